@@ -1,0 +1,6 @@
+"""Settings for all tests, the examples in docstrings and docs included."""
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")

@@ -1,0 +1,1 @@
+"""Fast, checked estimators for scikit-learn."""

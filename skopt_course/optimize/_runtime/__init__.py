@@ -1,0 +1,1 @@
+"""How solvers use the machine: limits, threads, memory and compiled code."""

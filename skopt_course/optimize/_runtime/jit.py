@@ -1,0 +1,26 @@
+"""Compilation with Numba. Modules that use this are imported where first needed, not at the top."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+#: Sums may be reordered and fused, which SIMD needs. NaN and infinity keep their meaning.
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def compiled(function: Callable[..., Any], *, exact: bool = False) -> Callable[..., Any]:
+    """Compile an array function that runs without the GIL, cached on disk where possible.
+
+    ``exact=True`` keeps every floating-point operation as written.
+    """
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": False if exact else _FAST_MATH,
+        "no_cfunc_wrapper": True,
+    }
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # No cache folder is writable.
+        return numba.njit(function, **options)

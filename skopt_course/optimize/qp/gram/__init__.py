@@ -1,0 +1,6 @@
+"""Kernels, and products with kernel matrices that are never formed whole."""
+
+from .kernel import Kernel
+from .matrix import Gram, expand
+
+__all__ = ["Gram", "Kernel", "expand"]

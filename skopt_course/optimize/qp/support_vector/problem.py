@@ -1,0 +1,81 @@
+"""The one problem that every support vector machine is."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._certificate import Certificate
+from ..._runtime.budget import Budget
+from ..._typing import Array
+from ..gram import Gram
+
+
+@dataclass(frozen=True)
+class SupportVectorProblem:
+    """Fit f(x) = w'φ(x) + b to targets t, paying for each miss beyond ε.
+
+    The primal problem and its dual are::
+
+        min  ‖w‖²/2 + Σ upper_i (t_i - f(x_i) - ε)₊ + Σ |lower_i| (f(x_i) - t_i - ε)₊
+        max  t'β - ε ‖β‖₁ - β'Kβ/2    with Σ β_i = 0 and lower ≤ β ≤ upper
+
+    and w = Σ β_i φ(x_i). A classifier has t = y = ±1, ε = 0 and β_i = y_i λ_i, which lies in
+    [0, C] or [-C, 0]. A regression has β = λ⁺ - λ⁻ in [-C, C]. With C = ∞ the losses become
+    constraints. Either every nonzero bound is infinite or none is, and no row has two zero bounds.
+    """
+
+    gram: Gram
+    target: Array
+    lower: Array
+    upper: Array
+    epsilon: float = 0.0
+
+    @classmethod
+    def classification(cls, gram: Gram, y: Array, C: Array) -> "SupportVectorProblem":
+        """The problem for float labels y = ±1 and a positive cost for each row."""
+        return cls(gram, y, np.where(y > 0, 0.0, -C), np.where(y > 0, C, 0.0))
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether φ(x) = x."""
+        return self.gram.kernel.form == "linear"
+
+    @property
+    def is_hard(self) -> bool:
+        """Whether C = ∞."""
+        return bool(self.upper[0] - self.lower[0] == np.inf)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve a problem.
+
+    ``tol`` bounds the relative duality gap of a linear problem. With any other kernel it bounds
+    the largest violation of the optimality conditions, as in libsvm.
+    """
+
+    tol: float
+    solver: str = "auto"
+    #: Which of the two QPs a qpsolvers back end is handed.
+    dual: bool = True
+    budget: Budget = field(default_factory=Budget)
+    cache_bytes: int = 200 * 2**20
+    shrinking: bool = True
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A model and the evidence for it. Only `certify` makes one."""
+
+    beta: Array
+    #: w, for a linear problem.
+    coef: Array | None
+    #: b, for the caller's rows: the Gram matrix's origin is already accounted for.
+    intercept: float
+    #: t - f(x) at each row.
+    residual: Array
+    nit: int
+    certificate: Certificate
