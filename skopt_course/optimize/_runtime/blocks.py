@@ -1,0 +1,50 @@
+"""Solvers written over blocks of rows.
+
+A solver sees its rows only through *steps*: functions ``step(block, state, *arguments)`` that
+return ``(new state, summary)`` and change none of their inputs. Blocks and states are as long as
+the rows and stay where they are; arguments and summaries are small. So the same solver runs
+wherever the blocks live, and a lost state can be computed again.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from .threads import parallel_map
+
+Step = Callable[..., tuple[Any, Any]]
+#: A handle on one state for each block. Only the `Blocks` that made it may look inside.
+States = Any
+
+
+class Blocks(Protocol):
+    """A place where blocks of rows live."""
+
+    def apply(self, step: Step, states: States, *arguments: Any) -> tuple[States, list[Any]]:
+        """Run ``step`` on each block, and return the new states and the summaries in order.
+
+        With ``states=None`` each block's state is None.
+        """
+
+
+@dataclass(frozen=True)
+class LocalBlocks:
+    """Blocks in this process, spread over its threads. Its `States` is a plain list."""
+
+    blocks: Sequence[Any]
+
+    def apply(self, step: Step, states: States, *arguments: Any) -> tuple[States, list[Any]]:
+        """See `Blocks.apply`."""
+        if len(self.blocks) == 1:  # Small problems take hundreds of steps of microseconds each.
+            state, summary = step(self.blocks[0], states and states[0], *arguments)
+            return [state], [summary]
+        pairs = list(zip(self.blocks, states or [None] * len(self.blocks), strict=True))
+        answers = parallel_map(lambda pair: step(*pair, *arguments), pairs)
+        return [state for state, _ in answers], [summary for _, summary in answers]
+
+
+def add_up(summaries: Sequence[Any]) -> Any:
+    """Sum tuples field by field, in the blocks' order, so that threads cannot change the result."""
+    if len(summaries) == 1:
+        return summaries[0]
+    return tuple(sum(field[1:], field[0]) for field in zip(*summaries, strict=True))
