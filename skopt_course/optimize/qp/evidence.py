@@ -1,0 +1,91 @@
+"""Proofs that a program has no solution. Linear programs find them, and they are then checked."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from .._arrays import largest, largest_along, rescaled
+from .._runtime.budget import Budget
+from .._typing import Array, Matrix
+from .check import row_sizes
+from .program import Program
+
+#: The tightest tolerance that HiGHS accepts.
+_LP_TOLERANCE = 1e-10
+#: In a proof, a sum counts as zero below this share of its terms.
+_ZERO = 1e-12
+
+
+def least_violation(program: Program, budget: Budget) -> tuple[Array, Array] | None:
+    """The x within the bounds whose largest violation t is least, and the rows' multipliers."""
+    m, n = program.C.shape
+    C, equal = sparse.csr_array(program.C), program.is_equality
+    rows = sparse.vstack([C, -C[equal]])
+    answer = _linear_program(
+        np.append(np.zeros(n), 1.0),
+        np.append(program.lb, 0.0),
+        np.append(program.ub, np.inf),
+        budget,
+        A_ub=sparse.hstack([rows, -np.ones((rows.shape[0], 1))]),
+        b_ub=np.concatenate([program.d, -program.d[equal]]),
+    )
+    if not answer.success:
+        return None
+    weights = np.maximum(-answer.ineqlin.marginals, 0)
+    y = weights[:m]
+    y[equal] -= weights[m:]
+    return program.clip(answer.x[:n]), y
+
+
+def is_feasible(program: Program, x: Array) -> bool:
+    """Whether every row holds at an x within the bounds."""
+    return largest(program.violations(x) / row_sizes(program, x)) <= _ZERO
+
+
+def proves_infeasible(program: Program, y: Array) -> bool:
+    """Farkas: every feasible x has y'Cx ≤ y'd, but does no x within the bounds?"""
+    slope = y @ program.C
+    counted = np.abs(slope) > _ZERO * (np.abs(y) @ program.magnitudes[1])
+    terms = slope[counted] * np.where(slope > 0, program.lb, program.ub)[counted]
+    size = np.abs(terms).sum() + np.abs(y) @ np.abs(program.d)
+    return bool(terms.sum() - y @ program.d > _ZERO * size)
+
+
+def descent_ray(program: Program, budget: Budget) -> Array | None:
+    """A direction p with Pp = 0 and q'p < 0 that no constraint ever blocks, if there is one."""
+    m = program.n_inequalities
+    C = sparse.csc_array(program.C)
+    level = _unit_rows(sparse.vstack([sparse.csc_array(program.P), C[m:]], format="csc"))
+    lb, ub = -1.0 * np.isinf(program.lb), 1.0 * np.isinf(program.ub)
+    answer = _linear_program(
+        program.q / (largest(program.q) or 1.0),
+        lb,
+        ub,
+        budget,
+        A_ub=C[:m],
+        b_ub=np.zeros(m),
+        A_eq=level,
+        b_eq=np.zeros(level.shape[0]),
+    )
+    if not answer.success:
+        return None
+    ray = np.clip(answer.x, lb, ub)
+    drift = np.concatenate([np.abs(level @ ray), C[:m] @ ray]).max()
+    descends = program.q @ ray < -_LP_TOLERANCE * (np.abs(program.q) @ np.abs(ray))
+    return ray if descends and drift <= _ZERO * np.abs(ray).sum() else None
+
+
+def _unit_rows(matrix: Matrix) -> Matrix:
+    sizes = largest_along(matrix, 1)
+    return rescaled(matrix, 1 / np.where(sizes > 0, sizes, 1.0), np.ones(matrix.shape[1]))
+
+
+def _linear_program(cost: Array, lb: Array, ub: Array, budget: Budget, **rows: Any) -> Any:
+    options = {
+        "time_limit": budget.seconds_left(),
+        "primal_feasibility_tolerance": _LP_TOLERANCE,
+        "dual_feasibility_tolerance": _LP_TOLERANCE,
+    }
+    return linprog(cost, bounds=np.column_stack([lb, ub]), options=options, **rows)

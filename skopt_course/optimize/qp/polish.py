@@ -1,0 +1,96 @@
+"""From an approximate solution to the exact one, by solving on the active set."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.sparse.linalg import splu
+
+from .._arrays import largest
+from .._typing import Array, Matrix
+from .check import gradient_sizes, row_sizes
+from .program import Point, Program
+
+#: Added to the diagonal, so that dependent rows and a singular P can be factored.
+_REGULARIZATION = 1e-11
+#: Refinement removes the regularization's error; it ends sooner once it gains too little.
+_REFINEMENTS, _LEAST_GAIN = 20, 0.7
+#: A relative error that is rounding, and so no reason to change the active set.
+_ROUNDING = 1e-14
+#: A guess that this many corrections do not mend is better replaced by a more accurate one.
+_ROUNDS = 12
+
+
+def polish(program: Program, guess: Point) -> Iterator[tuple[Array, Array]]:
+    """Yield (x, y) for the active set that the guess suggests, then for corrections of that set.
+
+    Each correction adds the violated constraints and drops those whose multiplier has the wrong
+    sign: the primal-dual active-set method. It need not converge, so the caller checks each pair.
+    """
+    x, y, z = guess
+    active = program.is_equality | (y > program.d - program.C @ x)
+    pinned = program.lb == program.ub
+    at_lower, at_upper = pinned | (-z > x - program.lb), z > program.ub - x
+    seen = set()
+    for _ in range(_ROUNDS):
+        key = np.concatenate([active, at_lower, at_upper]).tobytes()
+        if key in seen:
+            return
+        seen.add(key)
+        x = np.where(at_lower, program.lb, np.where(at_upper, program.ub, x))
+        x, y = _solve_on(program, x, np.where(active, y, 0.0), ~(at_lower | at_upper), active)
+        yield x, y
+        if 0 < largest(x) < _ROUNDING or 0 < largest(y) < _ROUNDING:
+            # Refinement only approaches zero, where no relative error is small.
+            yield x * (np.abs(x) > _ROUNDING), y * (np.abs(y) > _ROUNDING)
+
+        pull = (program.P @ x + program.q + y @ program.C) / gradient_sizes(program, x, y)
+        violated = program.C @ x - program.d > _ROUNDING * row_sizes(program, x)
+        active = program.is_equality | np.where(active, y >= 0, violated)
+        at_lower = pinned | np.where(at_lower, pull > -_ROUNDING, x < program.lb)
+        at_upper = np.where(at_upper, pull < _ROUNDING, x > program.ub)
+
+
+def _solve_on(
+    program: Program, x: Array, y: Array, free: Array, active: Array
+) -> tuple[Array, Array]:
+    """Move the free variables and the active rows' multipliers until the KKT equations hold.
+
+    Where the solution is not unique, this finds one near the start, which keeps the signs right.
+    """
+    n_free = np.count_nonzero(free)
+    if not n_free:
+        return x, y
+    solve = _factor(program.P[:, free][free], program.C[:, free][active])
+    previous = np.full(2, np.inf)
+    for _ in range(_REFINEMENTS):
+        gradient = (program.P @ x + program.q + y @ program.C)[free]
+        excess = (program.C @ x - program.d)[active]
+        errors = np.array([largest(gradient), largest(excess)])
+        if not (errors < _LEAST_GAIN * previous).any():
+            break
+        previous = np.minimum(previous, errors)
+        step = solve(np.concatenate([gradient, excess]))
+        if not np.isfinite(step).all():
+            break
+        x[free] -= step[:n_free]
+        y[active] -= step[n_free:]
+    return x, y
+
+
+def _factor(P: Matrix, C: Matrix) -> Callable[[Array], Array]:
+    """A solver for the matrix [[P + δI, C'], [C, -δI]]."""
+    m, n = C.shape
+    shift = np.repeat([_REGULARIZATION, -_REGULARIZATION], [n, m])
+    if isinstance(P, np.ndarray):
+        matrix = np.diag(shift)
+        matrix[:n, :n] += P
+        matrix[n:, :n], matrix[:n, n:] = C, C.T
+        factors, pivots, _ = dgetrf(matrix.T, overwrite_a=True)
+        return lambda side: dgetrs(factors, pivots, side)[0]
+    matrix = sparse.block_array([[P, C.T], [C, None]]) + sparse.diags_array(shift)
+    try:
+        return splu(matrix.tocsc()).solve
+    except RuntimeError:  # Exactly singular in spite of the shift.
+        return np.zeros_like

@@ -1,0 +1,90 @@
+"""Taking the units out of a program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import largest, largest_along, rescaled
+from .._typing import Array
+from .program import Point, Program
+
+#: Each sweep takes the square root of the imbalance, so six turn 1e16 into less than 2.
+_SWEEPS = 6
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Factors for the variables, the rows and the objective.
+
+    All are powers of two. Scaling therefore rounds nothing, and a residual of the scaled program
+    is the caller's own residual, bit for bit, in other units.
+    """
+
+    columns: Array
+    rows: Array
+    cost: float
+
+    def apply(self, program: Program) -> Program:
+        """The program in the variables x / columns."""
+        columns, rows = self.columns, self.rows
+        return Program(
+            rescaled(program.P, self.cost * columns, columns),
+            self.cost * columns * program.q,
+            rescaled(program.C, rows, columns),
+            rows * program.d,
+            program.n_inequalities,
+            program.lb / columns,
+            program.ub / columns,
+        )
+
+    def restore(self, point: Point) -> Point:
+        """A point of the scaled program, in the caller's units."""
+        x, y, z = point
+        return Point(x * self.columns, y * self.rows / self.cost, z / self.columns / self.cost)
+
+
+def equilibrate(program: Program) -> Scaling:
+    """The scaling that brings the matrices, the solution and the objective near size one."""
+    columns, rows = _balance(program)
+    curvature = largest(program.P.diagonal() * columns**2)
+    slope = largest(program.q * columns)
+    reach = slope / curvature if curvature else np.inf
+    size = _solution_size(program, columns, rows, reach)
+    cost = 1 / (max(curvature * size**2, slope * size) or 1.0)
+    return Scaling(
+        _power_of_two(columns * size), _power_of_two(rows / size), float(_power_of_two(cost))
+    )
+
+
+def _balance(program: Program) -> tuple[Array, Array]:
+    """Ruiz's iteration on the matrix [[P, C'], [C, 0]]."""
+    # A semidefinite P has |P_ij| ≤ √(P_ii P_jj), so its diagonal can stand for it.
+    diagonal = np.abs(program.P.diagonal())
+    columns = 1 / np.sqrt(diagonal) if diagonal.all() else np.ones(len(diagonal))
+    rows = _inverse(largest_along(rescaled(program.C, np.ones(len(program.d)), columns), 1))
+    if diagonal.all():
+        return columns, rows
+    diagonal = diagonal / (diagonal.max() or 1.0)
+    for _ in range(_SWEEPS):
+        C = rescaled(program.C, rows, columns)
+        columns *= np.sqrt(_inverse(np.maximum(largest_along(C, 0), diagonal * columns**2)))
+        rows *= np.sqrt(_inverse(largest_along(C, 1)))
+    return columns, rows
+
+
+def _solution_size(program: Program, columns: Array, rows: Array, reach: float) -> float:
+    """As far as the constraints push x from 0, or as far as they and the objective let it go."""
+    d, lb, ub = program.d * rows, program.lb / columns, program.ub / columns
+    pushes = np.concatenate([-d, d[program.n_inequalities :], lb, -ub])
+    walls = np.abs(pushes[np.isfinite(pushes) & (pushes != 0)])
+    typical = np.sort(walls)[(len(walls) - 1) // 2] if len(walls) else np.inf
+    size = max(pushes.max(), min(reach, typical))
+    return float(size) if 0 < size < np.inf else 1.0
+
+
+def _inverse(sizes: Array) -> Array:
+    return 1 / np.where(sizes > 0, sizes, 1.0)
+
+
+def _power_of_two(values: Array | float) -> Array:
+    return np.exp2(np.rint(np.log2(values)))

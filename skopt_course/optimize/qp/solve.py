@@ -1,0 +1,232 @@
+"""`solve_qp`: back ends guess, polishing makes the guess exact, and the check decides."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._arrays import largest
+from .._result import Multipliers, Result, Status
+from .._runtime.budget import Budget
+from .._typing import Array
+from . import evidence
+from .backends import Attempt, installed_backends, run_backend
+from .check import Checked, check
+from .polish import polish
+from .program import Point, Program, read_program
+from .scaling import Scaling, equilibrate
+
+#: OSQP finds the active set of a well-conditioned program in a few hundred steps, and that of
+#: others hardly ever. So "auto" gives it one short run; by name, each back end gets its best try.
+_ATTEMPTS = {
+    "auto": [Attempt("osqp", 1e-5, 500), Attempt("piqp", 1e-10, 250), Attempt("piqp", 1e-14, 500)],
+    "osqp": [Attempt("osqp", 1e-5, 4_000), Attempt("osqp", 1e-10, 100_000)],
+    "piqp": [Attempt("piqp", 1e-10, 250), Attempt("piqp", 1e-14, 500)],
+}
+#: Polishing stops early at this share of the tolerance, which the right active set easily meets.
+_EXACT_SHARE = 1e-2
+
+_MESSAGES = {
+    Status.OPTIMAL: "The optimality conditions hold.",
+    Status.INFEASIBLE: "The constraints contradict each other; the multipliers show which.",
+    Status.UNBOUNDED: "The objective falls without limit along x + t * ray.",
+    Status.ITERATION_LIMIT: "No point passed the check within max_iter steps; raise it.",
+    Status.TIME_LIMIT: "No point passed the check within max_time; raise it.",
+    Status.STALLED: "No point passed the check. Try another solver or a larger tol.",
+}
+
+
+def solve_qp(
+    P: Any,
+    q: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    *,
+    solver: str = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+) -> Result:
+    """Solve a convex quadratic program, and check the answer.
+
+    ::
+
+        min  x'Px/2 + q'x    with  Gx ≤ h,  Ax = b  and  lb ≤ x ≤ ub
+
+    Parameters
+    ----------
+    P : array-like or sparse matrix of shape (n, n)
+        Symmetric and positive semidefinite.
+    q : array-like of shape (n,)
+    G, h : array-like or sparse matrix of shape (m, n), array-like of shape (m,), optional
+        Inequalities. An entry of ``h`` may be ``inf``.
+    A, b : array-like or sparse matrix of shape (p, n), array-like of shape (p,), optional
+        Equalities. They need not be independent.
+    lb, ub : float or array-like of shape (n,), optional
+        Bounds, which may be infinite.
+    solver : str, default="auto"
+        ``"auto"`` runs OSQP, then PIQP if that falls short. The name of an installed qpsolvers
+        back end runs that one alone. Every answer is polished on its active set.
+    tol : float, optional
+        The relative error allowed in stationarity and in the duality gap; 1e-8 by default.
+        Constraints hold to ``tol / 10_000`` of the size of their terms.
+    max_iter : int, optional
+        The most steps of each run of OSQP or PIQP. By default each has its own finite limit.
+    max_time : float, optional
+        The most seconds in all.
+
+    Returns
+    -------
+    Result
+        With ``multipliers`` such that ``Px + q + G'inequality + A'equality - lower + upper = 0``,
+        the ``solver`` that found ``x``, and ``primal_residual``, ``dual_residual`` and
+        ``duality_gap`` in the caller's units. If the status is ``"infeasible"``, the multipliers
+        combine the constraints into a contradiction. If it is ``"unbounded"``, ``x`` is feasible
+        and the objective falls without limit along ``ray``.
+
+    Raises
+    ------
+    ValueError
+        If P is not symmetric or not convex, a shape is wrong, or an entry is NaN.
+
+    Examples
+    --------
+    >>> from skopt_course.optimize import solve_qp
+    >>> result = solve_qp([[1, 0], [0, 2]], [-3, -4], G=[[-2, 1], [1, 1]], h=[0, 4], lb=0)
+    >>> print(result.status, result.x.round(4), result.multipliers.inequality.round(4))
+    optimal [2.3333 1.6667] [0.     0.6667]
+    """
+    tol = 1e-8 if tol is None else tol
+    _validate_limits(tol, max_iter, max_time)
+    attempts = _attempts(solver, max_iter)
+    budget = Budget.starting_now(max_iter, max_time)
+    program, kept = read_program(P, q, G, h, A, b, lb, ub)
+    scaling = equilibrate(program)
+    search = _Search(scaling.apply(program), tol, budget)
+    with np.errstate(over="ignore", invalid="ignore"):  # A diverging guess just fails the check.
+        status = search.run(attempts)
+    return _report(program, kept, scaling, search, status)
+
+
+def _validate_limits(tol: Any, max_iter: Any, max_time: Any) -> None:
+    if not (isinstance(tol, Real) and 0 < float(tol) < 1):
+        raise ValueError(f"tol must be a number between 0 and 1, or None, not {tol!r}.")
+    if not (max_iter is None or (isinstance(max_iter, Integral) and int(max_iter) > 0)):
+        raise ValueError(f"max_iter must be a positive integer or None, not {max_iter!r}.")
+    if not (max_time is None or (isinstance(max_time, Real) and float(max_time) > 0)):
+        raise ValueError(f"max_time must be a positive number or None, not {max_time!r}.")
+
+
+def _attempts(solver: str, max_iter: int | None) -> list[Attempt]:
+    names = ["auto", *installed_backends()]
+    if solver not in names:
+        raise ValueError(f"solver must be one of {names}, not {solver!r}.")
+    if solver in _ATTEMPTS:
+        return _ATTEMPTS[solver]
+    if max_iter is not None:
+        raise ValueError(f"max_iter cannot be passed to solver={solver!r}; use max_time.")
+    return [Attempt(solver, 0.0, 1)]
+
+
+class _Search:
+    """The attempts at one scaled program, and the best point that they have found."""
+
+    def __init__(self, program: Program, tol: float, budget: Budget) -> None:
+        self.program, self.tol, self.budget = program, tol, budget
+        self.best = Checked(program.origin(), np.inf, np.inf, np.inf)
+        self.solver = "none"
+        self.nit = 0
+        self.ray: Array | None = None
+
+    def run(self, attempts: list[Attempt]) -> Status:
+        """Try the back ends in turn, and say how it ended."""
+        if (self.program.lb > self.program.ub).any():
+            return Status.INFEASIBLE
+        status, diagnosed = Status.STALLED, False
+        for attempt in attempts:
+            steps = min(attempt.steps, self.budget.steps(attempt.steps))
+            if attempt is attempts[-1]:
+                steps = self.budget.steps(attempt.steps)
+            point, nit = run_backend(self.program, attempt._replace(steps=steps), self.budget)
+            self.nit += nit
+            self._improve(point or self.program.origin(), attempt.solver)
+            if self.best.error <= self.tol:
+                return Status.OPTIMAL
+            if not diagnosed and (point is None or attempt is attempts[-1]):
+                diagnosed = True
+                if verdict := self._diagnose():
+                    return verdict
+            if not self.budget.seconds_left():
+                return Status.TIME_LIMIT
+            limited = attempt.solver in _ATTEMPTS and nit >= steps
+            status = Status.ITERATION_LIMIT if limited else Status.STALLED
+        return status
+
+    def _improve(self, guess: Point, solver: str) -> None:
+        if self.budget.seconds_left():
+            for x, y in polish(self.program, guess):
+                self._consider(x, y, solver)
+                if self.best.error <= _EXACT_SHARE * self.tol:
+                    return
+                if not self.budget.seconds_left():
+                    break
+        self._consider(guess.x, guess.y, solver)
+
+    def _consider(self, x: Array, y: Array, solver: str) -> None:
+        checked = check(self.program, x, y, self.tol)
+        if checked.error < self.best.error:
+            self.best, self.solver = checked, solver
+
+    def _diagnose(self) -> Status | None:
+        """Look for proof that there is no solution."""
+        program = self.program
+        nearest = self.budget.seconds_left() and evidence.least_violation(program, self.budget)
+        if not nearest:
+            return None
+        x, y = nearest
+        if evidence.proves_infeasible(program, y):
+            slope = y @ program.C
+            bounded = np.isfinite(np.where(slope > 0, program.lb, program.ub))
+            status, point = Status.INFEASIBLE, Point(x, y, -slope * bounded)
+        else:
+            if evidence.is_feasible(program, x):
+                self.ray = evidence.descent_ray(program, self.budget)
+            if self.ray is None:
+                return None
+            status, point = Status.UNBOUNDED, program.origin()._replace(x=x)
+        self.best, self.solver = Checked(point, np.inf, np.inf, np.inf), "highs"
+        return status
+
+
+def _report(
+    program: Program, kept: Array, scaling: Scaling, search: _Search, status: Status
+) -> Result:
+    x, y, z = scaling.restore(search.best.point)
+    inequality = np.zeros(len(kept))
+    inequality[kept] = y[: program.n_inequalities]
+    lower, upper = np.where(z < 0, -z, 0.0), np.where(z > 0, z, 0.0)
+    crossed = program.lb > program.ub
+    lower[crossed] = upper[crossed] = 1.0
+    gradient = program.P @ x + program.q
+    walls = np.where(z > 0, program.ub, np.where(z < 0, program.lb, 0.0))
+    result = Result(
+        x=x,
+        fun=program.objective(x),
+        status=status,
+        message=_MESSAGES[status],
+        solver=search.solver,
+        nit=search.nit,
+        nfev=0,
+        primal_residual=max(largest(program.violations(x)), largest(np.maximum(program.lb - x, 0))),
+        dual_residual=largest(gradient + y @ program.C + z),
+        duality_gap=abs(float(x @ gradient + y @ program.d + z @ walls)),
+        multipliers=Multipliers(inequality, y[program.n_inequalities :], lower, upper),
+    )
+    if search.ray is not None:
+        ray = search.ray * scaling.columns
+        result.ray = ray / largest(ray)
+    return result
