@@ -1,0 +1,52 @@
+"""The base class of every estimator."""
+
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+from .arguments import check_integer, check_number
+from .callbacks import CallbackSupportMixin
+
+#: Raise it when the fitted state changes, and convert older states in ``__setstate__``.
+FORMAT_VERSION = 1
+
+
+class Estimator(CallbackSupportMixin, BaseEstimator):
+    """An estimator with limits, callbacks, sparse input and versioned pickles."""
+
+    tol: float
+    max_iter: int | None
+    max_time: float | None
+    verbose: bool | int
+
+    def _check_arguments(self) -> None:
+        """Raise for a bad constructor argument. Subclasses and mixins add their own."""
+        check_number("tol", self.tol, above=0)
+        if self.max_iter is not None:
+            check_integer("max_iter", self.max_iter, at_least=-1)
+        if self.max_time is not None:
+            check_number("max_time", self.max_time, at_least=0, infinite=True)
+        check_integer("verbose", self.verbose, at_least=0, boolean=True)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        # Validation already sets n_features_in_, which a fit that then fails leaves behind.
+        return hasattr(self, "n_iter_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version", FORMAT_VERSION)
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version}, and this version of "
+                f"skopt_course reads formats up to {FORMAT_VERSION}. Upgrade skopt_course."
+            )
+        super().__setstate__(state)

@@ -1,0 +1,184 @@
+"""What estimators with the kernel arguments of `sklearn.svm` share, from set-up to prediction."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import is_regressor
+from sklearn.utils import Tags, _safe_indexing, check_consistent_length
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..optimize._runtime.budget import Budget
+from ..optimize._typing import Array, Matrix
+from ..optimize.qp.gram import Gram, Kernel, expand
+from ..optimize.qp.gram.kernel import to_dense
+from ..optimize.qp.support_vector import Settings, check_solver
+from .arguments import check_flag, check_integer, check_number, check_option
+from .base import Estimator
+from .data import check_new_rows, check_training_data
+from .weights import entry_variance
+
+_KERNELS = ("linear", "poly", "rbf", "sigmoid", "precomputed")
+#: With the linear kernel ``tol`` becomes a relative duality gap: libsvm's 1e-3 stands for 1e-6,
+#: down to what float64 can certify.
+_GAP_PER_TOL, _SMALLEST_GAP = 1e-3, 1e-10
+#: A Gram matrix computed in float32 is symmetric to about 1e-6; this is far beyond rounding.
+_ASYMMETRY = 1e-3
+
+
+class KernelEstimator(Estimator):
+    """An estimator whose model is a kernel expansion over some of its training rows.
+
+    A kernel function may compare objects that are no rows of numbers, such as strings. Their
+    Gram matrix is then computed whole, and handled as a precomputed one.
+    """
+
+    kernel: Any
+    degree: int
+    gamma: Any
+    coef0: float
+    shrinking: bool
+    cache_size: float
+    solver: str
+    warm_start: bool
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        if not callable(self.kernel):
+            check_option("kernel", self.kernel, _KERNELS, "a function")
+        if isinstance(self.gamma, str):
+            check_option("gamma", self.gamma, ("scale", "auto"), "a number")
+        else:
+            check_number("gamma", self.gamma, at_least=0)
+        check_integer("degree", self.degree, at_least=0)
+        check_number("coef0", self.coef0)
+        check_number("cache_size", self.cache_size, above=0)
+        check_flag("shrinking", self.shrinking)
+        check_flag("warm_start", self.warm_start)
+        check_solver(self.solver, self._kernel(gamma=1.0))
+
+    def _kernel(self, gamma: float) -> Kernel:
+        return Kernel(self.kernel, gamma, int(self.degree), float(self.coef0))
+
+    @property
+    def _is_precomputed(self) -> bool:
+        """Whether validated data are kernel values rather than features."""
+        return self.kernel == "precomputed" or self._compares_objects
+
+    def _check_training_data(self, X: Any, y: Any) -> tuple[Matrix, Array]:
+        """Validate the arguments of ``fit``. Objects come back as their Gram matrix."""
+        self._compares_objects = callable(self.kernel) and _holds_objects(X)
+        if self._compares_objects:
+            check_consistent_length(X, y)
+            y = validate_data(self, y=y, y_numeric=is_regressor(self))
+            vars(self).pop("n_features_in_", None)
+            return _compare(self.kernel, X, X), y
+        self._refuse_sparse_gram_matrix(X)
+        X, y = check_training_data(self, X, y)
+        if self._is_precomputed and X.shape[0] != X.shape[1]:
+            raise ValueError(
+                "With kernel='precomputed', X must be the square Gram matrix of the training "
+                f"rows; got shape {X.shape}."
+            )
+        return (X.astype(np.float64, copy=False) if callable(self.kernel) else X), y
+
+    def _refuse_sparse_gram_matrix(self, X: Any) -> None:
+        if self.kernel == "precomputed" and sparse.issparse(X):
+            raise TypeError("A precomputed kernel must be dense, not sparse. Pass X.toarray().")
+
+    def _gram(self, X: Matrix, weights: Array) -> Gram:
+        """The kernel matrix of validated training data, with ``gamma`` worked out."""
+        if self._is_precomputed:
+            _check_symmetry(X)
+            return Gram.of(X, Kernel("precomputed"))
+        gamma = self.gamma
+        if gamma == "scale":
+            has_gamma = self.kernel in ("poly", "rbf", "sigmoid")
+            variance = entry_variance(X, weights) if has_gamma else 0.0
+            gamma = 1 / (X.shape[1] * variance) if variance else 1.0
+        elif gamma == "auto":
+            gamma = 1 / X.shape[1]
+        return Gram.of(X, self._kernel(float(gamma)))
+
+    def _settings(self, budget: Budget, n_concurrent: int = 1) -> Settings:
+        """The settings for each of ``n_concurrent`` problems, which share the cache."""
+        linear = self.kernel == "linear"
+        return Settings(
+            tol=max(self.tol * _GAP_PER_TOL, _SMALLEST_GAP) if linear else float(self.tol),
+            solver=self.solver,
+            budget=budget,
+            cache_bytes=int(self.cache_size * 2**20 / n_concurrent),
+            shrinking=bool(self.shrinking),
+        )
+
+    def _store_centres(self, given: Any, X: Matrix, gram: Gram, support: Array) -> None:
+        """Keep what `_expand` needs. ``given`` is X as the caller passed it to ``fit``."""
+        self.gamma_ = gram.kernel.gamma
+        self.support_ = support
+        self.shape_fit_ = X.shape[:1] if self._compares_objects else X.shape
+        if self._compares_objects:
+            self.support_vectors_ = _safe_indexing(given, support)
+        elif self._is_precomputed:
+            self.support_vectors_ = np.empty((0, 0))
+        else:
+            self.support_vectors_ = X[support].astype(np.float64, copy=False)
+
+    def _check_new_rows(self, X: Any) -> Matrix:
+        """Validate rows for `_expand`. Objects come back as kernel values at the centres."""
+        check_is_fitted(self)
+        if self._compares_objects:
+            return _compare(self.kernel, X, self.support_vectors_)
+        self._refuse_sparse_gram_matrix(X)
+        return check_new_rows(self, X)
+
+    def _expand(self, X: Matrix, weights: Array, groups: Array | None = None) -> Array:
+        """k(X, support vectors) @ weights; with ``groups``, one such sum for each run of them."""
+        if not len(self.support_):
+            middle = () if groups is None else (len(groups),)
+            return np.zeros((X.shape[0], *middle, weights.shape[1]))
+        if not self._is_precomputed:
+            kernel = self._kernel(self.gamma_)
+            return expand(kernel, X, self.support_vectors_, weights, groups=groups)
+        values = X if self._compares_objects else X[:, self.support_]
+        if groups is None:
+            return values @ weights
+        ends = pairwise([0, *groups.cumsum()])
+        return np.stack([values[:, a:b] @ weights[a:b] for a, b in ends], axis=1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.kernel == "precomputed"
+        tags.input_tags.sparse = self.kernel != "precomputed"
+        return tags
+
+
+def _holds_objects(X: Any) -> bool:
+    """Whether ``X`` is anything but a table of numbers."""
+    if sparse.issparse(X):
+        return False
+    try:
+        array = np.asarray(X)
+        if array.dtype == object:
+            array.astype(np.float64)
+    except (TypeError, ValueError):
+        return True
+    return array.dtype.kind in "SU" or array.ndim > 2
+
+
+def _compare(function: Any, A: Any, B: Any) -> Array:
+    """The checked kernel matrix of two collections of objects."""
+    # `Kernel` checks the values against the number of rows, which lists do not state as a shape.
+    stand_ins = np.empty((len(A), 0)), np.empty((len(B), 0))
+    return Kernel(lambda *_: to_dense(function(A, B)))(*stand_ins)
+
+
+def _check_symmetry(K: Array) -> None:
+    # Kv = K'v for a random v only if K = K'. Two products cost far less than a transposition.
+    probe = np.random.default_rng(0).standard_normal(len(K)).astype(K.dtype)
+    left, right = probe @ K, K @ probe
+    if np.abs(left - right).max() > _ASYMMETRY * np.abs(right).max():
+        raise ValueError(
+            "The Gram matrix is not symmetric. Its rows and columns must both be the training "
+            "rows, in the same order. To use a similarity that is not, pass (K + K.T) / 2."
+        )

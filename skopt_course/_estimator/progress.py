@@ -1,0 +1,76 @@
+"""The limits of one fit, and its reports to ``verbose`` and to scikit-learn's callbacks."""
+
+import threading
+import time
+from typing import Any
+
+from ..optimize._runtime.budget import Budget
+from .base import Estimator
+
+#: Seconds between two printed lines: enough to see life, too few to flood a log.
+_PRINT_INTERVAL = 1.0
+
+
+class Progress:
+    """Follows one fit. Make it inside a ``fit`` that is decorated with ``with_callbacks``.
+
+    Callbacks see a fit of several tasks (pairs of classes, restarts) task by task, and a fit of
+    one task by the solver's own reports. One that returns True stops all solvers of the fit.
+
+    Attributes
+    ----------
+    budget : Budget
+        For the solvers: the estimator's limits, with the clock started, reporting to this object.
+    """
+
+    def __init__(self, estimator: Estimator, X: Any, y: Any = None, n_tasks: int = 1) -> None:
+        max_iter = None if estimator.max_iter == -1 else estimator.max_iter
+        self.budget = Budget.starting_now(max_iter, estimator.max_time, self._observe)
+        self._estimator, self._n_tasks, self._n_done = estimator, n_tasks, 0
+        self._arguments = {"estimator": estimator, "X": X, "y": y}
+        self._stopped = False
+        self._lock = threading.Lock()
+        self._started = self._last_printed = time.perf_counter()
+        self._context = estimator._init_callback_context(
+            max_subtasks=n_tasks if n_tasks > 1 else None
+        ).call_on_fit_task_begin(**self._arguments)
+        self._print(f"fitting {X.shape[0]:,} rows")
+
+    def task_done(self) -> None:
+        """Count one of the tasks as finished. Any thread may call it."""
+        if self._n_tasks > 1:
+            with self._lock:
+                self._n_done += 1
+                self._tell_callbacks("problem")
+                if self._is_time_to_print():
+                    self._print(f"{self._n_done} of {self._n_tasks} problems solved")
+
+    def finish(self, outcome: object) -> None:
+        """Report the end of the fit, once the estimator is ready to predict."""
+        self._print(outcome)
+        self._context.call_on_fit_task_end(**self._arguments, reconstruction_attributes={})
+        # The budget refers back to this object; without the cycle, X is freed at once.
+        del self.budget
+
+    def _observe(self, solver: str, nit: int, error: float) -> bool:
+        if self._n_tasks == 1:
+            with self._lock:
+                self._tell_callbacks("iteration")
+        if self._is_time_to_print():
+            self._print(f"{solver}: step {nit:,}, error {error:.2e}")
+        return self._stopped
+
+    def _tell_callbacks(self, task_name: str) -> None:
+        task = self._context.subcontext(task_name=task_name)
+        task.call_on_fit_task_begin(**self._arguments)
+        self._stopped |= task.call_on_fit_task_end(**self._arguments)
+
+    def _is_time_to_print(self) -> bool:
+        verbose = bool(self._estimator.verbose)
+        return verbose and time.perf_counter() - self._last_printed >= _PRINT_INTERVAL
+
+    def _print(self, message: object) -> None:
+        if self._estimator.verbose:
+            self._last_printed = time.perf_counter()
+            name, seconds = type(self._estimator).__name__, self._last_printed - self._started
+            print(f"[{name} {seconds:.1f} s] {message}\n", end="", flush=True)

@@ -1,0 +1,91 @@
+"""Spreading the independent tasks of one fit over threads, processes or a cluster."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from joblib.parallel import ThreadingBackend, get_active_backend
+
+from ..optimize._runtime.threads import (
+    parallel_map,
+    raise_if_cancelled,
+    single_threaded_blas,
+    thread_limit,
+)
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+#: Each batch carries a copy of the data to its worker, so there are few; several even the load.
+_BATCHES_PER_WORKER = 4
+
+
+class Workers:
+    """Who runs ``n_tasks`` tasks, given an estimator's ``n_jobs``.
+
+    ``None`` means all the threads that the caller allows. A number goes to the back end chosen
+    with `joblib.parallel_config`. Where that would be joblib's threads, the package's own pool
+    stands in: it is already running, follows thread limits and stops on Ctrl-C.
+
+    Attributes
+    ----------
+    count : int
+        How many tasks run at once.
+    through_joblib : bool
+        Whether the tasks may leave this process, and so must be picklable.
+    """
+
+    def __init__(self, n_jobs: int | None, n_tasks: int) -> None:
+        self.count, self.through_joblib = 1, False
+        self._n_jobs, self._streams = n_jobs, False
+        if n_tasks > 1:
+            self.count = min(n_tasks, thread_limit())
+        if n_tasks > 1 and n_jobs is not None:
+            backend, _ = get_active_backend(prefer="threads")
+            wanted = backend.effective_n_jobs(n_jobs)
+            self.through_joblib = type(backend) is not ThreadingBackend
+            self._streams = backend.supports_return_generator
+            self.count = min(wanted, n_tasks if self.through_joblib else self.count)
+
+    def map(
+        self, function: Callable[[Item], Answer], items: Sequence[Item], done: Callable[[], None]
+    ) -> list[Answer]:
+        """Return ``function(item)`` for each item, calling ``done`` as each one ends."""
+        if self.through_joblib:
+            return self._map_with_joblib(function, items, done)
+        answers: list[Any] = [None] * len(items)
+        waiting = iter(range(len(items)))
+
+        def work(_: int) -> None:
+            for position in waiting:
+                raise_if_cancelled()
+                answers[position] = function(items[position])
+                done()
+
+        if len(items) == 1:
+            work(0)
+        else:
+            with single_threaded_blas():
+                parallel_map(work, range(self.count))
+        return answers
+
+    def _map_with_joblib(
+        self, function: Callable[[Item], Answer], items: Sequence[Item], done: Callable[[], None]
+    ) -> list[Answer]:
+        n_batches = min(len(items), _BATCHES_PER_WORKER * self.count)
+        # Memory-mapped arrays would arrive read-only, which compiles every loop a second time.
+        parallel = Parallel(
+            self._n_jobs, max_nbytes=None, return_as="generator" if self._streams else "list"
+        )
+        batches = parallel(delayed(_run)(function, items[i::n_batches]) for i in range(n_batches))
+        answers: list[Any] = [None] * len(items)
+        for i, batch in enumerate(batches):
+            answers[i::n_batches] = batch
+            for _ in batch:
+                done()
+        return answers
+
+
+def _run(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    with single_threaded_blas():
+        return [function(item) for item in items]

@@ -1,0 +1,304 @@
+"""The kernel classifier, a drop-in for `sklearn.svm.SVC`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import check_random_state
+from sklearn.utils.metaestimators import available_if
+
+from .._estimator.arguments import check_flag, check_integer, check_number
+from .._estimator.callbacks import with_callbacks
+from .._estimator.kernels import KernelEstimator
+from .._estimator.progress import Progress
+from .._estimator.warn import warn_unless_converged
+from .._estimator.weights import row_hashes
+from ..optimize._certificate import combine
+from ..optimize._typing import Array, Matrix
+from ..optimize.qp.gram import Gram
+from ..optimize.qp.gram.kernel import to_dense
+from ..optimize.qp.support_vector import Solution
+from ._base import OneVsOneSVC, solve_pair
+from ._classes import Classes
+from ._probability import N_FOLDS, assign_folds, class_probabilities, fit_slope, held_out_values
+from ._voting import join_halves
+
+
+def _has_probabilities(model: "KernelSVC") -> bool:
+    if not model._calibrates:
+        raise AttributeError("predict_proba needs KernelSVC(probability=True).")
+    return True
+
+
+class KernelSVC(KernelEstimator, OneVsOneSVC):
+    """A support vector classifier with any kernel: `sklearn.svm.SVC`, with a checked answer.
+
+    For labels y = ±1 and weights s it solves the dual problem::
+
+        max Σ λ_i - Σ Σ λ_i λ_j y_i y_j k(x_i, x_j)/2   with   Σ λ_i y_i = 0,  0 ≤ λ_i ≤ C s_i
+
+    and predicts by the sign of f(x) = Σ λ_i y_i k(x_i, x) + b. More than two classes are handled
+    one pair at a time.
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The cost of a unit of slack. ``np.inf`` is a hard margin, and an error if there is none.
+    kernel : {"rbf", "linear", "poly", "sigmoid", "precomputed"} or callable, default="rbf"
+        exp(-γ ‖x - z‖²), x'z, (γ x'z + coef0)^degree, tanh(γ x'z + coef0), the values in X, or a
+        function from two sets of rows to their matrix of values.
+    degree : int, default=3
+        The degree of the polynomial kernel.
+    gamma : {"scale", "auto"} or float, default="scale"
+        γ. ``"scale"`` is 1 / (n_features · X.var()), with rows repeated by their sample weights,
+        and ``"auto"`` is 1 / n_features.
+    coef0 : float, default=0.0
+        The constant in the polynomial and sigmoid kernels.
+    shrinking : bool, default=True
+        Whether SMO sets aside multipliers that have settled at a bound.
+    probability : bool, default=False
+        Whether to fit `predict_proba`, by five-fold cross-validation.
+    tol : float, default=1e-3
+        The violation of the optimality conditions that counts as optimal, as in `SVC`. With the
+        linear kernel, the relative duality gap must be below ``tol / 1000``.
+    cache_size : float, default=200
+        Megabytes for kernel values, shared by the pairs that are solved at once.
+    class_weight : dict or "balanced", optional
+        A factor on C for each class. ``"balanced"`` gives all classes the same total weight.
+    verbose : bool, default=False
+        Whether to print progress.
+    max_iter : int, default=-1
+        The step limit for each pair. With -1 or None each solver has its own.
+    decision_function_shape : {"ovr", "ovo"}, default="ovr"
+        Whether `decision_function` has a column for each class or for each pair.
+    break_ties : bool, default=True
+        Whether tied votes go to the class with the larger decision values, or to the first.
+    random_state : int or RandomState, optional
+        Chooses the folds for ``probability``. By default they depend on the data alone.
+    solver : str, default="auto"
+        ``"auto"``, ``"smo"``, ``"osqp"`` or another qpsolvers back end; with the linear kernel
+        also ``"interior-point"``.
+    warm_start : bool, default=False
+        Whether to start from the last fit's multipliers, matched to the rows by position.
+    max_time : float, optional
+        The time limit for the whole fit, in seconds.
+    n_jobs : int, optional
+        How many pairs are solved at once, on joblib's active back end. By default, threads.
+
+    Attributes
+    ----------
+    certificate_ : Certificate
+        The evidence that the model is optimal; its objectives are sums over the pairs.
+    classes_, class_weight_ : ndarray of shape (n_classes,)
+        The labels that have a positive weight, and their factors on C.
+    support_ : ndarray of shape (n_SV,)
+        The training rows with a nonzero multiplier, class by class.
+    support_vectors_ : ndarray or sparse matrix of shape (n_SV, n_features)
+        Those rows; empty for a precomputed kernel.
+    n_support_ : ndarray of shape (n_classes,)
+        How many of them each class has.
+    dual_coef_ : ndarray or sparse matrix of shape (n_classes - 1, n_SV)
+        λ y of each support vector, against each other class. Sparse if X was.
+    intercept_ : ndarray of shape (n_pairs,)
+        b.
+    coef_ : ndarray or sparse matrix of shape (n_pairs, n_features)
+        w, with the linear kernel only. Sparse if X was.
+    gamma_ : float
+        The value of γ.
+    probA_, probB_ : ndarray of shape (n_pairs,)
+        A pair's probability is 1 / (1 + exp(A f + B)), with B = 0. Empty without ``probability``.
+    n_iter_ : ndarray of shape (n_pairs,)
+        The solver's steps.
+    fit_status_ : int
+        1 if the fit ended with a `ConvergenceWarning`, otherwise 0.
+    shape_fit_ : tuple
+        The shape of X.
+
+    Examples
+    --------
+    >>> from skopt_course import KernelSVC
+    >>> X, y = [[0, 0], [1, 1], [0, 1], [1, 0]], ["same", "same", "other", "other"]
+    >>> model = KernelSVC(C=10).fit(X, y)
+    >>> model.predict([[0.9, 0.8], [0.1, 0.7]]).tolist(), model.certificate_.optimal
+    (['same', 'other'], True)
+    """
+
+    def __init__(
+        self,
+        *,
+        C: float = 1.0,
+        kernel: str | Callable[[Any, Any], Any] = "rbf",
+        degree: int = 3,
+        gamma: str | float = "scale",
+        coef0: float = 0.0,
+        shrinking: bool = True,
+        probability: bool = False,
+        tol: float = 1e-3,
+        cache_size: float = 200,
+        class_weight: dict[Any, float] | str | None = None,
+        verbose: bool | int = False,
+        max_iter: int | None = -1,
+        decision_function_shape: str = "ovr",
+        break_ties: bool = True,
+        random_state: Any = None,
+        solver: str = "auto",
+        warm_start: bool = False,
+        max_time: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.C = C
+        self.kernel = kernel
+        self.degree = degree
+        self.gamma = gamma
+        self.coef0 = coef0
+        self.shrinking = shrinking
+        self.probability = probability
+        self.tol = tol
+        self.cache_size = cache_size
+        self.class_weight = class_weight
+        self.verbose = verbose
+        self.max_iter = max_iter
+        self.decision_function_shape = decision_function_shape
+        self.break_ties = break_ties
+        self.random_state = random_state
+        self.solver = solver
+        self.warm_start = warm_start
+        self.max_time = max_time
+        self.n_jobs = n_jobs
+
+    @property
+    def _calibrates(self) -> bool:
+        # From scikit-learn 1.9, SVC().get_params() says "deprecated" where it means False.
+        return self.probability != "deprecated" and bool(self.probability)
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("C", self.C, above=0, infinite=True)
+        if self.probability != "deprecated":
+            check_flag("probability", self.probability)
+        if not isinstance(self.random_state, np.random.RandomState | None):
+            check_integer("random_state", self.random_state, at_least=0)
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Solve the dual problem of each pair of classes.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            With a precomputed kernel, the Gram matrix. With a kernel function, also a list of
+            any objects that it compares.
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        data, y = self._check_training_data(X, y)
+        classes = Classes.of(y, sample_weight, self.class_weight)
+        progress = Progress(self, data, y, len(classes.pairs) * (1 + N_FOLDS * self._calibrates))
+        gram = self._gram(data, classes.sample_weight)
+        task = partial(solve_pair, gram, float(self.C), self._last_multipliers(classes))
+        solutions = self._solve_all(task, classes.pairs, progress)
+        self._store_solutions(classes, solutions)
+        self._store_centres(X, data, gram, self.support_)
+        self._store_as_svc_does(data, classes, solutions)
+        if self._calibrates:
+            self._calibrate(gram, classes, solutions, self._folds(data, classes), progress)
+        progress.finish(self.certificate_)
+        warn_unless_converged(type(self).__name__, self.certificate_)
+        return self
+
+    def _last_multipliers(self, classes: Classes) -> Array | None:
+        """The last fit's table of β, if it is wanted and is about the same classes."""
+        if not self.warm_start or not np.array_equal(getattr(self, "classes_", ()), classes.labels):
+            return None
+        table = np.zeros((len(classes.labels) - 1, len(classes.sample_weight)))
+        remains = self.support_ < table.shape[1]
+        table[:, self.support_[remains]] = to_dense(self.dual_coef_)[:, remains]
+        return table
+
+    def _store_as_svc_does(self, X: Matrix, classes: Classes, solutions: list[Solution]) -> None:
+        self.class_weight_ = classes.class_weight
+        self.probA_, self.probB_ = np.empty(0), np.empty(0)
+        store = type(X) if sparse.issparse(X) else np.asarray
+        self.dual_coef_ = store(self.dual_coef_)
+        vars(self).pop("coef_", None)
+        if self.kernel == "linear":
+            self.coef_ = store(np.array([solution.coef for solution in solutions]))
+
+    def _folds(self, X: Matrix, classes: Classes) -> Array:
+        seeded = self.random_state is not None
+        seed = check_random_state(self.random_state).randint(2**31 - 1) if seeded else 0
+        if self._is_precomputed:
+            # A row of kernel values changes with the order of the rows. These two summaries of it
+            # do so only in digits that float32 drops.
+            squares = np.einsum("ij,ij,j->i", X, X, classes.sample_weight)
+            X = np.column_stack([X.diagonal(), np.sqrt(squares)]).astype(np.float32)
+        return assign_folds(classes, row_hashes(X, seed))
+
+    def _calibrate(
+        self,
+        gram: Gram,
+        classes: Classes,
+        solutions: list[Solution],
+        folds: Array,
+        progress: Progress,
+    ) -> None:
+        splits = [
+            (pair, solution, folds[pair.rows] == fold)
+            for pair, solution in zip(classes.pairs, solutions, strict=True)
+            for fold in range(N_FOLDS)
+        ]
+        task = partial(held_out_values, gram, float(self.C))
+        values, certificates = zip(*self._solve_all(task, splits, progress), strict=True)
+        self.probA_, self.probB_ = np.zeros((2, len(classes.pairs)))
+        for i, pair in enumerate(classes.pairs):
+            order = folds[pair.rows].argsort(kind="stable")
+            held_out = np.concatenate(values[i * N_FOLDS : (i + 1) * N_FOLDS])
+            weights = classes.sample_weight[pair.rows[order]]
+            self.probA_[i] = -fit_slope(held_out, pair.signs[order], weights)
+        if self.fit_status_ == 0:
+            warn_unless_converged("A fold for the probabilities", combine(certificates))
+
+    def _pair_values(self, X: Matrix) -> Array:
+        if self.kernel == "linear":
+            values = X @ to_dense(self.coef_).T
+        elif len(self.classes_) == 2:
+            values = self._expand(X, to_dense(self.dual_coef_).T)
+        else:
+            values = join_halves(self._expand(X, to_dense(self.dual_coef_).T, self.n_support_))
+        values += self.intercept_
+        return values
+
+    @available_if(_has_probabilities)
+    def predict_proba(self, X: Any) -> Array:
+        """Estimate the probability of each class. The predicted class always has the highest.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            With a precomputed kernel, its values between these rows and all training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Columns are in the order of ``classes_``.
+        """
+        return self._from_pair_values(self._probabilities, X)
+
+    @available_if(_has_probabilities)
+    def predict_log_proba(self, X: Any) -> Array:
+        """The logarithm of `predict_proba`, of shape (n_samples, n_classes)."""
+        return np.log(self.predict_proba(X))
+
+    def _probabilities(self, values: Array) -> Array:
+        if not len(self.probA_):
+            raise NotFittedError("This model was fitted with probability=False. Fit it again.")
+        return class_probabilities(-self.probA_ * values, self._winners(values), len(self.classes_))

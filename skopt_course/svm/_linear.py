@@ -1,0 +1,305 @@
+"""The linear classifiers: hard and soft margin."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from .._estimator.arguments import check_flag, check_number, check_option
+from .._estimator.callbacks import with_callbacks
+from .._estimator.data import check_new_rows, check_training_data
+from .._estimator.progress import Progress
+from .._estimator.warn import warn, warn_unless_converged
+from ..exceptions import NotSeparableError, NotSeparableWarning
+from ..optimize import Status
+from ..optimize._runtime.budget import Budget
+from ..optimize._typing import Array, Matrix
+from ..optimize.qp.gram import Gram, Kernel
+from ..optimize.qp.support_vector import (
+    Settings,
+    Solution,
+    check_solver,
+    solve,
+    solve_least_violation,
+)
+from ._base import OneVsOneSVC, solve_pair
+from ._classes import Classes, Pair
+
+_LINEAR = Kernel("linear")
+
+
+class _LinearSVC(OneVsOneSVC):
+    """A classifier with a hyperplane w'x + b = 0 for each pair of classes."""
+
+    dual: bool
+    solver: str
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flag("dual", self.dual)
+        check_solver(self.solver, _LINEAR)
+
+    def _settings(self, budget: Budget, n_concurrent: int = 1) -> Settings:
+        return Settings(float(self.tol), self.solver, bool(self.dual), budget)
+
+    def _store_hyperplanes(self, X: Matrix, classes: Classes, solutions: list[Solution]) -> None:
+        beta = self._store_solutions(classes, solutions)
+        self.support_vectors_ = X[self.support_].astype(np.float64, copy=False)
+        self.coef_ = np.array([solution.coef for solution in solutions])
+        self.multipliers_ = _unless_single(np.abs(beta))
+        with np.errstate(divide="ignore"):
+            self.margin_ = _unless_single(1 / np.linalg.norm(self.coef_, axis=1))
+
+    def _check_new_rows(self, X: Any) -> Matrix:
+        return check_new_rows(self, X)
+
+    def _pair_values(self, X: Matrix) -> Array:
+        return X @ self.coef_.T + self.intercept_
+
+
+def _unless_single(values: Array) -> Any:
+    """Drop the leading axis of a two-class model, as ``decision_function`` does."""
+    return values[0] if len(values) == 1 else values
+
+
+def _slacks(pairs: Sequence[Pair], solutions: Sequence[Solution]) -> list[Array]:
+    """ξ = (1 - y f(x))₊ at each pair's rows."""
+    return [np.maximum(p.signs * s.residual, 0) for p, s in zip(pairs, solutions, strict=True)]
+
+
+def _solve_hard_pair(
+    gram: Gram, or_least_violation: bool, settings: Settings, pair: Pair
+) -> tuple[Solution, bool]:
+    """The pair's model, and whether the pair was proved inseparable."""
+    solution = solve(pair.problem(gram, np.inf), settings)
+    inseparable = solution.certificate.status == Status.INFEASIBLE
+    if inseparable and or_least_violation:
+        solution = solve_least_violation(pair.problem(gram, 1.0), settings)
+    return solution, inseparable
+
+
+class HardMarginSVC(_LinearSVC):
+    """The hyperplane that separates two classes with the widest margin.
+
+    For labels y = ±1 it solves::
+
+        min ‖w‖²/2   subject to   y_i (w'x_i + b) ≥ 1
+
+    More than two classes are handled one pair at a time.
+
+    Parameters
+    ----------
+    dual : bool, default=True
+        Whether a qpsolvers back end is handed the dual QP or the primal one. The model is the same.
+    on_inseparable : {"warn", "raise"}, default="warn"
+        What to do if no hyperplane separates two classes. ``"warn"`` issues a
+        `NotSeparableWarning` and fits the soft margin's limit C → ∞: the least total violation,
+        then the widest margin. ``"raise"`` raises `NotSeparableError`.
+    solver : str, default="auto"
+        ``"auto"``, ``"smo"``, ``"interior-point"``, ``"osqp"`` or another qpsolvers back end.
+    tol : float, default=1e-7
+        The relative duality gap that counts as optimal.
+    max_iter : int, optional
+        The step limit for each pair. By default each solver has its own.
+    max_time : float, optional
+        The time limit for the whole fit, in seconds.
+    decision_function_shape : {"ovr", "ovo"}, default="ovr"
+        Whether `decision_function` has a column for each class or for each pair.
+    break_ties : bool, default=True
+        Whether tied votes go to the class with the larger decision values, or to the first.
+    n_jobs : int, optional
+        How many pairs are solved at once, on joblib's active back end. By default, threads.
+    verbose : bool, default=False
+        Whether to print progress.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_pairs, n_features)
+        w.
+    intercept_ : ndarray of shape (n_pairs,)
+        b.
+    margin_ : float, or ndarray of shape (n_pairs,) for more than two classes
+        1/‖w‖, the distance from the hyperplane to either margin.
+    multipliers_ : ndarray of shape (n_samples,), or (n_classes - 1, n_samples)
+        The Lagrange multiplier λ ≥ 0 of each row, against each other class.
+    separable_ : bool
+        Whether the model separates the training rows of every pair.
+    certificate_ : Certificate
+        The evidence that the model is optimal.
+    classes_, support_, support_vectors_, n_support_, dual_coef_, n_iter_, fit_status_
+        As in `KernelSVC`.
+
+    Examples
+    --------
+    >>> from skopt_course import HardMarginSVC
+    >>> model = HardMarginSVC().fit([[0, 0], [0.5, 0], [0, 0.5]], [0, 1, 1])
+    >>> model.coef_.round(5), model.intercept_.round(5), model.certificate_.optimal
+    (array([[4., 4.]]), array([-1.]), True)
+    """
+
+    def __init__(
+        self,
+        *,
+        dual: bool = True,
+        on_inseparable: str = "warn",
+        solver: str = "auto",
+        tol: float = 1e-7,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        decision_function_shape: str = "ovr",
+        break_ties: bool = True,
+        n_jobs: int | None = None,
+        verbose: bool | int = False,
+    ) -> None:
+        self.dual = dual
+        self.on_inseparable = on_inseparable
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.decision_function_shape = decision_function_shape
+        self.break_ties = break_ties
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_option("on_inseparable", self.on_inseparable, ("warn", "raise"))
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Find the widest margin.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            How often each row counts. On separable data only weight 0 makes a difference.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        X, y = check_training_data(self, X, y)
+        classes = Classes.of(y, sample_weight)
+        progress = Progress(self, X, y, len(classes.pairs))
+        task = partial(_solve_hard_pair, Gram.of(X, _LINEAR), self.on_inseparable == "warn")
+        solutions, inseparable = zip(*self._solve_all(task, classes.pairs, progress), strict=True)
+        if any(inseparable):
+            self._object_to(classes.describe(inseparable))
+        self._store_hyperplanes(X, classes, list(solutions))
+        slacks = _slacks(classes.pairs, solutions)
+        self.separable_ = not any(inseparable) and all(slack.max() < 1 for slack in slacks)
+        progress.finish(self.certificate_)
+        warn_unless_converged(type(self).__name__, self.certificate_)
+        return self
+
+    def _object_to(self, classes: str) -> None:
+        cause = f"The data are not separable: no hyperplane lies between {classes}."
+        remedy = "Use SoftMarginSVC to trade violations against the margin, or KernelSVC."
+        if self.on_inseparable == "raise":
+            raise NotSeparableError(f"{cause} {remedy}")
+        warn(f"{cause} The model has the least total violation. {remedy}", NotSeparableWarning)
+
+
+class SoftMarginSVC(_LinearSVC):
+    """The hyperplane that trades a wide margin against rows that violate it.
+
+    For labels y = ±1 and weights s it solves the problem of ``SVC(kernel="linear")``::
+
+        min ‖w‖²/2 + C Σ s_i ξ_i   subject to   y_i (w'x_i + b) ≥ 1 - ξ_i,  ξ_i ≥ 0
+
+    More than two classes are handled one pair at a time.
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The cost of a unit of slack.
+    dual : bool, default=True
+        Whether a qpsolvers back end is handed the dual QP or the primal one. The model is the same.
+    class_weight : dict or "balanced", optional
+        A factor on C for each class. ``"balanced"`` gives all classes the same total weight.
+    solver, tol, max_iter, max_time, decision_function_shape, break_ties, n_jobs, verbose
+        As in `HardMarginSVC`.
+
+    Attributes
+    ----------
+    coef_, intercept_, margin_, multipliers_, certificate_
+        As in `HardMarginSVC`.
+    slack_ : ndarray of shape (n_samples,), or (n_classes - 1, n_samples)
+        ξ of each row, against each other class; 0 for a row of weight 0.
+    classes_, class_weight_, support_, support_vectors_, n_support_, dual_coef_, n_iter_
+        As in `KernelSVC`.
+
+    Examples
+    --------
+    >>> from skopt_course import SoftMarginSVC
+    >>> model = SoftMarginSVC(C=10).fit([[0], [1], [2], [3], [4], [5]], [0, 0, 1, 0, 1, 1])
+    >>> model.coef_.round(3), model.intercept_.round(3)
+    (array([[0.667]]), array([-1.667]))
+    >>> model.slack_.round(3)
+    array([0.   , 0.   , 1.333, 1.333, 0.   , 0.   ])
+    """
+
+    def __init__(
+        self,
+        *,
+        C: float = 1.0,
+        dual: bool = True,
+        class_weight: dict[Any, float] | str | None = None,
+        solver: str = "auto",
+        tol: float = 1e-7,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        decision_function_shape: str = "ovr",
+        break_ties: bool = True,
+        n_jobs: int | None = None,
+        verbose: bool | int = False,
+    ) -> None:
+        self.C = C
+        self.dual = dual
+        self.class_weight = class_weight
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.decision_function_shape = decision_function_shape
+        self.break_ties = break_ties
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("C", self.C, above=0, infinite=True)
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Find the best trade between margin and slack.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        X, y = check_training_data(self, X, y)
+        classes = Classes.of(y, sample_weight, self.class_weight)
+        progress = Progress(self, X, y, len(classes.pairs))
+        task = partial(solve_pair, Gram.of(X, _LINEAR), float(self.C), None)
+        solutions = self._solve_all(task, classes.pairs, progress)
+        del task  # Its copy of X goes before the support vectors make another.
+        self._store_hyperplanes(X, classes, solutions)
+        self.class_weight_ = classes.class_weight
+        self.slack_ = _unless_single(classes.table(_slacks(classes.pairs, solutions)))
+        progress.finish(self.certificate_)
+        warn_unless_converged(type(self).__name__, self.certificate_)
+        return self

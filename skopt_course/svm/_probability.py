@@ -1,0 +1,123 @@
+"""Class probabilities that agree with the predicted class.
+
+Each pair's probability is σ(a f(x)), with the slope a > 0 fitted to cross-validated values of f.
+This is Platt scaling without its offset, which would move the boundary away from f = 0.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from ..optimize import Certificate
+from ..optimize._typing import Array
+from ..optimize.qp.gram import Gram
+from ..optimize.qp.support_vector import Settings, Solution, SupportVectorProblem, solve
+from ._classes import Classes, Pair
+from ._voting import pair_classes
+
+#: As in libsvm.
+N_FOLDS = 5
+#: The slope where held-out values are no better than chance: almost flat, yet still increasing.
+_SMALLEST_SLOPE = 1e-3
+#: Newton's method doubles its digits each step once it is near; until then it needs a few dozen.
+_MOST_STEPS, _STEP_TOLERANCE = 100, 1e-12
+#: Keeps logarithms finite and the coupling equations regular.
+_SMALLEST_PROBABILITY = 1e-15
+#: The predicted class leads by this share, which survives normalizing and taking logarithms.
+_LEAD = 1e-12
+
+
+def assign_folds(classes: Classes, hashes: Array) -> Array:
+    """Deal each class's distinct rows to the folds in turn, in the order of their hashes.
+
+    Copies of a row share a fold, so a weight gives the same folds as repeats do.
+    """
+    folds = np.zeros(len(hashes), dtype=np.intp)
+    for rows in classes.members:
+        folds[rows] = np.unique(hashes[rows], return_inverse=True)[1] % N_FOLDS
+    return folds
+
+
+def held_out_values(
+    gram: Gram, C: float, settings: Settings, fold: tuple[Pair, Solution, Array]
+) -> tuple[Array, Certificate]:
+    """f at the rows that a mask holds out of a pair, from a model fitted to the other rows.
+
+    If the others lack a class, the pair's own model has to serve.
+    """
+    pair, whole, held_out = fold
+    kept = np.flatnonzero(~held_out)
+    signs = pair.signs[kept]
+    if not held_out.any() or abs(signs.sum()) == len(signs):
+        return (pair.signs - whole.residual)[held_out], whole.certificate
+    gram = gram.take(pair.rows)
+    problem = SupportVectorProblem.classification(gram.take(kept), signs, C * pair.weights[kept])
+    solution = solve(problem, settings, whole.beta[kept])
+    beta = np.zeros(len(gram))
+    beta[kept] = solution.beta
+    output = gram.dot(beta)
+    # Read from the residuals, the intercept is right for the origin that `gram` uses.
+    intercept = np.mean(signs - solution.residual - output[kept])
+    return output[held_out] + intercept, solution.certificate
+
+
+def fit_slope(values: Array, signs: Array, weights: Array) -> float:
+    """The a > 0 with the least log loss of σ(a f), for Platt's targets.
+
+    Those are (n + 1)/(n + 2) for a class of weight n, so that separated classes get a finite
+    slope. The loss's derivative is concave in a, so Newton's steps rise to its root.
+    """
+    is_positive = signs > 0
+    class_totals = np.where(is_positive, weights[is_positive].sum(), weights[~is_positive].sum())
+    doubt = 1 / (class_totals + 2)
+    margins = signs * values
+    slope = _SMALLEST_SLOPE
+    for _ in range(_MOST_STEPS):
+        wrong = expit(-slope * margins)
+        descent = (weights * margins * (wrong - doubt)).sum()
+        curvature = (weights * margins**2 * wrong * (1 - wrong)).sum()
+        if descent <= _STEP_TOLERANCE * slope * curvature:
+            break
+        slope += descent / curvature
+    return float(slope)
+
+
+def class_probabilities(log_odds: Array, winners: Array, n_classes: int) -> Array:
+    """Probabilities from each pair's log odds, highest for the classes in ``winners``."""
+    if n_classes == 2:
+        probabilities = expit(log_odds * [-1, 1])
+    else:
+        probabilities = couple(expit(log_odds), n_classes)
+    probabilities = np.maximum(probabilities, _SMALLEST_PROBABILITY)
+    behind = probabilities.argmax(axis=1) != winners
+    probabilities[behind] = promote(probabilities[behind], winners[behind])
+    return probabilities / probabilities.sum(axis=1, keepdims=True)
+
+
+def couple(first_wins: Array, n_classes: int) -> Array:
+    """The p with Σ p = 1 that minimizes Σ (r_ji p_i - r_ij p_j)², for r_ij = P(i | i or j).
+
+    This is libsvm's coupling, solved directly from its optimality conditions.
+    """
+    first, second = pair_classes(n_classes)
+    r = np.zeros((len(first_wins), n_classes, n_classes))
+    r[:, first, second] = np.clip(first_wins, _SMALLEST_PROBABILITY, 1 - _SMALLEST_PROBABILITY)
+    r[:, second, first] = 1 - r[:, first, second]
+    # On Σ p = 1, adding 1 to every entry of the Hessian moves no minimum and makes it definite.
+    hessian = 1 - r * r.transpose(0, 2, 1)
+    diagonal = np.arange(n_classes)
+    hessian[:, diagonal, diagonal] += np.einsum("nji,nji->ni", r, r)
+    p = np.linalg.solve(hessian, np.ones(n_classes))
+    return p / p.sum(axis=1, keepdims=True)
+
+
+def promote(probabilities: Array, winners: Array) -> Array:
+    """The nearest probabilities in which the winner leads: it pools with the classes above it."""
+    rows = np.arange(len(winners))
+    others = probabilities.copy()
+    others[rows, winners] = 0
+    descending = -np.sort(-others, axis=1)
+    pooled = probabilities[rows, winners, None] + descending.cumsum(axis=1)
+    level = (pooled / np.arange(2, others.shape[1] + 2)).max(axis=1)
+    promoted = np.minimum(probabilities, level[:, None])
+    promoted[rows, winners] = level * (1 + _LEAD)
+    return promoted
