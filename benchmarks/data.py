@@ -1,0 +1,98 @@
+"""The benchmarks' data: real where the data folder exists, otherwise generated in its shapes."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from sklearn import datasets
+
+FOLDER = Path(os.environ.get("SKOPT_COURSE_DATA", Path(__file__).parents[2] / "shared"))
+
+_BUNDLED = {"digits": datasets.load_digits, "cancer": datasets.load_breast_cancer}
+#: Rows, columns and classes (none for a regression) of each file in the data folder.
+_SHAPES = {
+    "spam": (4_601, 57, 2),
+    "letter": (20_000, 16, 26),
+    "shuttle": (58_000, 9, 7),
+    "adult": (32_561, 108, 2),
+    "fashion": (20_000, 784, 10),
+    "diamonds": (53_940, 23, None),
+}
+#: Which labels make the positive class of a data set's two-class task.
+_BINARY = {
+    "letter": lambda y: y < "N",
+    "shuttle": lambda y: y == "Rad.Flow",
+    "fashion": lambda y: y % 2 == 1,
+}
+_TRAINING_SHARE = 0.8
+
+
+class Split(NamedTuple):
+    """Training rows and held-out rows."""
+
+    X: np.ndarray
+    y: np.ndarray
+    X_test: np.ndarray
+    y_test: np.ndarray
+
+
+def origin() -> str:
+    """A sentence on which data are in use."""
+    if FOLDER.is_dir():
+        return "Real data."
+    return (
+        "No data folder (SKOPT_COURSE_DATA): using scikit-learn's bundled data, and generated "
+        "data of the same shapes in place of the other sets."
+    )
+
+
+def load(
+    name: str, *, binary: bool = False, raw: bool = False, rows: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first ``rows`` of a data set, shuffled and, unless ``raw``, scaled."""
+    is_real = name in _BUNDLED or FOLDER.is_dir()
+    X, y = _read(name) if is_real else _generate(*_SHAPES[name])
+    if binary:
+        y = _BINARY[name](y) if is_real else y % 2 == 1
+    order = np.random.default_rng(0).permutation(len(y))[:rows]
+    centre, scale = (0.0, 1.0) if raw else _scaling(name if is_real else "", X)
+    return (X[order] - centre) / scale, y[order]
+
+
+def split(X: np.ndarray, y: np.ndarray) -> Split:
+    """Hold out the last fifth."""
+    n = int(_TRAINING_SHARE * len(y))
+    return Split(X[:n], y[:n], X[n:], y[n:])
+
+
+def _read(name: str) -> tuple[np.ndarray, np.ndarray]:
+    if name in _BUNDLED:
+        return _BUNDLED[name](return_X_y=True)
+    with np.load(FOLDER / "data" / f"{name}.npz") as file:
+        return file["X"].astype(float), np.log(file["y"]) if name == "diamonds" else file["y"]
+
+
+def _scaling(name: str, X: np.ndarray) -> tuple[np.ndarray | float, np.ndarray | float]:
+    if name == "fashion":
+        return 0.0, 255.0
+    centre, scale = X.mean(axis=0), X.std(axis=0)
+    if name == "adult":  # The other columns are one-hot.
+        centre[6:], scale[6:] = 0, 1
+    return centre, np.where(scale > 0, scale, 1)
+
+
+def _generate(n_rows: int, n_columns: int, n_classes: int | None) -> tuple[np.ndarray, np.ndarray]:
+    if n_classes is None:
+        X, y = datasets.make_friedman1(n_rows, n_columns, noise=0.5, random_state=0)
+        return X, y / y.std()
+    informative = min(n_columns, 16)
+    return datasets.make_classification(
+        n_rows,
+        n_columns,
+        n_informative=informative,
+        n_redundant=(n_columns - informative) * 3 // 4,
+        n_classes=n_classes,
+        class_sep=1.5,
+        random_state=0,
+    )

@@ -1,0 +1,77 @@
+"""KernelSVC with the RBF kernel: fit and prediction."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.utils import gen_batches
+
+from .. import data
+from ..estimators import INTELEX, supervised
+from ..table import OURS, Figures, Outcome, Row, Table, Target, speedup
+
+CLASSIFIERS = {
+    OURS: "skopt_course.KernelSVC",
+    "SVC": "sklearn.svm.SVC",
+    INTELEX: "sklearnex.svm.SVC",
+}
+#: C and the data of each row. A fifth of the rows is held out.
+PROBLEMS = {
+    "spam": (10, {"name": "spam"}),
+    "letter": (10, {"name": "letter", "binary": True}),
+    "letter-26": (10, {"name": "letter"}),
+    "shuttle": (10, {"name": "shuttle", "binary": True}),
+    "fashion": (10, {"name": "fashion", "binary": True}),
+    "fashion-10": (10, {"name": "fashion", "rows": 12_500}),
+    "adult": (1, {"name": "adult"}),
+}
+QUICK_PROBLEMS, QUICK_ROWS = ("spam", "letter-26", "adult"), 3_000
+
+
+def dual_objective(model: Any, split: data.Split) -> Figures:
+    """Σ|β| - β'Kβ/2 over all pairs, by the same plain code for every contender."""
+    gamma = 1 / (split.X.shape[1] * split.X.var())
+    labels = split.y[model.support_]
+    vectors, dual_coef = split.X[model.support_], np.asarray(model.dual_coef_, dtype=float)
+    total = 0.0
+    for (i, first), (j, second) in combinations(enumerate(model.classes_), 2):
+        beta = dual_coef[j - 1] * (labels == first) + dual_coef[i] * (labels == second)
+        beta, centres = beta[beta != 0], vectors[beta != 0]
+        total += np.abs(beta).sum()
+        for rows in gen_batches(len(beta), 2_000):
+            total -= beta[rows] @ rbf_kernel(centres[rows], centres, gamma=gamma) @ beta / 2
+    return {"dual objective": float(total), "_X MB": split.X.nbytes / 2**20}
+
+
+def agreement(outcome: Outcome) -> float:
+    return np.mean(outcome[OURS]["_predictions"] == outcome["SVC"]["_predictions"])
+
+
+def copies_beyond_cache(outcome: Outcome) -> float:
+    return max(outcome[OURS]["peak MB"] - 200, 0) / outcome[OURS]["_X MB"]
+
+
+def row(name: str, quick: bool) -> Row:
+    C, source = PROBLEMS[name]
+    source = source | ({"rows": QUICK_ROWS} if quick else {})
+
+    def load() -> data.Split:
+        return data.split(*data.load(**source))
+
+    # Every library gets SVC's rule for ties, so that the predictions can be compared.
+    arguments = {"C": C, "break_ties": False}
+    return Row(name, supervised(CLASSIFIERS, arguments, load, dual_objective, quick))
+
+
+def tables(quick: bool) -> list[Table]:
+    targets = [
+        speedup("fit s", "SVC", at_least=3, mean_at_least=8),
+        speedup("fit s", INTELEX, at_least=1.5),
+        speedup("predict s", "SVC", mean_at_least=15),
+        speedup("predict s", INTELEX, at_least=1),
+        Target("predictions equal to SVC's", agreement, at_least=0.997),
+        Target("copies of X beyond cache_size", copies_beyond_cache, at_most=4),
+    ]
+    rows = [row(name, quick) for name in (QUICK_PROBLEMS if quick else PROBLEMS)]
+    return [Table('KernelSVC: RBF, gamma="scale", C=10 (adult: C=1)', rows, targets)]
