@@ -96,17 +96,18 @@ def _unit_diagonal(matrix: Matrix) -> Array:
     return 1 / np.sqrt(np.maximum(np.abs(matrix.diagonal()), _NEGLIGIBLE * largest(matrix)))
 
 
-def is_semidefinite(matrix: Matrix, slack: float) -> bool:
-    """Whether a symmetric matrix, scaled to a unit diagonal, has no eigenvalue below -slack."""
+def is_semidefinite(matrix: Matrix, precision: float) -> bool:
+    """Whether a symmetric matrix is semidefinite, but for this relative error in its entries."""
     if not largest(matrix):
         return True
     unit, n = _unit_diagonal(matrix), matrix.shape[0]
     scaled = rescaled(matrix, unit, unit)
+    slack = precision * np.maximum(abs(scaled).sum(axis=0), 1.0)
     if isinstance(scaled, np.ndarray):
         scaled.flat[:: n + 1] += slack
         return dpotrf(scaled.T, overwrite_a=True)[1] == 0
     # SciPy has no sparse Cholesky, but an LU that pivots on the diagonal has the same pivots.
-    shifted = scaled + slack * sparse.eye_array(n, format="csc")
+    shifted = scaled + sparse.diags_array(slack, format="csc")
     try:
         lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:

@@ -7,16 +7,29 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._runtime.budget import Budget
+from .._runtime.memory import require_memory
 from .._typing import Array, Matrix
+from ._call import call
+from .isolation import call_in_new_process, may_run_long
 from .program import Point, Program
 
 _IGNORE_BACKENDS = ("ignore", None, Warning, re.compile(r"(qpsolvers|osqp)\b"), 0)
+#: In a scaled program, a constraint this far away is the caller's way to write infinity. It would
+#: wreck an interior-point method, so back ends do not see it. The check still does.
+_FAR = 1e13
+#: Back ends see infeasibility too readily at their defaults, and then return no point.
+_INFEASIBILITY_TOLERANCE = 1e-9
+#: With these words in its status, what OSQP returns as x is filler.
+_NO_POINT = ("infeasible", "non convex", "interrupted")
+#: Bytes for each entry of a dense program: our copy, the back end's, and its factor.
+_DENSE_BYTES = 24
 #: OSQP takes a time limit only if it is positive and finite.
 _SHORTEST_TIME, _LONGEST_TIME = 1e-6, 1e9
 
@@ -40,6 +53,8 @@ class Attempt(NamedTuple):
     solver: str
     accuracy: float
     steps: int
+    #: Whether it gets the scaled program. Scaling is a heuristic; the caller's units may be better.
+    scaled: bool = True
 
 
 class Guess(NamedTuple):
@@ -60,34 +75,38 @@ def installed_backends() -> list[str]:
 def run_backend(
     program: Program, attempt: Attempt, budget: Budget, start: Array | None = None
 ) -> Guess:
-    """Hand a scaled program to a back end."""
-    with _silence():
-        import qpsolvers
+    """Hand a program to a back end."""
+    near = program.is_equality | (program.d < _FAR)
+    reduced = replace(
+        program,
+        lb=np.where(program.lb > -_FAR, program.lb, -np.inf),
+        ub=np.where(program.ub < _FAR, program.ub, np.inf),
+    )
+    if not near.all():
+        m = program.n_inequalities - int(np.count_nonzero(~near))
+        reduced = replace(reduced, C=program.C[near], d=program.d[near], n_inequalities=m)
+    point, nit = _guess(reduced, attempt, budget, start)
+    if point is None:
+        return Guess(None, nit)
+    y = np.zeros(len(near))
+    y[near] = point.y
+    return Guess(point._replace(y=y), nit)
 
-        solver = attempt.solver
-        dense = solver in qpsolvers.dense_solvers and (
-            program.is_dense or solver not in qpsolvers.sparse_solvers
-        )
-        problem = qpsolvers.Problem(*_arguments(program, dense, triangle=solver == "osqp"))
-        options = _options(attempt, budget)
-        try:
-            with _osqp_lock if solver == "osqp" else nullcontext():
-                solution = qpsolvers.solve_problem(problem, solver, initvals=start, **options)
-        except _breakdowns():
-            return Guess(None, 0)
-    info = solution.extras.get("info")
-    verdict = str(getattr(info, "status", "")).lower()
+
+def _guess(program: Program, attempt: Attempt, budget: Budget, start: Array | None) -> Guess:
+    solver = attempt.solver
+    arguments = _arguments(program, solver)
+    request = (solver, arguments, _options(attempt, budget) | {"initvals": start})
+    if may_run_long(program, solver):
+        answer = call_in_new_process(request, budget)
+    else:
+        with _silence(), _osqp_lock if solver == "osqp" else nullcontext():
+            answer = call(*request)
+    verdict = answer.get("verdict", "") if solver == "osqp" else ""
     if verdict == "interrupted":
         signal.raise_signal(signal.SIGINT)  # Pass on the Ctrl-C that OSQP caught.
-    no_point = any(word in verdict for word in ("infeasible", "non convex", "interrupted"))
-    return Guess(None if no_point else _point(program, solution), getattr(info, "iter", 1))
-
-
-def _breakdowns() -> tuple[type[Exception], ...]:
-    from osqp import OSQPException
-    from qpsolvers import ProblemError, SolverError
-
-    return OSQPException, ProblemError, SolverError
+    no_point = answer.get("x") is None or any(words in verdict for words in _NO_POINT)
+    return Guess(None if no_point else _point(program, answer), answer.get("nit", 0))
 
 
 @contextmanager
@@ -111,16 +130,26 @@ def _options(attempt: Attempt, budget: Budget) -> dict[str, Any]:
     shared = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iter": attempt.steps}
     if attempt.solver == "osqp":
         seconds = min(max(budget.seconds_left(), _SHORTEST_TIME), _LONGEST_TIME)
-        return shared | {"time_limit": seconds, "scaling": 0, "raise_error": False}
+        proofs = dict.fromkeys(["eps_prim_inf", "eps_dual_inf"], _INFEASIBILITY_TOLERANCE)
+        return shared | proofs | {"time_limit": seconds, "scaling": 0, "raise_error": False}
     if attempt.solver == "piqp":
-        return shared | {"eps_duality_gap_abs": accuracy, "eps_duality_gap_rel": accuracy}
+        gaps = dict.fromkeys(["eps_duality_gap_abs", "eps_duality_gap_rel"], accuracy)
+        return shared | gaps | {"infeasibility_threshold": np.inf}
     return {}
 
 
-def _arguments(program: Program, dense: bool, triangle: bool) -> list[Any]:
-    """P, q, G, h, A, b, lb, ub. OSQP reads only P's upper triangle and is slow to cut it out."""
-    P, m = program.P, program.n_inequalities
-    P = np.triu(P) if triangle and program.is_dense else P
+def _arguments(program: Program, solver: str) -> list[Any]:
+    """P, q, G, h, A, b, lb and ub, in a format that the back end takes."""
+    import qpsolvers
+
+    P, m, n = program.P, program.n_inequalities, len(program.q)
+    dense = solver in qpsolvers.dense_solvers
+    if dense and not program.is_dense:
+        dense = solver not in qpsolvers.sparse_solvers
+        n_bytes = dense * _DENSE_BYTES * n * (n + len(program.d))
+        require_memory(n_bytes, f"This QP, made dense for {solver!r},", 'Use solver="auto".')
+    if solver == "osqp" and program.is_dense:
+        P = np.triu(P)  # It reads no more, and is slow to cut this out itself.
     arguments = [_converted(P, dense), program.q]
     for rows in (slice(m), slice(m, None)):
         side = program.d[rows]
@@ -141,13 +170,11 @@ def _converted(matrix: Matrix, dense: bool) -> Matrix:
     return sparse.csc_matrix((matrix.T[filled], rows, starts), matrix.shape)
 
 
-def _point(program: Program, solution: Any) -> Point | None:
+def _point(program: Program, answer: dict[str, Any]) -> Point | None:
     def filled(values: Array | None, length: int) -> Array:
         return np.zeros(length) if values is None or len(values) != length else np.array(values)
 
-    if solution.x is None:
-        return None
     n, m = len(program.q), program.n_inequalities
-    y = np.concatenate([filled(solution.z, m), filled(solution.y, len(program.d) - m)])
-    point = Point(filled(solution.x, n), y, filled(solution.z_box, n))
+    y = np.concatenate([filled(answer["z"], m), filled(answer["y"], len(program.d) - m)])
+    point = Point(filled(answer["x"], n), y, filled(answer["z_box"], n))
     return point if np.isfinite(np.concatenate(point)).all() else None

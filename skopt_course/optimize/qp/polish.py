@@ -16,10 +16,13 @@ from .program import Point, Program
 _REGULARIZATION = 1e-11
 #: Refinement removes the regularization's error; it ends sooner once it gains too little.
 _REFINEMENTS, _LEAST_GAIN = 20, 0.7
+#: With this many more active rows than variables, the whole KKT matrix is not worth forming.
+_SURPLUS_ROWS = 500
 #: A relative error that is rounding, and so no reason to change the active set.
 _ROUNDING = 1e-14
-#: A guess that this many corrections do not mend is better replaced by a more accurate one.
-_ROUNDS = 12
+#: A guess is better replaced by a more accurate one after this many corrections, or after this
+#: many that were no smaller than an earlier one.
+_ROUNDS, _SETBACKS = 20, 2
 
 
 def polish(program: Program, guess: Point) -> Iterator[tuple[Array, Array]]:
@@ -32,12 +35,9 @@ def polish(program: Program, guess: Point) -> Iterator[tuple[Array, Array]]:
     active = program.is_equality | (y > program.d - program.C @ x)
     pinned = program.lb == program.ub
     at_lower, at_upper = pinned | (-z > x - program.lb), z > program.ub - x
-    seen = set()
+    fewest_changes, setbacks = np.inf, 0
     for _ in range(_ROUNDS):
-        key = np.concatenate([active, at_lower, at_upper]).tobytes()
-        if key in seen:
-            return
-        seen.add(key)
+        before = np.concatenate([active, at_lower, at_upper])
         x = np.where(at_lower, program.lb, np.where(at_upper, program.ub, x))
         x, y = _solve_on(program, x, np.where(active, y, 0.0), ~(at_lower | at_upper), active)
         yield x, y
@@ -50,6 +50,11 @@ def polish(program: Program, guess: Point) -> Iterator[tuple[Array, Array]]:
         active = program.is_equality | np.where(active, y >= 0, violated)
         at_lower = pinned | np.where(at_lower, pull > -_ROUNDING, x < program.lb)
         at_upper = np.where(at_upper, pull < _ROUNDING, x > program.ub)
+        changes = np.count_nonzero(before != np.concatenate([active, at_lower, at_upper]))
+        setbacks += changes >= fewest_changes
+        fewest_changes = min(fewest_changes, changes)
+        if not changes or setbacks > _SETBACKS:
+            return
 
 
 def _solve_on(
@@ -82,6 +87,8 @@ def _solve_on(
 def _factor(P: Matrix, C: Matrix) -> Callable[[Array], Array]:
     """A solver for the matrix [[P + δI, C'], [C, -δI]]."""
     m, n = C.shape
+    if isinstance(P, np.ndarray) and m > n + _SURPLUS_ROWS:
+        return _factor_tall(P, C)
     shift = np.repeat([_REGULARIZATION, -_REGULARIZATION], [n, m])
     if isinstance(P, np.ndarray):
         matrix = np.diag(shift)
@@ -94,3 +101,15 @@ def _factor(P: Matrix, C: Matrix) -> Callable[[Array], Array]:
         return splu(matrix.tocsc()).solve
     except RuntimeError:  # Exactly singular in spite of the shift.
         return np.zeros_like
+
+
+def _factor_tall(P: Array, C: Array) -> Callable[[Array], Array]:
+    """The same with the multipliers eliminated, so that memory is linear in the rows."""
+    n, shift = len(P), np.sqrt(_REGULARIZATION)  # C'C squares the condition number.
+    factors, pivots, _ = dgetrf(P + shift * np.eye(n) + C.T @ C / shift)
+
+    def solve(side: Array) -> Array:
+        x = dgetrs(factors, pivots, side[:n] + side[n:] @ C / shift)[0]
+        return np.concatenate([x, (C @ x - side[n:]) / shift])
+
+    return solve

@@ -10,8 +10,9 @@ from scipy import sparse
 from .._arrays import as_floats, as_matrix, as_symmetric, as_vector, is_semidefinite
 from .._typing import Array, Matrix
 
-#: With a unit diagonal, rounding leaves eigenvalues of P no lower than this.
-_CONVEXITY_SLACK = 1e-9
+#: The relative error of a matrix that was computed in float64, and of one that was computed in
+#: float32 or printed to six digits.
+FULL_PRECISION, SIX_DIGITS = 1e-11, 5e-6
 #: Up to this many variables and rows together, dense algebra beats the overhead of sparse.
 _ALWAYS_DENSE = 150
 #: Above this share of nonzero entries, sparse factors fill in and dense ones are faster.
@@ -88,12 +89,19 @@ def read_program(
     if not kept.all():
         G, h = G[kept], h[kept]
     P, C = _in_one_format(P, G, A)
-    if not is_semidefinite(P, _CONVEXITY_SLACK):
-        raise ValueError(
-            "P is not positive semidefinite, so the problem is not convex. If rounding is the "
-            "cause, form P in float64 or add a small multiple of the identity."
-        )
     return Program(P, q, C, np.concatenate([h, b]), len(h), lb, ub), kept
+
+
+def is_surely_convex(program: Program) -> bool:
+    """Refuse a P that is not convex. Return False for one that rounding leaves in doubt."""
+    if is_semidefinite(program.P, FULL_PRECISION):
+        return True
+    if is_semidefinite(program.P, SIX_DIGITS):
+        return False
+    raise ValueError(
+        "P is not positive semidefinite, so the problem is not convex. Check its signs, or add a "
+        "multiple of the identity to make it so."
+    )
 
 
 def _read_rows(

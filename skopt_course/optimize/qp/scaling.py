@@ -10,6 +10,9 @@ from .program import Point, Program
 
 #: Each sweep takes the square root of the imbalance, so six turn 1e16 into less than 2.
 _SWEEPS = 6
+#: Right-hand sides say nothing of the solution's size if they stand for infinity (1e20, by
+#: custom), or for zero: this share of the largest is what rounding leaves.
+_WRITTEN_INFINITY, _WRITTEN_ZERO = 1e19, 1e-14
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ class Scaling:
             program.lb / columns,
             program.ub / columns,
         )
+
+    def reduce(self, point: Point) -> Point:
+        """One of the caller's points, in the units of the scaled program."""
+        x, y, z = point
+        return Point(x / self.columns, y / self.rows * self.cost, z * self.columns * self.cost)
 
     def restore(self, point: Point) -> Point:
         """A point of the scaled program, in the caller's units."""
@@ -76,8 +84,12 @@ def _solution_size(program: Program, columns: Array, rows: Array, reach: float) 
     """As far as the constraints push x from 0, or as far as they and the objective let it go."""
     d, lb, ub = program.d * rows, program.lb / columns, program.ub / columns
     pushes = np.concatenate([-d, d[program.n_inequalities :], lb, -ub])
-    walls = np.abs(pushes[np.isfinite(pushes) & (pushes != 0)])
-    typical = np.sort(walls)[(len(walls) - 1) // 2] if len(walls) else np.inf
+    written = np.concatenate(
+        [program.d, program.d[program.n_inequalities :], program.lb, program.ub]
+    )
+    walls = np.abs(pushes[np.abs(written) < _WRITTEN_INFINITY])
+    walls = np.sort(walls[walls > _WRITTEN_ZERO * largest(walls)])
+    typical = walls[(len(walls) - 1) // 2] if len(walls) else np.inf
     size = max(pushes.max(), min(reach, typical))
     return float(size) if 0 < size < np.inf else 1.0
 

@@ -10,24 +10,33 @@ from .._result import Multipliers, Result, Status
 from .._runtime.budget import Budget
 from .._typing import Array
 from . import evidence
-from .backends import Attempt, installed_backends, run_backend
+from .backends import Attempt, Guess, installed_backends, run_backend
 from .check import Checked, check
 from .polish import polish
-from .program import Point, Program, read_program
-from .scaling import Scaling, equilibrate
+from .program import Point, Program, is_surely_convex, read_program
+from .scaling import equilibrate
 
 #: OSQP finds the active set of a well-conditioned program in a few hundred steps, and that of
 #: others hardly ever. So "auto" gives it one short run; by name, each back end gets its best try.
+_PIQP = [
+    Attempt("piqp", 1e-10, 100),
+    Attempt("piqp", 1e-10, 250, scaled=False),
+    Attempt("piqp", 1e-14, 250),
+]
 _ATTEMPTS = {
-    "auto": [Attempt("osqp", 1e-5, 500), Attempt("piqp", 1e-10, 250), Attempt("piqp", 1e-14, 500)],
+    "auto": [Attempt("osqp", 1e-5, 500), *_PIQP],
     "osqp": [Attempt("osqp", 1e-5, 4_000), Attempt("osqp", 1e-10, 100_000)],
-    "piqp": [Attempt("piqp", 1e-10, 250), Attempt("piqp", 1e-14, 500)],
+    "piqp": _PIQP,
 }
 #: Polishing stops early at this share of the tolerance, which the right active set easily meets.
 _EXACT_SHARE = 1e-2
 
 _MESSAGES = {
     Status.OPTIMAL: "The optimality conditions hold.",
+    Status.STATIONARY: (
+        "The optimality conditions hold, but P is semidefinite only to about six digits, so x may "
+        "not be a minimum. Form P in float64, or add a small multiple of the identity."
+    ),
     Status.INFEASIBLE: "The constraints contradict each other; the multipliers show which.",
     Status.UNBOUNDED: "The objective falls without limit along x + t * ray.",
     Status.ITERATION_LIMIT: "No point passed the check within max_iter steps; raise it.",
@@ -105,11 +114,13 @@ def solve_qp(
     attempts = _attempts(solver, max_iter)
     budget = Budget.starting_now(max_iter, max_time)
     program, kept = read_program(P, q, G, h, A, b, lb, ub)
-    scaling = equilibrate(program)
-    search = _Search(scaling.apply(program), tol, budget)
+    convex = is_surely_convex(program)
+    search = _Search(program, tol, budget)
     with np.errstate(over="ignore", invalid="ignore"):  # A diverging guess just fails the check.
         status = search.run(attempts)
-    return _report(program, kept, scaling, search, status)
+    if status == Status.OPTIMAL and not convex:
+        status = Status.STATIONARY
+    return _report(program, kept, search, status)
 
 
 def _validate_limits(tol: Any, max_iter: Any, max_time: Any) -> None:
@@ -133,11 +144,13 @@ def _attempts(solver: str, max_iter: int | None) -> list[Attempt]:
 
 
 class _Search:
-    """The attempts at one scaled program, and the best point that they have found."""
+    """The attempts at one program, and the best point that they have found."""
 
     def __init__(self, program: Program, tol: float, budget: Budget) -> None:
-        self.program, self.tol, self.budget = program, tol, budget
-        self.best = Checked(program.origin(), np.inf, np.inf, np.inf)
+        self.unscaled, self.tol, self.budget = program, tol, budget
+        self.scaling = equilibrate(program)
+        self.program = self.scaling.apply(program)
+        self.best = Checked(self.program.origin(), np.inf, np.inf, np.inf)
         self.solver = "none"
         self.nit = 0
         self.ray: Array | None = None
@@ -148,15 +161,14 @@ class _Search:
             return Status.INFEASIBLE
         status, diagnosed = Status.STALLED, False
         for attempt in attempts:
-            steps = min(attempt.steps, self.budget.steps(attempt.steps))
-            if attempt is attempts[-1]:
-                steps = self.budget.steps(attempt.steps)
-            point, nit = run_backend(self.program, attempt._replace(steps=steps), self.budget)
+            last, allowed = attempt is attempts[-1], self.budget.steps(attempt.steps)
+            steps = allowed if last else min(attempt.steps, allowed)
+            point, nit = self._guess(attempt._replace(steps=steps))
             self.nit += nit
             self._improve(point or self.program.origin(), attempt.solver)
             if self.best.error <= self.tol:
                 return Status.OPTIMAL
-            if not diagnosed and (point is None or attempt is attempts[-1]):
+            if not diagnosed and (point is None or attempt.solver != "osqp" or last):
                 diagnosed = True
                 if verdict := self._diagnose():
                     return verdict
@@ -165,6 +177,12 @@ class _Search:
             limited = attempt.solver in _ATTEMPTS and nit >= steps
             status = Status.ITERATION_LIMIT if limited else Status.STALLED
         return status
+
+    def _guess(self, attempt: Attempt) -> Guess:
+        if attempt.scaled:
+            return run_backend(self.program, attempt, self.budget)
+        point, nit = run_backend(self.unscaled, attempt, self.budget)
+        return Guess(point and self.scaling.reduce(point), nit)
 
     def _improve(self, guess: Point, solver: str) -> None:
         if self.budget.seconds_left():
@@ -202,10 +220,8 @@ class _Search:
         return status
 
 
-def _report(
-    program: Program, kept: Array, scaling: Scaling, search: _Search, status: Status
-) -> Result:
-    x, y, z = scaling.restore(search.best.point)
+def _report(program: Program, kept: Array, search: _Search, status: Status) -> Result:
+    x, y, z = search.scaling.restore(search.best.point)
     inequality = np.zeros(len(kept))
     inequality[kept] = y[: program.n_inequalities]
     lower, upper = np.where(z < 0, -z, 0.0), np.where(z > 0, z, 0.0)
@@ -227,6 +243,6 @@ def _report(
         multipliers=Multipliers(inequality, y[program.n_inequalities :], lower, upper),
     )
     if search.ray is not None:
-        ray = search.ray * scaling.columns
+        ray = search.ray * search.scaling.columns
         result.ray = ray / largest(ray)
     return result

@@ -149,7 +149,7 @@ class ActiveSet:
         return np.bincount(self.sides.rows, self.v)
 
     def run(self, most_steps: int, budget: Budget) -> Status:
-        """Step until no multiplier can gain, and say why that ended. `certify` has the last word."""
+        """Step until no multiplier can gain, and say why that ended. `certify` judges it."""
         hard, goal_size = np.isinf(self.sides.C[0]), largest(self.sides.goal)
         full_steps, status = 0, Status.ITERATION_LIMIT
         while self.steps < most_steps:

@@ -10,7 +10,7 @@ from ..._result import Status
 from ..._runtime.memory import require_memory
 from ..._typing import Array, Matrix
 from ..backends import Attempt, installed_backends, run_backend
-from ..program import Point, Program
+from ..program import SIX_DIGITS, Point, Program
 from ..scaling import equilibrate
 from .active_set import ActiveSet, KernelModel, LinearModel, Sides
 from .certify import certify
@@ -26,8 +26,6 @@ _AUTO_OSQP_STEPS = 100
 _POLISH_STEPS = 20
 #: Bytes for each entry of a QP's matrix: ours, the scaled one, and a back end's copies and factor.
 _BYTES_PER_ENTRY = 80
-#: With a unit diagonal, a kernel matrix computed in float32 has no eigenvalue below this.
-_KERNEL_SLACK = 1e-5
 
 
 def dual_program(K: Array, sides: Sides) -> Program:
@@ -141,7 +139,7 @@ def _kernel_matrix(problem: SupportVectorProblem) -> Array:
     if problem.gram.kernel.is_semidefinite:
         return K
     K = (K + K.T) / 2
-    if not is_semidefinite(K, _KERNEL_SLACK):
+    if not is_semidefinite(K, SIX_DIGITS):
         raise ValueError(
             "The kernel matrix is not positive semidefinite, and QP back ends need a convex "
             'problem. Use solver="smo", which finds a stationary point.'
