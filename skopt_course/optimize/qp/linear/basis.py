@@ -13,12 +13,24 @@ from ..._typing import Array, Matrix
 from ..gram.kernel import squared_norms, to_dense
 
 #: Columns for each row above which the change of basis pays for itself.
-WIDE = 2
+_WIDE = 2
 #: A column with this many times the median squared length would drown the others in XX'.
 _LOUD = 1e4
+#: Matrices of the Newton system's size that the method and its polish hold at once.
+_SQUARES = 8
 
 #: Turns the coefficients of the new columns into those of the old ones.
 Restore = Callable[[Array], Array]
+
+
+def system_order(n: int, d: int) -> int:
+    """The order of the Newton system for n rows and d columns that are not empty."""
+    return n if d > _WIDE * n else d
+
+
+def bytes_needed(n: int, d: int) -> int:
+    """The memory that the Newton system takes."""
+    return 8 * _SQUARES * system_order(n, d) ** 2
 
 
 def used_columns(X: Matrix) -> Array:
@@ -33,7 +45,7 @@ def narrowed(X: Matrix, columns: Array) -> tuple[Matrix, Restore]:
     n, d = X.shape
     if len(columns) < d:
         X = X[:, columns] if sparse.issparse(X) else X.take(columns, axis=1)
-    Z, inner = _row_space(X) if len(columns) > WIDE * n else (X, None)
+    Z, inner = _row_space(X) if len(columns) > _WIDE * n else (X, None)
     if sparse.issparse(Z) and not Z.has_canonical_format:
         Z = Z.copy()
         Z.sum_duplicates()

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsmr
 
-from ..._runtime.threads import spans
+from ..._runtime.budget import Budget
+from ..._runtime.threads import raise_if_cancelled, spans
 from ..._typing import Array, Matrix
 from ..support_vector.problem import SupportVectorProblem
 
@@ -38,14 +39,15 @@ class Evidence:
         in_range = np.all((problem.lower <= gamma) & (gamma <= problem.upper))
         return value if in_range and leftover <= _CANCELLATION * value < np.inf else 0.0
 
-    def cancelled(self, gamma: Array) -> Array:
+    def cancelled(self, gamma: Array, budget: Budget) -> Array:
         """A γ close to this one that cancels, if moving its free entries can do that."""
         lower, upper = self.problem.lower, self.problem.upper
         gamma = np.clip(gamma, lower, upper)
         for _ in range(_PROJECTIONS):
-            room = np.minimum(np.abs(gamma), np.minimum(gamma - lower, upper - gamma))
+            room = room_to_move(self.problem, gamma)
             free = np.flatnonzero(room > 0)
-            if not len(free) or self.bound(gamma):
+            raise_if_cancelled()
+            if not len(free) or self.bound(gamma) or not budget.seconds_left():
                 break
             root = np.sqrt(room[free])
             gamma[free] -= root * self._least_change(self.X[free], root, self._leftover(gamma))
@@ -62,6 +64,11 @@ class Evidence:
         matrix = sparse.hstack([rows.multiply(1 / self.scales), np.ones((len(root), 1))])
         matrix = matrix.multiply(root[:, None]).tocsr().T
         return lsmr(matrix, leftover, atol=1e-13, btol=1e-13, maxiter=_PROJECTION_STEPS)[0]
+
+
+def room_to_move(problem: SupportVectorProblem, beta: Array) -> Array:
+    """How far each multiplier is from its bounds and from 0. It is free if that is positive."""
+    return np.minimum(np.abs(beta), np.minimum(beta - problem.lower, problem.upper - beta))
 
 
 def typical_magnitudes(X: Matrix) -> Array:

@@ -48,7 +48,7 @@ def solve_least_violation(
         status = solution.certificate.status
         if status != Status.OPTIMAL and last is not None and last[1] <= violation:
             break
-        bound = evidence.bound(evidence.cancelled(solution.beta / C))
+        bound = evidence.bound(evidence.cancelled(solution.beta / C, settings.budget))
         last = solution, violation, bound
         if status != Status.OPTIMAL:
             break

@@ -12,7 +12,7 @@ from ..._runtime.threads import single_threaded_blas
 from ..._typing import Array, Matrix
 from ..support_vector.certify import certify
 from ..support_vector.problem import Settings, Solution, SupportVectorProblem
-from .basis import WIDE, narrowed, used_columns
+from .basis import bytes_needed, narrowed, used_columns
 from .farkas import Evidence
 from .interior_point import Iterate, follow_path
 from .polish import guess_face, polish
@@ -27,18 +27,12 @@ _POLISH_GAP, _POLISH_UNCLEAR = 1e-2, 3
 _TIE_GAP = 1e-9
 #: Further steps are lost in rounding. A w far smaller than the loss needs them all.
 _LAST_GAP = 1e-20
-#: Matrices of the Newton system's size that the method and its polish hold at once.
-_SQUARES = 8
 
 
-def solve_interior_point(
+def solve(
     problem: SupportVectorProblem, settings: Settings, start: Array | None = None
 ) -> Solution:
-    """Solve a linear problem by an interior-point method with an exact finish.
-
-    A step costs one Cholesky factorization of order about min(n, d), whatever the scaling. The
-    path begins in the interior, so ``start`` is of use only if it is optimal already.
-    """
+    """See `solve_interior_point`."""
     X = problem.gram.features()
     # Dropping columns copies X, which pays only where there are many to drop.
     lean = not sparse.issparse(X) and X.shape[1] <= X.shape[0]
@@ -54,16 +48,6 @@ def solve_interior_point(
             if solution.certificate.optimal:
                 return solution
         return _Run(problem, settings, X, columns).solve()
-
-
-def system_order(n: int, d: int) -> int:
-    """The order of the Newton system for n rows and d columns that are not empty."""
-    return n if d > WIDE * n else d
-
-
-def bytes_needed(n: int, d: int) -> int:
-    """The memory that the Newton system takes."""
-    return 8 * _SQUARES * system_order(n, d) ** 2
 
 
 class _Run:
