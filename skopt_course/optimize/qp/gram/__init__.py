@@ -1,6 +1,7 @@
 """Kernels, and products with kernel matrices that are never formed whole."""
 
 from .kernel import Kernel
-from .matrix import Gram, expand
+from .matrix import Gram
+from .products import expand
 
 __all__ = ["Gram", "Kernel", "expand"]

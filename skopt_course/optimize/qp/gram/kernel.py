@@ -44,6 +44,10 @@ class Kernel:
         if self.form == "rbf":
             distances = squared_norms(A)[:, None] + squared_norms(B) - 2 * products
             return np.exp(-self.gamma * np.maximum(distances, 0))
+        return self.of_products(products)
+
+    def of_products(self, products: Array) -> Array:
+        """The values of a kernel that depends on x'z alone."""
         if self.form == "poly":
             with np.errstate(over="ignore"):
                 return (self.gamma * products + self.coef0) ** self.degree
@@ -96,5 +100,8 @@ def shifted(X: Matrix, origin: Array) -> Matrix:
     """``X - origin`` in float64, as a new C-ordered or CSR array."""
     if not sparse.issparse(X):
         return np.subtract(X, origin, dtype=np.float64, order="C")
-    ones = sparse.csr_array(np.ones((X.shape[0], 1)))
-    return sparse.csr_array(X, dtype=np.float64) - ones @ sparse.csr_array(origin[None, :])
+    X = sparse.csr_array(X, dtype=np.float64, copy=True)
+    X.sum_duplicates()
+    if not origin.any():
+        return X
+    return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(origin[None, :])

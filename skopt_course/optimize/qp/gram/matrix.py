@@ -1,11 +1,22 @@
-"""The kernel matrix of a training set, and kernel expansions at new rows."""
+"""The kernel matrix of a training set."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ..._runtime.threads import parallel_map, spans
 from ..._typing import Array, Matrix
-from .kernel import Kernel, shifted, to_dense, typical_row
+from .kernel import Kernel, shifted, squared_norms, to_dense, typical_row
+from .points import Formula, Points, fits_compiled_loops
+from .products import blocks, compiled_sums
+
+#: Up to this many rows in all, NumPy is fast enough and spares small work the compiler.
+_FEW_ROWS = 150
+#: A kernel function gives its diagonal only as that of square blocks, of this size.
+_DIAGONAL_BLOCK = 64
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,8 @@ class Gram:
     origin: Array
     #: The rows of ``data`` that K is about.
     rows: Array
+    #: What has been derived from all of ``data``. Submatrices share it.
+    _derived: dict = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, X: Matrix, kernel: Kernel) -> "Gram":
@@ -35,7 +48,7 @@ class Gram:
 
     def take(self, positions: Array) -> "Gram":
         """The principal submatrix at these increasing positions. It copies no data."""
-        return replace(self, rows=self.rows[positions])
+        return Gram(self.kernel, self.data, self.origin, self.rows[positions], self._derived)
 
     def features(self) -> Matrix:
         """The rows less ``origin``: float64, C-ordered or CSR. Do not write to them."""
@@ -43,19 +56,67 @@ class Gram:
 
     def dense(self) -> Array:
         """K in float64, computed without compiled code."""
+        return self.block(slice(None), slice(None))
+
+    def block(self, rows: Array | slice, columns: Array | slice) -> Array:
+        """K[rows, columns] in float64, computed without compiled code."""
         if self.kernel.form == "precomputed":
-            return to_dense(self.data[np.ix_(self.rows, self.rows)])
-        X = self.features()
-        return self.kernel(X, X)
+            return to_dense(self.data[np.ix_(self.rows[rows], self.rows[columns])])
+        return self.kernel(self.data[self.rows[rows]], self.data[self.rows[columns]])
+
+    def diagonal(self) -> Array:
+        """k(x_i, x_i) for each row."""
+        if self.kernel.form == "rbf":
+            return np.ones(len(self))
+        if self.kernel.form == "precomputed":
+            return to_dense(self.data.diagonal()[self.rows])
+        if callable(self.kernel.form):
+            parts = spans(len(self), _DIAGONAL_BLOCK)
+            return np.concatenate([self.block(part, part).diagonal() for part in parts])
+        if "diagonal" not in self._derived:
+            self._derived["diagonal"] = self.kernel.of_products(squared_norms(self.data))
+        return self._derived["diagonal"][self.rows]
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the compiled loops can evaluate K."""
+        return fits_compiled_loops(self.kernel, self.data)
+
+    def points(self, dtype: DTypeLike) -> Points:
+        """All rows of the data set, for the compiled loops."""
+        if dtype not in self._derived:
+            self._derived[dtype] = (
+                Points.of(self.data, Formula.of(self.kernel))
+                if dtype is np.float64
+                else self.points(np.float64).astype(dtype)
+            )
+        return self._derived[dtype]
+
+    def map(self, function: Callable[[slice], Any], parts: list[slice]) -> list[Any]:
+        """`parallel_map`, unless the kernel is a function: it need not be safe in threads."""
+        return (
+            [*map(function, parts)] if callable(self.kernel.form) else parallel_map(function, parts)
+        )
 
     def dot(self, beta: Array) -> Array:
         """Kβ in float64."""
-        return self.dense() @ beta
+        support = beta.nonzero()[0]
+        return self.product(support, beta[support], np.float64)
 
-
-def expand(kernel: Kernel, X: Matrix, centres: Matrix, weights: Matrix) -> Array:
-    """k(X, centres) @ weights in float64, without forming the kernel matrix whole.
-
-    ``weights`` has one row for each centre and one column for each model, and may be sparse.
-    """
-    return kernel(X, centres) @ weights
+    def product(self, columns: Array, weights: Array, dtype: DTypeLike) -> Array:
+        """K[:, columns] @ weights, with kernel values at least as exact as ``dtype``."""
+        if not len(columns):
+            return np.zeros(len(self))
+        if not self.is_compiled or self.data.shape[0] <= _FEW_ROWS:
+            parts = blocks(len(self), len(columns))
+            return np.concatenate(self.map(lambda part: self.block(part, columns) @ weights, parts))
+        points = self.points(dtype)
+        return compiled_sums(
+            Formula.of(self.kernel),
+            lambda part: (points, self.rows[part]),
+            (len(self), self.data.shape[1]),
+            points,
+            self.rows[columns],
+            weights[None, :],
+            np.array([0, len(columns)]),
+        )[0, 0]

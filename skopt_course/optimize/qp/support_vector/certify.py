@@ -77,13 +77,8 @@ def largest_miss(problem: SupportVectorProblem, residual: Array) -> float:
 
 def kkt_violation(problem: SupportVectorProblem, beta: Array, residual: Array) -> float:
     """The dual's steepest ascent when one β_i rises and another falls; zero at the optimum."""
-    rising = falling = residual
-    if problem.epsilon:
-        rising = residual - np.where(beta >= 0, problem.epsilon, -problem.epsilon)
-        falling = residual - np.where(beta > 0, problem.epsilon, -problem.epsilon)
-    highest = np.where(beta < problem.upper, rising, -np.inf).max()
-    lowest = np.where(beta > problem.lower, falling, np.inf).min()
-    return max(float(highest - lowest), 0.0)
+    rising, falling = problem.slopes(beta, residual)
+    return max(float(rising.max() - falling.min()), 0.0)
 
 
 def best_intercept(problem: SupportVectorProblem, residual: Array) -> float:

@@ -38,6 +38,23 @@ class SupportVectorProblem:
     def __len__(self) -> int:
         return len(self.target)
 
+    def take(self, positions: Array) -> "SupportVectorProblem":
+        """The problem on the rows at these increasing positions."""
+        parts = (self.target[positions], self.lower[positions], self.upper[positions])
+        return SupportVectorProblem(self.gram.take(positions), *parts, self.epsilon)
+
+    def slopes(self, beta: Array, residual: Array) -> tuple[Array, Array]:
+        """The dual's slope in each β_i as it rises and as it falls; ∓∞ where a bound is in the way.
+
+        At the optimum no rising slope exceeds a falling one.
+        """
+        rising = falling = residual
+        if self.epsilon:
+            rising = residual - np.where(beta >= 0, self.epsilon, -self.epsilon)
+            falling = residual - np.where(beta > 0, self.epsilon, -self.epsilon)
+        rising = np.where(beta < self.upper, rising, -np.inf)
+        return rising, np.where(beta > self.lower, falling, np.inf)
+
     @property
     def is_linear(self) -> bool:
         """Whether φ(x) = x."""

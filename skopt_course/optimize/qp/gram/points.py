@@ -1,0 +1,85 @@
+"""Rows and kernels in the form that the compiled loops read."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from ..._typing import Array, Matrix
+from .kernel import Kernel, squared_norms
+
+RBF, POLYNOMIAL, SIGMOID = range(3)
+
+#: Below this share of nonzeros, skipping the zeros beats the dense loop's better use of registers.
+_SPARSE_SHARE = 0.3
+#: Rows that are enough to estimate that share.
+_SAMPLE = 64
+#: A dense panel of more sparse features than this misses the cache; SciPy's product is as fast.
+_WIDEST_SPARSE = 8192
+
+
+class Formula(NamedTuple):
+    """A named kernel as a function of u = scale · x'z + term(x) + term(z).
+
+    That function is 2^u for `RBF`, u^degree for `POLYNOMIAL` and tanh(u · ln(2)/2) for `SIGMOID`.
+    """
+
+    form: int
+    scale: float
+    degree: int
+    #: term(x) = constant + curvature · ‖x‖².
+    constant: float = 0.0
+    curvature: float = 0.0
+
+    @classmethod
+    def of(cls, kernel: Kernel) -> "Formula":
+        gamma, coef0, log2e = float(kernel.gamma), float(kernel.coef0), math.log2(math.e)
+        if kernel.form == "rbf":
+            return cls(RBF, 2 * gamma * log2e, 0, curvature=-gamma * log2e)
+        if kernel.form == "sigmoid":
+            return cls(SIGMOID, 2 * gamma * log2e, 0, coef0 * log2e)
+        if kernel.form == "poly":
+            return cls(POLYNOMIAL, gamma, int(kernel.degree), coef0 / 2)
+        return cls(POLYNOMIAL, 1.0, 1)
+
+
+class Points(NamedTuple):
+    """Dense or sparse rows as one type, so that each loop is compiled once for both."""
+
+    #: The rows one after another: every entry, or only the nonzeros.
+    values: Array
+    #: As in CSR, where each row starts and each value's column. Both are empty for dense rows.
+    starts: Array
+    features: Array
+    terms: Array
+    is_sparse: bool
+
+    @classmethod
+    def of(cls, X: Matrix, formula: Formula, *, find_zeros: bool = True) -> "Points":
+        """Describe float64 rows, C-ordered or CSR. ``find_zeros`` pays for rows used as centres."""
+        if sparse.issparse(X):
+            values, starts, features = X.data, X.indptr, X.indices
+        elif find_zeros and np.mean(X[:: len(X) // _SAMPLE + 1] != 0) < _SPARSE_SHARE:
+            entries = np.flatnonzero(X != 0)
+            starts = entries.searchsorted(np.arange(len(X) + 1) * X.shape[1])
+            values, features = X.ravel()[entries], entries % X.shape[1]
+        else:
+            values, starts, features = X.ravel(), np.empty(0), np.empty(0)
+        terms = formula.constant + formula.curvature * squared_norms(X)
+        starts, features = starts.astype(np.intp), features.astype(np.int32)
+        return cls(values, starts, features, terms, len(starts) > 0)
+
+    def astype(self, dtype: DTypeLike) -> "Points":
+        return self._replace(values=self.values.astype(dtype), terms=self.terms.astype(dtype))
+
+    @property
+    def entries_per_row(self) -> float:
+        """The multiplications in one dot product."""
+        return len(self.values) / len(self.terms)
+
+
+def fits_compiled_loops(kernel: Kernel, X: Matrix) -> bool:
+    """Whether the compiled loops can evaluate this kernel on rows like these."""
+    return kernel.has_formula and not (sparse.issparse(X) and X.shape[1] > _WIDEST_SPARSE)

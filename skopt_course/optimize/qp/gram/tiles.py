@@ -1,0 +1,163 @@
+"""The compiled loops that evaluate the named kernels.
+
+One vector holds the values of one *centre* against a *panel* of rows, stored feature by feature.
+A *tile* is a few centres against one panel. It stays in the fastest cache from the dot products
+through the kernel's formula to the weighted sum, so no kernel matrix ever goes to memory.
+
+Positions are unsigned where they index in a hot loop: a signed one is tested for wrapping around.
+"""
+
+from numpy import uint64
+
+from ..._runtime.jit import compiled
+from ..._runtime.simd import accumulate, exp2, full, load, maximum, minimum, store, width
+from ..._typing import Array
+from .points import POLYNOMIAL, RBF, Formula, Points
+
+#: Centres in a tile: 8 kB at most, beside the panel in a 32 kB cache.
+TILE = 32
+#: Features transposed at a time, so that the lines being written stay in the cache.
+_STRIP = 32
+_STREAMS = 8
+
+
+@compiled
+def pack(points: Points, rows: Array, panel: Array) -> None:
+    """Transpose some rows into a panel, whose last line takes their own terms."""
+    values, starts, features = points.values, points.starts, points.features
+    d = len(panel) - 1
+    if points.is_sparse or len(rows) < width(panel):
+        for k in range(d + 1):
+            store(panel, k * width(panel), full(panel, 0))
+    for lane in range(len(rows)):
+        panel[d, lane] = points.terms[rows[lane]]
+        if points.is_sparse:
+            for entry in range(starts[rows[lane]], starts[rows[lane] + 1]):
+                panel[features[entry], lane] = values[entry]
+    if not points.is_sparse:
+        for first in range(0, d, _STRIP):
+            for lane in range(len(rows)):
+                start = uint64(rows[lane] * d)
+                for k in range(uint64(first), uint64(min(first + _STRIP, d))):
+                    panel[k, uint64(lane)] = values[start + k]
+
+
+@compiled
+def pack_panels(points: Points, rows: Array, panels: Array) -> None:
+    w = width(panels)
+    for p in range(len(panels)):
+        pack(points, rows[p * w : (p + 1) * w], panels[p])
+
+
+@compiled
+def evaluate(formula: Formula, centres: Points, chosen: Array, panel: Array, tile: Array) -> None:
+    """Set ``tile[c]`` to the kernel's values between centre ``chosen[c]`` and the panel."""
+    values, starts, features = centres.values, centres.starts, centres.features
+    d, w, count = len(panel) - 1, width(panel), len(chosen)
+    if centres.is_sparse:
+        for c in range(count):
+            total = full(panel, 0)
+            for entry in range(uint64(starts[chosen[c]]), uint64(starts[chosen[c] + 1])):
+                total += values[entry] * load(panel, features[entry] * w)
+            store(tile, c * w, total)
+    else:
+        # Four centres share each load of the panel. Past the last centre, it is repeated.
+        for c in range(0, count, 4):
+            a0, a1 = uint64(chosen[c] * d), uint64(chosen[min(c + 1, count - 1)] * d)
+            a2 = uint64(chosen[min(c + 2, count - 1)] * d)
+            a3 = uint64(chosen[min(c + 3, count - 1)] * d)
+            t0 = t1 = t2 = t3 = full(panel, 0)
+            for k in range(d):
+                x = load(panel, k * w)
+                t0 += values[a0 + uint64(k)] * x
+                t1 += values[a1 + uint64(k)] * x
+                t2 += values[a2 + uint64(k)] * x
+                t3 += values[a3 + uint64(k)] * x
+            store(tile, c * w, t0)
+            store(tile, (c + 1) * w, t1)
+            store(tile, (c + 2) * w, t2)
+            store(tile, (c + 3) * w, t3)
+
+    terms, scale = load(panel, d * w), full(panel, formula.scale)
+    for c in range(count):
+        z = scale * load(tile, c * w) + (terms + centres.terms[chosen[c]])
+        if formula.form == RBF:
+            value = exp2(minimum(z, 0))
+        elif formula.form == POLYNOMIAL:
+            value, degree = full(panel, 1), formula.degree
+            while degree:
+                if degree & 1:
+                    value *= z
+                z, degree = z * z, degree >> 1
+        else:  # tanh u = (e^2u - 1) / (e^2u + 1), with both parts scaled so as not to overflow.
+            up, down = exp2(minimum(z, 0)), exp2(0 - maximum(z, 0))
+            value = (up - down) / (up + down)
+        store(tile, c * w, value)
+
+
+@compiled
+def add_sums(
+    formula: Formula,
+    points: Points,
+    rows: Array,
+    centres: Points,
+    chosen: Array,
+    weights: Array,
+    bounds: Array,
+    scratch: Array,
+    out: Array,
+    first: int,
+) -> None:
+    """Add Σ_c weights[m, c] k(row i, centre c), over each group g, to ``out[g, m, first + i]``.
+
+    A tile's sum has the data's precision, and the sum of the tiles is float64.
+    """
+    w, n_models = width(scratch), len(weights)
+    tile, panel = scratch[:TILE], scratch[TILE:]
+    for i in range(0, len(rows), w):
+        pack(points, rows[i : i + w], panel)
+        for group in range(len(bounds) - 1):
+            for start in range(bounds[group], bounds[group + 1], TILE):
+                stop = min(start + TILE, bounds[group + 1])
+                evaluate(formula, centres, chosen[start:stop], panel, tile)
+                for model in range(n_models):
+                    total = full(tile, 0)
+                    for c in range(stop - start):
+                        total += weights[model, uint64(start + c)] * load(tile, c * w)
+                    accumulate(out, (group * n_models + model) * out.shape[2] + first + i, total)
+
+
+@compiled
+def write_rows(
+    formula: Formula,
+    points: Points,
+    rows: Array,
+    chosen: Array,
+    slots: Array,
+    scratch: Array,
+    out: Array,
+    first: int,
+) -> None:
+    """Set ``out[slots[c], first + i]`` to k(row i, row ``chosen[c]``)."""
+    w = width(scratch)
+    tile, panel = scratch[:TILE], scratch[TILE:]
+    for i in range(0, len(rows), w):
+        pack(points, rows[i : i + w], panel)
+        for start in range(0, len(chosen), TILE):
+            evaluate(formula, points, chosen[start : start + TILE], panel, tile)
+            for c in range(min(TILE, len(chosen) - start)):
+                store(out, slots[start + c] * out.shape[1] + first + i, load(tile, c * w))
+
+
+@compiled
+def add_rows(K: Array, slots: Array, weights: Array, first: int, stop: int, out: Array) -> None:
+    """Add ``weights @ K[slots, first:stop]`` to ``out[first:stop]``.
+
+    Few rows are read at a time, so that the processor can prefetch each as a stream.
+    """
+    for start in range(0, len(slots), _STREAMS):
+        for p in range(first, stop, width(K)):
+            total = full(K, 0)
+            for c in range(start, min(start + _STREAMS, len(slots))):
+                total += weights[c] * load(K, slots[c] * K.shape[1] + p)
+            accumulate(out, p, total)

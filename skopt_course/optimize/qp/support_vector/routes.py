@@ -1,0 +1,159 @@
+"""Choosing a solver for a support vector problem, and another when the first one stalls.
+
+The solvers are imported where they are used: each costs an import of Numba or of qpsolvers.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ....exceptions import ProblemTooLargeError
+from ..._result import Status
+from ..._runtime.threads import single_threaded_blas
+from ..._typing import Array
+from ..gram import Kernel
+from .problem import Settings, Solution, SupportVectorProblem
+from .verdict import explained, is_convex
+
+Route = Callable[[SupportVectorProblem, Settings, Array | None], Solution]
+
+_OWN_SOLVERS = ("auto", "smo", "interior-point")
+#: Up to here a general QP solver takes milliseconds, and a new user waits for no compiler.
+_SMALL_DATA = 150
+#: Up to here factoring the kernel matrix takes seconds at most.
+_FACTORABLE = 3000
+#: SMO steps that every problem gets; they take less time than starting another solver.
+_LEAST_PATIENCE = 100_000
+
+
+def check_solver(solver: object, kernel: Kernel) -> None:
+    """Raise a `ValueError` unless ``solver`` names a solver that can take this kernel."""
+    if solver not in _OWN_SOLVERS:
+        from .formulations import installed_backends
+
+        choices = [*_OWN_SOLVERS, *installed_backends()]
+        if solver not in choices:
+            raise ValueError(f"Unknown solver {solver!r}. Choose one of {choices}.")
+
+
+def solve(
+    problem: SupportVectorProblem, settings: Settings, start: Array | None = None
+) -> Solution:
+    """Solve and check the problem, from any guess ``start`` of β."""
+    with single_threaded_blas():
+        start = None if start is None else _feasible(problem, start)
+        convex = is_convex(problem.gram)
+        attempts: list[Solution] = []
+        for route, own_settings in _routes(problem, settings, convex):
+            try:
+                attempts.append(route(problem, own_settings, start))
+            except ProblemTooLargeError:
+                if not attempts:
+                    raise
+                continue
+            if not _may_go_on(attempts[-1], settings):
+                break
+        return explained(problem, min(attempts, key=_shortfall), convex)
+
+
+def solve_least_violation(problem: SupportVectorProblem, settings: Settings) -> Solution:
+    """The limit C → ∞ of a linear classification problem whose costs are the rows' weights."""
+    from .. import linear
+
+    return linear.solve_least_violation(problem, settings, solve)
+
+
+def _routes(
+    problem: SupportVectorProblem, settings: Settings, convex: bool | None
+) -> Iterator[tuple[Route, Settings]]:
+    """The solvers to try, in order."""
+    if settings.solver == "smo":
+        yield _smo, settings
+    elif convex is False:
+        if settings.solver != "auto":
+            raise ValueError(
+                f"solver={settings.solver!r} needs a positive semidefinite kernel, and this one "
+                'is not. Use solver="smo", which finds a stationary point.'
+            )
+        yield _smo, settings
+    elif settings.solver == "interior-point":
+        yield _interior_point, settings
+    elif settings.solver != "auto":
+        yield _backend, settings
+    else:
+        yield from _automatic_routes(problem, settings)
+
+
+def _automatic_routes(
+    problem: SupportVectorProblem, settings: Settings
+) -> Iterator[tuple[Route, Settings]]:
+    # Judged by the whole data set: its one-vs-one pairs are small, but there may be hundreds.
+    if problem.gram.data.shape[0] <= _SMALL_DATA:
+        yield _backend, replace(settings, solver="osqp")
+    if problem.is_linear:
+        yield _linear, settings
+    elif len(problem) <= _FACTORABLE and settings.budget.max_iter is None:
+        # 2n² steps of SMO cost about as much as the interior-point method, which never crawls.
+        patience = max(2 * len(problem) ** 2, _LEAST_PATIENCE)
+        yield _smo, replace(settings, budget=replace(settings.budget, max_iter=patience))
+        yield _interior_point, settings
+    else:
+        yield _smo, settings
+
+
+def _may_go_on(solution: Solution, settings: Settings) -> bool:
+    """Whether the solver gave up by itself, and not on a verdict or on the caller's limit."""
+    status = solution.certificate.status
+    own_limit = status == Status.ITERATION_LIMIT and settings.budget.max_iter is None
+    return own_limit or status == Status.STALLED
+
+
+def _shortfall(solution: Solution) -> tuple[bool, float]:
+    certificate = solution.certificate
+    decided = certificate.status in (Status.OPTIMAL, Status.INFEASIBLE)
+    return not decided, np.nan_to_num(certificate.primal_objective, nan=np.inf)
+
+
+def _feasible(problem: SupportVectorProblem, beta: Array) -> Array:
+    """Clip β to its bounds, then scale the heavier sign down until the sum is zero."""
+    beta = np.clip(beta, problem.lower, problem.upper)
+    positive, negative = beta[beta > 0].sum(), -beta[beta < 0].sum()
+    if not np.isclose(positive, negative, rtol=1e-13, atol=0):
+        heavier = beta > 0 if positive > negative else beta < 0
+        beta[heavier] *= min(positive, negative) / max(positive, negative)
+    return beta
+
+
+def _backend(problem: SupportVectorProblem, settings: Settings, start: Array | None) -> Solution:
+    from .formulations import solve_with_backend
+
+    return solve_with_backend(problem, settings, start)
+
+
+def _linear(problem: SupportVectorProblem, settings: Settings, start: Array | None) -> Solution:
+    from ..linear import solve_linear
+
+    return solve_linear(problem, settings, start)
+
+
+def _smo(problem: SupportVectorProblem, settings: Settings, start: Array | None) -> Solution:
+    from ..smo import solve_smo
+
+    if problem.is_hard and problem.is_linear:
+        # Where no solution exists, SMO's multipliers only creep toward infinity.
+        verdict = _linear(problem, settings, None)
+        if verdict.certificate.status == Status.INFEASIBLE:
+            return verdict
+    return solve_smo(problem, settings, start)
+
+
+def _interior_point(
+    problem: SupportVectorProblem, settings: Settings, start: Array | None
+) -> Solution:
+    from ..linear import solve_interior_point
+    from .factored import solve_factored
+
+    if problem.is_linear:
+        return solve_interior_point(problem, settings, start)
+    return solve_factored(problem, settings, solve_interior_point)

@@ -1,0 +1,65 @@
+"""What a passed or failed check means, in words that a user can act on."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._result import Status
+from ..gram import Gram
+from .problem import Solution, SupportVectorProblem
+
+#: Rows whose kernel matrix is factored to test it; this many take a few milliseconds.
+_TESTED_ROWS = 500
+#: Negative eigenvalues below this share of the trace are rounding, even that of float32 data.
+_ROUNDING = 1e-7
+#: With C·k(x, x) above this, float64 cannot resolve the margin's sums to a useful tolerance.
+_BADLY_SCALED = 1e9
+
+_REMEDIES = {
+    Status.ITERATION_LIMIT: "Raise max_iter or tol.",
+    Status.TIME_LIMIT: "Raise max_time or tol.",
+    Status.STALLED: "Raise tol, lower C, or scale the features.",
+}
+
+
+def is_convex(gram: Gram) -> bool | None:
+    """Whether K is positive semidefinite where Σβ = 0. None: a sample of its rows is."""
+    if gram.kernel.is_semidefinite:
+        return True
+    K = gram.take(np.arange(0, len(gram), -(-len(gram) // _TESTED_ROWS))).dense()
+    allowance = _ROUNDING * np.abs(K.diagonal()).sum() + np.finfo(float).tiny
+    K = K - K.mean(axis=0)
+    K -= K.mean(axis=1, keepdims=True)
+    K[np.diag_indices_from(K)] += allowance
+    if lapack.dpotrf(K, overwrite_a=True)[1] != 0:
+        return False
+    return True if len(K) == len(gram) else None
+
+
+def explained(problem: SupportVectorProblem, solution: Solution, convex: bool | None) -> Solution:
+    """Add to the certificate what it assumes, or why it failed and what would help."""
+    status, message = solution.certificate.status, solution.certificate.message
+    if status == Status.OPTIMAL and convex is False:
+        status = Status.STATIONARY
+        message = "The kernel is not positive semidefinite, so a better model may exist."
+    elif status == Status.OPTIMAL and convex is None:
+        message = "The kernel is taken to be positive semidefinite, as a sample of its rows is."
+    elif status in _REMEDIES:
+        message = _scale_complaint(problem) or message or _REMEDIES[status]
+    else:
+        return solution
+    return replace(
+        solution, certificate=replace(solution.certificate, status=status, message=message)
+    )
+
+
+def _scale_complaint(problem: SupportVectorProblem) -> str:
+    largest = np.abs(problem.gram.diagonal()).max()
+    cost = 1.0 if problem.is_hard else (problem.upper - problem.lower).max()
+    if largest * cost < _BADLY_SCALED:
+        return ""
+    return (
+        f"The problem's scale is the likely cause: kernel values reach {largest:.0e}. "
+        "Scale the features, or lower C, gamma or degree."
+    )
