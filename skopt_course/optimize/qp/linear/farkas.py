@@ -11,6 +11,7 @@ from scipy.sparse.linalg import lsmr
 from ..._runtime.budget import Budget
 from ..._runtime.threads import raise_if_cancelled, spans
 from ..._typing import Array, Matrix
+from ..gram.kernel import squared_norms
 from ..support_vector.problem import SupportVectorProblem
 
 #: A model that escapes the evidence has terms w_j x_j over 1e9 times its output. Rounding alone
@@ -63,6 +64,10 @@ class Evidence:
             return linalg.lstsq(matrix, leftover, 1e-12, lapack_driver="gelsy")[0]
         matrix = sparse.hstack([rows.multiply(1 / self.scales), np.ones((len(root), 1))])
         matrix = matrix.multiply(root[:, None]).tocsr().T
+        # Equations of equal length have the same solution, which LSMR finds much sooner.
+        lengths = np.sqrt(squared_norms(matrix))
+        lengths[lengths == 0] = 1.0
+        matrix, leftover = sparse.diags_array(1 / lengths) @ matrix, leftover / lengths
         return lsmr(matrix, leftover, atol=1e-13, btol=1e-13, maxiter=_PROJECTION_STEPS)[0]
 
 

@@ -27,6 +27,9 @@ _POLISH_GAP, _POLISH_UNCLEAR = 1e-2, 3
 _TIE_GAP = 1e-9
 #: Further steps are lost in rounding. A w far smaller than the loss needs them all.
 _LAST_GAP = 1e-20
+#: A row exactly on its margin is rounded to either side, and a huge C makes the wrong side cost
+#: more than all of ‖w‖². Then the rows are moved inside, by these shares of the targets' size.
+_CLEARANCES = (0.0, 1e-13, 1e-11, 1e-9)
 
 
 def solve(
@@ -58,15 +61,22 @@ class _Run:
     ) -> None:
         self.problem, self.settings = problem, settings
         self.evidence = Evidence(problem, X) if problem.is_hard else None
-        Z, self.restore = narrowed(X, columns)
-        target, lower, upper = problem.target, problem.lower, problem.upper
-        self.rows = [
-            Rows.of(Z[part], target[part], lower[part], upper[part], problem.epsilon)
-            for part in block_slices(Z)
-        ]
+        self.Z, self.restore = narrowed(X, columns)
+        # Only b depends on the targets' offset, and the check finds b itself.
+        self.target = problem.target - problem.target.mean()
+        self.rows = self.cut(problem.epsilon)
         self.blocks = LocalBlocks(self.rows)
-        self.ridge = np.append(np.ones(Z.shape[1]), 0.0)
+        self.ridge = np.append(np.ones(self.Z.shape[1]), 0.0)
         self.nit = 0
+        #: A polished point that only the check's own rounding keeps from passing.
+        self.nearest: Solution | None = None
+
+    def cut(self, epsilon: float) -> list[Rows]:
+        lower, upper = self.problem.lower, self.problem.upper
+        return [
+            Rows.of(self.Z[part], self.target[part], lower[part], upper[part], epsilon)
+            for part in block_slices(self.Z)
+        ]
 
     def solve(self) -> Solution:
         problem, hard = self.problem, self.problem.is_hard
@@ -90,18 +100,27 @@ class _Run:
                 break
         if best is not None:
             beta = self.beta(state.point[0] for state in best.states)
-        return self.check(beta, theta, status or Status.STALLED)
+        solution = self.check(beta, theta, status or Status.STALLED)
+        return solution if status or solution.certificate.optimal else self.nearest or solution
 
     def exact(self, iterate: Iterate) -> Solution | None:
         """The optimum, if the polish finds it from here."""
         hard = self.problem.is_hard
         faces, _ = self.blocks.apply(guess_face, iterate.states, hard)
-        polished = polish(self.blocks, faces, iterate.theta, self.ridge, hard)
-        if polished is None:
-            return None
-        theta, faces = polished
-        solution = self.check(self.beta(face.a for face in faces), theta)
-        return solution if solution.certificate.optimal else None
+        theta, blocks = iterate.theta, self.blocks
+        for clearance in _CLEARANCES:
+            if clearance:
+                narrower = self.problem.epsilon - clearance * np.abs(self.target).max()
+                blocks = LocalBlocks(self.cut(narrower))
+            polished = polish(blocks, faces, theta, self.ridge, hard)
+            if polished is None:
+                break
+            theta, faces = polished
+            solution = self.check(self.beta(face.a for face in faces), theta)
+            if solution.certificate.optimal:
+                return solution
+            self.nearest = self.nearest or solution
+        return None
 
     def refutation(self, iterate: Iterate) -> Solution | None:
         """The verdict of infeasibility, once the multipliers have grown along a ray."""
