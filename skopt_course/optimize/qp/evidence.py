@@ -16,6 +16,8 @@ from .program import Program
 _LP_TOLERANCE = 1e-10
 #: In a proof, a sum counts as zero below this share of its terms.
 _ZERO = 1e-12
+#: Along a ray, even slight curvature ends the descent, so only rounding may be overlooked.
+_LEVEL = 1e-13
 
 
 def least_violation(program: Program, budget: Budget) -> tuple[Array, Array] | None:
@@ -74,7 +76,7 @@ def descent_ray(program: Program, budget: Budget) -> Array | None:
     ray = np.clip(answer.x, lb, ub)
     drift = np.concatenate([np.abs(level @ ray), C[:m] @ ray]).max()
     descends = program.q @ ray < -_LP_TOLERANCE * (np.abs(program.q) @ np.abs(ray))
-    return ray if descends and drift <= _ZERO * np.abs(ray).sum() else None
+    return ray if descends and drift <= _LEVEL * np.abs(ray).sum() else None
 
 
 def _unit_rows(matrix: Matrix) -> Matrix:

@@ -41,9 +41,10 @@ def polish(program: Program, guess: Point) -> Iterator[tuple[Array, Array]]:
         x = np.where(at_lower, program.lb, np.where(at_upper, program.ub, x))
         x, y = _solve_on(program, x, np.where(active, y, 0.0), ~(at_lower | at_upper), active)
         yield x, y
-        if 0 < largest(x) < _ROUNDING or 0 < largest(y) < _ROUNDING:
+        sizes = np.abs(np.concatenate([x, y]))
+        if sizes[sizes < _ROUNDING].any():
             # Refinement only approaches zero, where no relative error is small.
-            yield x * (np.abs(x) > _ROUNDING), y * (np.abs(y) > _ROUNDING)
+            yield x * (np.abs(x) >= _ROUNDING), y * (np.abs(y) >= _ROUNDING)
 
         pull = (program.P @ x + program.q + y @ program.C) / gradient_sizes(program, x, y)
         violated = program.C @ x - program.d > _ROUNDING * row_sizes(program, x)

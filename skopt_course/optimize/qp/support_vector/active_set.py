@@ -10,6 +10,7 @@ dependent row. So neither duplicates nor more free rows than features need a cas
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,14 @@ _NOISE = 4 * _EPS
 _CHOLESKY_SHIFT, _QR_SHIFT = 16 * _EPS, (16 * _EPS) ** 2
 #: Full steps on one free set. The first solves it; the others remove rounding and the shift.
 _REFINEMENTS = 4
+#: A gain below this multiple of the noise may be rounding that the free rows have amplified.
+_SUSPECT = 1e6
+#: Multipliers that end this many times below their peak still carry its rounding: start again.
+_SHRINKAGE, _STARTS = 1e3, 3
+#: How far past its margin a row is safe from rounding, as a share of the terms in its residual.
+_CLEARANCE = 8 * _NOISE
+#: Σ v is zero below this share of Σ |v|. Mending less would only pull multipliers off their bounds.
+_BALANCED = 1e-13
 #: Free rows with more entries than this are not made dense for QR.
 _QR_ENTRIES = 100_000
 #: Classes whose convex hulls are closer than this share of each feature's range touch.
@@ -100,6 +109,10 @@ class LinearModel:
         self.X, self.most_free = X, X.shape[1] + 2
         self.ranges = to_dense(abs(X).max(axis=0)).ravel()
 
+    def without_units(self) -> "LinearModel":
+        """The model of the features divided by their ranges."""
+        return LinearModel(self.X @ sparse.diags_array(1 / np.where(self.ranges, self.ranges, 1)))
+
     def reset(self, beta: Array) -> None:
         self.coef = beta @ self.X
 
@@ -121,6 +134,9 @@ class LinearModel:
         return bool((np.abs(beta @ self.X) <= _TOUCHING * np.abs(beta).sum() * self.ranges).all())
 
 
+Model: TypeAlias = KernelModel | LinearModel
+
+
 def _cholesky_of_differences(K: Array) -> Array:
     H = K[1:, 1:] - K[1:, :1] - K[:1, 1:] + K[0, 0]
     shift = _CHOLESKY_SHIFT * (largest(K.diagonal()) or 1.0)
@@ -134,14 +150,16 @@ def _cholesky_of_differences(K: Array) -> Array:
 class ActiveSet:
     """The method's state: feasible multipliers, and which of them are free to move."""
 
-    def __init__(self, sides: Sides, model: KernelModel | LinearModel, multipliers: Array) -> None:
+    def __init__(self, sides: Sides, model: Model, multipliers: Array) -> None:
         self.sides, self.model = sides, model
         self.low = np.where(sides.sign > 0, 0.0, -sides.C)
         self.high = np.where(sides.sign > 0, sides.C, 0.0)
         self.v = sides.sign * multipliers
         self._balance()
         self.free = (self.low < self.v) & (self.v < self.high)
-        self.steps = 0
+        self.steps, self.peak = 0, np.abs(self.v).sum()
+        #: How many free multipliers one step moves.
+        self.window = model.most_free
         model.reset(self.beta())
 
     def beta(self) -> Array:
@@ -150,28 +168,51 @@ class ActiveSet:
 
     def run(self, most_steps: int, budget: Budget) -> Status:
         """Step until no multiplier can gain, and say why that ended. `certify` judges it."""
-        hard, goal_size = np.isinf(self.sides.C[0]), largest(self.sides.goal)
-        full_steps, status = 0, Status.ITERATION_LIMIT
+        for starts_left in reversed(range(_STARTS)):
+            status = self._descend(most_steps, budget)
+            self._balance()
+            size = np.abs(self.v).sum()
+            if status != Status.STALLED or self.peak <= _SHRINKAGE * size or not starts_left:
+                break
+            self.peak = size
+            self.free = (self.low < self.v) & (self.v < self.high)
+            self.model.reset(self.beta())
+        return status
+
+    def clear_margins(self, target_size: float) -> None:
+        """Move the free rows just past their margins.
+
+        Otherwise rounding leaves half of them inside, and C times that can outweigh ‖w‖²/2.
+        """
+        residual, size = self._residual()
+        if self.free.sum() > 1:
+            self._step(residual + self.sides.sign * _CLEARANCE * (size + target_size))
+
+    def _residual(self) -> tuple[Array, float]:
+        outputs, size = self.model.outputs()
+        return self.sides.goal - outputs[self.sides.rows], size + largest(self.sides.goal)
+
+    def _descend(self, most_steps: int, budget: Budget) -> Status:
+        hard, full_steps, doubt = np.isinf(self.sides.C[0]), 0, 1.0
         while self.steps < most_steps:
-            outputs, size = self.model.outputs()
-            residual = self.sides.goal - outputs[self.sides.rows]
+            residual, size = self._residual()
             spread, gain, entering = self._price(residual)
-            noise = _NOISE * (goal_size + size)
+            noise = _NOISE * size
             settled = spread <= noise or full_steps >= _REFINEMENTS
-            if (settled or full_steps) and gain > noise + 2 * spread:
+            if (settled or full_steps) and gain > doubt * noise + 2 * spread:
                 self.free[entering], full_steps = True, 0
+                # Where many rows tie, chasing gains that are amplified rounding would never end.
+                doubt *= 2 if gain < _SUSPECT * noise else 1
             elif settled:
-                status = Status.STALLED
-                break
-            if budget.spent("active set", 0, max(gain, spread), 1):
-                status = Status.STOPPED_BY_CALLBACK if budget.seconds_left() else Status.TIME_LIMIT
-                break
+                return Status.STALLED
+            if stop := budget.spent("active set", 0, max(gain, spread), 1):
+                return stop
+            self.peak = max(self.peak, np.abs(self.v).sum())
             full_steps = full_steps + 1 if self._step(residual) else 0
             self.steps += 1
             if hard and self._is_ray():
                 return Status.INFEASIBLE
-        self._balance()
-        return status
+        return Status.ITERATION_LIMIT
 
     def _price(self, residual: Array) -> tuple[float, float, list[int]]:
         """How far the free residuals are from equal; what most gains from being freed, and who."""
@@ -188,9 +229,9 @@ class ActiveSet:
     def _step(self, residual: Array) -> bool:
         """Take Newton's step on the free set, and say whether it went all the way."""
         moving = np.flatnonzero(self.free)
-        surplus = len(moving) - self.model.most_free
+        surplus = len(moving) - self.window
         if surplus > 0:  # Fewer rows already have a null space. Take those that disagree most.
-            middle = self.model.most_free // 2
+            middle = self.window // 2
             moving = np.delete(moving[residual[moving].argsort()], slice(middle, middle + surplus))
         rows, v = self.sides.rows[moving], self.v[moving]
         others = dpotrs(self.model.factor(rows), residual[moving[1:]] - residual[moving[0]])[0]
@@ -203,6 +244,9 @@ class ActiveSet:
         if room[first] <= 1:
             self.v[moving[first]], self.free[moving[first]] = walls[first], False
         self.model.move(rows, change, self.beta())
+        # If the part reached no bound, its rows tie. More of them must move, or it would zigzag.
+        widen = room[first] > 1 and surplus > 0
+        self.window = 2 * self.window if widen else self.model.most_free
         return room[first] > 1 and surplus <= 0
 
     def _is_ray(self) -> bool:
@@ -214,11 +258,13 @@ class ActiveSet:
     def _balance(self) -> None:
         """Restore Σ v = 0, by moving free multipliers where they suffice."""
         excess = self.v.sum()
+        if abs(excess) <= _BALANCED * np.abs(self.v).sum():
+            return
         room = self.v - (self.low if excess > 0 else self.high)
         room = np.where(np.isinf(room), 0.0, room)
         free = (self.low < self.v) & (self.v < self.high)
         shrinking = self.v * excess > 0
         for share in (room * free, self.v * shrinking):
-            if excess and abs(share.sum()) >= abs(excess):
+            if abs(share.sum()) >= abs(excess):
                 self.v = np.clip(self.v - share * (excess / share.sum()), self.low, self.high)
                 return

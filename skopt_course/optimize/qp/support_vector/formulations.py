@@ -1,6 +1,6 @@
 """The support vector problems as plain quadratic programs, for any qpsolvers back end."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -12,16 +12,16 @@ from ..._typing import Array, Matrix
 from ..backends import Attempt, installed_backends, run_backend
 from ..program import SIX_DIGITS, Point, Program
 from ..scaling import equilibrate
-from .active_set import ActiveSet, KernelModel, LinearModel, Sides
+from .active_set import ActiveSet, KernelModel, LinearModel, Model, Sides
 from .certify import certify
 from .problem import Settings, Solution, SupportVectorProblem
 
 __all__ = ["installed_backends", "solve_with_backend"]
 
 #: Back ends need only come near the active set; polishing does the rest.
-_OSQP, _PIQP = Attempt("osqp", 1e-3, 4_000), Attempt("piqp", 1e-9, 100)
-#: Under "auto", OSQP steps beyond these cost more than the polishing steps that they save.
-_AUTO_OSQP_STEPS = 100
+_OSQP_ACCURACY, _PIQP = 1e-3, Attempt("piqp", 1e-9, 100)
+#: OSQP gets about a step for each multiplier. More cost more than the polishing that they save.
+_LEAST_OSQP_STEPS, _MOST_OSQP_STEPS = 50, 4_000
 #: Polishing steps for each multiplier. Even from zero, each changes its state only a few times.
 _POLISH_STEPS = 20
 #: Bytes for each entry of a QP's matrix: ours, the scaled one, and a back end's copies and factor.
@@ -58,59 +58,80 @@ def solve_with_backend(
 ) -> Solution:
     """Hand the primal or the dual to a back end, polish its answer to the optimum, and check it.
 
-    ``settings.solver`` is a back end or ``"auto"``, which is a short run of OSQP. If the answer
+    ``settings.solver`` is a back end, or ``"auto"`` for OSQP. If the answer
     fails the check, PIQP tries too; the certificate names the one whose answer is returned.
     ``start`` is a β to begin from, for back ends that can use one.
     """
-    sides = Sides.of(problem)
+    sides, budget = Sides.of(problem), settings.budget
     _refuse_unsuitable(problem, settings, sides)
-    K = _kernel_matrix(problem) if settings.dual else None
-    model: LinearModel | KernelModel
-    if K is None or problem.is_linear:
-        model = LinearModel(problem.gram.features())
-    else:
-        model = KernelModel(K)
-    program = (
-        primal_program(problem.gram.features(), sides) if K is None else dual_program(K, sides)
-    )
+    program, model = _formulate(problem, sides, settings.dual)
     scaling = equilibrate(program)
-    scaled, budget = scaling.apply(program), settings.budget
-    first = _starting_point(problem, settings, sides, start)
-    first = None if first is None else first / scaling.columns
+    scaled = scaling.apply(program)
+    if start is not None:
+        start = _variables(problem, sides, start, settings.dual) / scaling.columns
 
-    solutions, nit = [], 0
-    for attempt in _attempts(settings):
-        point, steps = run_backend(scaled, attempt, budget, first)
+    solutions: list[Solution] = []
+    nit = 0
+    for attempt in _attempts(settings, len(sides.rows)):
+        point, steps = run_backend(scaled, attempt, budget, start)
         multipliers = np.zeros(len(sides.C))
         if point is not None:
             multipliers = _multipliers(program, scaling.restore(point), sides, settings.dual)
         polisher = ActiveSet(sides, model, multipliers)
-        status = polisher.run(budget.steps(_POLISH_STEPS * len(multipliers)), budget)
-        nit += steps + polisher.steps
-        solution = certify(
-            problem,
-            polisher.beta(),
-            model.coef,
-            tol=settings.tol,
-            solver=attempt.solver,
-            nit=min(nit, budget.steps(nit)),
-            otherwise=status,
-        )
-        if solution.certificate.optimal or status == Status.INFEASIBLE:
-            return solution
-        solutions.append(solution)
+        solutions.append(_polish(problem, settings, polisher, attempt.solver, nit + steps))
+        nit, status = solutions[-1].nit, solutions[-1].certificate.status
+        if status in (Status.OPTIMAL, Status.INFEASIBLE):
+            return solutions[-1]
         if status in (Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK):
-            return solution
-        if nit >= budget.steps(nit + 1):
             break
-    return min(solutions, key=lambda solution: solution.certificate.relative_gap)
+    best = min(solutions, key=lambda solution: solution.certificate.relative_gap)
+    return replace(best, nit=nit, certificate=replace(best.certificate, status=status))
 
 
-def _attempts(settings: Settings) -> Iterator[Attempt]:
-    known = {"auto": _OSQP._replace(steps=_AUTO_OSQP_STEPS), "osqp": _OSQP, "piqp": _PIQP}
-    first = known.get(settings.solver, _PIQP._replace(solver=settings.solver))
-    for attempt in dict.fromkeys([first, _PIQP]):
-        yield attempt._replace(steps=min(attempt.steps, settings.budget.steps(attempt.steps)))
+def _formulate(problem: SupportVectorProblem, sides: Sides, dual: bool) -> tuple[Program, Model]:
+    if not problem.is_linear:
+        K = _kernel_matrix(problem)
+        return dual_program(K, sides), KernelModel(K)
+    X = problem.gram.features()
+    program = dual_program(_kernel_matrix(problem), sides) if dual else primal_program(X, sides)
+    return program, LinearModel(X)
+
+
+def _polish(
+    problem: SupportVectorProblem, settings: Settings, polisher: ActiveSet, solver: str, nit: int
+) -> Solution:
+    """Finish a back end's work and certify it. ``max_iter`` bounds their steps together."""
+    sides, model, budget = polisher.sides, polisher.model, settings.budget
+    most_steps = budget.steps(nit + _POLISH_STEPS * len(sides.rows)) - nit
+    status = polisher.run(most_steps, budget)
+
+    def certified(status: Status) -> Solution:
+        beta, steps = polisher.beta(), nit + polisher.steps
+        return certify(
+            problem, beta, model.coef, tol=settings.tol, solver=solver, nit=steps, otherwise=status
+        )
+
+    solution = certified(status)
+    if solution.certificate.status != Status.STALLED or not isinstance(model, LinearModel):
+        return solution
+    if problem.is_hard:
+        # Whether a solution exists does not depend on the features' units, but seeing it does.
+        unitless = ActiveSet(sides, model.without_units(), np.zeros(len(sides.rows)))
+        if unitless.run(most_steps, budget) == Status.INFEASIBLE:
+            return certified(Status.INFEASIBLE)
+    polisher.clear_margins(largest(problem.target))
+    return min(solution, certified(status), key=lambda s: s.certificate.relative_gap)
+
+
+def _attempts(settings: Settings, n_multipliers: int) -> list[Attempt]:
+    first = _PIQP._replace(solver=settings.solver)
+    if settings.solver in ("auto", "osqp"):
+        steps = min(max(n_multipliers, _LEAST_OSQP_STEPS), _MOST_OSQP_STEPS)
+        first = Attempt("osqp", _OSQP_ACCURACY, steps)
+    if settings.budget.max_iter is None:
+        return list(dict.fromkeys([first, _PIQP]))
+    # Polishing gains more from a step than a back end does, so it gets at least half of them.
+    return [first._replace(steps=min(first.steps, (settings.budget.max_iter + 1) // 2))]
 
 
 def _refuse_unsuitable(problem: SupportVectorProblem, settings: Settings, sides: Sides) -> None:
@@ -147,13 +168,9 @@ def _kernel_matrix(problem: SupportVectorProblem) -> Array:
     return K
 
 
-def _starting_point(
-    problem: SupportVectorProblem, settings: Settings, sides: Sides, beta: Array | None
-) -> Array | None:
+def _variables(problem: SupportVectorProblem, sides: Sides, beta: Array, dual: bool) -> Array:
     """The variables of the QP that correspond to β."""
-    if beta is None:
-        return None
-    if settings.dual:
+    if dual:
         return np.clip(sides.sign * beta[sides.rows], 0, sides.C)
     X = problem.gram.features()
     w = beta @ X
