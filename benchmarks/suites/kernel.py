@@ -1,5 +1,6 @@
 """KernelSVC with the RBF kernel: fit and prediction."""
 
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -29,7 +30,7 @@ PROBLEMS = {
 QUICK_PROBLEMS, QUICK_ROWS = ("spam", "letter-26", "adult"), 3_000
 
 
-def dual_objective(model: Any, split: data.Split) -> Figures:
+def dual_objective(model: Any, split: data.Split) -> float:
     """Σ|β| - β'Kβ/2 over all pairs, by the same plain code for every contender."""
     gamma = 1 / (split.X.shape[1] * split.X.var())
     labels = split.y[model.support_]
@@ -41,11 +42,18 @@ def dual_objective(model: Any, split: data.Split) -> Figures:
         total += np.abs(beta).sum()
         for rows in gen_batches(len(beta), 2_000):
             total -= beta[rows] @ rbf_kernel(centres[rows], centres, gamma=gamma) @ beta / 2
-    return {"dual objective": float(total), "_X MB": split.X.nbytes / 2**20}
+    return float(total)
 
 
-def agreement(outcome: Outcome) -> float:
-    return np.mean(outcome[OURS]["_predictions"] == outcome["SVC"]["_predictions"])
+def describe(model: Any, split: data.Split) -> Figures:
+    figures = {"dual objective": dual_objective(model, split), "_X MB": split.X.nbytes / 2**20}
+    if model.break_ties:  # Our default, and not SVC's.
+        figures["_same tie rule"] = model.set_params(break_ties=False).predict(split.X_test)
+    return figures
+
+
+def agreement(predictions: str, outcome: Outcome) -> float:
+    return np.mean(outcome[OURS][predictions] == outcome["SVC"]["_predictions"])
 
 
 def copies_beyond_cache(outcome: Outcome) -> float:
@@ -59,9 +67,7 @@ def row(name: str, quick: bool) -> Row:
     def load() -> data.Split:
         return data.split(*data.load(**source))
 
-    # Every library gets SVC's rule for ties, so that the predictions can be compared.
-    arguments = {"C": C, "break_ties": False}
-    return Row(name, supervised(CLASSIFIERS, arguments, load, dual_objective, quick))
+    return Row(name, supervised(CLASSIFIERS, {"C": C}, load, describe, quick))
 
 
 def tables(quick: bool) -> list[Table]:
@@ -70,7 +76,8 @@ def tables(quick: bool) -> list[Table]:
         speedup("fit s", INTELEX, at_least=1.5),
         speedup("predict s", "SVC", mean_at_least=15),
         speedup("predict s", INTELEX, at_least=1),
-        Target("predictions equal to SVC's", agreement, at_least=0.997),
+        Target("agreement with SVC", partial(agreement, "_predictions")),
+        Target("... with its rule for ties", partial(agreement, "_same tie rule"), at_least=0.997),
         Target("copies of X beyond cache_size", copies_beyond_cache, at_most=4),
     ]
     rows = [row(name, quick) for name in (QUICK_PROBLEMS if quick else PROBLEMS)]

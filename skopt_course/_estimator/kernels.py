@@ -72,7 +72,7 @@ class KernelEstimator(Estimator):
         if self._compares_objects:
             check_consistent_length(X, y)
             y = validate_data(self, y=y, y_numeric=is_regressor(self))
-            vars(self).pop("n_features_in_", None)
+            self.__dict__.pop("n_features_in_", None)
             return _compare(self.kernel, X, X), y
         self._refuse_sparse_gram_matrix(X)
         X, y = check_training_data(self, X, y)

@@ -81,7 +81,7 @@ class OneVsOneSVC(ClassifierMixin, Estimator):
     def _store_solutions(self, classes: Classes, solutions: Sequence[Solution]) -> Array:
         """Set the attributes that all classifiers have, and return the table of all β."""
         beta = classes.table(solution.beta for solution in solutions)
-        is_support = beta.any(axis=0)
+        is_support = np.count_nonzero(beta, axis=0) > 0
         support = [rows[is_support[rows]] for rows in classes.members]
         self.classes_ = classes.labels
         self.support_ = np.concatenate(support, dtype=np.int32)

@@ -229,7 +229,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self.probA_, self.probB_ = np.empty(0), np.empty(0)
         store = type(X) if sparse.issparse(X) else np.asarray
         self.dual_coef_ = store(self.dual_coef_)
-        vars(self).pop("coef_", None)
+        self.__dict__.pop("coef_", None)
         if self.kernel == "linear":
             self.coef_ = store(np.array([solution.coef for solution in solutions]))
 

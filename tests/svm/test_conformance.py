@@ -1,0 +1,48 @@
+import inspect
+import subprocess
+import sys
+
+import pytest
+from sklearn.svm import SVC
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from skopt_course import HardMarginSVC, KernelSVC, SoftMarginSVC
+
+
+@pytest.mark.filterwarnings("ignore::skopt_course.exceptions.NotSeparableWarning")
+@parametrize_with_checks(
+    [
+        HardMarginSVC(dual=True),
+        HardMarginSVC(dual=False),
+        SoftMarginSVC(dual=True),
+        SoftMarginSVC(dual=False),
+        KernelSVC(),
+        KernelSVC(probability=True),
+        KernelSVC(kernel="precomputed"),
+    ]
+)
+def test_estimator_checks(estimator, check, monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # Without it, one check skips.
+    check(estimator)
+
+
+def test_takes_every_argument_of_svc_with_its_default(overlapping):
+    theirs, ours = SVC().get_params(), KernelSVC().get_params()
+    assert {name for name in theirs if theirs[name] != ours[name]} <= {"break_ties", "probability"}
+    assert not hasattr(KernelSVC(**theirs).fit(*overlapping()), "predict_proba")
+
+
+def test_every_argument_is_documented(classifier):
+    assert all(name in classifier.__doc__ for name in inspect.signature(classifier).parameters)
+
+
+def test_import_loads_no_solver_and_needs_no_callback_module():
+    program = """
+import sys, sklearn.svm
+sys.modules["sklearn.callback"] = None  # As in scikit-learn 1.6.
+import skopt_course
+assert not {"numba", "qpsolvers"} & set(sys.modules)
+model = skopt_course.SoftMarginSVC().fit([[0], [2], [4]], [0, 1, 2])
+assert model.predict([[2.1]]) == 1 and not hasattr(model, "set_callbacks")
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
