@@ -93,14 +93,15 @@ def correct(
 
 
 @compiled
-def scale_rows(X: Array, factors: Array, out: Array) -> None:
-    """Set ``out`` to the rows (x, 1), each times the root of its factor."""
+def scale_rows(X: Array, values: Array, start: int, out: Array) -> None:
+    """Fill ``out`` with the rows √D (x, 1, u/D, v/D) from ``start`` on; ``values`` is (u, v, D)."""
     d = X.shape[1]
-    for i in range(len(out)):
-        root = np.sqrt(factors[i])
+    for k in range(len(out)):
+        i = np.uint64(start + k)
+        root = np.sqrt(values[2, i])
         for j in range(d):
-            out[i, j] = root * X[i, j]
-        out[i, d] = root
+            out[k, j] = root * X[i, j]
+        out[k, d], out[k, d + 1], out[k, d + 2] = root, values[0, i] / root, values[1, i] / root
 
 
 @compiled

@@ -133,8 +133,7 @@ def _start(
 def _linearize(rows: Rows, state: PathState, length: float) -> tuple[PathState, Any]:
     point, out = np.empty(state.point.shape), np.empty((3, len(rows.span)))
     gap, loss = _loops.linearize(state.point, state.direction, length, rows.span, point, out)
-    out = rows.by_row(out)
-    return PathState(point, point), (rows.normal_matrix(out[2]), rows.combine(out[:2]), gap, loss)
+    return PathState(point, point), (*rows.normal_equations(rows.by_row(out)), gap, loss)
 
 
 def _predict(rows: Rows, state: PathState, step: Array) -> tuple[PathState, Any]:

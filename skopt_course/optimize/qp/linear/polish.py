@@ -66,12 +66,12 @@ def polish(
         for _ in range(2):  # The second pass recovers the digits that R'R loses.
             shift = system.dual_step(ridge * theta - combination)
             faces, sums = blocks.apply(_shift_multipliers, faces, shift)
-            combination = sum(sums)
+            combination = combination + sum(sums)
         faces, summaries = blocks.apply(_review, faces, theta, hard, largest)
         moved, off_kink = add_up(summaries)
         if not moved and not off_kink:
             return (theta, faces) if abs(combination[-1]) <= _ROUNDING * size else None
-        if moved > 2 * before + 2 or not moved:
+        if not 0 < moved < before:
             return None
         before = moved
     return None
@@ -140,10 +140,6 @@ def _mobility(rows: Rows, a: Array, free: Array, hard: bool) -> Array:
     return np.abs(rows.span[free]) * np.maximum(room, 1e-3 * room.max(initial=0.0) or 1.0)
 
 
-def _combination(rows: Rows, a: Array) -> Array:
-    return rows.combine(rows.by_row(rows.span * a)[None])[0]
-
-
 def _equations(rows: Rows, face: Face, theta: Array) -> tuple[None, Any]:
     width = len(theta) + 1
     factor = np.empty((0, width))
@@ -154,14 +150,17 @@ def _equations(rows: Rows, face: Face, theta: Array) -> tuple[None, Any]:
         factor = np.concatenate([factor, np.sqrt(face.mobility[part, None]) * panel])
         if len(factor) > 2 * width:
             factor = np.triu(lapack.dgeqrf(factor, 64 * width)[0][:width])
-    sums = _combination(rows, face.a), np.abs(rows.span) @ face.a, face.a.max(initial=0.0)
+    combination = rows.combine(rows.by_row(rows.span * face.a)[None])[0]
+    sums = combination, np.abs(rows.span) @ face.a, face.a.max(initial=0.0)
     return None, (factor, sums)
 
 
 def _shift_multipliers(rows: Rows, face: Face, v: Array) -> tuple[Face, Array]:
     a, free = face.a.copy(), face.free
-    a[free] += face.mobility * rows.outputs(v)[free] / rows.span[free]
-    return Face(a, free, face.mobility), _combination(rows, a)
+    X = rows.X[free % rows.X.shape[0]]
+    change = face.mobility * (X @ v[:-1] + v[-1])
+    a[free] += change / rows.span[free]
+    return Face(a, free, face.mobility), np.append(change @ X, change.sum())
 
 
 def _review(rows: Rows, face: Face, theta: Array, hard: bool, largest: float) -> tuple[Face, Any]:

@@ -10,9 +10,9 @@ from ..._typing import Array, Matrix
 from . import _loops
 
 #: Entries in a block: enough to hide Python's overhead, few enough to stay in the cache.
-_BLOCK_ENTRIES = 2**19
+_BLOCK_ENTRIES = 2**20
 #: Below this many entries a second thread costs more than it saves.
-_SPLIT_ENTRIES = 2**18
+_SPLIT_ENTRIES = 2**20
 #: The work on a row's own variables, counted in entries of X.
 _ROW_OVERHEAD = 24
 #: Entries scaled at a time for X̃'DX̃, so that BLAS finds them in the second-level cache.
@@ -64,21 +64,22 @@ class Rows:
         values.sum(axis=1, out=sums[:, -1])
         return sums
 
-    def normal_matrix(self, factors: Array) -> Array:
-        """X̃' diag(factors) X̃. Only its upper triangle may be read."""
+    def normal_equations(self, values: Array) -> tuple[Array, Array]:
+        """For ``values`` = (u, v, D > 0): the upper triangle of X̃'DX̃, and (X̃'u, X̃'v)."""
         X = self.X
         n, d = X.shape
-        total = np.zeros((d + 1, d + 1))
         if not isinstance(X, np.ndarray):
-            _loops.add_outer_products(X.indptr, X.indices, X.data, factors, total)
-            return total
-        size = max(_PANEL_ENTRIES // (d + 1), _PANEL_ROWS, 2 * d)
-        buffer = np.empty((min(size, n), d + 1))
+            total = np.zeros((d + 1, d + 1))
+            _loops.add_outer_products(X.indptr, X.indices, X.data, values[2], total)
+            return total, self.combine(values[:2])
+        # As two more columns of the product, u and v cost less than two more passes over X.
+        size = max(_PANEL_ENTRIES // (d + 3), _PANEL_ROWS, 2 * d)
+        buffer, total = np.empty((min(size, n), d + 3)), np.zeros((d + 3, d + 3))
         for part in spans(n, size):
             panel = buffer[: part.stop - part.start]
-            _loops.scale_rows(X[part], factors[part], panel)
+            _loops.scale_rows(X, values, part.start, panel)
             total += panel.T @ panel
-        return total
+        return total[:-2, :-2].copy(), total[-2:, :-2]
 
     def gather(self, pieces: Array) -> Array:
         """The dense rows of X̃ that these pieces belong to."""
