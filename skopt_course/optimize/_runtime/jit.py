@@ -9,7 +9,9 @@ import numba
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
 
-def compiled(function: Callable[..., Any], *, exact: bool = False) -> Callable[..., Any]:
+def compiled(
+    function: Callable[..., Any], *, exact: bool = False, allocates: bool = True
+) -> Callable[..., Any]:
     """Compile an array function that runs without the GIL, cached on disk where possible.
 
     ``exact=True`` keeps every floating-point operation as written.
@@ -19,8 +21,17 @@ def compiled(function: Callable[..., Any], *, exact: bool = False) -> Callable[.
         "error_model": "numpy",
         "fastmath": False if exact else _FAST_MATH,
         "no_cfunc_wrapper": True,
+        "_nrt": allocates,
     }
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No cache folder is writable.
         return numba.njit(function, **options)
+
+
+def compiled_in_place(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`compiled`, for a function that neither creates nor returns an array.
+
+    It counts no references, which on arrays that threads share would cost more than a short loop.
+    """
+    return compiled(function, allocates=False)

@@ -37,7 +37,7 @@ def _vector_bytes() -> int:
 VECTOR_BYTES = _vector_bytes()
 _CACHE_LINE = 64
 #: Degrees at which the polynomial for 2^x on [-1/2, 1/2] is as exact as the float type.
-_EXP_DEGREE = {32: 6, 64: 11}
+_EXP_DEGREE = {32: 5, 64: 10}
 #: Any flag keeps Numba from adding its own, which would let LLVM undo the rounding in `exp2`.
 _FUSE = ("contract",)
 
@@ -247,15 +247,22 @@ def exp2(typing: Any, x: Any) -> Any:
         def constant(number: float) -> Any:
             return value.type([float(number)] * x.count)
 
+        def multiply_add(a: Any, b: Any, c: Any) -> Any:
+            return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
+
         floor, shifter = constant(info.minexp * 0.75), constant(1.5 * 2.0**info.nmant)
         value = _choose(builder, value, floor, value, floor)
         # Adding the shifter rounds to a whole number n, which lands in the lowest bits.
         rounded = builder.fadd(value, shifter, flags=_FUSE)
         fraction = builder.fsub(value, builder.fsub(rounded, shifter, flags=_FUSE), flags=_FUSE)
-        power = constant(coefficients[-1])
-        for coefficient in coefficients[-2::-1]:
-            product = builder.fmul(power, fraction, flags=_FUSE)
-            power = builder.fadd(product, constant(coefficient), flags=_FUSE)
+        # Estrin's scheme: Horner's rule would be one long chain, each link waiting for the last.
+        terms, variable = [constant(c) for c in coefficients], fraction
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            odd_one = terms[-1:] if len(terms) % 2 else []
+            terms = [multiply_add(b, variable, a) for a, b in pairs] + odd_one
+            variable = builder.fmul(variable, variable, flags=_FUSE)
+        (power,) = terms
         integers = ir.VectorType(ir.IntType(bits), x.count)
         exponent = builder.shl(builder.bitcast(rounded, integers), integers([info.nmant] * x.count))
         return builder.bitcast(builder.add(builder.bitcast(power, integers), exponent), value.type)

@@ -9,19 +9,19 @@ Positions are unsigned where they index in a hot loop: a signed one is tested fo
 
 from numpy import uint64
 
-from ..._runtime.jit import compiled
+from ..._runtime.jit import compiled_in_place
 from ..._runtime.simd import accumulate, exp2, full, load, maximum, minimum, store, width
 from ..._typing import Array
 from .points import POLYNOMIAL, RBF, Formula, Points
 
-#: Centres in a tile: 8 kB at most, beside the panel in a 32 kB cache.
-TILE = 32
+#: Centres in a tile: 12 kB at most, beside the panel in a 32 kB cache.
+TILE = 48
 #: Features transposed at a time, so that the lines being written stay in the cache.
 _STRIP = 32
 _STREAMS = 8
 
 
-@compiled
+@compiled_in_place
 def pack(points: Points, rows: Array, panel: Array) -> None:
     """Transpose some rows into a panel, whose last line takes their own terms."""
     values, starts, features = points.values, points.starts, points.features
@@ -42,14 +42,14 @@ def pack(points: Points, rows: Array, panel: Array) -> None:
                     panel[k, uint64(lane)] = values[start + k]
 
 
-@compiled
+@compiled_in_place
 def pack_panels(points: Points, rows: Array, panels: Array) -> None:
     w = width(panels)
     for p in range(len(panels)):
         pack(points, rows[p * w : (p + 1) * w], panels[p])
 
 
-@compiled
+@compiled_in_place
 def evaluate(formula: Formula, centres: Points, chosen: Array, panel: Array, tile: Array) -> None:
     """Set ``tile[c]`` to the kernel's values between centre ``chosen[c]`` and the panel."""
     values, starts, features = centres.values, centres.starts, centres.features
@@ -79,23 +79,26 @@ def evaluate(formula: Formula, centres: Points, chosen: Array, panel: Array, til
             store(tile, (c + 3) * w, t3)
 
     terms, scale = load(panel, d * w), full(panel, formula.scale)
+    if formula.form == RBF:  # A loop of its own, in which the constants stay in registers.
+        for c in range(count):
+            u = scale * load(tile, c * w) + (terms + centres.terms[uint64(chosen[c])])
+            store(tile, c * w, exp2(minimum(u, 0)))
+        return
     for c in range(count):
-        z = scale * load(tile, c * w) + (terms + centres.terms[chosen[c]])
-        if formula.form == RBF:
-            value = exp2(minimum(z, 0))
-        elif formula.form == POLYNOMIAL:
+        u = scale * load(tile, c * w) + (terms + centres.terms[uint64(chosen[c])])
+        if formula.form == POLYNOMIAL:
             value, degree = full(panel, 1), formula.degree
             while degree:
                 if degree & 1:
-                    value *= z
-                z, degree = z * z, degree >> 1
-        else:  # tanh u = (e^2u - 1) / (e^2u + 1), with both parts scaled so as not to overflow.
-            up, down = exp2(minimum(z, 0)), exp2(0 - maximum(z, 0))
+                    value *= u
+                u, degree = u * u, degree >> 1
+        else:  # tanh v = (e^2v - 1) / (e^2v + 1), with both parts scaled so as not to overflow.
+            up, down = exp2(minimum(u, 0)), exp2(0 - maximum(u, 0))
             value = (up - down) / (up + down)
         store(tile, c * w, value)
 
 
-@compiled
+@compiled_in_place
 def add_sums(
     formula: Formula,
     points: Points,
@@ -121,13 +124,18 @@ def add_sums(
                 stop = min(start + TILE, bounds[group + 1])
                 evaluate(formula, centres, chosen[start:stop], panel, tile)
                 for model in range(n_models):
-                    total = full(tile, 0)
-                    for c in range(stop - start):
-                        total += weights[model, uint64(start + c)] * load(tile, c * w)
-                    accumulate(out, (group * n_models + model) * out.shape[2] + first + i, total)
+                    # Two sums, so that an addition need not wait for the one before it.
+                    even = odd = full(tile, 0)
+                    for c in range(0, stop - start - 1, 2):
+                        even += weights[model, uint64(start + c)] * load(tile, c * w)
+                        odd += weights[model, uint64(start + c + 1)] * load(tile, (c + 1) * w)
+                    if (stop - start) % 2:
+                        even += weights[model, stop - 1] * load(tile, (stop - start - 1) * w)
+                    line = group * n_models + model
+                    accumulate(out, line * out.shape[2] + first + i, even + odd)
 
 
-@compiled
+@compiled_in_place
 def write_rows(
     formula: Formula,
     points: Points,
@@ -149,7 +157,7 @@ def write_rows(
                 store(out, slots[start + c] * out.shape[1] + first + i, load(tile, c * w))
 
 
-@compiled
+@compiled_in_place
 def add_rows(K: Array, slots: Array, weights: Array, first: int, stop: int, out: Array) -> None:
     """Add ``weights @ K[slots, first:stop]`` to ``out[first:stop]``.
 

@@ -1,0 +1,9 @@
+"""Sequential minimal optimization for the support vector problem, at three levels.
+
+`steps` moves two multipliers at a time within a small `subproblem`. `working_sets` chooses the
+subproblems of a large problem. `solver` has the answer checked in float64, and goes on if it fails.
+"""
+
+from .solver import solve_smo
+
+__all__ = ["solve_smo"]

@@ -1,0 +1,81 @@
+"""SMO's outer loop: descend in float32 where that is safe, and let the float64 check decide."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..._result import Status
+from ..._typing import Array
+from ..support_vector.certify import certify, target_scale
+from ..support_vector.problem import Settings, Solution, SupportVectorProblem
+from .working_sets import Run, descend
+
+#: The descent aims at this share of the tolerance, which leaves room for its rounding errors.
+_AIM = 0.5
+#: A linear problem's tolerance is on the gap; the violation aimed at starts here, and falls.
+_FIRST_AIM = 1e-3
+#: Checks in a row that may fail to halve the violation before the precision is given up.
+_PATIENCE = 2
+#: float32 is used if one term's rounding error, β_i times that of K_ij, is below this share of
+#: the targets' scale, and if squares of kernel values and targets stay far inside its range.
+_SINGLE_ERROR, _SINGLE_RANGE = 1e-3, 1e8
+#: β'Kβ counts as zero below this share of the size of its terms.
+_ROUNDING = 1e-14
+
+
+def solve_smo(
+    problem: SupportVectorProblem, settings: Settings, start: Array | None = None
+) -> Solution:
+    """Solve the dual by SMO, from a feasible ``start``."""
+    n, scale = len(problem), target_scale(problem)
+    run = Run(settings, default_steps=max(10**7, 100 * n))
+    beta = np.zeros(n) if start is None else start.copy()
+    residual = problem.target if start is None else problem.target - problem.gram.dot(beta)
+    aim = scale * (_FIRST_AIM if problem.is_linear else _AIM * settings.tol)
+    dtype = _precision(problem, scale)
+    least, failures = np.inf, 0
+    while True:
+        descend(problem, beta, residual, aim, dtype, run)
+        solution = certify(
+            problem,
+            beta,
+            tol=settings.tol,
+            solver="smo",
+            nit=run.steps,
+            otherwise=run.ended or Status.STALLED,
+        )
+        certificate, residual = solution.certificate, solution.residual
+        if problem.is_hard and _is_ray(problem, solution):
+            return replace(solution, certificate=replace(certificate, status=Status.INFEASIBLE))
+        if certificate.status != Status.STALLED:
+            return solution
+        if problem.is_linear:
+            aim = min(aim, certificate.violation) / 30
+        failures = 0 if certificate.violation < least / 2 else failures + 1
+        least = min(least, certificate.violation)
+        if failures >= _PATIENCE:
+            if dtype is np.float64:
+                return solution
+            dtype, least, failures = np.float64, np.inf, 0
+
+
+def _precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
+    gram = problem.gram
+    largest = np.abs(gram.diagonal()).max()
+    if largest == np.inf:
+        raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
+    error = np.finfo(np.float32).eps * largest
+    if gram.kernel.form == "rbf" and gram.is_compiled:  # ‖x - z‖² is a difference of larger terms.
+        error *= 1 - gram.points(np.float64).terms[gram.rows].min()
+    sizes = (largest, scale, np.ptp(problem.target))
+    in_range = 1 / _SINGLE_RANGE < min(sizes) and max(sizes) < _SINGLE_RANGE
+    exact_enough = error * (problem.upper - problem.lower).max() < _SINGLE_ERROR * scale
+    return np.float32 if in_range and exact_enough else np.float64
+
+
+def _is_ray(problem: SupportVectorProblem, solution: Solution) -> bool:
+    """Whether the dual grows without end along β, which proves that no model fits (Farkas)."""
+    half_norm, dual = solution.certificate.primal_objective, solution.certificate.dual_objective
+    terms = np.abs(solution.beta) @ np.sqrt(np.abs(problem.gram.diagonal()))
+    return bool(dual > 0 and half_norm <= _ROUNDING * terms**2)
