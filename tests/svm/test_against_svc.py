@@ -75,7 +75,8 @@ def test_kernel_on_strings():
         return np.array([[len(set(a) & set(b)) for b in B] for a in A])
 
     words, y = ["ab", "abc", "xy", "xyz", "pq", "pqr"], [0, 0, 1, 1, 2, 2]
-    ours, theirs = (cls(kernel=shared_letters, tol=1e-7).fit(words, y) for cls in (KernelSVC, SVC))
+    arguments = {"kernel": shared_letters, "tol": 1e-7, "decision_function_shape": "ovo"}
+    ours, theirs = (cls(**arguments).fit(words, y) for cls in (KernelSVC, SVC))
     assert_allclose(ours.decision_function(words), theirs.decision_function(words), atol=1e-5)
     assert_array_equal(ours.predict(["ba", "q", "zy"]), [0, 2, 1])
 

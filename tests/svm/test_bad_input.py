@@ -107,9 +107,9 @@ def test_too_many_rows_for_a_dense_back_end():
     ("limit", "status"), [({"max_iter": 1}, "iteration limit"), ({"max_time": 0}, "time limit")]
 )
 def test_a_limit_warns_and_leaves_a_usable_model(estimator, n_classes, limit, status, overlapping):
-    rows, labels = overlapping(600, n_classes)
+    rows, labels = overlapping(3000, n_classes)
     with pytest.warns(ConvergenceWarning, match=f"{status}.*{next(iter(limit))}") as caught:
-        model = estimator(**limit).fit(rows, labels)
+        model = estimator(C=1e4, **limit).fit(rows, labels)
     assert caught[0].filename == __file__
     assert (model.certificate_.status, model.fit_status_) == (status, 1)
     assert np.isfinite(model.decision_function(rows)).all()
