@@ -51,9 +51,30 @@ def _libraries(user_api: str) -> list[Any]:
 _cores = cache(cpu_count)
 
 
+@cache
+def _blas_setters() -> list[Callable[[int], object]]:
+    """For each BLAS library, what sets its thread count for the whole process from any thread.
+
+    threadpoolctl's own setter will not do: from version 3.8 it hands OpenBLAS to the first thread
+    that calls it and ignores all others, so the last holder might restore nothing. A library whose
+    count belongs to each thread is left alone.
+    """
+    names = [f"{a}openblas_set_num_threads{b}" for a in ("", "scipy_") for b in ("", "64_", "_64")]
+
+    def leave_alone(count: int) -> None:
+        pass
+
+    def setter(library: Any) -> Callable[[int], object]:
+        shared = getattr(library, "threading_layer", None) == "pthreads"
+        found = (getattr(library.dynlib, name) for name in names if hasattr(library.dynlib, name))
+        return next(found, leave_alone) if shared else leave_alone
+
+    return [setter(library) for library in _libraries("blas")]
+
+
 def _set_blas_threads(counts: Sequence[int]) -> None:
-    for library, count in zip(_libraries("blas"), counts, strict=True):
-        library.set_num_threads(count)
+    for set_threads, count in zip(_blas_setters(), counts, strict=True):
+        set_threads(count)
 
 
 def thread_limit() -> int:
