@@ -17,7 +17,7 @@ from ..exceptions import NotSeparableError
 from ..optimize import Status
 from ..optimize._certificate import combine
 from ..optimize._runtime.budget import Budget
-from ..optimize._runtime.threads import spans
+from ..optimize._runtime.threads import parallel_map, single_threaded_blas, spans, thread_limit
 from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram
 from ..optimize.qp.support_vector import Settings, Solution, solve
@@ -27,8 +27,10 @@ from ._voting import class_scores, votes
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-#: Prediction holds about n_classes² numbers for each row; this many at once take 32 MB.
-_VALUES_AT_ONCE = 2**22
+#: Prediction holds about n_classes² numbers for each row; this many stay in the cache.
+_VALUES_AT_ONCE = 2**18
+#: With very many classes, smaller chunks would spend their time preparing the support vectors.
+_FEWEST_ROWS = 16
 
 
 def solve_pair(
@@ -130,9 +132,18 @@ class OneVsOneSVC(ClassifierMixin, Estimator):
     def _from_pair_values(self, function: Callable[[Array], Array], X: Any) -> Array:
         """Apply a function to the pairs' values, on so few rows at a time that they stay small."""
         X = self._check_new_rows(X)
-        size = max(_VALUES_AT_ONCE // len(self.classes_) ** 2, 1)
-        chunks = [X] if X.shape[0] <= size else (X[rows] for rows in spans(X.shape[0], size))
-        return np.concatenate([function(self._pair_values(chunk)) for chunk in chunks])
+        chunks = spans(X.shape[0], max(_VALUES_AT_ONCE // len(self.classes_) ** 2, _FEWEST_ROWS))
+        if len(chunks) == 1:
+            return function(self._pair_values(X))
+
+        def apply(rows: slice) -> Array:
+            return function(self._pair_values(X[rows]))
+
+        # A few chunks would load the threads unevenly; they are better used inside each chunk.
+        if len(chunks) < 2 * thread_limit():
+            return np.concatenate([apply(rows) for rows in chunks])
+        with single_threaded_blas():
+            return np.concatenate(parallel_map(apply, chunks))
 
     def _decide(self, values: Array) -> Array:
         if len(self.classes_) == 2:

@@ -99,8 +99,9 @@ def test_ties_are_broken_under_either_shape(overlapping):
     assert (model.set_params(break_ties=False).predict(new) != best).any()
 
 
-def test_prediction_in_chunks(overlapping, monkeypatch):
-    X, y = overlapping(60, 3)
+@pytest.mark.parametrize("n_rows", [30, 140])
+def test_prediction_in_chunks(n_rows, overlapping, monkeypatch):
+    X, y = overlapping(n_rows, 3)
     model = KernelSVC().fit(X, y)
     whole = model.decision_function(X)
     monkeypatch.setattr(_base, "_VALUES_AT_ONCE", 64)

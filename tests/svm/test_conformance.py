@@ -4,23 +4,28 @@ import sys
 
 import pytest
 from sklearn.svm import SVC
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from skopt_course import HardMarginSVC, KernelSVC, SoftMarginSVC
 
+ESTIMATORS = [
+    HardMarginSVC(dual=True),
+    HardMarginSVC(dual=False),
+    SoftMarginSVC(dual=True),
+    SoftMarginSVC(dual=False),
+    KernelSVC(),
+    KernelSVC(probability=True),
+    KernelSVC(kernel="precomputed"),
+]
+CHECKS = [
+    pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")
+    for prototype in ESTIMATORS
+    for estimator, check in estimator_checks_generator(prototype)
+]
+
 
 @pytest.mark.filterwarnings("ignore::skopt_course.exceptions.NotSeparableWarning")
-@parametrize_with_checks(
-    [
-        HardMarginSVC(dual=True),
-        HardMarginSVC(dual=False),
-        SoftMarginSVC(dual=True),
-        SoftMarginSVC(dual=False),
-        KernelSVC(),
-        KernelSVC(probability=True),
-        KernelSVC(kernel="precomputed"),
-    ]
-)
+@pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_estimator_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # Without it, one check skips.
     check(estimator)
