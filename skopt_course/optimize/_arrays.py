@@ -96,18 +96,23 @@ def _unit_diagonal(matrix: Matrix) -> Array:
     return 1 / np.sqrt(np.maximum(np.abs(matrix.diagonal()), _NEGLIGIBLE * largest(matrix)))
 
 
+def with_slack(matrix: Matrix, precision: float) -> Matrix:
+    """A symmetric matrix plus the diagonal that outweighs this relative error in its entries."""
+    unit = _unit_diagonal(matrix)
+    slack = precision * np.maximum(unit * (abs(matrix) @ unit), 1.0) / unit**2
+    if isinstance(matrix, np.ndarray):
+        return matrix + np.diag(slack)
+    return matrix + sparse.diags_array(slack, format="csc")
+
+
 def is_semidefinite(matrix: Matrix, precision: float) -> bool:
     """Whether a symmetric matrix is semidefinite, but for this relative error in its entries."""
     if not largest(matrix):
         return True
-    unit, n = _unit_diagonal(matrix), matrix.shape[0]
-    scaled = rescaled(matrix, unit, unit)
-    slack = precision * np.maximum(abs(scaled).sum(axis=0), 1.0)
-    if isinstance(scaled, np.ndarray):
-        scaled.flat[:: n + 1] += slack
-        return dpotrf(scaled.T, overwrite_a=True)[1] == 0
+    shifted = with_slack(matrix, precision)
+    if isinstance(shifted, np.ndarray):
+        return dpotrf(shifted.T, overwrite_a=True)[1] == 0
     # SciPy has no sparse Cholesky, but an LU that pivots on the diagonal has the same pivots.
-    shifted = scaled + sparse.diags_array(slack, format="csc")
     try:
         lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:

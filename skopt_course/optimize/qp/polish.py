@@ -51,7 +51,7 @@ def polish(program: Program, guess: Point) -> Iterator[tuple[Array, Array]]:
         active = program.is_equality | np.where(active, y >= 0, violated)
         at_lower = pinned | np.where(at_lower, pull > -_ROUNDING, x < program.lb)
         at_upper = np.where(at_upper, pull < _ROUNDING, x > program.ub)
-        changes = np.count_nonzero(before != np.concatenate([active, at_lower, at_upper]))
+        changes = int((before != np.concatenate([active, at_lower, at_upper])).sum())
         setbacks += changes >= fewest_changes
         fewest_changes = min(fewest_changes, changes)
         if not changes or setbacks > _SETBACKS:

@@ -1,11 +1,12 @@
 """`solve_qp`: back ends guess, polishing makes the guess exact, and the check decides."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .._arrays import largest
+from .._arrays import largest, with_slack
 from .._result import Multipliers, Result, Status
 from .._runtime.budget import Budget
 from .._typing import Array
@@ -13,7 +14,7 @@ from . import evidence
 from .backends import Attempt, Guess, installed_backends, run_backend
 from .check import Checked, check
 from .polish import polish
-from .program import Point, Program, is_surely_convex, read_program
+from .program import SIX_DIGITS, Point, Program, is_surely_convex, read_program
 from .scaling import equilibrate
 
 #: OSQP finds the active set of a well-conditioned program in a few hundred steps, and that of
@@ -95,7 +96,8 @@ def solve_qp(
         the ``solver`` that found ``x``, and ``primal_residual``, ``dual_residual`` and
         ``duality_gap`` in the caller's units. If the status is ``"infeasible"``, the multipliers
         combine the constraints into a contradiction. If it is ``"unbounded"``, ``x`` is feasible
-        and the objective falls without limit along ``ray``.
+        and the objective falls without limit along ``ray``. A P that is semidefinite only to six
+        digits gives ``"stationary"`` in place of ``"optimal"``.
 
     Raises
     ------
@@ -114,12 +116,9 @@ def solve_qp(
     attempts = _attempts(solver, max_iter)
     budget = Budget.starting_now(max_iter, max_time)
     program, kept = read_program(P, q, G, h, A, b, lb, ub)
-    convex = is_surely_convex(program)
     search = _Search(program, tol, budget)
     with np.errstate(over="ignore", invalid="ignore"):  # A diverging guess just fails the check.
         status = search.run(attempts)
-    if status == Status.OPTIMAL and not convex:
-        status = Status.STATIONARY
     return _report(program, kept, search, status)
 
 
@@ -148,6 +147,7 @@ class _Search:
 
     def __init__(self, program: Program, tol: float, budget: Budget) -> None:
         self.unscaled, self.tol, self.budget = program, tol, budget
+        self.convex = is_surely_convex(program)
         self.scaling = equilibrate(program)
         self.program = self.scaling.apply(program)
         self.best = Checked(self.program.origin(), np.inf, np.inf, np.inf)
@@ -167,7 +167,7 @@ class _Search:
             self.nit += nit
             self._improve(point or self.program.origin(), attempt.solver)
             if self.best.error <= self.tol:
-                return Status.OPTIMAL
+                return Status.OPTIMAL if self.convex else Status.STATIONARY
             if not diagnosed and (point is None or attempt.solver != "osqp" or last):
                 diagnosed = True
                 if verdict := self._diagnose():
@@ -179,10 +179,11 @@ class _Search:
         return status
 
     def _guess(self, attempt: Attempt) -> Guess:
-        if attempt.scaled:
-            return run_backend(self.program, attempt, self.budget)
-        point, nit = run_backend(self.unscaled, attempt, self.budget)
-        return Guess(point and self.scaling.reduce(point), nit)
+        program = self.program if attempt.scaled else self.unscaled
+        if not self.convex:
+            program = replace(program, P=with_slack(program.P, SIX_DIGITS))
+        point, nit = run_backend(program, attempt, self.budget)
+        return Guess(point if attempt.scaled or not point else self.scaling.reduce(point), nit)
 
     def _improve(self, guess: Point, solver: str) -> None:
         if self.budget.seconds_left():
@@ -244,5 +245,5 @@ def _report(program: Program, kept: Array, search: _Search, status: Status) -> R
     )
     if search.ray is not None:
         ray = search.ray * search.scaling.columns
-        result.ray = ray / largest(ray)
+        result.ray = ray / largest(ray) + 0.0  # Adding zero turns -0.0 into 0.0.
     return result

@@ -10,7 +10,7 @@ from ..._result import Status
 from ..._runtime.memory import require_memory
 from ..._typing import Array, Matrix
 from ..backends import Attempt, installed_backends, run_backend
-from ..program import SIX_DIGITS, Point, Program
+from ..program import FULL_PRECISION, Point, Program
 from ..scaling import equilibrate
 from .active_set import ActiveSet, KernelModel, LinearModel, Model, Sides
 from .certify import certify
@@ -26,6 +26,8 @@ _LEAST_OSQP_STEPS, _MOST_OSQP_STEPS = 50, 4_000
 _POLISH_STEPS = 20
 #: Bytes for each entry of a QP's matrix: ours, the scaled one, and a back end's copies and factor.
 _BYTES_PER_ENTRY = 80
+#: Negative eigenvalues below this share of the trace are rounding, even that of float32 data.
+_KERNEL_ROUNDING = 1e-7
 
 
 def dual_program(K: Array, sides: Sides) -> Program:
@@ -159,8 +161,12 @@ def _kernel_matrix(problem: SupportVectorProblem) -> Array:
         raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
     if problem.gram.kernel.is_semidefinite:
         return K
+    # Since Σ β = 0, centring changes nothing, and only the centred matrix must be semidefinite.
+    allowance = _KERNEL_ROUNDING * np.abs(K.diagonal()).sum() * np.eye(len(K))
     K = (K + K.T) / 2
-    if not is_semidefinite(K, SIX_DIGITS):
+    means = K.mean(axis=0)
+    K -= means[:, None] + means - means.mean()
+    if not is_semidefinite(K + allowance, FULL_PRECISION):
         raise ValueError(
             "The kernel matrix is not positive semidefinite, and QP back ends need a convex "
             'problem. Use solver="smo", which finds a stationary point.'
