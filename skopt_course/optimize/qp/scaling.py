@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import largest, largest_along, rescaled
-from .._typing import Array
+from .._typing import Array, Matrix
 from .program import Point, Program
 
 #: Each sweep takes the square root of the imbalance, so six turn 1e16 into less than 2.
@@ -68,16 +68,29 @@ def _balance(program: Program) -> tuple[Array, Array]:
     """Ruiz's iteration on the matrix [[P, C'], [C, 0]]."""
     # A semidefinite P has |P_ij| ≤ √(P_ii P_jj), so its diagonal can stand for it.
     diagonal = np.abs(program.P.diagonal())
-    columns = 1 / np.sqrt(diagonal) if diagonal.all() else np.ones(len(diagonal))
+    columns = _first_columns(program.C, diagonal)
     rows = _inverse(largest_along(rescaled(program.C, np.ones(len(program.d)), columns), 1))
-    if diagonal.all():
-        return columns, rows
-    diagonal = diagonal / (diagonal.max() or 1.0)
-    for _ in range(_SWEEPS):
+    for _ in range(0 if diagonal.all() else _SWEEPS):
         C = rescaled(program.C, rows, columns)
         columns *= np.sqrt(_inverse(np.maximum(largest_along(C, 0), diagonal * columns**2)))
         rows *= np.sqrt(_inverse(largest_along(C, 1)))
     return columns, rows
+
+
+def _first_columns(C: Matrix, diagonal: Array) -> Array:
+    """A start that is the same in any units, since where Ruiz's iteration ends depends on it.
+
+    A variable with curvature takes its unit from that, and passes it on to those in its rows.
+    """
+    columns = np.sqrt(_inverse(diagonal, absent=0.0))
+    for _ in range(_SWEEPS):
+        if columns.all():
+            break
+        rows = _inverse(largest_along(rescaled(C, np.ones(C.shape[0]), columns), 1), absent=0.0)
+        sizes = largest_along(rescaled(C, rows, np.ones(len(columns))), 0)
+        columns = np.where(columns > 0, columns, _inverse(sizes, absent=0.0))
+    known = columns[columns > 0]
+    return np.where(columns > 0, columns, np.median(known) if len(known) else 1.0)
 
 
 def _solution_size(program: Program, columns: Array, rows: Array, reach: float) -> float:
@@ -94,8 +107,8 @@ def _solution_size(program: Program, columns: Array, rows: Array, reach: float) 
     return float(size) if 0 < size < np.inf else 1.0
 
 
-def _inverse(sizes: Array) -> Array:
-    return 1 / np.where(sizes > 0, sizes, 1.0)
+def _inverse(sizes: Array, absent: float = 1.0) -> Array:
+    return np.divide(1.0, sizes, out=np.full(len(sizes), absent), where=sizes > 0)
 
 
 def _power_of_two(values: Array | float) -> Array:

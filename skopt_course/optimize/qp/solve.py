@@ -22,7 +22,8 @@ from .scaling import equilibrate
 _PIQP = [
     Attempt("piqp", 1e-10, 100),
     Attempt("piqp", 1e-10, 250, scaled=False),
-    Attempt("piqp", 1e-14, 250),
+    Attempt("piqp", 1e-14, 100, scaled=False),
+    Attempt("piqp", 1e-16, 100),
 ]
 _ATTEMPTS = {
     "auto": [Attempt("osqp", 1e-5, 500), *_PIQP],
