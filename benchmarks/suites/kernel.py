@@ -27,7 +27,7 @@ PROBLEMS = {
     "fashion-10": (10, {"name": "fashion", "rows": 12_500}),
     "adult": (1, {"name": "adult"}),
 }
-QUICK_PROBLEMS, QUICK_ROWS = ("spam", "letter-26", "adult"), 3_000
+QUICK_PROBLEMS, QUICK_ROWS = ("spam", "fashion-10"), 2_000
 
 
 def dual_objective(model: Any, split: data.Split) -> float:

@@ -15,7 +15,7 @@ PROBLEMS = {
     "shuttle": {"name": "shuttle", "binary": True},
     "raw-cancer": {"name": "cancer", "raw": True},
 }
-QUICK_PROBLEMS, QUICK_ROWS = ("spam", "letter"), 3_000
+QUICK_PROBLEMS, QUICK_ROWS = ("letter",), 3_000
 
 
 def primal_objective(model: Any, split: data.Split) -> Figures:

@@ -23,8 +23,8 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
     def _check_arguments(self) -> None:
         """Raise for a bad constructor argument. Subclasses and mixins add their own."""
         check_number("tol", self.tol, above=0)
-        if self.max_iter is not None:
-            check_integer("max_iter", self.max_iter, at_least=-1)
+        if self.max_iter not in (None, -1):
+            check_integer("max_iter", self.max_iter, at_least=1)
         if self.max_time is not None:
             check_number("max_time", self.max_time, at_least=0, infinite=True)
         check_integer("verbose", self.verbose, at_least=0, boolean=True)

@@ -39,6 +39,7 @@ def check_weights(sample_weight: Any, n_rows: int) -> Array:
     return weights
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def entry_variance(X: Matrix, weights: Array) -> float:
     """``X.var()``, over all entries, of the matrix whose rows are repeated by their weights."""
     if not weights.all():
@@ -54,6 +55,8 @@ def entry_variance(X: Matrix, weights: Array) -> float:
         mean = (shares * np.einsum("ij->i", X, dtype=np.float64)).sum()
         centred = (np.subtract(X[rows], mean, dtype=np.float64) for rows in _blocks(X))
         variance = (shares * np.concatenate([np.einsum("ij,ij->i", c, c) for c in centred])).sum()
+    if not np.isfinite(variance):
+        raise ValueError("The variance of X overflows float64. Scale the features.")
     return float(variance) if variance > (_ROUNDING * mean) ** 2 else 0.0
 
 

@@ -22,6 +22,11 @@ def test_constant_data_have_no_variance():
     assert entry_variance(np.full((7, 3), 0.1), np.ones(7)) == 0
 
 
+def test_a_variance_that_overflows_is_an_error():
+    with pytest.raises(ValueError, match="overflows"):
+        entry_variance(1e200 * np.eye(3), np.ones(3))
+
+
 def test_hashes_depend_on_the_values_alone():
     X = np.array([[0, 1, 2], [0, 0, 0], [2, 1, 0], [-0.0, 1, 2], [0, -1, -2]])
     hashes = row_hashes(X)

@@ -40,7 +40,7 @@ def test_bad_data(classifier, data, cause):
         ("C", np.nan, ValueError),
         ("C", "1", TypeError),
         ("tol", 0, ValueError),
-        ("max_iter", -2, ValueError),
+        ("max_iter", 0, ValueError),
         ("max_iter", 1.5, TypeError),
         ("max_time", -1, ValueError),
         ("verbose", "yes", TypeError),
