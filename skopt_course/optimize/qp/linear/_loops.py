@@ -94,7 +94,7 @@ def correct(
 
 @compiled
 def scale_rows(X: Array, values: Array, start: int, out: Array) -> None:
-    """Fill ``out`` with the rows √D (x, 1, u/D, v/D) from ``start`` on; ``values`` is (u, v, D)."""
+    """Set ``out`` to the rows √D (x, 1, u/D, v/D) from ``start`` on. ``values`` is (u, v, D)."""
     d = X.shape[1]
     for k in range(len(out)):
         i = np.uint64(start + k)

@@ -45,6 +45,7 @@ def narrowed(X: Matrix, columns: Array) -> tuple[Matrix, Restore]:
     n, d = X.shape
     if len(columns) < d:
         X = X[:, columns] if sparse.issparse(X) else X.take(columns, axis=1)
+    Z: Matrix
     Z, inner = _row_space(X) if len(columns) > _WIDE * n else (X, None)
     if sparse.issparse(Z) and not Z.has_canonical_format:
         Z = Z.copy()

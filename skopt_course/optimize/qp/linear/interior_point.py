@@ -32,9 +32,12 @@ _STEP_SHARE = 0.99
 #: Shares of its diagonal added to a matrix that rounding or collinearity has made singular.
 _SHIFTS = (1e-15, 1e-13, 1e-10, 1e-6)
 #: The multipliers' starting share of their span. Most end at 0, so it is well under a half.
-_START = 0.15
-#: Every step aims at least this much lower. Pure centring steps cost more than they give.
-_LEAST_PROGRESS = 0.3
+_START = 0.1
+#: Slacks start this many times the targets' spread. Nearly separable data need a large w, and
+#: slacks shrink much faster than they grow.
+_START_SLACK = 4.0
+#: Every step aims at no more than this share of μ: mere centring costs more than it gives.
+_LEAST_PROGRESS = 0.1
 
 
 class PathState(NamedTuple):
@@ -75,7 +78,7 @@ def follow_path(blocks: Blocks, ridge: Array, hard: bool) -> Iterator[Iterate]:
     # Both sides start with the same total, so that Σβ = 0 holds all along the path.
     total = min(upward, downward) * _START
     shares = total / upward, total / downward
-    states, _ = blocks.apply(_start, None, theta[-1], spread, shares, hard)
+    states, _ = blocks.apply(_start, None, theta[-1], _START_SLACK * spread, shares, hard)
     length = 0.0
     while True:
         states, summaries = blocks.apply(_linearize, states, length)
@@ -115,7 +118,7 @@ def _totals(rows: Rows, _: None) -> tuple[None, Any]:
 
 
 def _deviation(rows: Rows, _: None, intercept: float) -> tuple[None, float]:
-    return None, np.abs(rows.span) @ np.abs(rows.kink - intercept)
+    return None, float(np.abs(rows.span) @ np.abs(rows.kink - intercept))
 
 
 def _start(

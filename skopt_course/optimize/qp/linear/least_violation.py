@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from ..._result import Status
 from ..._typing import Array, Matrix
 from ..gram.kernel import squared_norms

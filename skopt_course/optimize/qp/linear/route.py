@@ -14,12 +14,14 @@ from .basis import bytes_needed, system_order, used_columns
 #: Up to this order of the Newton system, nothing beats the interior-point method.
 _SMALL_ORDER = 200
 #: A typical number of interior-point steps, the polish included.
-_STEPS = 25
+_STEPS = 20
 #: Costs in units of one floating-point operation in BLAS: a multiplication with a scattered
 #: write, and a coordinate sweep's visit to one sparse entry, one dense entry and one row.
 _SCATTER, _SPARSE_ENTRY, _DENSE_ENTRY, _ROW = 40, 80, 25, 1500
 #: Coordinate ascent is worth a try if it can make this many passes for the other route's price.
-_FEWEST_PASSES = 100
+_FEWEST_PASSES = 600
+#: The passes that coordinate ascent may spend on finishing what the other route could not.
+_RESCUE_PASSES = 300
 
 
 def solve_linear(
@@ -28,15 +30,15 @@ def solve_linear(
     """Solve a linear problem by the cheaper route, and by the other one if that stalls.
 
     The interior-point method's cost is known in advance, and that of coordinate ascent is not.
-    So the second goes first, with half of what the first would cost.
+    So the second goes first, with a third of what the first would cost.
     """
     passes = _price_in_passes(problem)
     if passes < _FEWEST_PASSES:
         first = solve_interior_point(problem, settings, start)
         if first.certificate.status != Status.STALLED:
             return first
-        return _better(first, solve_wide(problem, settings, first.beta, _FEWEST_PASSES * 10))
-    first = solve_wide(problem, settings, start, passes / 2)
+        return _better(first, solve_wide(problem, settings, first.beta, _RESCUE_PASSES))
+    first = solve_wide(problem, settings, start, passes / 3)
     status = first.certificate.status
     gave_up = status == Status.STALLED or (
         status == Status.ITERATION_LIMIT and settings.budget.max_iter is None

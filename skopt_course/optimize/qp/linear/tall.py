@@ -19,12 +19,14 @@ from .polish import guess_face, polish
 from .rows import Rows, block_slices
 
 NAME = "interior-point"
-#: Most problems take 10 to 50 steps; a million noisy rows, about a hundred.
+#: Most problems take 10 to 50 steps; heavy tails or a huge C on nearly separable rows, over 100.
 _DEFAULT_STEPS = 500
 #: The polish is tried once the relative gap and the number of unclear pieces are this small.
 _POLISH_GAP, _POLISH_UNCLEAR = 1e-2, 3
 #: Below this relative gap, pieces that are still unclear are ties, and either guess is right.
 _TIE_GAP = 1e-9
+#: Below this relative gap, unpolished multipliers get worse from rounding.
+_NOISY_GAP = 1e-13
 #: Further steps are lost in rounding. A w far smaller than the loss needs them all.
 _LAST_GAP = 1e-20
 #: A row exactly on its margin is rounded to either side, and a huge C makes the wrong side cost
@@ -68,7 +70,7 @@ class _Run:
         self.blocks = LocalBlocks(self.rows)
         self.ridge = np.append(np.ones(self.Z.shape[1]), 0.0)
         self.nit = 0
-        #: A polished point that only the check's own rounding keeps from passing.
+        #: A polished point that failed the check, for when no later one passes.
         self.nearest: Solution | None = None
 
     def cut(self, epsilon: float) -> list[Rows]:
@@ -84,12 +86,13 @@ class _Run:
         if np.ptp(problem.target) <= 2 * problem.epsilon:  # A constant fits at no cost.
             return self.check(beta, theta)
         status, lowest, best = None, np.inf, None
-        for self.nit, iterate in enumerate(follow_path(self.blocks, self.ridge, hard)):
+        for nit, iterate in enumerate(follow_path(self.blocks, self.ridge, hard)):
+            self.nit = nit
             primal = self.ridge @ iterate.theta**2 / 2 + iterate.loss
             error = iterate.gap / primal
             if hard or primal <= lowest * (1 + _TIE_GAP):
                 theta, lowest = iterate.theta, primal
-            if hard or error >= _TIE_GAP**1.5:  # Later multipliers are mostly noise.
+            if hard or error >= _NOISY_GAP:
                 best = iterate
             ripe = error < _TIE_GAP or (error < _POLISH_GAP and iterate.unclear <= _POLISH_UNCLEAR)
             solution = self.exact(iterate) if ripe else None

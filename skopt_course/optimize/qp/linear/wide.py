@@ -39,15 +39,19 @@ def solve(
     """See `solve_wide`."""
     with single_threaded_blas(), np.errstate(all="ignore"):
         ascent = _Ascent(problem, settings, start)
-        best, lowest, idle, rounds = None, math.inf, 0, 0
+        best, best_merit, lowest, idle, rounds = None, math.inf, math.inf, 0, 0
         status: Status | None = None
         while True:
             solution = ascent.check()
             if solution.certificate.optimal:
                 return solution
             error = _error(problem, solution)
-            if best is None or error < lowest:
-                best, lowest, idle = solution, error, 0
+            if error < lowest:
+                lowest, idle = error, 0
+            # A soft problem's models are all feasible, so the best has the lowest objective.
+            merit = error if problem.is_hard else solution.certificate.primal_objective
+            if best is None or merit < best_merit:
+                best, best_merit, idle = solution, merit, 0
             if status or idle > _PATIENCE or ascent.passes > passes:
                 certificate = replace(best.certificate, status=status or Status.STALLED)
                 return replace(best, nit=ascent.nit, certificate=certificate)
@@ -111,14 +115,9 @@ class _Ascent:
 
     def active_rows(self) -> Array:
         """The rows that the next round might move, judging by the errors and the last round."""
-        problem, beta, epsilon = self.problem, self.beta, self.problem.epsilon
-        residual = problem.target - self.X @ self.model[:-1] - self.model[-1]
-        rise = residual - np.where(beta >= 0, epsilon, -epsilon)
-        fall = np.where(beta > 0, epsilon, -epsilon) - residual
-        urge = np.maximum(
-            np.where(beta < problem.upper, rise, -np.inf),
-            np.where(beta > problem.lower, fall, -np.inf),
-        )
+        residual = self.problem.target - self.X @ self.model[:-1] - self.model[-1]
+        rising, falling = self.problem.slopes(self.beta, residual)
+        urge = np.maximum(rising, -falling)
         # Rows that were set aside and came back far would otherwise make the rounds cycle.
         if urge[self.aside].max(initial=0.0) > self.margin / self.caution:
             self.caution *= 2
