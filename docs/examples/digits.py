@@ -35,4 +35,5 @@ KernelSVC().fit(X_train, y_train).predict(X_test)
 print(f"Warm-up {perf_counter() - start:.1f} s (the first run on a machine compiles the solver)")
 
 tune(SVC())
-print("Certificate:", tune(KernelSVC()).certificate_)
+# With SVC's rule for tied votes, both searches see the same scores.
+print("Certificate:", tune(KernelSVC(break_ties=False)).certificate_)
