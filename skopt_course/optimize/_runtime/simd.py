@@ -7,6 +7,8 @@ broadcast. One vector spans several registers, so that its operations overlap in
 `load` and `store` address a C-contiguous array by flat position, and check no bounds.
 """
 
+import ctypes
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -54,11 +56,9 @@ def padded(length: int, dtype: DTypeLike) -> int:
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """An uninitialized array on a cache line's edge; a load across two lines costs double."""
-    size = np.dtype(dtype).itemsize
-    for extent in shape:
-        size *= extent
-    memory = np.empty(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
+    return np.ndarray(shape, dtype, memory, -address % _CACHE_LINE)
 
 
 class Vector(types.Type):

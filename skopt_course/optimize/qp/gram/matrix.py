@@ -61,36 +61,59 @@ class Gram:
     def block(self, rows: Array | slice, columns: Array | slice) -> Array:
         """K[rows, columns] in float64, computed without compiled code."""
         if self.kernel.form == "precomputed":
-            return to_dense(self.data[np.ix_(self.rows[rows], self.rows[columns])])
+            wanted = self.rows[columns]
+            if len(wanted) == self.data.shape[0] and isinstance(columns, slice):
+                return to_dense(self.data[self.rows[rows]])
+            return to_dense(self.data[np.ix_(self.rows[rows], wanted)])
         return self.kernel(self.data[self.rows[rows]], self.data[self.rows[columns]])
 
     def diagonal(self) -> Array:
         """k(x_i, x_i) for each row."""
-        if self.kernel.form == "rbf":
-            return np.ones(len(self))
-        if self.kernel.form == "precomputed":
-            return to_dense(self.data.diagonal()[self.rows])
-        if callable(self.kernel.form):
-            parts = spans(len(self), _DIAGONAL_BLOCK)
-            return np.concatenate([self.block(part, part).diagonal() for part in parts])
-        if "diagonal" not in self._derived:
-            self._derived["diagonal"] = self.kernel.of_products(squared_norms(self.data))
-        return self._derived["diagonal"][self.rows]
+        return self._shared("diagonal", self._whole_diagonal)[self.rows]
+
+    def _whole_diagonal(self) -> Array:
+        kernel, X = self.kernel, self.data
+        if kernel.form == "rbf":
+            return np.ones(X.shape[0])
+        if kernel.form == "precomputed":
+            return to_dense(X.diagonal())
+        if kernel.has_formula:
+            return kernel.of_products(squared_norms(X))
+        parts = spans(X.shape[0], _DIAGONAL_BLOCK)
+        return np.concatenate([kernel(X[part], X[part]).diagonal() for part in parts])
+
+    @property
+    def magnitudes(self) -> tuple[float, float]:
+        """The largest kernel value, and the largest term that is rounded on the way to one."""
+
+        def measure() -> tuple[float, float]:
+            if self.kernel.form == "rbf":
+                return 1.0, 1 + self.kernel.gamma * squared_norms(self.data).max()
+            largest = np.abs(self._shared("diagonal", self._whole_diagonal)).max()
+            return largest, largest
+
+        return self._shared("magnitudes", measure)
 
     @property
     def is_compiled(self) -> bool:
         """Whether the compiled loops can evaluate K."""
-        return fits_compiled_loops(self.kernel, self.data)
+        return self._shared("compiled", lambda: fits_compiled_loops(self.kernel, self.data))
+
+    @property
+    def formula(self) -> Formula:
+        """The kernel, for the compiled loops."""
+        return self._shared("formula", lambda: Formula.of(self.kernel))
 
     def points(self, dtype: DTypeLike) -> Points:
         """All rows of the data set, for the compiled loops."""
-        if dtype not in self._derived:
-            self._derived[dtype] = (
-                Points.of(self.data, Formula.of(self.kernel))
-                if dtype is np.float64
-                else self.points(np.float64).astype(dtype)
-            )
-        return self._derived[dtype]
+        if dtype is np.float64:
+            return self._shared(dtype, lambda: Points.of(self.data, self.formula))
+        return self._shared(dtype, lambda: self.points(np.float64).astype(dtype))
+
+    def _shared(self, key: object, derive: Callable[[], Any]) -> Any:
+        if key not in self._derived:
+            self._derived[key] = derive()
+        return self._derived[key]
 
     def map(self, function: Callable[[slice], Any], parts: list[slice]) -> list[Any]:
         """`parallel_map`, unless the kernel is a function: it need not be safe in threads."""
@@ -100,7 +123,7 @@ class Gram:
 
     def dot(self, beta: Array) -> Array:
         """Kβ in float64."""
-        support = beta.nonzero()[0]
+        support = (beta != 0).nonzero()[0]
         return self.product(support, beta[support], np.float64)
 
     def product(self, columns: Array, weights: Array, dtype: DTypeLike) -> Array:
@@ -112,7 +135,7 @@ class Gram:
             return np.concatenate(self.map(lambda part: self.block(part, columns) @ weights, parts))
         points = self.points(dtype)
         return compiled_sums(
-            Formula.of(self.kernel),
+            self.formula,
             lambda part: (points, self.rows[part]),
             (len(self), self.data.shape[1]),
             points,

@@ -8,7 +8,6 @@ from ..._runtime.threads import parallel_map
 from ..._typing import Array
 from . import tiles
 from .matrix import Gram
-from .points import Formula
 from .products import FORMULA_COST, blocks, tasks
 
 
@@ -23,7 +22,7 @@ def write_rows(gram: Gram, chosen: Array, slots: Array, out: Array) -> None:
         gram.map(write_block, blocks(len(chosen), len(gram)))
         return
     dtype, d = out.dtype.type, gram.data.shape[1]
-    formula, points, centres = Formula.of(gram.kernel), gram.points(dtype), gram.rows[chosen]
+    formula, points, centres = gram.formula, gram.points(dtype), gram.rows[chosen]
 
     def write_columns(part: slice) -> None:
         scratch = aligned((tiles.TILE + d + 1, lanes(dtype)), dtype)

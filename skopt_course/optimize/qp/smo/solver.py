@@ -9,10 +9,11 @@ from ..._result import Status
 from ..._typing import Array
 from ..support_vector.certify import certify, target_scale
 from ..support_vector.problem import Settings, Solution, SupportVectorProblem
-from .working_sets import Run, descend
+from .subproblem import Run
+from .working_sets import descend
 
 #: The descent aims at this share of the tolerance, which leaves room for its rounding errors.
-_AIM = 0.5
+_AIM = 0.7
 #: A linear problem's tolerance is on the gap; the violation aimed at starts here, and falls.
 _FIRST_AIM = 1e-3
 #: Checks in a row that may fail to halve the violation before the precision is given up.
@@ -20,6 +21,7 @@ _PATIENCE = 2
 #: float32 is used if one term's rounding error, β_i times that of K_ij, is below this share of
 #: the targets' scale, and if squares of kernel values and targets stay far inside its range.
 _SINGLE_ERROR, _SINGLE_RANGE = 1e-3, 1e8
+_SINGLE_EPSILON = 2.0**-23
 #: β'Kβ counts as zero below this share of the size of its terms.
 _ROUNDING = 1e-14
 
@@ -54,6 +56,8 @@ def solve_smo(
             aim = min(aim, certificate.violation) / 30
         failures = 0 if certificate.violation < least / 2 else failures + 1
         least = min(least, certificate.violation)
+        if failures:
+            run.settings = replace(settings, shrinking=False)
         if failures >= _PATIENCE:
             if dtype is np.float64:
                 return solution
@@ -61,17 +65,13 @@ def solve_smo(
 
 
 def _precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
-    gram = problem.gram
-    largest = np.abs(gram.diagonal()).max()
-    if largest == np.inf:
+    largest, cancelled = problem.gram.magnitudes
+    if not np.isfinite(cancelled):
         raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
-    error = np.finfo(np.float32).eps * largest
-    if gram.kernel.form == "rbf" and gram.is_compiled:  # ‖x - z‖² is a difference of larger terms.
-        error *= 1 - gram.points(np.float64).terms[gram.rows].min()
-    sizes = (largest, scale, np.ptp(problem.target))
-    in_range = 1 / _SINGLE_RANGE < min(sizes) and max(sizes) < _SINGLE_RANGE
-    exact_enough = error * (problem.upper - problem.lower).max() < _SINGLE_ERROR * scale
-    return np.float32 if in_range and exact_enough else np.float64
+    cost = (problem.upper - problem.lower).max()
+    exact_enough = _SINGLE_EPSILON * cancelled * cost < _SINGLE_ERROR * scale
+    in_range = min(largest, scale) > 1 / _SINGLE_RANGE and largest < _SINGLE_RANGE
+    return np.float32 if exact_enough and in_range else np.float64
 
 
 def _is_ray(problem: SupportVectorProblem, solution: Solution) -> bool:

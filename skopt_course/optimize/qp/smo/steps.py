@@ -59,22 +59,22 @@ def take_steps(
     panels: Array,
     tile: Array,
     batches: Array,
-    flat: float,
     tol: float,
     max_steps: int,
 ) -> tuple[int, float]:
     """Improve β until no pair violates optimality by ``tol``. Return the steps and the violation.
 
     Row i of the kernel matrix is ``K[slots[i]]``. If that slot is -1, the row is computed on first
-    use, in a batch, since several rows cost little more than one. Curvature below ``flat`` is
-    rounding.
+    use, in a batch, since several rows cost little more than one.
     """
     m, w = state.shape[1], width_of(state)
     batch, chosen = batches[0], batches[1]
-    filled = 0
+    filled, largest = 0, 0.0
     for i in range(len(beta)):
         set_offsets(state, i, beta[i], lower[i], upper[i], epsilon)
         filled = max(filled, slots[i] + 1)
+        largest = max(largest, abs(state[DIAGONAL, i]))
+    flat = np.finfo(state.dtype).eps * (largest if largest else 1.0)  # Less curvature is rounding.
     i = j = 0
     step, steps = 0.0, 0
     while True:

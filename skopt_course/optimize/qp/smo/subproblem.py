@@ -1,21 +1,32 @@
 """A problem small enough for its kernel matrix to be kept, laid out for the compiled loop."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..._result import Status
 from ..._runtime.simd import aligned, lanes, padded
 from ..._typing import Array
 from ..gram import Kernel
 from ..gram.points import Formula, Points
 from ..gram.rows import write_rows
-from ..gram.tiles import TILE, pack_panels
-from ..support_vector.problem import SupportVectorProblem
+from ..gram.tiles import pack_panels
+from ..support_vector.problem import Settings, SupportVectorProblem
 from .steps import DIAGONAL, FALL, RESIDUAL, RISE, WANTED, take_steps
 
 #: Multiplications, at most, before the compiled loop returns to Python: about 0.1 s.
 _SLICE = 4e9
+#: A step's passes cost about as much as this many multiplications for each row.
+_STEP_COST = 30
 #: Rows of K are computed four at a time, or more if the data they stream past exceed the cache.
-_BATCH, _STREAMED_BATCH, _CACHE_BYTES = 4, 16, 2**20
+_BATCH, _STREAMED_BATCH, _CACHED = 4, 16, 2**20
+
+_LINES = WANTED + 1
+#: The state of the rows that fill up the last vector: they can neither rise nor fall.
+_PADDING = np.zeros((_LINES, 1), np.float32)
+_PADDING[RISE], _PADDING[FALL] = -np.inf, np.inf
 
 
 class Subproblem:
@@ -24,40 +35,56 @@ class Subproblem:
     def __init__(
         self, problem: SupportVectorProblem, beta: Array, residual: Array, dtype: DTypeLike
     ) -> None:
-        gram, n = problem.gram, len(problem)
+        gram, n = problem.gram, len(beta)
         m, w = padded(n, dtype), lanes(dtype)
-        self.beta = beta
+        lines = aligned((_LINES + n, m), dtype)
+        state, K = lines[:_LINES], lines[_LINES:]
+        state[:] = _PADDING
         # Only differences of residuals matter, and small numbers keep more of their digits.
-        self._level = residual[np.abs(beta).argmax()]
-        self._state = state = aligned((WANTED + 1, m), dtype)
-        state[:] = _blank_state(dtype)
-        state[RESIDUAL, :n] = residual - self._level
-        state[DIAGONAL, :n] = diagonal = gram.diagonal()
-        K, tile = aligned((n, m), dtype), aligned((TILE, w), dtype)
+        state[RESIDUAL, :n] = residual - residual[np.abs(beta).argmax()]
+        state[DIAGONAL, :n] = gram.diagonal()
         if gram.is_compiled:
-            formula, points = Formula.of(gram.kernel), gram.points(dtype)
+            formula, points = gram.formula, gram.points(dtype)
             panels = aligned((m // w, gram.data.shape[1] + 1, w), dtype)
             pack_panels(points, gram.rows, panels)
             slots = np.full(n, -1)
-        else:
+        else:  # All rows are written now, so the loop never looks at the points.
             formula = Formula.of(Kernel())
             points = Points.of(np.ones((1, 1)), formula).astype(dtype)
             panels, slots = np.empty((0, 1, w), dtype), np.arange(n)
             write_rows(gram, slots, slots, K)
-        batch = _BATCH if panels.nbytes < _CACHE_BYTES else _STREAMED_BATCH
-        batches = np.empty((2, batch), np.intp)
-        flat = float(np.finfo(dtype).eps * (np.abs(diagonal).max() or 1.0))
-        self._longest_run = int(_SLICE / (m * (points.entries_per_row + 100))) + 1
-        self._arguments = (beta, problem.lower, problem.upper, float(problem.epsilon), state, K)
-        self._arguments += (slots, formula, points, gram.rows, panels, tile, batches, flat)
+        batches = np.empty((2, _BATCH if panels.nbytes < _CACHED else _STREAMED_BATCH), np.intp)
+        tile, epsilon = np.empty((_STREAMED_BATCH, w), dtype), float(problem.epsilon)
+        self.beta = beta
+        self._longest_run = int(_SLICE / (m * (points.entries_per_row + _STEP_COST))) + 1
+        self._arguments = (
+            *(beta, problem.lower, problem.upper, epsilon, state, K, slots),
+            *(formula, points, gram.rows, panels, tile, batches),
+        )
 
     def advance(self, tol: float, max_steps: int) -> tuple[int, float]:
         """Improve ``beta`` in place for a moment. Return the steps and the violation left."""
-        return take_steps(*self._arguments, tol, min(max_steps, self._longest_run))
+        return take_steps(*self._arguments, float(tol), min(max_steps, self._longest_run))
 
 
-def _blank_state(dtype: DTypeLike) -> Array:
-    """The state of a padding row: it can neither rise nor fall."""
-    blank = np.zeros((WANTED + 1, 1), dtype)
-    blank[RISE], blank[FALL] = -np.inf, np.inf
-    return blank
+@dataclass
+class Run:
+    """One problem's count of steps against its limits."""
+
+    settings: Settings
+    #: The step limit where the caller sets none.
+    default_steps: int
+    steps: int = 0
+    #: Why the run had to stop, once it has.
+    ended: Status | None = None
+
+    def solve(self, subproblem: Subproblem, tol: float, at_most: float = math.inf) -> int:
+        """Take steps until the subproblem is solved or a limit is met. Return how many."""
+        budget, before = self.settings.budget, self.steps
+        last = int(min(budget.steps(self.default_steps), before + at_most))
+        while True:
+            steps, violation = subproblem.advance(tol, last - self.steps)
+            self.steps += steps
+            self.ended = budget.spent("smo", self.steps, violation, self.default_steps)
+            if self.ended or not steps or not violation > tol or self.steps >= last:
+                return self.steps - before

@@ -3,6 +3,7 @@
 The solvers are imported where they are used: each costs an import of Numba or of qpsolvers.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -112,7 +113,8 @@ def _may_go_on(solution: Solution, settings: Settings) -> bool:
 def _shortfall(solution: Solution) -> tuple[bool, float]:
     certificate = solution.certificate
     decided = certificate.status in (Status.OPTIMAL, Status.INFEASIBLE)
-    return not decided, np.nan_to_num(certificate.primal_objective, nan=np.inf)
+    objective = certificate.primal_objective
+    return not decided, math.inf if math.isnan(objective) else objective
 
 
 def _feasible(problem: SupportVectorProblem, beta: Array) -> Array:
