@@ -47,7 +47,7 @@ def gradient_sizes(program: Program, x: Array, y: Array) -> Array:
 
 
 def check(program: Program, x: Array, y: Array, tol: float) -> Checked:
-    """Measure the KKT conditions of an equilibrated program.
+    """Measure the KKT conditions of a program whose variables are of like size.
 
     Bounds and signs are made to hold exactly, and only constraints that are active to within
     ``tol`` keep a multiplier. Whatever that changes shows up in the other conditions.

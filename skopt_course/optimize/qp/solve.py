@@ -32,6 +32,8 @@ _ATTEMPTS = {
 }
 #: Polishing stops early at this share of the tolerance, which the right active set easily meets.
 _EXACT_SHARE = 1e-2
+#: The check in the caller's units allows this much more, as those may magnify rounding.
+_LENIENCY = 1e2
 
 _MESSAGES = {
     Status.OPTIMAL: "The optimality conditions hold.",
@@ -198,6 +200,11 @@ class _Search:
 
     def _consider(self, x: Array, y: Array, solver: str) -> None:
         checked = check(self.program, x, y, self.tol)
+        if checked.error <= self.tol:
+            # The scaling decides which terms count as negligible, and it may have misjudged.
+            x, y, _ = self.scaling.restore(checked.point)
+            error = check(self.unscaled, x, y, _LENIENCY * self.tol).error / _LENIENCY
+            checked = checked._replace(stationarity=max(checked.stationarity, error))
         if checked.error < self.best.error:
             self.best, self.solver = checked, solver
 

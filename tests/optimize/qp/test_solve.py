@@ -91,6 +91,15 @@ def test_units_do_not_matter(seed):
     assert maros_meszaros.error(problem, D * result.x) < 1e-7
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_curvature_that_is_only_rounding_does_not_mislead_the_check(seed):
+    problem = maros_meszaros.generate(seed, 12)
+    P, q, G, h, A, b, lb, ub = dense(problem.arguments)
+    result = solve_qp(P + 1e-32 * np.eye(12), q, G, h, A, b, np.maximum(lb, -20), ub)
+    assert result.success
+    assert maros_meszaros.error(problem, result.x) < 1e-7
+
+
 def test_many_more_active_rows_than_variables():
     angles = np.linspace(0.1, 1.4, 2_000)
     result = solve_qp(EYE, [-5, -5], np.c_[np.cos(angles), np.sin(angles)], np.cos(angles))

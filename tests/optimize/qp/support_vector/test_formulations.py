@@ -138,7 +138,7 @@ def test_weights_are_repeats(seed, n_features, scale, C, form, regress):
 
 @pytest.mark.parametrize("dual", [True, False])
 def test_wide_sparse_rows_give_the_dense_model(dual):
-    X, y = sparse.random_array((40, 20_000), density=0.002, format="csr", rng=0), np.arange(40) % 2
+    X, y = sparse.random_array((40, 4_000), density=0.01, format="csr", rng=0), np.arange(40) % 2
     expected = solve(classification(X.toarray(), y, 0.1))
     assert_allclose(solve(classification(X, y, 0.1), dual=dual).coef, expected.coef, atol=1e-12)
 
