@@ -21,7 +21,7 @@ _BATCHES_PER_WORKER = 4
 
 
 class Workers:
-    """Who runs ``n_tasks`` tasks, given an estimator's ``n_jobs``.
+    """Who runs ``n_tasks`` tasks, given ``n_jobs``; ``at_most`` at once in this process.
 
     ``None`` means all the threads that the caller allows. A number goes to the back end chosen
     with `joblib.parallel_config`. Where that would be joblib's threads, the package's own pool
@@ -35,7 +35,7 @@ class Workers:
         Whether the tasks may leave this process, and so must be picklable.
     """
 
-    def __init__(self, n_jobs: int | None, n_tasks: int) -> None:
+    def __init__(self, n_jobs: int | None, n_tasks: int, at_most: int | None = None) -> None:
         self.count, self.through_joblib = 1, False
         self._n_jobs, self._streams = n_jobs, False
         if n_tasks > 1:
@@ -46,11 +46,16 @@ class Workers:
             self.through_joblib = type(backend) is not ThreadingBackend
             self._streams = backend.supports_return_generator
             self.count = min(wanted, n_tasks if self.through_joblib else self.count)
+        if at_most is not None and not self.through_joblib:
+            self.count = min(self.count, at_most)
 
     def map(
-        self, function: Callable[[Item], Answer], items: Sequence[Item], done: Callable[[], None]
+        self,
+        function: Callable[[Item], Answer],
+        items: Sequence[Item],
+        done: Callable[[Answer], object],
     ) -> list[Answer]:
-        """Return ``function(item)`` for each item, calling ``done`` as each one ends."""
+        """Return ``function(item)`` for each item, calling ``done`` with each answer."""
         if self.through_joblib:
             return self._map_with_joblib(function, items, done)
         answers: list[Any] = [None] * len(items)
@@ -60,7 +65,7 @@ class Workers:
             for position in waiting:
                 raise_if_cancelled()
                 answers[position] = function(items[position])
-                done()
+                done(answers[position])
 
         if len(items) == 1:
             work(0)
@@ -70,7 +75,10 @@ class Workers:
         return answers
 
     def _map_with_joblib(
-        self, function: Callable[[Item], Answer], items: Sequence[Item], done: Callable[[], None]
+        self,
+        function: Callable[[Item], Answer],
+        items: Sequence[Item],
+        done: Callable[[Answer], object],
     ) -> list[Answer]:
         n_batches = min(len(items), _BATCHES_PER_WORKER * self.count)
         # Memory-mapped arrays would arrive read-only, which compiles every loop a second time.
@@ -81,8 +89,8 @@ class Workers:
         answers: list[Any] = [None] * len(items)
         for i, batch in enumerate(batches):
             answers[i::n_batches] = batch
-            for _ in batch:
-                done()
+            for answer in batch:
+                done(answer)
         return answers
 
 

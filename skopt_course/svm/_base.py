@@ -1,5 +1,7 @@
 """What the three classifiers share: one problem for each pair of classes, and a vote."""
 
+import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,7 +22,7 @@ from ..optimize._runtime.budget import Budget
 from ..optimize._runtime.threads import parallel_map, single_threaded_blas, spans, thread_limit
 from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram
-from ..optimize.qp.support_vector import Settings, Solution, solve
+from ..optimize.qp.support_vector import Settings, Solution, solve, solve_many
 from ._classes import Classes, Pair
 from ._voting import class_scores, votes
 
@@ -31,38 +33,54 @@ Answer = TypeVar("Answer")
 _VALUES_AT_ONCE = 2**18
 #: With very many classes, smaller chunks would spend their time preparing the support vectors.
 _FEWEST_ROWS = 16
+#: Small pairs go to a worker together: up to this many rows, but in enough batches for all threads.
+_BATCH_ROWS, _FEWEST_BATCHES = 6000, 4
 
 
-def solve_pair(
-    gram: Gram, C: float, start: Array | None, settings: Settings, pair: Pair
-) -> Solution:
-    """Solve one pair's problem, starting from its entries in the table ``start`` if given."""
-    solution = solve(pair.problem(gram, C), settings, None if start is None else pair.read(start))
-    if solution.certificate.status == Status.INFEASIBLE:
+def solve_pairs(
+    gram: Gram, C: float, start: Array | None, settings: Settings, pairs: Sequence[Pair]
+) -> list[Solution]:
+    """Solve some pairs' problems, starting from their entries in the table ``start`` if given."""
+    if start is None:
+        solutions = solve_many([pair.problem(gram, C) for pair in pairs], settings)
+    else:
+        solutions = [solve(pair.problem(gram, C), settings, pair.read(start)) for pair in pairs]
+    if any(solution.certificate.status == Status.INFEASIBLE for solution in solutions):
         raise NotSeparableError(
             "C=inf asks for a hard margin, but the classes are not separable. Use a finite C."
         )
-    return solution
+    return solutions
 
 
-class OneVsOneSVC(ClassifierMixin, Estimator):
+def one_by_one(
+    task: Callable[[Settings, Item], Answer], settings: Settings, items: Sequence[Item]
+) -> list[Answer]:
+    """Run a task that gains nothing from a batch."""
+    return [task(settings, item) for item in items]
+
+
+class OneVsOneSVC(ClassifierMixin, Estimator, ABC):
     """A support vector classifier with the fitted layout of `sklearn.svm.SVC`."""
 
     decision_function_shape: str
     break_ties: bool
     n_jobs: int | None
 
+    @abstractmethod
     def _settings(self, budget: Budget, n_concurrent: int = 1) -> Settings:
         """The settings for each of ``n_concurrent`` problems."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _check_new_rows(self, X: Any) -> Matrix:
         """Validate rows for `_pair_values`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _pair_values(self, X: Matrix) -> Array:
         """f(x) of each pair, shape (n_rows, n_pairs)."""
-        raise NotImplementedError
+
+    def _cache_shares(self, n_rows: int) -> int:
+        """How many problems of this size may be solved at once."""
+        return sys.maxsize
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
@@ -71,14 +89,28 @@ class OneVsOneSVC(ClassifierMixin, Estimator):
         check_n_jobs(self.n_jobs)
 
     def _solve_all(
-        self, task: Callable[[Settings, Item], Answer], items: Sequence[Item], progress: Progress
+        self,
+        task: Callable[[Settings, Sequence[Item]], list[Answer]],
+        items: Sequence[Item],
+        classes: Classes,
+        progress: Progress,
     ) -> list[Answer]:
-        workers = Workers(self.n_jobs, len(items))
+        """Have the workers run ``task`` on batches of the items, each about the size of a pair."""
+        n_rows = max(len(pair.rows) for pair in classes.pairs)
+        size = max(min(_BATCH_ROWS // n_rows, -(-len(items) // _FEWEST_BATCHES)), 1)
+        batches = [items[part] for part in spans(len(items), size)]
+        shares = min(self._cache_shares(n_rows), len(batches))
+        workers = Workers(self.n_jobs, len(batches), at_most=shares)
         budget = progress.budget
         if workers.through_joblib:
             budget = replace(budget, observer=None)
-        settings = self._settings(budget, workers.count)
-        return workers.map(partial(task, settings), items, progress.task_done)
+
+        def done(answers: list[Answer]) -> None:
+            for _ in answers:
+                progress.task_done()
+
+        answers = workers.map(partial(task, self._settings(budget, shares)), batches, done)
+        return [answer for batch in answers for answer in batch]
 
     def _store_solutions(self, classes: Classes, solutions: Sequence[Solution]) -> Array:
         """Set the attributes that all classifiers have, and return the table of all β."""

@@ -21,7 +21,7 @@ from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram
 from ..optimize.qp.gram.kernel import to_dense
 from ..optimize.qp.support_vector import Solution
-from ._base import OneVsOneSVC, solve_pair
+from ._base import OneVsOneSVC, one_by_one, solve_pairs
 from ._classes import Classes
 from ._probability import N_FOLDS, assign_folds, class_probabilities, fit_slope, held_out_values
 from ._voting import join_halves
@@ -204,8 +204,8 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         classes = Classes.of(y, sample_weight, self.class_weight)
         progress = Progress(self, data, y, len(classes.pairs) * (1 + N_FOLDS * self._calibrates))
         gram = self._gram(data, classes.sample_weight)
-        task = partial(solve_pair, gram, float(self.C), self._last_multipliers(classes))
-        solutions = self._solve_all(task, classes.pairs, progress)
+        task = partial(solve_pairs, gram, float(self.C), self._last_multipliers(classes))
+        solutions = self._solve_all(task, classes.pairs, classes, progress)
         self._store_solutions(classes, solutions)
         self._store_centres(X, data, gram, self.support_)
         self._store_as_svc_does(data, classes, solutions)
@@ -214,6 +214,15 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         progress.finish(self.certificate_)
         warn_unless_converged(type(self).__name__, self.certificate_)
         return self
+
+    def _cache_shares(self, n_rows: int) -> int:
+        """As many as leave each its whole kernel matrix. Larger ones take all threads in turn.
+
+        The thread count has no say: a solver's path, and so its last digits, follow its cache.
+        """
+        if self.kernel == "linear":
+            return super()._cache_shares(n_rows)
+        return max(int(self.cache_size * 2**20 / (8 * n_rows**2)), 1)
 
     def _last_multipliers(self, classes: Classes) -> Array | None:
         """The last fit's table of β, if it is wanted and is about the same classes."""
@@ -256,8 +265,8 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
             for pair, solution in zip(classes.pairs, solutions, strict=True)
             for fold in range(N_FOLDS)
         ]
-        task = partial(held_out_values, gram, float(self.C))
-        values, certificates = zip(*self._solve_all(task, splits, progress), strict=True)
+        task = partial(one_by_one, partial(held_out_values, gram, float(self.C)))
+        values, certificates = zip(*self._solve_all(task, splits, classes, progress), strict=True)
         self.probA_, self.probB_ = np.zeros((2, len(classes.pairs)))
         for i, pair in enumerate(classes.pairs):
             order = folds[pair.rows].argsort(kind="stable")

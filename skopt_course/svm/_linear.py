@@ -23,7 +23,7 @@ from ..optimize.qp.support_vector import (
     solve,
     solve_least_violation,
 )
-from ._base import OneVsOneSVC, solve_pair
+from ._base import OneVsOneSVC, one_by_one, solve_pairs
 from ._classes import Classes, Pair
 
 _LINEAR = Kernel("linear")
@@ -186,8 +186,13 @@ class HardMarginSVC(_LinearSVC):
         X, y = check_training_data(self, X, y)
         classes = Classes.of(y, sample_weight)
         progress = Progress(self, X, y, len(classes.pairs))
-        task = partial(_solve_hard_pair, Gram.of(X, _LINEAR), self.on_inseparable == "warn")
-        solutions, inseparable = zip(*self._solve_all(task, classes.pairs, progress), strict=True)
+        task = partial(
+            one_by_one,
+            partial(_solve_hard_pair, Gram.of(X, _LINEAR), self.on_inseparable == "warn"),
+        )
+        solutions, inseparable = zip(
+            *self._solve_all(task, classes.pairs, classes, progress), strict=True
+        )
         if any(inseparable):
             self._object_to(classes.describe(inseparable))
         self._store_hyperplanes(X, classes, list(solutions))
@@ -294,8 +299,8 @@ class SoftMarginSVC(_LinearSVC):
         X, y = check_training_data(self, X, y)
         classes = Classes.of(y, sample_weight, self.class_weight)
         progress = Progress(self, X, y, len(classes.pairs))
-        task = partial(solve_pair, Gram.of(X, _LINEAR), float(self.C), None)
-        solutions = self._solve_all(task, classes.pairs, progress)
+        task = partial(solve_pairs, Gram.of(X, _LINEAR), float(self.C), None)
+        solutions = self._solve_all(task, classes.pairs, classes, progress)
         del task  # Its copy of X goes before the support vectors make another.
         self._store_hyperplanes(X, classes, solutions)
         self.class_weight_ = classes.class_weight

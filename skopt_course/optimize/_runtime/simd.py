@@ -16,13 +16,17 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import DTypeLike
 
 from .._typing import Array
+
+
+#: Its functions are called without their first argument, which a type checker cannot know.
+intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 
 
 def _vector_bytes() -> int:
@@ -115,7 +119,8 @@ _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, position: Any, of: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, values: Any, of: Any) -> Any:
+    array, position = values[:2]
     first = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(first, [position]), of.as_pointer())
 
@@ -144,7 +149,7 @@ def load(typing: Any, array: Any, position: Any) -> Any:
     vector = Vector(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, *values, context.get_value_type(vector))
+        address = _address(context, builder, array, values, context.get_value_type(vector))
         return builder.load(address, align=1)
 
     return vector(array, types.intp), generate
@@ -155,7 +160,7 @@ def store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """Write a vector of the array's own type at a flat position."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, array, *values[:2], values[2].type)
+        address = _address(context, builder, array, values, values[2].type)
         builder.store(values[2], address, align=1)
 
     return types.void(array, types.intp, Vector(array.dtype)), generate
@@ -167,7 +172,7 @@ def accumulate(typing: Any, array: Any, position: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         wide = ir.VectorType(ir.DoubleType(), vector.count)
-        address = _address(context, builder, array, *values[:2], wide)
+        address = _address(context, builder, array, values, wide)
         term = values[2] if values[2].type == wide else builder.fpext(values[2], wide)
         builder.store(builder.fadd(builder.load(address, align=1), term), address, align=1)
 

@@ -69,9 +69,13 @@ class Gram:
 
     def diagonal(self) -> Array:
         """k(x_i, x_i) for each row."""
-        return self._shared("diagonal", self._whole_diagonal)[self.rows]
+        return self.whole_diagonal()[self.rows]
 
-    def _whole_diagonal(self) -> Array:
+    def whole_diagonal(self) -> Array:
+        """k(x_i, x_i) for each row of the data set."""
+        return self._shared("diagonal", self._compute_diagonal)
+
+    def _compute_diagonal(self) -> Array:
         kernel, X = self.kernel, self.data
         if kernel.form == "rbf":
             return np.ones(X.shape[0])
@@ -89,7 +93,7 @@ class Gram:
         def measure() -> tuple[float, float]:
             if self.kernel.form == "rbf":
                 return 1.0, 1 + self.kernel.gamma * squared_norms(self.data).max()
-            largest = np.abs(self._shared("diagonal", self._whole_diagonal)).max()
+            largest = np.abs(self.whole_diagonal()).max()
             return largest, largest
 
         return self._shared("magnitudes", measure)

@@ -7,7 +7,7 @@ through the kernel's formula to the weighted sum, so no kernel matrix ever goes 
 Positions are unsigned where they index in a hot loop: a signed one is tested for wrapping around.
 """
 
-from numpy import uint64
+from numba import uint64
 
 from ..._runtime.jit import compiled_in_place
 from ..._runtime.simd import accumulate, exp2, full, load, maximum, minimum, store, width

@@ -13,7 +13,7 @@ from .subproblem import Run
 from .working_sets import descend
 
 #: The descent aims at this share of the tolerance, which leaves room for its rounding errors.
-_AIM = 0.7
+AIM = 0.7
 #: A linear problem's tolerance is on the gap; the violation aimed at starts here, and falls.
 _FIRST_AIM = 1e-3
 #: Checks in a row that may fail to halve the violation before the precision is given up.
@@ -22,6 +22,8 @@ _PATIENCE = 2
 #: the targets' scale, and if squares of kernel values and targets stay far inside its range.
 _SINGLE_ERROR, _SINGLE_RANGE = 1e-3, 1e8
 _SINGLE_EPSILON = 2.0**-23
+#: float32 is left at this violation, or after this many steps for each row.
+SINGLE_AIM, SINGLE_STEPS = 1e-4, 50
 #: β'Kβ counts as zero below this share of the size of its terms.
 _ROUNDING = 1e-14
 
@@ -34,11 +36,15 @@ def solve_smo(
     run = Run(settings, default_steps=max(10**7, 100 * n))
     beta = np.zeros(n) if start is None else start.copy()
     residual = problem.target if start is None else problem.target - problem.gram.dot(beta)
-    aim = scale * (_FIRST_AIM if problem.is_linear else _AIM * settings.tol)
-    dtype = _precision(problem, scale)
+    aim = scale * (_FIRST_AIM if problem.is_linear else AIM * settings.tol)
+    dtype = precision(problem, scale)
     least, failures = np.inf, 0
     while True:
-        descend(problem, beta, residual, aim, dtype, run)
+        # In float32 a singular K is slightly indefinite, and SMO can follow that noise for ever.
+        single = dtype is np.float32
+        run.pause = run.steps + SINGLE_STEPS * (n + 1000) if single else np.inf
+        goal = max(aim, SINGLE_AIM * scale) if single else aim
+        descend(problem, beta, residual, goal, dtype, run)
         solution = certify(
             problem,
             beta,
@@ -52,6 +58,9 @@ def solve_smo(
             return replace(solution, certificate=replace(certificate, status=Status.INFEASIBLE))
         if certificate.status != Status.STALLED:
             return solution
+        if single and (goal > aim or run.steps >= run.pause):
+            dtype = np.float64
+            continue
         if problem.is_linear:
             aim = min(aim, certificate.violation) / 30
         failures = 0 if certificate.violation < least / 2 else failures + 1
@@ -59,19 +68,19 @@ def solve_smo(
         if failures:
             run.settings = replace(settings, shrinking=False)
         if failures >= _PATIENCE:
-            if dtype is np.float64:
+            if not single:
                 return solution
             dtype, least, failures = np.float64, np.inf, 0
 
 
-def _precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
+def precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
     largest, cancelled = problem.gram.magnitudes
     if not np.isfinite(cancelled):
         raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
     cost = (problem.upper - problem.lower).max()
     exact_enough = _SINGLE_EPSILON * cancelled * cost < _SINGLE_ERROR * scale
     in_range = min(largest, scale) > 1 / _SINGLE_RANGE and largest < _SINGLE_RANGE
-    return np.float32 if exact_enough and in_range else np.float64
+    return np.float32 if exact_enough and in_range and not problem.is_linear else np.float64
 
 
 def _is_ray(problem: SupportVectorProblem, solution: Solution) -> bool:

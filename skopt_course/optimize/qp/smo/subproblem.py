@@ -19,14 +19,14 @@ from .steps import DIAGONAL, FALL, RESIDUAL, RISE, WANTED, take_steps
 #: Multiplications, at most, before the compiled loop returns to Python: about 0.1 s.
 _SLICE = 4e9
 #: A step's passes cost about as much as this many multiplications for each row.
-_STEP_COST = 30
+STEP_COST = 30
 #: Rows of K are computed four at a time, or more if the data they stream past exceed the cache.
-_BATCH, _STREAMED_BATCH, _CACHED = 4, 16, 2**20
+BATCH, _STREAMED_BATCH, _CACHED = 4, 16, 2**20
 
 _LINES = WANTED + 1
 #: The state of the rows that fill up the last vector: they can neither rise nor fall.
-_PADDING = np.zeros((_LINES, 1), np.float32)
-_PADDING[RISE], _PADDING[FALL] = -np.inf, np.inf
+PADDING = np.zeros((_LINES, 1), np.float32)
+PADDING[RISE], PADDING[FALL] = -np.inf, np.inf
 
 
 class Subproblem:
@@ -39,7 +39,7 @@ class Subproblem:
         m, w = padded(n, dtype), lanes(dtype)
         lines = aligned((_LINES + n, m), dtype)
         state, K = lines[:_LINES], lines[_LINES:]
-        state[:] = _PADDING
+        state[:] = PADDING
         # Only differences of residuals matter, and small numbers keep more of their digits.
         state[RESIDUAL, :n] = residual - residual[np.abs(beta).argmax()]
         state[DIAGONAL, :n] = gram.diagonal()
@@ -53,11 +53,11 @@ class Subproblem:
             points = Points.of(np.ones((1, 1)), formula).astype(dtype)
             panels, slots = np.empty((0, 1, w), dtype), np.arange(n)
             write_rows(gram, slots, slots, K)
-        batches = np.empty((2, _BATCH if panels.nbytes < _CACHED else _STREAMED_BATCH), np.intp)
+        batches = np.empty((2, BATCH if panels.nbytes < _CACHED else _STREAMED_BATCH), np.intp)
         tile, epsilon = np.empty((_STREAMED_BATCH, w), dtype), float(problem.epsilon)
         self.beta = beta
-        self._longest_run = int(_SLICE / (m * (points.entries_per_row + _STEP_COST))) + 1
-        self._arguments = (
+        self._longest_run = int(_SLICE / (m * (points.entries_per_row + STEP_COST))) + 1
+        self._arguments: tuple = (
             *(beta, problem.lower, problem.upper, epsilon, state, K, slots),
             *(formula, points, gram.rows, panels, tile, batches),
         )
@@ -75,13 +75,15 @@ class Run:
     #: The step limit where the caller sets none.
     default_steps: int
     steps: int = 0
+    #: The count at which to pause for a check.
+    pause: float = math.inf
     #: Why the run had to stop, once it has.
     ended: Status | None = None
 
     def solve(self, subproblem: Subproblem, tol: float, at_most: float = math.inf) -> int:
         """Take steps until the subproblem is solved or a limit is met. Return how many."""
         budget, before = self.settings.budget, self.steps
-        last = int(min(budget.steps(self.default_steps), before + at_most))
+        last = int(min(budget.steps(self.default_steps), before + at_most, self.pause))
         while True:
             steps, violation = subproblem.advance(tol, last - self.steps)
             self.steps += steps

@@ -1,7 +1,7 @@
 """The support vector problem, its solvers and its check."""
 
 from .problem import Settings, Solution, SupportVectorProblem
-from .routes import check_solver, solve, solve_least_violation
+from .routes import check_solver, solve, solve_least_violation, solve_many
 
 __all__ = [
     "Settings",
@@ -10,4 +10,5 @@ __all__ = [
     "check_solver",
     "solve",
     "solve_least_violation",
+    "solve_many",
 ]

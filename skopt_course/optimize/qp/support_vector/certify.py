@@ -1,4 +1,10 @@
-"""The check that every solver's answer must pass. It trusts nothing but β and w."""
+"""The check that every solver's answer must pass. It trusts nothing but β and w.
+
+Sums and extremes run over the last axis, so the same lines check one problem or a stack of them.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +15,35 @@ from .problem import Solution, SupportVectorProblem
 
 #: A sum counts as zero below this share of its terms' total size: rounding, and no more.
 _ROUNDING = 1e-11
+#: A residual counts as zero below this share of the numbers that it is the difference of.
+_LAST_DIGITS = 16 * np.finfo(float).eps
+
+
+class Figures(NamedTuple):
+    """What a model and its multipliers achieve: numbers for one problem, arrays for a stack."""
+
+    intercept: Any
+    #: t - f(x).
+    residual: Array
+    primal: Any
+    dual: Any
+    violation: Any
+    #: Whether Σβ = 0 and the objective is finite. Otherwise the other figures prove nothing.
+    valid: Any
+
+
+def assess(
+    problem: SupportVectorProblem, beta: Array, output: Array, primal_norm: Any, dual_norm: Any
+) -> Figures:
+    """The figures for a β within its bounds, given w'φ(x), ‖w‖² and β'Kβ."""
+    residual = problem.target - output
+    intercept = best_intercept(problem, residual)
+    residual -= intercept[..., None]
+    size = np.abs(beta).sum(-1)
+    dual = np.vecdot(problem.target, beta) - problem.epsilon * size - dual_norm / 2
+    primal = primal_norm / 2 + (0.0 if problem.is_hard else total_loss(problem, residual))
+    valid = (abs(beta.sum(-1)) <= _ROUNDING * size) & np.isfinite(primal)
+    return Figures(intercept, residual, primal, dual, kkt_violation(problem, beta, residual), valid)
 
 
 def certify(
@@ -31,30 +66,31 @@ def certify(
         X = problem.gram.features()
         dual_coef = X.T @ beta
         coef = dual_coef if coef is None else coef
-        output, primal_norm, dual_norm = X @ coef, coef @ coef, dual_coef @ dual_coef
+        found = assess(problem, beta, X @ coef, coef @ coef, dual_coef @ dual_coef)
+        passed = _gap_is_closed(problem, found, coef @ coef, tol)
+        intercept = found.intercept - problem.gram.origin @ coef
     else:
         output = problem.gram.dot(beta)
-        primal_norm = dual_norm = beta @ output
-    residual = problem.target - output
-    intercept = best_intercept(problem, residual)
-    residual -= intercept
+        found = assess(problem, beta, output, beta @ output, beta @ output)
+        passed, intercept = found.violation <= tol * target_scale(problem), found.intercept
+    status = Status.OPTIMAL if passed and found.valid else otherwise
+    figures = float(found.primal), float(found.dual), float(found.violation)
+    certificate = Certificate(status, solver, *figures)
+    return Solution(beta, coef, float(intercept), found.residual, nit, certificate)
 
-    size = np.abs(beta).sum()
-    dual = problem.target @ beta - problem.epsilon * size - dual_norm / 2
-    primal = primal_norm / 2 + (0.0 if problem.is_hard else total_loss(problem, residual))
-    violation = kkt_violation(problem, beta, residual)
-    if problem.is_linear:
-        passed = abs(primal - dual) <= tol * abs(primal)
-        if problem.is_hard:
-            passed &= largest_miss(problem, residual) <= tol * target_scale(problem)
-        intercept -= problem.gram.origin @ coef
-    else:
-        passed = violation <= tol * target_scale(problem)
-    passed &= abs(beta.sum()) <= _ROUNDING * size and np.isfinite(primal)
 
-    status = Status.OPTIMAL if passed else otherwise
-    certificate = Certificate(status, solver, float(primal), float(dual), violation)
-    return Solution(beta, coef, float(intercept), residual, nit, certificate)
+def _gap_is_closed(problem: SupportVectorProblem, found: Figures, norm: Any, tol: float) -> bool:
+    allowed = tol * abs(found.primal)
+    if problem.is_hard:
+        fits = largest_miss(problem, found.residual) <= tol * target_scale(problem)
+        return fits and abs(found.primal - found.dual) <= allowed
+    if abs(found.primal - found.dual) <= allowed:
+        return True
+    # Where ε = 0 and the model interpolates, the whole loss is C times the residuals' rounding.
+    rounding = _LAST_DIGITS * np.abs(problem.target).max()
+    primal = norm / 2 + total_loss(replace(problem, epsilon=rounding), found.residual)
+    is_tube = problem.epsilon == 0 and problem.lower.all()
+    return bool(is_tube and abs(primal - found.dual) <= tol * primal)
 
 
 def target_scale(problem: SupportVectorProblem) -> float:
@@ -62,11 +98,11 @@ def target_scale(problem: SupportVectorProblem) -> float:
     return min(1.0, float(problem.target.max() - problem.target.min()) / 2) or 1.0
 
 
-def total_loss(problem: SupportVectorProblem, residual: Array) -> float:
+def total_loss(problem: SupportVectorProblem, residual: Array) -> Any:
     """The primal objective without ‖w‖²/2, for finite bounds."""
     below = np.maximum(residual - problem.epsilon, 0)
     above = np.minimum(residual + problem.epsilon, 0)
-    return float(problem.upper @ below + problem.lower @ above)
+    return np.vecdot(problem.upper, below) + np.vecdot(problem.lower, above)
 
 
 def largest_miss(problem: SupportVectorProblem, residual: Array) -> float:
@@ -75,13 +111,13 @@ def largest_miss(problem: SupportVectorProblem, residual: Array) -> float:
     return max(float(np.abs(residual[counted]).max(initial=0.0)) - problem.epsilon, 0.0)
 
 
-def kkt_violation(problem: SupportVectorProblem, beta: Array, residual: Array) -> float:
+def kkt_violation(problem: SupportVectorProblem, beta: Array, residual: Array) -> Any:
     """The dual's steepest ascent when one β_i rises and another falls; zero at the optimum."""
     rising, falling = problem.slopes(beta, residual)
-    return max(float(rising.max() - falling.min()), 0.0)
+    return np.maximum(rising.max(-1) - falling.min(-1), 0.0)
 
 
-def best_intercept(problem: SupportVectorProblem, residual: Array) -> float:
+def best_intercept(problem: SupportVectorProblem, residual: Array) -> Any:
     """The b with the least loss, given t - w'φ(x); the midpoint if an interval of b ties.
 
     The loss is piecewise linear in b, so b is a weighted quantile of its kinks. Unlike the usual
@@ -89,13 +125,16 @@ def best_intercept(problem: SupportVectorProblem, residual: Array) -> float:
     """
     lower, upper, epsilon = problem.lower, problem.upper, problem.epsilon
     if problem.is_hard:
-        return float(residual[upper > 0].max() + residual[lower < 0].min()) / 2
+        return (residual[upper > 0].max() + residual[lower < 0].min()) / 2
     kinks, jumps = residual, upper - lower
     if epsilon:
-        kinks = np.concatenate([residual - epsilon, residual + epsilon])
-        jumps = np.concatenate([upper, -lower])
-    order = kinks.argsort()
-    level = upper.sum()
-    slack = _ROUNDING * min(level, -lower.sum())
-    first, last = jumps[order].cumsum()[:-1].searchsorted((level - slack, level + slack))
-    return float(kinks[order[first]] + kinks[order[last]]) / 2
+        kinks = np.concatenate([residual - epsilon, residual + epsilon], axis=-1)
+        jumps = np.concatenate([upper, -lower], axis=-1)
+    # Flat positions, because `take` is several times faster than `take_along_axis`.
+    starts = np.arange(0, kinks.size, kinks.shape[-1]).reshape(kinks.shape[:-1])
+    order = kinks.argsort() + starts[..., None]
+    level = upper.sum(-1, keepdims=True)
+    slack = _ROUNDING * np.minimum(level, -lower.sum(-1, keepdims=True))
+    passed = jumps.take(order).cumsum(-1)[..., :-1]
+    first, last = ((passed < bound).sum(-1) + starts for bound in (level - slack, level + slack))
+    return (kinks.take(order.take(first)) + kinks.take(order.take(last))) / 2

@@ -63,7 +63,7 @@ class SupportVectorProblem:
     @property
     def is_hard(self) -> bool:
         """Whether C = ∞."""
-        return bool(self.upper[0] - self.lower[0] == np.inf)
+        return self.upper.item(0) - self.lower.item(0) == np.inf
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Solution:
-    """A model and the evidence for it. Only `certify` makes one."""
+    """A model and the evidence for it. Its figures come from the check, never from a solver."""
 
     beta: Array
     #: w, for a linear problem.

@@ -4,7 +4,7 @@ The solvers are imported where they are used: each costs an import of Numba or o
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -56,6 +56,25 @@ def solve(
             if not _may_go_on(attempts[-1], settings):
                 break
         return explained(problem, min(attempts, key=_shortfall), convex)
+
+
+def solve_many(problems: Sequence[SupportVectorProblem], settings: Settings) -> list[Solution]:
+    """`solve` each of some classification problems on one data set; small ones go faster so."""
+    first = problems[0]
+    stackable = (
+        len(problems) > 1
+        and settings.solver in ("auto", "smo")
+        and first.gram.data.shape[0] > _SMALL_DATA
+        and first.gram.is_compiled
+        and first.gram.kernel.is_semidefinite
+        and not (first.is_linear or first.is_hard)
+    )
+    if not stackable or settings.budget.spent("smo", 0, math.inf, 1):
+        return [solve(problem, settings) for problem in problems]
+    from ..smo import solve_stack
+
+    tried = zip(problems, solve_stack(problems, settings), strict=True)
+    return [solution or solve(problem, settings) for problem, solution in tried]
 
 
 def solve_least_violation(problem: SupportVectorProblem, settings: Settings) -> Solution:
