@@ -26,6 +26,9 @@ class Blocks(Protocol):
         With ``states=None`` each block's state is None.
         """
 
+    def map(self, function: Callable[..., Any], *arguments: Any) -> "Blocks":
+        """New blocks ``function(block, *arguments)``, each in the place of its old one."""
+
 
 @dataclass(frozen=True)
 class LocalBlocks:
@@ -41,6 +44,10 @@ class LocalBlocks:
         pairs = list(zip(self.blocks, states or [None] * len(self.blocks), strict=True))
         answers = parallel_map(lambda pair: step(*pair, *arguments), pairs)
         return [state for state, _ in answers], [summary for _, summary in answers]
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> "LocalBlocks":
+        """See `Blocks.map`."""
+        return LocalBlocks(parallel_map(lambda block: function(block, *arguments), self.blocks))
 
 
 def add_up(summaries: Sequence[Any]) -> Any:

@@ -15,6 +15,7 @@ from .problem import Solution, SupportVectorProblem
 
 #: A sum counts as zero below this share of its terms' total size: rounding, and no more.
 _ROUNDING = 1e-11
+_SMALL_EXCESS = 1e-6
 #: A residual counts as zero below this share of the numbers that it is the difference of.
 _LAST_DIGITS = 16 * np.finfo(float).eps
 
@@ -64,6 +65,7 @@ def certify(
     beta = np.minimum(np.maximum(beta, problem.lower), problem.upper)
     if problem.is_linear:
         X = problem.gram.features()
+        _balance(problem, beta)
         dual_coef = X.T @ beta
         coef = dual_coef if coef is None else coef
         found = assess(problem, beta, X @ coef, coef @ coef, dual_coef @ dual_coef)
@@ -77,6 +79,15 @@ def certify(
     figures = float(found.primal), float(found.dual), float(found.violation)
     certificate = Certificate(status, solver, *figures)
     return Solution(beta, coef, float(intercept), found.residual, nit, certificate)
+
+
+def _balance(problem: SupportVectorProblem, beta: Array) -> None:
+    """Take a solver's small error in Σβ = 0 out of the nonzero β_i with the most room for it."""
+    excess, size = beta.sum(), np.abs(beta).sum()
+    if _ROUNDING * size < abs(excess) < _SMALL_EXCESS * size:
+        room = np.minimum(np.abs(beta), np.minimum(problem.upper - beta, beta - problem.lower))
+        if room.max() > abs(excess):
+            beta[room.argmax()] -= excess
 
 
 def _gap_is_closed(problem: SupportVectorProblem, found: Figures, norm: Any, tol: float) -> bool:
