@@ -1,6 +1,12 @@
 """Every error and warning that the package defines."""
 
-__all__ = ["NotSeparableError", "NotSeparableWarning", "ProblemTooLargeError"]
+__all__ = [
+    "NoTubeError",
+    "NotSeparableError",
+    "NotSeparableWarning",
+    "ProblemTooLargeError",
+    "WideTubeWarning",
+]
 
 
 class NotSeparableError(ValueError):
@@ -9,6 +15,14 @@ class NotSeparableError(ValueError):
 
 class NotSeparableWarning(UserWarning):
     """No hyperplane separates the classes; the model is the soft margin's limit C → ∞."""
+
+
+class NoTubeError(ValueError):
+    """No function of the kernel stays within ε of every target, and C = ∞ allows no slack."""
+
+
+class WideTubeWarning(UserWarning):
+    """ε is at least half the range of the targets, so a constant fits them at no cost."""
 
 
 class ProblemTooLargeError(ValueError):

@@ -36,13 +36,15 @@ def solve_smo(
     run = Run(settings, default_steps=max(10**7, 100 * n))
     beta = np.zeros(n) if start is None else start.copy()
     residual = problem.target if start is None else problem.target - problem.gram.dot(beta)
+    residual = residual - residual.mean()
     aim = scale * (_FIRST_AIM if problem.is_linear else AIM * settings.tol)
     dtype = precision(problem, scale)
     least, failures = np.inf, 0
     while True:
         # In float32 a singular K is slightly indefinite, and SMO can follow that noise for ever.
+        # So it can a hard problem's ray. Both are therefore checked now and then.
         single = dtype is np.float32
-        run.pause = run.steps + SINGLE_STEPS * (n + 1000) if single else np.inf
+        run.pause = run.steps + SINGLE_STEPS * (n + 1000) if single or problem.is_hard else np.inf
         goal = max(aim, SINGLE_AIM * scale) if single else aim
         descend(problem, beta, residual, goal, dtype, run)
         solution = certify(
@@ -60,6 +62,8 @@ def solve_smo(
             return solution
         if single and (goal > aim or run.steps >= run.pause):
             dtype = np.float64
+            continue
+        if run.steps >= run.pause:
             continue
         if problem.is_linear:
             aim = min(aim, certificate.violation) / 30
@@ -79,7 +83,7 @@ def precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
         raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
     cost = (problem.upper - problem.lower).max()
     exact_enough = _SINGLE_EPSILON * cancelled * cost < _SINGLE_ERROR * scale
-    in_range = min(largest, scale) > 1 / _SINGLE_RANGE and largest < _SINGLE_RANGE
+    in_range = min(largest, scale) > 1 / _SINGLE_RANGE and max(largest, scale) < _SINGLE_RANGE
     return np.float32 if exact_enough and in_range and not problem.is_linear else np.float64
 
 

@@ -30,7 +30,10 @@ PADDING[RISE], PADDING[FALL] = -np.inf, np.inf
 
 
 class Subproblem:
-    """The dual over all of ``problem``'s rows, from ``beta``, where t - Kβ is ``residual``."""
+    """The dual over all of ``problem``'s rows, from ``beta``, where t - Kβ is ``residual``.
+
+    A constant may be taken off ``residual``, and should be: small numbers keep more digits.
+    """
 
     def __init__(
         self, problem: SupportVectorProblem, beta: Array, residual: Array, dtype: DTypeLike
@@ -40,8 +43,7 @@ class Subproblem:
         lines = aligned((_LINES + n, m), dtype)
         state, K = lines[:_LINES], lines[_LINES:]
         state[:] = PADDING
-        # Only differences of residuals matter, and small numbers keep more of their digits.
-        state[RESIDUAL, :n] = residual - residual[np.abs(beta).argmax()]
+        state[RESIDUAL, :n] = residual
         state[DIAGONAL, :n] = gram.diagonal()
         if gram.is_compiled:
             formula, points = gram.formula, gram.points(dtype)

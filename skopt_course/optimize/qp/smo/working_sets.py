@@ -72,7 +72,8 @@ def descend(
                 continue
 
         work = _working_set(rising, falling, moved, size)
-        subproblem = Subproblem(problem.take(work), beta[work], residual[work], dtype)
+        centred = residual[work] - (high + low) / 2
+        subproblem = Subproblem(problem.take(work), beta[work], centred, dtype)
         goal = tol if len(work) == len(beta) else max(tol / 2, _PROGRESS * (high - low))
         if not run.solve(subproblem, goal, _STEPS_PER_ROW * size):
             return

@@ -18,6 +18,8 @@ _ROUNDING = 1e-11
 _SMALL_EXCESS = 1e-6
 #: A residual counts as zero below this share of the numbers that it is the difference of.
 _LAST_DIGITS = 16 * np.finfo(float).eps
+#: A share of the targets' spread of which float64 still resolves any sensible ``tol``.
+_FINEST_UNIT = 1e-6
 
 
 class Figures(NamedTuple):
@@ -105,8 +107,9 @@ def _gap_is_closed(problem: SupportVectorProblem, found: Figures, norm: Any, tol
 
 
 def target_scale(problem: SupportVectorProblem) -> float:
-    """The unit of ``tol``: 1, as in libsvm, unless the targets span less than labels do."""
-    return min(1.0, float(problem.target.max() - problem.target.min()) / 2) or 1.0
+    """The unit of ``tol``: 1, as in libsvm, unless the targets span less than labels or far more."""
+    spread = float(problem.target.max() - problem.target.min()) / 2
+    return max(min(1.0, spread), _FINEST_UNIT * spread) or 1.0
 
 
 def total_loss(problem: SupportVectorProblem, residual: Array) -> Any:

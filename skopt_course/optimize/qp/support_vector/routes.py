@@ -6,6 +6,7 @@ The solvers are imported where they are used: each costs an import of Numba or o
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..._result import Status
 from ..._runtime.threads import single_threaded_blas
 from ..._typing import Array
 from ..gram import Kernel
+from .certify import certify
 from .problem import Settings, Solution, SupportVectorProblem
 from .verdict import explained, is_convex
 
@@ -24,6 +26,8 @@ _OWN_SOLVERS = ("auto", "smo", "interior-point")
 _SMALL_DATA = 150
 #: Up to here factoring the kernel matrix takes seconds at most.
 _FACTORABLE = 3000
+#: Rows of a hard problem that are solved alone, to see whether even they have no solution.
+_REFUTING_ROWS = 1000
 #: SMO steps that every problem gets; they take less time than starting another solver.
 _LEAST_PATIENCE = 100_000
 
@@ -55,7 +59,8 @@ def solve(
                 continue
             if not _may_go_on(attempts[-1], settings):
                 break
-        return explained(problem, min(attempts, key=_shortfall), convex)
+        best = min(attempts, key=partial(_shortfall, problem.is_hard))
+        return explained(problem, best, convex)
 
 
 def solve_many(problems: Sequence[SupportVectorProblem], settings: Settings) -> list[Solution]:
@@ -113,13 +118,17 @@ def _automatic_routes(
         yield _backend, replace(settings, solver="osqp")
     if problem.is_linear:
         yield _linear, settings
-    elif len(problem) <= _FACTORABLE and settings.budget.max_iter is None:
-        # 2n² steps of SMO cost about as much as the interior-point method, which never crawls.
-        patience = max(2 * len(problem) ** 2, _LEAST_PATIENCE)
-        yield _smo, replace(settings, budget=replace(settings.budget, max_iter=patience))
-        yield _interior_point, settings
-    else:
+        return
+    if settings.budget.max_iter is not None or (len(problem) > _FACTORABLE and not problem.is_hard):
         yield _smo, settings
+        return
+    # 2n² steps of SMO cost about as much as the interior-point method, which never crawls. A hard
+    # problem may have no solution, and SMO would never find that out.
+    patience = max(0 if problem.is_hard else 2 * len(problem) ** 2, _LEAST_PATIENCE)
+    yield _smo, replace(settings, budget=replace(settings.budget, max_iter=patience))
+    if problem.is_hard and len(problem) > _REFUTING_ROWS:
+        yield _refutation, settings
+    yield _interior_point if len(problem) <= _FACTORABLE else _smo, settings
 
 
 def _may_go_on(solution: Solution, settings: Settings) -> bool:
@@ -129,10 +138,11 @@ def _may_go_on(solution: Solution, settings: Settings) -> bool:
     return own_limit or status == Status.STALLED
 
 
-def _shortfall(solution: Solution) -> tuple[bool, float]:
+def _shortfall(is_hard: bool, solution: Solution) -> tuple[bool, float]:
     certificate = solution.certificate
     decided = certificate.status in (Status.OPTIMAL, Status.INFEASIBLE)
-    objective = certificate.primal_objective
+    # A hard problem's primal objective says nothing while rows still miss their margins.
+    objective = -certificate.dual_objective if is_hard else certificate.primal_objective
     return not decided, math.inf if math.isnan(objective) else objective
 
 
@@ -178,3 +188,15 @@ def _interior_point(
     if problem.is_linear:
         return solve_interior_point(problem, settings, start)
     return solve_factored(problem, settings, solve_interior_point)
+
+
+def _refutation(problem: SupportVectorProblem, settings: Settings, start: Array | None) -> Solution:
+    """Infeasible if a sample of the rows is; otherwise stalled, at zero."""
+    by_target = problem.target.argsort()  # So that the sample has rows of both classes.
+    rows = np.sort(by_target[np.linspace(0, len(problem) - 1, _REFUTING_ROWS).astype(np.intp)])
+    sample, beta = _interior_point(problem.take(rows), settings, None), np.zeros(len(problem))
+    status, solver = sample.certificate.status, sample.certificate.solver
+    if status == Status.INFEASIBLE:
+        beta[rows] = sample.beta
+    otherwise = Status.STALLED if status == Status.OPTIMAL else status
+    return certify(problem, beta, tol=settings.tol, solver=solver, nit=0, otherwise=otherwise)

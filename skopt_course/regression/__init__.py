@@ -1,0 +1,7 @@
+"""Regression estimators."""
+
+from ._svr import EpsilonSVR
+
+__all__ = [
+    "EpsilonSVR",
+]

@@ -1,0 +1,213 @@
+"""Support vector regression, a drop-in for `sklearn.svm.SVR`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import RegressorMixin
+
+from .._estimator.arguments import check_flag, check_number
+from .._estimator.callbacks import with_callbacks
+from .._estimator.kernels import KernelEstimator
+from .._estimator.progress import Progress
+from .._estimator.warn import has_converged, warn, warn_unless_converged
+from .._estimator.weights import check_weights
+from ..exceptions import NoTubeError, WideTubeWarning
+from ..optimize import Status
+from ..optimize._typing import Array, Matrix
+from ..optimize.qp.gram.kernel import to_dense
+from ..optimize.qp.support_vector import Solution, SupportVectorProblem, solve
+
+
+class EpsilonSVR(RegressorMixin, KernelEstimator):
+    """The flattest function that keeps the targets within a tube: `sklearn.svm.SVR`, checked.
+
+    For f(x) = w'φ(x) + b and weights s it solves::
+
+        min ‖w‖²/2 + C Σ s_i (ξ⁺_i + ξ⁻_i)   with   -ε - ξ⁻_i ≤ y_i - f(x_i) ≤ ε + ξ⁺_i,  ξ ≥ 0
+
+    The dual has multipliers 0 ≤ λ⁺, λ⁻ ≤ C s, and f(x) = Σ (λ⁺_i - λ⁻_i) k(x_i, x) + b.
+
+    Parameters
+    ----------
+    kernel, degree, gamma, coef0
+        As in `KernelSVC`.
+    tol : float, default=1e-3
+        The violation of the optimality conditions that counts as optimal, as in `SVR`; less if the
+        targets span less than 2. With the linear kernel, the relative duality gap must be below
+        ``tol / 1000``.
+    C : float, default=1.0
+        The cost of a unit of slack. ``np.inf`` allows none, and is an error if no such tube exists.
+    epsilon : float, default=0.1
+        ε, half the tube's width, in the units of y.
+    shrinking, cache_size, verbose, max_iter, solver, warm_start, max_time
+        As in `KernelSVC`.
+    dual : bool, default=True
+        Whether a qpsolvers back end is handed the dual QP or the primal one. The model is the
+        same. The primal needs the linear kernel.
+
+    Attributes
+    ----------
+    certificate_ : Certificate
+        Both objectives, recomputed in float64, and the verdict.
+    support_ : ndarray of shape (n_SV,)
+        The training rows with a nonzero multiplier.
+    support_vectors_ : ndarray or sparse matrix of shape (n_SV, n_features)
+        Those rows; empty for a precomputed kernel.
+    dual_coef_ : ndarray or sparse matrix of shape (1, n_SV)
+        Their λ⁺ - λ⁻. Sparse if X was.
+    intercept_ : ndarray of shape (1,)
+        b.
+    coef_ : ndarray or sparse matrix of shape (1, n_features)
+        w, with the linear kernel only. Sparse if X was.
+    slack_plus_, slack_minus_ : ndarray of shape (n_samples,)
+        ξ⁺ and ξ⁻: how far each target lies above and below the tube; 0 for a row of weight 0.
+    n_iter_ : int
+        The solver's steps.
+    n_support_, gamma_, fit_status_, shape_fit_
+        As in `KernelSVC`.
+
+    Examples
+    --------
+    >>> from skopt_course import EpsilonSVR
+    >>> model = EpsilonSVR(kernel="linear", C=float("inf"), epsilon=1).fit([[0], [2]], [0, 4])
+    >>> model.coef_.round(6), model.intercept_.round(6), model.certificate_.optimal
+    (array([[1.]]), array([1.]), True)
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: str | Callable[[Any, Any], Any] = "rbf",
+        degree: int = 3,
+        gamma: str | float = "scale",
+        coef0: float = 0.0,
+        tol: float = 1e-3,
+        C: float = 1.0,
+        epsilon: float = 0.1,
+        shrinking: bool = True,
+        cache_size: float = 200,
+        verbose: bool | int = False,
+        max_iter: int | None = -1,
+        dual: bool = True,
+        solver: str = "auto",
+        warm_start: bool = False,
+        max_time: float | None = None,
+    ) -> None:
+        self.kernel = kernel
+        self.degree = degree
+        self.gamma = gamma
+        self.coef0 = coef0
+        self.tol = tol
+        self.C = C
+        self.epsilon = epsilon
+        self.shrinking = shrinking
+        self.cache_size = cache_size
+        self.verbose = verbose
+        self.max_iter = max_iter
+        self.dual = dual
+        self.solver = solver
+        self.warm_start = warm_start
+        self.max_time = max_time
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("C", self.C, above=0, infinite=True)
+        check_number("epsilon", self.epsilon, at_least=0)
+        check_flag("dual", self.dual)
+        if not self.dual and self.kernel != "linear":
+            raise ValueError(
+                f'dual=False needs kernel="linear": with {self.kernel!r}, w has no coordinates to '
+                "solve for. Use dual=True."
+            )
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Find the tube.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            With a precomputed kernel, the Gram matrix. With a kernel function, also a list of
+            any objects that it compares.
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        data, y = self._check_training_data(X, y)
+        weights = check_weights(sample_weight, len(y))
+        progress = Progress(self, data, y)
+        rows, gram = np.flatnonzero(weights), self._gram(data, weights)
+        target, cost = y[rows].astype(np.float64), float(self.C) * weights[rows]
+        offset = np.median(target)  # Only b depends on it; it would cost the dual objective digits.
+        problem = SupportVectorProblem(
+            gram.take(rows), target - offset, -cost, cost, float(self.epsilon)
+        )
+        settings = replace(self._settings(progress.budget), dual=bool(self.dual))
+        solution = solve(problem, settings, self._last_multipliers(rows))
+        self._judge(solution.certificate.status, float(np.ptp(target)))
+        self._store_centres(X, data, gram, rows[solution.beta != 0].astype(np.int32))
+        self._store_tube(data, rows, replace(solution, intercept=solution.intercept + offset))
+        progress.finish(self.certificate_)
+        warn_unless_converged(type(self).__name__, self.certificate_)
+        return self
+
+    def _last_multipliers(self, rows: Array) -> Array | None:
+        if not (self.warm_start and hasattr(self, "n_iter_")):
+            return None
+        beta = np.zeros(max(rows[-1] + 1, self.shape_fit_[0]))
+        beta[self.support_] = to_dense(self.dual_coef_)[0]
+        return beta[rows]
+
+    def _judge(self, status: Status, spread: float) -> None:
+        """Object to a tube that is too narrow to exist, or so wide that it says nothing."""
+        if status == Status.INFEASIBLE:
+            raise NoTubeError(
+                f"No tube of half-width epsilon={self.epsilon} holds every target, and C=inf allows "
+                "no slack. Raise epsilon or use a finite C."
+            )
+        if 0 < spread <= 2 * self.epsilon:
+            warn(
+                f"epsilon={self.epsilon} covers all of y, whose range is {spread:.3g}, so the model "
+                "is a constant. Lower epsilon or scale y.",
+                WideTubeWarning,
+            )
+
+    def _store_tube(self, X: Matrix, rows: Array, solution: Solution) -> None:
+        store = type(X) if sparse.issparse(X) else np.asarray
+        self.dual_coef_ = store(solution.beta[None, solution.beta != 0])
+        self.n_support_ = np.array([len(self.support_)], dtype=np.int32)
+        self.intercept_ = np.array([solution.intercept])
+        self.__dict__.pop("coef_", None)
+        if solution.coef is not None:
+            self.coef_ = store(solution.coef[None])
+        self.slack_plus_, self.slack_minus_ = np.zeros(X.shape[0]), np.zeros(X.shape[0])
+        self.slack_plus_[rows] = np.maximum(solution.residual - self.epsilon, 0)
+        self.slack_minus_[rows] = np.maximum(-solution.residual - self.epsilon, 0)
+        self.certificate_ = solution.certificate
+        self.fit_status_ = int(not has_converged(self.certificate_))
+        self.n_iter_ = int(solution.nit)
+
+    def predict(self, X: Any) -> Array:
+        """Evaluate f, the middle of the tube.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            With a precomputed kernel, its values between these rows and all training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        X = self._check_new_rows(X)
+        if self.kernel == "linear":
+            return X @ to_dense(self.coef_)[0] + self.intercept_[0]
+        return self._expand(X, to_dense(self.dual_coef_).T)[:, 0] + self.intercept_[0]
