@@ -62,5 +62,10 @@ class Quadratic:
             return 0.0
         return -math.inf if slope > 0 else math.inf
 
+    def _value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        """Both from one product with Q, for a method that has checked ``x`` already."""
+        Qx = self.Q @ x
+        return float(x @ (Qx / 2 + self.c)) + self.constant, Qx + self.c
+
     def __repr__(self) -> str:
         return f"Quadratic(Q={self.Q!r}, c={self.c!r}, constant={self.constant!r})"

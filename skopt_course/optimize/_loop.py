@@ -1,0 +1,247 @@
+"""The one loop. It owns the limits, the history, the callback, the best point and the status.
+
+A method is a generator. It yields its start and then one `Iterate` per step, and it ends in one of
+two ways: it yields an iterate that carries a `Verdict`, or it finds no next iterate and returns
+one. A public function reads its arguments into a `Run` and hands it the generator::
+
+    def halving(fun, x0, *, args=(), jac=None, hess=None, tol=None, max_iter=None, max_time=None,
+                callback=None, history=False, **options):
+        run = Run("halving", fun, x0, args, jac, hess, tol, max_iter, max_time, callback, history,
+                  options)
+        return run.follow(_iterates(run.objective, run.x0, run.tol), default_steps=100)
+
+A subproblem is another run, with ``max_time=run.time_left()``.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ._history import History
+from ._objective import Objective, OutOfTime, read_start
+from ._result import Result, Status
+from ._runtime.budget import Budget
+from ._typing import Array
+
+_MESSAGES = {
+    Status.OPTIMAL: "The optimality conditions hold.",
+    Status.STATIONARY: "The first-order conditions hold, but x may not be a minimum.",
+    Status.INFEASIBLE: "No point meets all the constraints.",
+    Status.UNBOUNDED: "The objective falls without limit.",
+    Status.SADDLE_POINT: "x is stationary, but the objective curves downward there.",
+    Status.ITERATION_LIMIT: "No point passed the check within max_iter steps; raise it.",
+    Status.TIME_LIMIT: "No point passed the check within max_time; raise it.",
+    Status.STALLED: "No further progress is possible, and x has not passed the check.",
+    Status.STOPPED_BY_CALLBACK: "The callback stopped the run.",
+}
+#: These say nothing about the latest point, so the result is the best one.
+_UNFINISHED = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STALLED, Status.STOPPED_BY_CALLBACK
+
+
+class Verdict(NamedTuple):
+    """Why a run ends. Without a message, the status's usual one is used."""
+
+    status: Status
+    message: str = ""
+
+
+@dataclass
+class Iterate:
+    """What a method reports after a step. Its arrays must not change afterwards.
+
+    Attributes
+    ----------
+    x, fun
+        The point and the caller's objective there.
+    verdict : Verdict, optional
+        Ends the run at this point. Success comes only from the method's own check.
+    columns : dict
+        More columns for the history, such as the step or the penalty parameter.
+    fields : dict
+        More fields for the result and the callback, such as residuals and ``multipliers``.
+    violation : float
+        The best point is the one of least violation and, among those, of least ``fun``. So give
+        zero for a point that is feasible within the tolerance.
+    """
+
+    x: Array
+    fun: float
+    verdict: Verdict | None = None
+    columns: dict[str, Any] = field(default_factory=dict)
+    fields: dict[str, Any] = field(default_factory=dict)
+    violation: float = 0.0
+
+
+Iterates: TypeAlias = Generator[Iterate, None, Verdict]
+
+
+class Run:
+    """The arguments that all methods share, checked, and the loop that honours them.
+
+    ``options`` holds the keywords that the method does not name, which is how those of
+    `scipy.optimize.minimize` arrive. ``hessp``, ``maxiter``, ``gtol`` and ``disp`` take effect,
+    empty ``bounds`` and ``constraints`` pass, and anything else is an error.
+
+    Attributes
+    ----------
+    objective : Objective
+        Not yet evaluated: the method calls ``objective.check_start`` where it really starts.
+    x0 : ndarray of shape (n,)
+    tol : float or None
+    budget : Budget
+    """
+
+    def __init__(
+        self,
+        name: str,
+        fun: Any,
+        x0: Any,
+        args: Any,
+        jac: Any,
+        hess: Any,
+        tol: float | None,
+        max_iter: int | None,
+        max_time: float | None,
+        callback: Callable[..., Any] | None,
+        history: bool,
+        options: dict[str, Any],
+    ) -> None:
+        options = dict(options)
+        self.name = name
+        self.objective = Objective(fun, args, jac, hess, options.pop("hessp", None))
+        self.x0 = read_start(x0)
+        self.tol = _either("tol", tol, "gtol", options)
+        max_iter = _either("max_iter", max_iter, "maxiter", options)
+        self._display = options.pop("disp", False)
+        _refuse(name, options)
+        _validate_limits(self.tol, max_iter, max_time)
+        self.budget = Budget.starting_now(max_iter, max_time)
+        self._callback = _read_callback(callback)
+        self._history = History() if history else None
+
+    def time_left(self) -> float | None:
+        """The ``max_time`` for a subproblem."""
+        if self.budget.deadline == math.inf:
+            return None
+        return max(self.budget.seconds_left(), math.ulp(1.0))
+
+    def follow(self, iterates: Iterates, default_steps: int) -> Result:
+        """Take steps until the method or a limit ends the run."""
+        best = latest = _advance(iterates)
+        nit = 0
+        self.objective.deadline = self.budget.deadline
+        try:
+            while not (verdict := self._visit(latest, nit, default_steps)):
+                latest, nit = _advance(iterates), nit + 1
+                if (latest.violation, latest.fun) <= (best.violation, best.fun):
+                    best = latest
+        except StopIteration as end:
+            verdict = end.value
+        except OutOfTime:
+            verdict = Verdict(Status.TIME_LIMIT)
+        finally:
+            self.objective.deadline = math.inf
+            iterates.close()
+        return self._result(best if verdict.status in _UNFINISHED else latest, nit, verdict)
+
+    def _visit(self, iterate: Iterate, nit: int, default_steps: int) -> Verdict | None:
+        if self._history is not None:
+            record = OptimizeResult(nit=nit, fun=iterate.fun, **iterate.columns, x=iterate.x.copy())
+            self._history.append(record)
+        if nit and self._callback and self._callback(iterate, nit):
+            return Verdict(Status.STOPPED_BY_CALLBACK)
+        if iterate.verdict:
+            return iterate.verdict
+        status = self.budget.spent(self.name, nit, math.nan, default_steps)
+        return Verdict(status) if status else None
+
+    def _result(self, iterate: Iterate, nit: int, verdict: Verdict) -> Result:
+        result = Result(
+            x=iterate.x.copy(),
+            fun=iterate.fun,
+            status=verdict.status,
+            message=verdict.message or _MESSAGES[verdict.status],
+            nit=nit,
+            nfev=self.objective.nfev,
+            njev=self.objective.njev,
+            nhev=self.objective.nhev,
+        )
+        result.update(iterate.fields)
+        if self._history is not None:
+            result["history"] = self._history
+        if self._display:
+            print(result)
+        return result
+
+
+def _advance(iterates: Iterates) -> Iterate:
+    with np.errstate(all="ignore"):  # A trial point may overflow; the method then steps back.
+        return next(iterates)
+
+
+def _either(name: str, value: Any, alias: str, options: dict[str, Any]) -> Any:
+    other = options.pop(alias, None)
+    if value is not None and other is not None:
+        raise ValueError(f"{name} and {alias} mean the same; pass one of them.")
+    return other if value is None else value
+
+
+def _refuse(method: str, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        if name not in ("bounds", "constraints"):
+            raise TypeError(f"{method} has no argument or option {name!r}.")
+        if not (value is None or (isinstance(value, list | tuple) and not value)):
+            raise ValueError(f"{method} cannot handle {name}; use minimize, which picks a method.")
+
+
+def _validate_limits(tol: Any, max_iter: Any, max_time: Any) -> None:
+    if not (tol is None or (isinstance(tol, Real) and 0 <= float(tol) < math.inf)):
+        raise ValueError(f"tol must be a nonnegative number or None, not {tol!r}.")
+    whole = isinstance(max_iter, Integral) or (
+        isinstance(max_iter, float) and max_iter.is_integer()
+    )
+    if not (max_iter is None or (whole and max_iter >= 0)):
+        raise ValueError(f"max_iter must be a nonnegative integer or None, not {max_iter!r}.")
+    if not (max_time is None or (isinstance(max_time, Real) and float(max_time) > 0)):
+        raise ValueError(f"max_time must be a positive number or None, not {max_time!r}.")
+
+
+def _read_callback(callback: Any) -> Callable[[Iterate, int], bool] | None:
+    """SciPy's three conventions as one function, which says whether to stop.
+
+    They are ``callback(intermediate_result)``, ``callback(x)`` and ``callback(x, state)``. Any may
+    raise StopIteration, and the last may return True instead.
+    """
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise TypeError(f"callback must be a function or None, not {callback!r}.")
+    try:
+        parameters = list(inspect.signature(callback).parameters.values())
+    except ValueError:  # Some built-in functions have no signature.
+        parameters = []
+    by_name = [p.name for p in parameters] == ["intermediate_result"]
+    required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+
+    def stops(iterate: Iterate, nit: int) -> bool:
+        fields = {**iterate.columns, **iterate.fields}
+        state = Result({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in fields.items()})
+        state.update(x=iterate.x.copy(), fun=iterate.fun, nit=nit)
+        try:
+            if by_name:
+                callback(intermediate_result=state)
+            elif required == 2:
+                return bool(callback(state.x, state))
+            else:
+                callback(state.x)
+        except StopIteration:
+            return True
+        return False
+
+    return stops

@@ -1,0 +1,110 @@
+"""The gradient method: d = -∇f(x)."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._loop import Run
+from .._result import Result
+from .._typing import Array
+from .descent import Direction, blind_step, descend
+from .line import Point, norm
+from .steps import read_step_rule
+
+
+def gradient_descent(
+    fun: Any,
+    x0: Any,
+    *,
+    line_search: Any = "armijo",
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    history: bool = False,
+    **options: Any,
+) -> Result:
+    """Minimize f by the steps x₊ = x - t∇f(x).
+
+    Parameters
+    ----------
+    fun : callable or Quadratic
+        ``fun(x, *args)`` is a number. NaN or infinity at a trial point shortens the step.
+    x0 : array-like of shape (n,)
+    line_search : {"armijo", "exact", "wolfe"}, Armijo, Wolfe or FixedStep, default="armijo"
+        The rule for t.
+    args : tuple
+        More arguments for ``fun``, ``jac``, ``hess`` and ``hessp``.
+    jac : callable, True, "2-point", "3-point" or "cs", optional
+        The gradient, of shape (n,); True if ``fun`` returns it after the value. By default it comes
+        from central differences.
+    hess : callable, "2-point", "3-point" or "cs", optional
+        The Hessian: an array, sparse matrix or LinearOperator of shape (n, n). A method that needs
+        none for its steps uses it to tell a minimum from a saddle point.
+    tol : float, optional
+        Stop once ‖∇f(x)‖ ≤ tol. The default does not depend on the units of f or x: the gradient
+        must be small beside the first one and beside the curvature at x.
+    max_iter : int, optional
+        The most steps; by default 10,000 + 200n, up to 100,000.
+    max_time : float, optional
+        The most seconds.
+    callback : callable, optional
+        Called after each step, as ``callback(x)`` or ``callback(intermediate_result)``. It may
+        raise StopIteration to end the run.
+    history : bool, default=False
+        Whether to keep the iterates, as ``result.history``.
+    **options
+        SciPy's ``hessp``, ``maxiter``, ``gtol`` and ``disp``.
+
+    Returns
+    -------
+    Result
+        With the gradient at ``x`` as ``jac``. Unless f is convex, ``"optimal"`` is a local claim.
+
+    Examples
+    --------
+    >>> from skopt_course.optimize import Quadratic, gradient_descent
+    >>> Q = [[6, 0, -4, 0], [0, 6, 0, -4], [-4, 0, 6, 0], [0, -4, 0, 6]]
+    >>> f = Quadratic(Q, [1, -1, 2, -3])
+    >>> result = gradient_descent(f, [0, 0, 0, 0], line_search="exact", tol=1e-6)
+    >>> print(result.status, result.nit, result.x.round(4))
+    optimal 26 [-0.7  0.9 -0.8  1.1]
+    """
+    run = Run(
+        "gradient_descent",
+        fun,
+        x0,
+        args,
+        jac,
+        hess,
+        tol,
+        max_iter,
+        max_time,
+        callback,
+        history,
+        options,
+    )
+    return descend(run, Steepest(), read_step_rule(line_search))
+
+
+class Steepest(Direction):
+    """The negative gradient. The first step to try is Barzilai and Borwein's, s'y/y'y."""
+
+    def __init__(self) -> None:
+        self.step = self.distance = 0.0
+
+    def at(self, point: Point) -> Array:
+        return -point.gradient
+
+    def first_step(self, point: Point, d: Array) -> float:
+        # Where f does not curve upward, go farther than last time.
+        return self.step or 4 * self.distance / norm(d) or blind_step(point, d)
+
+    def learn(self, s: Array, y: Array) -> None:
+        self.step, self.distance = (s @ y) / (y @ y) if s @ y > 0 else 0.0, norm(s)
+
+    def restart(self) -> bool:
+        had_moved, self.step, self.distance = self.distance > 0, 0.0, 0.0
+        return had_moved

@@ -1,0 +1,82 @@
+"""The objective along a line: all that a step rule sees."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import largest
+from .._objective import Objective
+from .._typing import Array
+
+#: Values closer than this share of their size may differ by rounding alone, as in a long sum.
+ROUNDING = 1e-12
+#: A point this many times farther out than the start counts as infinitely far.
+FAR = 1e20
+
+
+class Point:
+    """x with f(x), and ∇f(x) once it is asked for. ``t`` is the step that led here."""
+
+    def __init__(self, objective: Objective, x: Array, t: float = 0.0) -> None:
+        self.objective, self.x, self.t = objective, x, t
+        self.value = objective.value(x) if np.isfinite(x).all() else math.nan
+
+    @cached_property
+    def gradient(self) -> Array:
+        """∇f(x)."""
+        return self.objective.gradient(self.x)
+
+    def is_usable(self) -> bool:
+        """Whether a method can go on from here, or has reached -∞."""
+        if not math.isfinite(self.value):
+            return self.value < 0
+        return bool(np.isfinite(self.gradient).all())
+
+
+class Line:
+    """φ(t) = f(x + td) for 0 ≤ t ≤ longest, with ``guess`` as the first step to try."""
+
+    def __init__(
+        self, start: Point, d: Array, guess: float = 1.0, longest: float = math.inf
+    ) -> None:
+        self.start, self.d, self.longest = start, d, longest
+        self.guess = min(guess if 0 < guess < math.inf else 1.0, longest)
+        self.initial_slope = self.slope(start)
+        self.noise = ROUNDING * abs(start.value)
+
+    def at(self, t: float) -> Point:
+        """The point x + td."""
+        return Point(self.start.objective, self.start.x + t * self.d, t)
+
+    def slope(self, point: Point) -> float:
+        """φ'(t) = ∇f(x + td)'d."""
+        return float(point.gradient @ self.d)
+
+    def moves(self, t: float) -> bool:
+        """Whether x + td differs from x in floating point."""
+        return bool((self.start.x + t * self.d != self.start.x).any())
+
+    def farthest(self) -> float:
+        """The longest step worth trying."""
+        return min(self.longest, 10 * FAR * max(largest(self.start.x), 1.0) / largest(self.d))
+
+    def decreases(self, point: Point, alpha: float) -> bool:
+        """Armijo's condition, φ(t) ≤ φ(0) + αtφ'(0). A NaN fails it.
+
+        Where rounding hides φ(t) - φ(0), the trapezoid rule t(φ'(0) + φ'(t))/2 stands in for it
+        (Hager and Zhang). So x can become as accurate as the gradient, not just as f.
+        """
+        change = point.value - self.start.value
+        if abs(change) <= self.noise:
+            change = point.t * (self.initial_slope + self.slope(point)) / 2
+        return change <= alpha * point.t * self.initial_slope and point.is_usable()
+
+
+def norm(v: Array) -> float:
+    """‖v‖, also where its square would overflow or underflow."""
+    square = float(v @ v)
+    if 1e-280 < square < 1e280:
+        return math.sqrt(square)
+    size = largest(v)
+    return size * float(np.linalg.norm(v / size)) if 0 < size < math.inf else size
