@@ -1,12 +1,21 @@
 """Every error and warning that the package defines."""
 
 __all__ = [
+    "IncompleteSearchError",
     "NoTubeError",
     "NotSeparableError",
     "NotSeparableWarning",
     "ProblemTooLargeError",
     "WideTubeWarning",
 ]
+
+
+class IncompleteSearchError(RuntimeError):
+    """A search that promises a complete answer ran out of time. ``partial`` is what it had."""
+
+    def __init__(self, message: str, partial: object = None) -> None:
+        super().__init__(message)
+        self.partial = partial
 
 
 class NotSeparableError(ValueError):
