@@ -5,7 +5,16 @@ from ._history import History
 from ._quadratic import Quadratic
 from ._result import Multipliers, Result, Status
 from .qp import solve_qp
-from .unconstrained import Armijo, FixedStep, Wolfe, gradient_descent, newton, quasi_newton
+from .unconstrained import (
+    Armijo,
+    FixedStep,
+    Wolfe,
+    conjugate_directions,
+    conjugate_gradient,
+    gradient_descent,
+    newton,
+    quasi_newton,
+)
 
 __all__ = [
     "Armijo",
@@ -17,6 +26,8 @@ __all__ = [
     "Result",
     "Status",
     "Wolfe",
+    "conjugate_directions",
+    "conjugate_gradient",
     "gradient_descent",
     "newton",
     "quasi_newton",

@@ -1,8 +1,18 @@
 """Descent methods: a direction says where to go, a step rule how far, and one test when to stop."""
 
+from .conjugate import conjugate_directions, conjugate_gradient
 from .gradient import gradient_descent
 from .newton import newton
 from .quasi_newton import quasi_newton
 from .steps import Armijo, FixedStep, Wolfe
 
-__all__ = ["Armijo", "FixedStep", "Wolfe", "gradient_descent", "newton", "quasi_newton"]
+__all__ = [
+    "Armijo",
+    "FixedStep",
+    "Wolfe",
+    "conjugate_directions",
+    "conjugate_gradient",
+    "gradient_descent",
+    "newton",
+    "quasi_newton",
+]

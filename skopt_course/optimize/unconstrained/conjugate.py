@@ -1,0 +1,255 @@
+"""Methods whose directions are conjugate: dᵢ'Qdⱼ = 0."""
+
+from collections.abc import Callable, Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._arrays import as_floats
+from .._loop import Run
+from .._result import Result
+from .._runtime.memory import require_memory
+from .._typing import Array, Matrix
+from .descent import Direction, blind_step, descend
+from .line import ROUNDING, Point
+from .steps import read_step_rule
+
+#: β from the gradient g, the previous gradient h and the previous direction d.
+_BETAS: dict[str, Callable[[Array, Array, Array], float]] = {
+    "fletcher-reeves": lambda g, h, d: (g @ g) / (h @ h),
+    "polak-ribiere": lambda g, h, d: g @ (g - h) / (h @ h),
+    "hestenes-stiefel": lambda g, h, d: g @ (g - h) / (d @ (g - h)),
+}
+#: Powell's test: restart when successive gradients are this far from orthogonal.
+_OVERLAP = 0.2
+
+
+def conjugate_gradient(
+    fun: Any,
+    x0: Any,
+    *,
+    beta: str = "polak-ribiere",
+    restart: int | None = None,
+    line_search: Any = "auto",
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    history: bool = False,
+    **options: Any,
+) -> Result:
+    """Minimize f along d₊ = -∇f(x₊) + βd, in memory linear in n.
+
+    On a `Quadratic` this is the linear method, which needs at most as many steps as Q has distinct
+    eigenvalues, and every choice of β is the same. With g = ∇f(x) and y = g₊ - g::
+
+        Fletcher-Reeves:  β = g₊'g₊ / g'g
+        Polak-Ribière:    β = g₊'y / g'g
+        Hestenes-Stiefel: β = g₊'y / d'y
+
+    Parameters
+    ----------
+    fun : callable or Quadratic
+    x0 : array-like of shape (n,)
+    beta : {"polak-ribiere", "fletcher-reeves", "hestenes-stiefel"}, default="polak-ribiere"
+    restart : int, optional
+        Return to d = -∇f every so many steps. By default that happens when the directions have
+        lost their conjugacy. It always happens when d would not lead downhill.
+    line_search : str, Armijo, Wolfe or FixedStep, default="auto"
+        ``"auto"`` is ``"exact"`` on a `Quadratic`, and otherwise ``"wolfe"``.
+    args, jac, hess, tol, max_iter, max_time, callback, history, **options
+        As in `gradient_descent`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> from skopt_course.optimize import Quadratic, conjugate_gradient
+    >>> Q = [[6, 0, -4, 0], [0, 6, 0, -4], [-4, 0, 6, 0], [0, -4, 0, 6]]
+    >>> result = conjugate_gradient(Quadratic(Q, [1, -1, 2, -3]), [0, 0, 0, 0])
+    >>> print(result.status, result.nit, result.x)
+    optimal 2 [-0.7  0.9 -0.8  1.1]
+    """
+    run = Run(
+        "conjugate_gradient",
+        fun,
+        x0,
+        args,
+        jac,
+        hess,
+        tol,
+        max_iter,
+        max_time,
+        callback,
+        history,
+        options,
+    )
+    if not (isinstance(beta, str) and beta in _BETAS):
+        raise ValueError(f"beta must be one of {list(_BETAS)}, not {beta!r}.")
+    if not (restart is None or (isinstance(restart, Integral) and restart > 0)):
+        raise ValueError(f"restart must be a positive integer or None, not {restart!r}.")
+    if line_search == "auto":
+        line_search = "exact" if run.objective.quadratic else "wolfe"
+    return descend(run, ConjugateGradient(beta, restart), read_step_rule(line_search, sigma=0.1))
+
+
+class ConjugateGradient(Direction):
+    """The negative gradient, plus β times the previous direction."""
+
+    def __init__(self, beta: str, period: int | None) -> None:
+        self.beta, self.period = _BETAS[beta], period
+        self.previous: tuple[Array, Array] | None = None
+        self.age, self.curvature = 0, 0.0
+
+    def at(self, point: Point) -> Array:
+        g = point.gradient
+        d, self.age = -g, self.age + 1
+        if self.previous and not self._is_due(g, self.previous[0]):
+            d += self.beta(g, *self.previous) * self.previous[1]
+        else:
+            self.age = 0
+        if not g @ d < 0:
+            d, self.age = -g, 0
+        self.previous = g, d
+        return d
+
+    def _is_due(self, g: Array, h: Array) -> bool:
+        return self.age >= self.period if self.period else abs(g @ h) >= _OVERLAP * (g @ g)
+
+    def first_step(self, point: Point, d: Array) -> float:
+        # The exact step, if f curves along d as it did along the last step.
+        if self.curvature > 0:
+            return -(point.gradient @ d) / (self.curvature * (d @ d))
+        return blind_step(point, d)
+
+    def learn(self, s: Array, y: Array) -> None:
+        self.curvature = (s @ y) / (s @ s)
+
+    def restart(self) -> bool:
+        changes = self.age > 0 or self.curvature > 0
+        self.previous, self.age, self.curvature = None, 0, 0.0
+        return changes
+
+
+def conjugate_directions(
+    fun: Any,
+    x0: Any,
+    directions: Any = None,
+    *,
+    line_search: Any = "exact",
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    history: bool = False,
+    **options: Any,
+) -> Result:
+    """Minimize f along each of a set of directions in turn.
+
+    If f is a `Quadratic` and its n directions are conjugate, dᵢ'Qdⱼ = 0, then one pass reaches the
+    minimum. Otherwise the passes repeat.
+
+    Parameters
+    ----------
+    fun : callable or Quadratic
+    x0 : array-like of shape (n,)
+    directions : array-like of shape (n_directions, n), optional
+        One in each row; a step may go either way along it. By default, each pass makes the
+        coordinate axes conjugate for the Hessian at its start.
+    line_search : str, Armijo or Wolfe, default="exact"
+    args, jac, hess, tol, max_iter, max_time, callback, history, **options
+        As in `gradient_descent`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> from skopt_course.optimize import Quadratic, conjugate_directions
+    >>> f = Quadratic([[8, 4], [4, 8]], [0, -12])
+    >>> conjugate_directions(f, [0, 0], [[1, 1], [-1, 1]], history=True).history.x
+    array([[ 0. ,  0. ],
+           [ 0.5,  0.5],
+           [-1. ,  2. ]])
+    """
+    run = Run(
+        "conjugate_directions",
+        fun,
+        x0,
+        args,
+        jac,
+        hess,
+        tol,
+        max_iter,
+        max_time,
+        callback,
+        history,
+        options,
+    )
+    n = len(run.x0)
+    if directions is None:
+        require_memory(16 * n * n, f"A set of {n:,} directions", "Use conjugate_gradient.")
+    else:
+        directions = as_floats("directions", directions)
+        if directions.ndim != 2 or directions.shape[1] != n or not len(directions):
+            raise ValueError(f"directions must have shape (k, {n}), not {directions.shape}.")
+        if not (np.isfinite(directions).all() and directions.any(axis=1).all()):
+            raise ValueError("directions must be finite, and none of them zero.")
+    return descend(run, Cycle(directions, n), read_step_rule(line_search, sigma=0.1))
+
+
+class Cycle(Direction):
+    """The next direction of the pass along which f has a slope, turned downhill."""
+
+    def __init__(self, given: Array | None, n: int) -> None:
+        self.given, self.count = given, n if given is None else len(given)
+        self.uses_hessian = given is None
+        self.remaining: Iterator[Array] = iter(())
+        self.failures = 0
+
+    def at(self, point: Point) -> Array:
+        for _ in range(2 * self.count):
+            if (d := next(self.remaining, None)) is None:
+                self.remaining = self._new_pass(point)
+                d = next(self.remaining)
+            slope = point.gradient @ d
+            if abs(slope) > ROUNDING * (np.abs(point.gradient) @ np.abs(d)):
+                return -np.sign(slope) * d
+        return np.zeros_like(point.x)
+
+    def _new_pass(self, point: Point) -> Iterator[Array]:
+        if self.given is None:
+            return conjugate_axes(point.objective.hessian(point.x))
+        return iter(self.given)
+
+    def first_step(self, point: Point, d: Array) -> float:
+        return blind_step(point, d)
+
+    def learn(self, s: Array, y: Array) -> None:
+        self.failures = 0
+
+    def restart(self) -> bool:
+        self.failures += 1
+        return self.failures < 2 * self.count
+
+
+def conjugate_axes(Q: Matrix) -> Iterator[Array]:
+    """Gram-Schmidt in the inner product u'Qv:  dₖ = eₖ - Σ (dⱼ'Qeₖ / dⱼ'Qdⱼ) dⱼ."""
+    n = Q.shape[0]
+    directions, weights = np.eye(n), np.zeros((n, n))
+    for k, d in enumerate(directions):
+        d -= weights[:k, k] @ directions[:k]
+        Qd = Q @ d
+        if d @ Qd > ROUNDING * (np.abs(d) @ np.abs(Qd)):
+            weights[k] = Qd / (d @ Qd)
+        yield d
