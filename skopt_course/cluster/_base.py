@@ -1,0 +1,214 @@
+"""What k-means and k-median share, which is all but the norm."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags, check_array, check_random_state
+
+from .._estimator.arguments import check_flag, check_integer, check_number, check_option
+from .._estimator.base import Estimator
+from .._estimator.callbacks import with_callbacks
+from .._estimator.data import check_new_rows, check_training_rows
+from .._estimator.progress import Progress
+from .._estimator.warn import warn
+from .._estimator.weights import check_weights
+from ..optimize import Status
+from ..optimize._runtime.blocks import Blocks, LocalBlocks
+from ..optimize._runtime.budget import Budget
+from ..optimize._typing import Array, Matrix
+from ..optimize.partition import Partition, Settings, distance_table, nearest, solve
+from ..optimize.partition.rows import dense
+from ..optimize.partition.solve import SEEDINGS
+
+#: The starts of ``n_init="auto"`` where neither k-means++ nor refinement guards against bad luck.
+_UNGUARDED_STARTS = 10
+_REMEDIES = {
+    Status.ITERATION_LIMIT: " Raise max_iter or tol.",
+    Status.TIME_LIMIT: " Raise max_time.",
+}
+
+
+class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator):
+    """min Σ_i w_i min_j ‖x_i - c_j‖_p^p, with the interface of `sklearn.cluster.KMeans`."""
+
+    _p: ClassVar[int]
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int | str = "auto",
+        refine: bool | str = "auto",
+        tol: float = 1e-4,
+        max_iter: int | None = 300,
+        max_time: float | None = None,
+        verbose: bool | int = False,
+        random_state: Any = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.refine = refine
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.verbose = verbose
+        self.random_state = random_state
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the centres.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        X = check_training_rows(self, X)
+        weights = check_weights(sample_weight, X.shape[0])
+        progress = Progress(self, X)
+        partition = self._fit_blocks(LocalBlocks([(X, None, weights)]), X, progress.budget)
+        self.labels_ = self._labels(X)
+        progress.finish(f"{partition.status}, cost {self.inertia_:.6g}")
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The first of each row's nearest centres.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        return self._labels(check_new_rows(self, X))
+
+    def transform(self, X: Any) -> Array:
+        """The distance to every centre: Euclidean for k-means, L1 for k-median.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters)
+        """
+        return distance_table(check_new_rows(self, X), self.cluster_centers_, self._p)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the cost of these rows, so that higher is better.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+
+        Returns
+        -------
+        float
+        """
+        X = check_new_rows(self, X)
+        weights = check_weights(sample_weight, X.shape[0])
+        return -float((weights * nearest(X, self.cluster_centers_, self._p)[1]).sum())
+
+    def _labels(self, X: Matrix) -> Array:
+        """The labels of validated rows: all of them, or one block."""
+        return nearest(X, self.cluster_centers_, self._p)[0]
+
+    def _fit_blocks(self, blocks: Blocks, X: Any, budget: Budget) -> Partition:
+        """Set all fitted attributes but ``labels_``. X is only handed to a callable ``init``."""
+        partition = solve(blocks, self._settings(X), budget)
+        self.cluster_centers_ = partition.centres
+        self.inertia_ = partition.cost
+        self.inertia_history_ = np.array(partition.costs)
+        self.n_iter_ = len(partition.costs) - 1
+        self._warn_about(partition)
+        return partition
+
+    def _settings(self, X: Any) -> Settings:
+        random = check_random_state(self.random_state)
+        is_named = isinstance(self.init, str)
+        is_given = not (is_named or callable(self.init))
+        refine = not is_given if self.refine == "auto" else bool(self.refine)
+        if self.n_init == "auto":
+            is_guarded = refine or is_given or self.init == "k-means++"
+            n_starts = 1 if is_guarded else _UNGUARDED_STARTS
+        else:
+            n_starts = int(self.n_init)
+        if is_given and not refine and n_starts > 1:
+            message = f"n_init={n_starts} would repeat one run from the given centres; running one."
+            warn(message, RuntimeWarning)
+            n_starts = 1
+        init = self.init if is_named else self._starter(X, random)
+        seed = random.randint(np.iinfo(np.int32).max)
+        return Settings(int(self.n_clusters), self._p, init, n_starts, refine, self.tol, seed)
+
+    def _starter(self, X: Any, random: np.random.RandomState) -> Callable[[], Array]:
+        if callable(self.init):
+            return lambda: self._check_centres(self.init(X, self.n_clusters, random_state=random))
+        return self._check_centres(self.init).copy
+
+    def _check_centres(self, centres: Any) -> Array:
+        shape = (self.n_clusters, self.n_features_in_)
+        wanted = f"init must give centres of shape (n_clusters, n_features) = {shape}"
+        try:
+            found = np.shape(centres)
+        except ValueError as error:
+            raise ValueError(f"{wanted}; got rows of different lengths.") from error
+        if found != shape:
+            raise ValueError(f"{wanted}; got shape {found}.")
+        return dense(check_array(centres, accept_sparse="csr", copy=True, input_name="init"))
+
+    def _warn_about(self, partition: Partition) -> None:
+        name, n_filled = type(self).__name__, np.count_nonzero(partition.sizes)
+        if partition.status != Status.STATIONARY:
+            remedy = _REMEDIES.get(partition.status, "")
+            warn(f"{name} has not converged: {partition.status}.{remedy}", ConvergenceWarning)
+        elif n_filled < self.n_clusters:
+            warn(
+                f"{name} found only {n_filled} distinct clusters, since X has fewer different rows "
+                f"than n_clusters={self.n_clusters}. Lower n_clusters.",
+                ConvergenceWarning,
+            )
+
+    def _check_arguments(self) -> None:
+        check_number("tol", self.tol, at_least=0)
+        others = copy(self)  # The shared check wants a positive tol; here 0 has a meaning.
+        others.tol = 1.0
+        Estimator._check_arguments(others)
+        check_integer("n_clusters", self.n_clusters, at_least=1)
+        if isinstance(self.init, str):
+            check_option("init", self.init, tuple(SEEDINGS), "an array or a callable")
+        if isinstance(self.n_init, str):
+            check_option("n_init", self.n_init, ("auto",), "an integer")
+        else:
+            check_integer("n_init", self.n_init, at_least=1)
+        if isinstance(self.refine, str):
+            check_option("refine", self.refine, ("auto",), "True or False")
+        else:
+            check_flag("refine", self.refine)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,95 @@
+"""The two public estimators."""
+
+from ._base import CentreClustering
+
+_ARGUMENTS_AND_ATTRIBUTES = """Parameters
+    ----------
+    n_clusters : int, default=8
+    init : {"k-means++", "random"}, array-like or callable, default="k-means++"
+        The first centres: greedy k-means++ by this estimator's distance, different rows drawn by
+        weight, an array of shape (n_clusters, n_features), or a function
+        ``init(X, n_clusters, random_state)`` that returns one.
+    n_init : int or "auto", default="auto"
+        The starts, of which the best is kept. "auto" is 10 for a random or callable ``init``
+        without refinement, and otherwise 1.
+    refine : bool or "auto", default="auto"
+        Search past the first local minimum, by moving centres from where they are least useful to
+        where they are most needed. "auto" does so unless ``init`` is an array.
+    tol : float, default=1e-4
+        Stop when the centres' squared moves add up to less than ``tol`` times the mean variance
+        of the features. With 0, stop only when no row changes its cluster.
+    max_iter : int, default=300
+        The iterations of one descent.
+    max_time : float, optional
+        Seconds for the whole fit.
+    verbose : bool, default=False
+        Print progress.
+    random_state : int or RandomState, optional
+        Fixes the model, whatever the order of the rows and the number of threads.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+        float32 if X is.
+    labels_ : ndarray of shape (n_samples,)
+        The first of each row's nearest centres.
+    inertia_ : float
+        The cost.
+    inertia_history_ : ndarray of shape (n_iter_ + 1,)
+        The cost at the start and after each iteration of the last descent.
+    n_iter_ : int
+        How often that descent moved the centres.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if X has column names."""
+
+
+def _documented(estimator: type) -> None:
+    """Put the shared sections into a docstring, at the indentation that it has."""
+    if estimator.__doc__ is not None:
+        before, _, after = estimator.__doc__.partition("{shared}")
+        shared = _ARGUMENTS_AND_ATTRIBUTES.replace("\n    ", "\n" + before.rpartition("\n")[2])
+        estimator.__doc__ = before + shared + after
+
+
+class KMeansLloyd(CentreClustering):
+    """k-means: min Σ_i w_i min_j ‖x_i - c_j‖₂².
+
+    Each row goes to the first of its nearest centres, and each centre to the weighted mean of its
+    rows. The centre of an empty cluster goes to the row that is farthest from its own centre.
+
+    {shared}
+
+    Examples
+    --------
+    >>> from skopt_course import KMeansLloyd
+    >>> model = KMeansLloyd(2, init=[[0], [1]]).fit([[0], [1], [10], [11]])
+    >>> model.labels_.tolist(), model.cluster_centers_.tolist(), model.inertia_
+    ([0, 0, 1, 1], [[0.5], [10.5]], 1.0)
+    """
+
+    _p = 2
+
+
+class KMedian(CentreClustering):
+    """k-median: min Σ_i w_i min_j ‖x_i - c_j‖₁, which outliers disturb far less than k-means.
+
+    Each row goes to the first of its nearest centres by L1 distance, and each centre to the
+    weighted median of its rows, feature by feature; between two middle values it takes the
+    midpoint. The centre of an empty cluster goes to the row that is farthest from its own centre.
+
+    {shared}
+
+    Examples
+    --------
+    >>> from skopt_course import KMedian
+    >>> model = KMedian(1).fit([[0, 9], [1, 0], [2, 5]])
+    >>> model.cluster_centers_, model.inertia_
+    (array([[1., 5.]]), 11.0)
+    """
+
+    _p = 1
+
+
+_documented(KMeansLloyd)
+_documented(KMedian)

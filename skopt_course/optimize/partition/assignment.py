@@ -1,0 +1,128 @@
+"""The first half of an iteration: each row goes to the first of its nearest centres."""
+
+from functools import cache
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.threads import parallel_map, spans
+from .._typing import Array, Matrix
+from .distances import for_each_table
+from .rows import Rows, coarse, dense, is_tiny, prepare
+
+#: A thread's task is about this many operations, so that waking the thread pays.
+_TASK_WORK = 2**22
+#: What a row costs beside its features, and a feature beside its centres, in such operations.
+_ROW_OVERHEAD, _FEATURE_OVERHEAD = 6, 16
+#: Each task has its own sums for every cluster. With this many rows to a cluster they stay small.
+_ROWS_PER_CLUSTER = 16
+
+
+class Assignment(NamedTuple):
+    """The state of a block."""
+
+    centres: Array
+    labels: Array
+    #: ‖x - c‖_p^p to the row's own centre.
+    distances: Array
+    #: A lower bound on ‖x - c‖_p to all other centres. It is tight in a block's first assignment.
+    bounds: Array
+
+
+class Tally(NamedTuple):
+    """The summary of an assignment."""
+
+    cost: float
+    #: The weight of each cluster.
+    sizes: Array
+    #: For each cluster, how many rows came or went since the assignment before, if there was one.
+    traffic: Array
+    #: Σ w x of each cluster, where p = 2.
+    sums: Array
+
+
+def nearest(X: Matrix, centres: Array, p: int) -> tuple[Array, Array]:
+    """Each row's first nearest centre, and ‖x - c‖_p^p to it."""
+    state, _ = assign(prepare((X, None, None)), None, dense(centres), p)
+    return state.labels, state.distances
+
+
+def assign(rows: Rows, old: Assignment | None, centres: Array, p: int) -> tuple[Assignment, Tally]:
+    """The step that assigns a block's rows. An ``old`` assignment to as many centres saves work."""
+    n = len(rows.weights)
+    new = Assignment(centres, np.empty(n, np.int32), np.empty(n), np.empty(n))
+    fill = _fill_from_tables if is_tiny(rows.X) or sparse.issparse(rows.X) else _fill_by_scanning
+    return new, fill(rows, old, new, p)
+
+
+def _fill_from_tables(rows: Rows, old: Assignment | None, new: Assignment, p: int) -> Tally:
+    (X, weights), labels, k = (rows.X, rows.weights), new.labels, len(new.centres)
+
+    def read(part: slice, table: Array) -> None:
+        labels[part] = table.argmin(axis=1)
+        own = np.arange(len(table)), labels[part]
+        new.distances[part], table[own] = table[own], np.inf
+        new.bounds[part] = table.min(axis=1) ** (1 / p)
+
+    for_each_table(read, X, new.centres, p)
+    before = labels if old is None else old.labels
+    moved = before != labels
+    traffic = np.bincount(np.concatenate([before[moved], labels[moved]]), minlength=k)
+    sums = np.zeros((k, X.shape[1] if p == 2 else 0))
+    if p == 2 and sparse.issparse(X):
+        members = sparse.csr_array((weights, (labels, np.arange(len(labels)))), (k, len(labels)))
+        sums = dense(members @ X)
+    elif p == 2:
+        np.add.at(sums, labels, weights[:, None] * X)
+    cost = float(np.einsum("i,i", weights, new.distances))
+    return Tally(cost, np.bincount(labels, weights, k).astype(float, copy=False), traffic, sums)
+
+
+def _fill_by_scanning(rows: Rows, old: Assignment | None, new: Assignment, p: int) -> Tally:
+    loops, centres = _loops(), new.centres
+    (k, d), n = centres.shape, len(rows.weights)
+    origin, scaled, drift = np.zeros(d), np.full((k + -k % 4, d), np.inf, np.float32), np.empty(k)
+    unit = loops.fill_frame(centres, origin, scaled)
+    # Summing x - anchor loses nothing to an offset, and short anchors keep whole numbers exact.
+    anchors = coarse(centres)
+    frame = (centres, anchors, centres.T.copy(), scaled, origin, unit)
+    if old is None:
+        old = Assignment(centres, new.labels[:0], new.distances[:0], new.bounds[:0])
+    loops.fill_drift(old.centres, centres, p, drift)
+    parts = spans(n, -(-n // _task_count(n, d, k)))
+    sizes, traffic = np.zeros((len(parts), k)), np.zeros((len(parts), k), np.intp)
+    sums = np.zeros((len(parts), k, d if p == 2 else 0))
+
+    def scan(task: int) -> float:
+        part = parts[task]
+        weights, before = rows.weights[part], old.labels[part]
+        labels, distances = new.labels[part], new.distances[part]
+        panel = np.zeros((d + loops.EXTRA_LINES, loops.LANES), np.float32)
+        scratch = (panel, np.empty(loops.LANES, np.intp), np.empty(k))
+        known = (drift, before, old.bounds[part])
+        found = (labels, distances, new.bounds[part], sums[task])
+        loops.reassign(rows.X[part], weights, p, frame, *known, *found, scratch)
+        return loops.count(weights, before, labels, distances, sizes[task], traffic[task])
+
+    cost = sum(parallel_map(scan, range(len(parts))))
+    size, total = sum(sizes[1:], sizes[0]), sum(sums[1:], sums[0])
+    if p == 2:
+        total += size[:, None] * anchors
+    return Tally(cost, size, sum(traffic[1:], traffic[0]), total)
+
+
+def _task_count(n: int, d: int, k: int) -> int:
+    """A power of two, set by the shape alone, so that the threads cannot change a sum's order."""
+    work = n * (d + _ROW_OVERHEAD) * (k + _FEATURE_OVERHEAD) // _TASK_WORK
+    # Growing as a square root, both the number of tasks and their size rise with the work.
+    wanted = min(int(2 * work**0.5), n // (_ROWS_PER_CLUSTER * k))
+    return 1 << max(wanted.bit_length() - 1, 0)
+
+
+@cache
+def _loops() -> ModuleType:
+    from . import _scan
+
+    return _scan

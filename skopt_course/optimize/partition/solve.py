@@ -1,0 +1,90 @@
+"""From blocks of rows to centres: seed, descend, refine, and keep the best of several starts."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from .._result import Status
+from .._runtime.blocks import Blocks
+from .._runtime.budget import Budget
+from .._runtime.threads import single_threaded_blas
+from .._typing import Array
+from .alternate import Partition, Problem, descend
+from .refinement import INTERRUPTIONS, ROUGH_GAIN, TIE, refine
+from .rows import Rows, mean_variance, prepare
+from .seeding import at_random, plus_plus
+
+SEEDINGS = {"k-means++": plus_plus, "random": at_random}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What to solve, and how hard to try."""
+
+    n_clusters: int
+    #: 2 for k-means, 1 for k-median.
+    p: int
+    #: A name in `SEEDINGS`, or what gives the first centres of each start.
+    init: str | Callable[[], Array]
+    n_starts: int
+    refine: bool
+    #: A descent ends when the centres' squared moves are this share of the features' variance.
+    tol: float
+    seed: int
+
+
+def solve(raw: Blocks, settings: Settings, budget: Budget) -> Partition:
+    """Partition the rows of blocks ``(X, y, weights)``; y is unused, and weights may be None.
+
+    The centres have the type of X. Nothing as long as the rows leaves the blocks.
+    """
+    blocks = raw.map(prepare)
+    counts, weights, dtypes = zip(*blocks.apply(_describe, None)[1], strict=True)
+    _check_enough_rows(sum(counts), sum(weights), settings.n_clusters)
+    problem = Problem(blocks, sum(counts), settings.p, np.result_type(*dtypes), budget)
+    random = np.random.default_rng(settings.seed)
+    with single_threaded_blas():
+        least_shift = settings.tol * mean_variance(blocks) if settings.tol else 0.0
+        best = last = _one_start(problem, settings, least_shift, random)
+        for _ in range(settings.n_starts - 1):
+            if last.status in INTERRUPTIONS:
+                break
+            last = _one_start(problem, settings, least_shift, random)
+            best = last if last.cost < (1 - TIE) * best.cost else best
+    status = last.status if last.status in INTERRUPTIONS else best.status
+    return replace(best, centres=best.centres.astype(problem.dtype), status=status, states=None)
+
+
+def _one_start(
+    problem: Problem, settings: Settings, least_shift: float, random: Generator
+) -> Partition:
+    if callable(settings.init):
+        centres = problem.representable(settings.init())
+    else:
+        centres = SEEDINGS[settings.init](problem, settings.n_clusters, random)
+    if not settings.refine or settings.n_clusters == 1:
+        return descend(problem, centres, least_shift=least_shift)
+    rough = descend(problem, centres, least_gain=ROUGH_GAIN)
+    if rough.status == Status.STATIONARY:
+        rough = refine(problem, rough, random)
+    if rough.status != Status.STATIONARY:
+        return rough
+    return descend(problem, rough.centres, states=rough.states, least_shift=least_shift)
+
+
+def _describe(rows: Rows, _: None) -> tuple[None, tuple[int, float, np.dtype]]:
+    return None, (len(rows.weights), rows.weights.sum(), rows.X.dtype)
+
+
+def _check_enough_rows(n_rows: int, weight: float, n_clusters: int) -> None:
+    """Rows count as their repeats would, and at least once."""
+    if not n_rows or max(n_rows, weight) < n_clusters:
+        raise ValueError(
+            f"n_clusters={n_clusters} is more than the rows of positive weight: "
+            f"n_samples={n_rows}. Lower n_clusters."
+        )
+    if not math.isfinite(weight):
+        raise ValueError("The sum of sample_weight overflows float64. Scale the weights.")
