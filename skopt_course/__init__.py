@@ -1,7 +1,15 @@
 """Fast, checked estimators for scikit-learn."""
 
 from .cluster import KMeansLloyd, KMedian
-from .regression import EpsilonSVR
+from .regression import EpsilonSVR, NormRegression
 from .svm import HardMarginSVC, KernelSVC, SoftMarginSVC
 
-__all__ = ["EpsilonSVR", "HardMarginSVC", "KMeansLloyd", "KMedian", "KernelSVC", "SoftMarginSVC"]
+__all__ = [
+    "EpsilonSVR",
+    "HardMarginSVC",
+    "KMeansLloyd",
+    "KMedian",
+    "KernelSVC",
+    "NormRegression",
+    "SoftMarginSVC",
+]

@@ -70,7 +70,9 @@ def polish(
         faces, summaries = blocks.apply(_review, faces, theta, hard, largest)
         moved, off_kink = add_up(summaries)
         if not moved and not off_kink:
-            return (theta, faces) if abs(combination[-1]) <= _ROUNDING * size else None
+            # Where θ has no ridge, too few free pieces leave X̃'β = 0 unmet.
+            is_balanced = np.abs(combination[ridge == 0]).max() <= _ROUNDING * size
+            return (theta, faces) if is_balanced else None
         if not 0 < moved < before:
             return None
         before = moved

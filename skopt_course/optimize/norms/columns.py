@@ -1,0 +1,55 @@
+"""The independent columns, in a form that a linear-programming solver can work with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Matrix
+from .design import Design
+from .frame import Frame
+
+#: Above this condition number the columns are made orthonormal, which costs a dense copy. The
+#: interior-point method squares it. Sparse columns are given every chance to stay sparse.
+_DENSE_CONDITION, _SPARSE_CONDITION = 1e4, 1e7
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A matrix X such that (X, 1), or X alone without an intercept, spans what Ã does."""
+
+    frame: Frame
+    is_whitened: bool
+
+    @classmethod
+    def of(cls, frame: Frame, is_sparse: bool) -> "Columns":
+        """Choose between A's own columns and those of Z."""
+        return cls(frame, frame.condition > (_SPARSE_CONDITION if is_sparse else _DENSE_CONDITION))
+
+    def __len__(self) -> int:
+        return len(self.frame.basic) - self.frame.intercept
+
+    def matrix(self, design: Design) -> Matrix:
+        """X for one block: A itself, if that will do."""
+        A = design.A
+        if self.is_whitened:
+            X = np.empty((A.shape[0], len(self)))
+            for rows in design.panels():
+                X[rows] = self.frame.whiten(design.gather(rows))[:, self.frame.intercept :]
+            return X
+        if len(self) == A.shape[1]:
+            return A
+        return A[:, self._own()] if sparse.issparse(A) else A.take(self._own(), axis=1)
+
+    def theta(self, coefficients: Array) -> Array:
+        """The θ that predicts what these coefficients of (X, 1) do."""
+        frame, theta = self.frame, np.zeros(self.frame.width)
+        if self.is_whitened:
+            theta = frame.theta(np.append(np.zeros(int(frame.intercept)), coefficients[:-1]))
+        else:
+            theta[self._own()] = coefficients[:-1]
+        theta[-1] += coefficients[-1] * frame.intercept
+        return theta
+
+    def _own(self) -> Array:
+        return np.sort(self.frame.basic[self.frame.intercept :])

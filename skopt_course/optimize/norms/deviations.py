@@ -1,0 +1,152 @@
+"""p = 1: from any optimal multipliers to one vertex, and the bound that they prove.
+
+With u = β/w in [-1, 1], a model is optimal exactly when its residuals agree with u: r = 0 where
+|u| < 1, and u r ≥ 0 elsewhere. Those equations and inequalities describe all optimal models, so
+the vertex chosen among them does not depend on which solver found u.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._result import Status
+from .._runtime.blocks import States, add_up
+from .._runtime.threads import spans
+from .._typing import Array
+from . import highs
+from .design import Design, rounding, triangular_factor
+from .problem import Answer, Problem
+from .simplex import Vertex, batch_size, most_violated
+
+NAME = "interior-point"
+#: The dual program in HiGHS: quick on few rows, and nothing to compile.
+SMALL = "highs-dual"
+#: A share u this close to ±1 is at its bound.
+_AT_BOUND = 1e-9
+#: The equations leave a direction free when they resist it this little, beside the firmest.
+_RANK_TOLERANCE = 1e-9
+#: A residual contradicts its share when it is this many times its rounding error.
+_CONTRADICTION = 1e3
+#: Gross outliers hide the other rows from a solver's tolerances. They count only by their sign,
+#: so the next pass clips the residuals at this many times the worst contradiction.
+_ZOOM, _PASSES = 1e3, 6
+#: No optimal model is this many mean residuals from another, unless weights differ by 1e12.
+_RADIUS = 1e7
+#: The search for a vertex takes a few steps for each free direction.
+_STEPS_PER_VARIABLE = 1000
+#: Rows made dense at a time.
+_PANEL_ROWS = 2048
+
+
+def solve(problem: Problem, start: Array, largest: float, solver: str) -> Answer:
+    """The least absolute deviations, from a model ``start`` whose ``largest`` residual is not 0."""
+    theta, reach, nit = start, largest, 0
+    best, lowest, bound = start, np.inf, 0.0
+    for _ in range(_PASSES):
+        step, shares, steps, limit = _multipliers(problem, theta, reach, solver, nit)
+        nit += steps
+        if shares is None:
+            break
+        candidates = [theta + step]
+        if not limit:
+            candidates += _vertex(problem, shares, candidates[0])
+        for model in candidates:
+            loss, contradiction, imbalance = _review(problem, shares, model)
+            if loss <= lowest + _CONTRADICTION * rounding(model) + 1e-12 * loss:
+                best, lowest = model, loss
+        theta = candidates[-1]
+        bound = max(bound, _bound(problem, shares, best, imbalance))
+        if limit or not contradiction:
+            break
+        reach = _ZOOM * contradiction
+    return Answer(best, bound, solver, nit, limit)
+
+
+def _multipliers(problem: Problem, theta: Array, reach: float, solver: str, taken: int) -> Any:
+    if solver != NAME:
+        return highs.deviations(problem, theta, reach, plain=solver == highs.NAME)
+    from . import path  # Loads Numba.
+
+    with np.errstate(all="ignore"):
+        return path.deviations(problem, theta, reach, taken)
+
+
+def _vertex(problem: Problem, shares: States, theta: Array) -> list[Array]:
+    """The optimal vertex that is lowest at the probe, or as near to it as the search came."""
+    frame, blocks = problem.frame, problem.blocks
+    factors, losses = zip(*blocks.apply(_equations, shares, theta)[1], strict=True)
+    R = triangular_factor(factors, len(theta) + 1)
+    U, singular, V = linalg.svd(frame.whiten(R[:, :-1]), lapack_driver="gesvd")
+    rank = np.count_nonzero(singular > _RANK_TOLERANCE * singular.max(initial=0.0))
+    theta = theta + frame.theta(R[:, -1] @ U[:, :rank] / singular[:rank] @ V[:rank])
+    if rank == len(V):
+        return [theta]
+
+    free = frame.theta(V[rank:].T)
+    count, tolerance = free.shape[1], 16 * rounding(theta) + 1e-13 * sum(losses)
+    costs = np.stack([np.zeros(count), problem.probe @ free])
+    vertex = Vertex(costs, np.full(count, _RADIUS * sum(losses)), tolerance)
+
+    def separate(x: Array) -> Array:
+        moved = theta + free @ x
+        rows = blocks.apply(_wrong_signs, shares, theta, moved, free, tolerance)[1]
+        return np.concatenate(rows)
+
+    def spent(steps: int) -> Status | None:
+        late = steps > _STEPS_PER_VARIABLE * count or not problem.budget.seconds_left()
+        return Status.STALLED if late else None
+
+    return [theta] if vertex.minimize(separate, spent) else [theta + free @ vertex.x]
+
+
+def _review(problem: Problem, shares: States, theta: Array) -> tuple[float, float, Array]:
+    """The loss, the largest residual that contradicts its share, and Ã'β."""
+    worst, sums = zip(*problem.blocks.apply(_agreement, shares, theta)[1], strict=True)
+    loss, imbalance = add_up(sums)
+    return loss, max(worst), imbalance
+
+
+def _bound(problem: Problem, shares: States, theta: Array, imbalance: Array) -> float:
+    """Weak duality: Σ w |r| ≥ β'y / max |β/w|, once β has been projected on Ã'β = 0."""
+    correction = problem.frame.theta(problem.frame.whiten(imbalance))
+    values, sizes = zip(*problem.blocks.apply(_dual, shares, theta, correction)[1], strict=True)
+    return sum(values) / max(1.0, *sizes)
+
+
+def _is_free(shares: Array) -> Array:
+    return np.abs(shares) < 1 - _AT_BOUND
+
+
+def _equations(design: Design, shares: Array, theta: Array) -> tuple[None, tuple[Array, float]]:
+    r, free = design.residual(theta), np.flatnonzero(_is_free(shares))
+    parts = (free[part] for part in spans(len(free), max(_PANEL_ROWS, len(theta))))
+    panels = (np.column_stack([design.gather(rows), r[rows]]) for rows in parts)
+    return None, (triangular_factor(panels, len(theta) + 1), float(design.weights @ np.abs(r)))
+
+
+def _wrong_signs(
+    design: Design, shares: Array, theta: Array, moved: Array, free: Array, tolerance: float
+) -> tuple[None, Array]:
+    """The inequalities u r ≥ 0 in x, for the model θ + free x, that ``moved`` violates most."""
+    signs = np.where(_is_free(shares), 0.0, np.sign(shares))
+    # Far from the answer, the largest violations belong to the longest rows, not the nearest.
+    change, room = signs * design.outputs(moved - theta), signs * design.residual(theta)
+    excess = np.where(change - room > tolerance, change, 0.0) / (np.abs(room) + tolerance)
+    rows = most_violated(excess, 0.0, batch_size(free.shape[1]))
+    G = -signs[rows, None] * (design.gather(rows) @ free)
+    return None, np.column_stack([G, -np.maximum(room[rows], 0.0)])
+
+
+def _agreement(design: Design, shares: Array, theta: Array) -> tuple[None, Any]:
+    r = design.residual(theta)
+    worst = np.where(_is_free(shares), np.abs(r), -shares * r).max(initial=0.0)
+    sums = design.weights @ np.abs(r), design.combine(design.weights * shares)
+    return None, (worst if worst > _CONTRADICTION * rounding(theta) else 0.0, sums)
+
+
+def _dual(design: Design, shares: Array, theta: Array, correction: Array) -> tuple[None, Any]:
+    shares = shares - design.outputs(correction)
+    # β'r equals β'y, and has none of its cancellation.
+    value = (design.weights * shares) @ design.residual(theta)
+    return None, (float(value), float(np.abs(shares).max(initial=0.0)))

@@ -1,0 +1,85 @@
+"""p = 2: solve R'Rθ = Ã'Wy, then refine θ with residuals of more than float64's precision.
+
+A backward stable solver errs by ε κ² ‖r‖, which a large residual makes far worse than the data
+deserve. Refinement removes that term if r and Ã'Wr are computed with some 20 more bits.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .basis import exact_gain
+from .design import EPSILON, Design
+from .problem import Answer, Problem
+
+NAME = "least-squares"
+#: Each step gains at least three digits at the worst condition that counts as full rank.
+_DEFAULT_STEPS = 10
+#: The leading bits kept of each factor: 2¹³ of their products add up without rounding.
+_BITS, _MOST_TERMS = 19, 2**13
+
+
+def solve(problem: Problem, moment: Array) -> Answer:
+    """The least-squares fit, given ``moment`` = Ã'Wy."""
+    frame = problem.frame
+    theta = frame.theta(frame.whiten(moment))
+    nit, before = 0, math.inf
+    while True:
+        nit += 1
+        parts, squares = zip(*problem.blocks.apply(_gradient, None, theta)[1], strict=True)
+        z = frame.whiten(np.array([math.fsum(terms) for terms in np.concatenate(parts).T.tolist()]))
+        step, length = frame.theta(z), float(np.linalg.norm(z))
+        theta = theta + step
+        # Pythagoras: z is the part of the residual that lies in the span of the columns.
+        bound = math.sqrt(max(sum(squares) - length**2, 0.0))
+        left = min(EPSILON * frame.condition**2, 1.0) * np.abs(step).sum()
+        error = left / (np.abs(theta).sum() or 1.0)
+        limit = problem.budget.spent(NAME, nit, error, _DEFAULT_STEPS)
+        if limit or error <= EPSILON or length > before / 2:
+            return Answer(theta, bound, NAME, nit, limit)
+        before = length
+
+
+def _split(values: Array, size: float) -> tuple[Array, Array]:
+    """Numbers up to ``size``, as their leading bits on a common grid and the exact remainder."""
+    shift = 1.5 * 2.0 ** (52 - _BITS) / exact_gain(size)
+    high = values + shift
+    high -= shift
+    return high, values - high
+
+
+def _halves(design: Design) -> Any:
+    """The rows, some at a time, and their part of A split in two."""
+    A = design.A
+    if not sparse.issparse(A):
+        for part in design.panels():
+            for start in range(part.start, part.stop, _MOST_TERMS):
+                rows = slice(start, min(start + _MOST_TERMS, part.stop))
+                yield rows, *_split(A[rows], 1.0)
+        return
+    for start in range(0, A.shape[0], _MOST_TERMS):
+        rows = slice(start, start + _MOST_TERMS)
+        P = A[rows]
+        yield rows, *(type(P)((v, P.indices, P.indptr), P.shape) for v in _split(P.data, 1.0))
+
+
+def _gradient(design: Design, _: None, theta: Array) -> tuple[None, tuple[Array, float]]:
+    """Two rows that add up to Ã'Wr, and r'Wr. Products of leading bits are exact in BLAS."""
+    high, low = _split(theta, np.abs(theta).max())
+    sums, squares = np.zeros((2, len(theta))), 0.0
+    for rows, A_high, A_low in _halves(design):
+        r = design.y[rows] - (A_high @ high[:-1] + high[-1])
+        r -= A_high @ low[:-1] + A_low @ theta[:-1] + low[-1]
+        v = design.weights[rows] * r
+        v_high, v_low = _split(v, np.abs(v).max())
+        exact = np.append(v_high @ A_high, v_high.sum())
+        total = sums[0] + exact
+        taken = total - sums[0]  # Knuth's two-sum recovers what that addition has rounded off.
+        sums[1] += (sums[0] - (total - taken)) + (exact - taken)
+        sums[1] += np.append(v_low @ A_high + v @ A_low, v_low.sum())
+        sums[0] = total
+        squares += v @ r
+    return None, (sums, float(squares))

@@ -1,0 +1,190 @@
+"""From the caller's rows to a checked polynomial."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._certificate import Certificate
+from .._result import Status
+from .._runtime.blocks import Blocks, LocalBlocks
+from .._runtime.budget import Budget
+from .._runtime.memory import require_memory
+from .._runtime.threads import single_threaded_blas
+from .._typing import Array, Matrix
+from ..qp.linear.rows import block_slices
+from . import deviations, highs, least_squares, minimax
+from .basis import Basis
+from .design import EPSILON, Design, Extent, Units, gathered, irrationals, prepare, rounding
+from .frame import Spread, find_frame
+from .problem import Answer, Problem
+
+#: The solvers of each norm, besides "auto".
+SOLVERS: dict[float, tuple[str, ...]] = {
+    1: (deviations.NAME, highs.NAME),
+    2: (least_squares.NAME,),
+    math.inf: (minimax.NAME, highs.NAME),
+}
+#: Up to this many rows and entries, HiGHS takes milliseconds for p = 1.
+_SMALL_ROWS, _SMALL_ENTRIES = 1000, 20_000
+#: Matrices the size of the triangular factor that a fit holds at once.
+_FACTORS = 8
+#: Bytes for each basis function in Python's tables, and for each entry of a program in HiGHS.
+_FUNCTION_BYTES, _HIGHS_BYTES = 500, 400
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Which polynomial is wanted, and how to find it."""
+
+    p: float = 2
+    degree: int = 1
+    intercept: bool = True
+    solver: str = "auto"
+    tol: float = 1e-9
+    budget: Budget = field(default_factory=Budget)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A polynomial, both in plain powers and as ``basis.evaluate(X, theta)``."""
+
+    coef: Array
+    intercept: float
+    basis: Basis
+    theta: Array
+    #: How many columns are independent, the intercept's included.
+    rank: int
+    certificate: Certificate
+    nit: int
+
+
+def cut_into_blocks(X: Matrix, y: Array, weights: Array) -> LocalBlocks:
+    """Rows in memory, as `solve` takes them."""
+    parts = block_slices(X)
+    if len(parts) == 1:
+        return LocalBlocks([(X, y, weights)])
+    return LocalBlocks([(X[rows], y[rows], weights[rows]) for rows in parts])
+
+
+def solve(raw: Blocks, settings: Settings) -> Fit:
+    """Fit to blocks ``(X, y, weights)`` of finite values, X dense or CSR without duplicates."""
+    with single_threaded_blas():
+        extent = Extent.of(raw)
+        _require_memory(extent, settings)
+        units = Units.of(extent, settings.degree, settings.intercept, settings.p != math.inf)
+        solver = _choose(extent, settings, len(units.basis))
+        blocks = raw.map(prepare, units)
+        if solver in (highs.NAME, deviations.SMALL):
+            blocks = gathered(blocks)
+        problem, spread, moment = _state(blocks, extent, units, settings)
+        for answer in _answers(problem, moment, settings, solver):
+            theta = spread(answer.theta)
+            certificate = _certify(blocks, theta, answer, units, settings)
+            if certificate.status != Status.STALLED:
+                break
+    theta = units.restore(theta)
+    with np.errstate(over="ignore", invalid="ignore"):
+        coef, intercept = units.basis.plain_powers(theta)
+    if not np.isfinite(coef).all():
+        raise ValueError(
+            f"The coefficients overflow float64 at degree={settings.degree}. "
+            "Scale X and y, or lower the degree."
+        )
+    rank = len(problem.frame.basic)
+    return Fit(coef, intercept, units.basis, theta, rank, certificate, max(answer.nit, 1))
+
+
+def _require_memory(extent: Extent, settings: Settings) -> None:
+    d, degree = len(extent.low) - 1, settings.degree
+    if degree == 1:
+        width, what = np.count_nonzero((extent.low != 0) | (extent.high != 0)), "The factorization"
+        remedy = "Use fewer features, or an iterative estimator such as EpsilonSVR."
+    else:
+        width, remedy = special.comb(d + float(degree), min(d, degree)), "Lower the degree."
+        what = f"The polynomial expansion of degree={degree}"
+    width = min(float(width), 1e100)
+    stored = width * (1.0 if extent.density is None else 1.5 * extent.density)
+    factors = _FACTORS * min(extent.n_rows, width) * width
+    tables = _FUNCTION_BYTES * width + 8 * d * min(degree + 1, 1e100) ** 2
+    needed = 8 * (extent.n_held * stored + factors) + tables
+    require_memory(needed, f"{what} ({extent.n_rows:,} rows, {width:,.9g} columns)", remedy)
+    if settings.solver == highs.NAME:
+        needed = _HIGHS_BYTES * extent.n_rows * (stored + 2)
+        require_memory(needed, "The linear program for HiGHS", 'Use solver="auto".')
+
+
+def _choose(extent: Extent, settings: Settings, width: int) -> str:
+    if settings.solver != "auto":
+        return settings.solver
+    is_small = extent.n_rows <= _SMALL_ROWS and extent.n_rows * width <= _SMALL_ENTRIES
+    return deviations.SMALL if settings.p == 1 and is_small else SOLVERS[settings.p][0]
+
+
+def _state(
+    blocks: Blocks, extent: Extent, units: Units, settings: Settings
+) -> tuple[Problem, Spread, Array]:
+    """The problem, the map to the shortest coefficients, and Ã'Wy."""
+    basis, low, high = units.basis, extent.low[:-1], extent.high[:-1]
+    if settings.degree == 1:
+        gains, offsets = units.select(basis.gains[0]), units.select(basis.nodes[0] * basis.gains[0])
+    else:
+        gains, offsets = np.ones(len(basis)), np.zeros(len(basis))
+    frame, moment = find_frame(blocks, offsets, settings.intercept, extent.n_rows)
+    spread = frame.shortest(gains)
+    point = low + irrationals(len(low)) * (high - low)
+    probe = spread.pull_back(np.append(units.select(basis.expand(point[None])[0]), 1.0))
+    return (
+        Problem(blocks, extent.density is not None, frame, probe, settings.budget),
+        spread,
+        moment,
+    )
+
+
+def _answers(problem: Problem, moment: Array, settings: Settings, solver: str) -> Any:
+    """The solver's answer, then another's in case that one fails the check."""
+    if settings.p == 2:
+        yield least_squares.solve(problem, moment)
+        return
+    start = least_squares.solve(replace(problem, budget=Budget()), moment).theta
+    loss, largest = _norms(problem.blocks, start, settings.p)
+    if largest <= 4 * rounding(start) or not len(problem.frame.basic):
+        # An exact fit is the best in every norm, and so is the only model there is.
+        yield Answer(start, 0.0 if start.any() else loss, least_squares.NAME, 1)
+        return
+    method = deviations if settings.p == 1 else minimax
+    yield method.solve(problem, start, largest, solver)
+    if solver == deviations.SMALL:
+        yield method.solve(problem, start, largest, deviations.NAME)
+
+
+def _certify(
+    blocks: Blocks, theta: Array, answer: Answer, units: Units, settings: Settings
+) -> Certificate:
+    """Compare the loss of θ, computed afresh, with the bound that the multipliers prove."""
+    primal, largest = _norms(blocks, theta, settings.p)
+    gap, noise = primal - answer.bound, 4 * rounding(theta) + 4 * EPSILON * primal
+    status, message = Status.OPTIMAL, ""
+    if not abs(gap) <= settings.tol * primal + noise:
+        status = answer.limit or Status.STALLED
+    elif largest <= noise:
+        primal, message = 0.0, "The model fits every row, up to rounding."
+    elif gap > settings.tol * primal:
+        message = "The gap is within the rounding of the model's own predictions."
+    unit = (units.weight_sum or 1.0) ** (1 / settings.p) / units.y_gain
+    dual = min(max(answer.bound, 0.0), primal)
+    violation = (primal - dual if primal else largest) / units.y_gain
+    return Certificate(status, answer.solver, primal * unit, dual * unit, violation, message)
+
+
+def _norms(blocks: Blocks, theta: Array, p: float) -> tuple[float, float]:
+    """The residual's norm under weights that add up to 1, and its largest entry."""
+    sums, largest = zip(*blocks.apply(_block_norms, None, theta, p)[1], strict=True)
+    return max(largest) if p == math.inf else sum(sums) ** (1 / p), max(largest)
+
+
+def _block_norms(design: Design, _: None, theta: Array, p: float) -> tuple[None, Any]:
+    r = np.abs(design.residual(theta))
+    return None, (float(design.weights @ (r * r if p == 2 else r)), float(r.max(initial=0.0)))

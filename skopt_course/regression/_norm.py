@@ -1,0 +1,167 @@
+"""Linear and polynomial regression in the 1-, 2- and ∞-norm."""
+
+import math
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+
+from .._estimator.arguments import check_flag, check_integer, check_option
+from .._estimator.base import Estimator
+from .._estimator.callbacks import with_callbacks
+from .._estimator.data import check_new_rows, check_training_data
+from .._estimator.progress import Progress
+from .._estimator.warn import warn_unless_converged
+from .._estimator.weights import check_weights
+from ..optimize._runtime.blocks import Blocks
+from ..optimize._typing import Array
+from ..optimize.norms import SOLVERS, Basis, Settings, cut_into_blocks, solve
+
+
+class NormRegression(RegressorMixin, Estimator):
+    """The polynomial whose residuals r = y - f(x) have the least norm.
+
+    With sample weights s it solves, exactly::
+
+        p = 1    min Σ s_i |r_i|
+        p = 2    min (Σ s_i r_i²)^½
+        p = ∞    min max |r_i|,  over the rows with s_i > 0
+
+    Of several optimal models it returns one that does not depend on the order of the rows. Among
+    collinear columns, that is the shortest ``coef_``. Among different optimal fits, it is the
+    vertex that predicts least at a fixed point within the features' ranges.
+
+    Parameters
+    ----------
+    p : {1, 2, numpy.inf, "inf"}, default=2
+        The norm. 1 resists outliers in y, and ∞ bounds the worst error.
+    degree : int, default=1
+        The polynomial's total degree. 0 fits a constant.
+    fit_intercept : bool, default=True
+        Whether f has a constant term.
+    solver : str, default="auto"
+        ``"interior-point"`` for p = 1, ``"least-squares"`` for p = 2, ``"exchange"`` for p = ∞,
+        or ``"highs"`` for the plain linear program of p = 1 or ∞. All give the same model.
+    tol : float, default=1e-9
+        The relative duality gap that counts as optimal. A larger one does not end the fit sooner.
+    max_iter : int, optional
+        The step limit. By default each solver has its own.
+    max_time : float, optional
+        The time limit, in seconds. The least-squares fit, which all norms start from, is always
+        completed.
+    verbose : bool, default=False
+        Whether to print progress.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_monomials,)
+        The coefficients of the plain powers, in the order of
+        ``PolynomialFeatures(degree, include_bias=False)``. At degree 1, one for each feature.
+    intercept_ : float
+        The constant term.
+    rank_ : int
+        How many monomials are independent on the training rows, the constant included.
+    certificate_ : Certificate
+        The norm of the residuals, and a lower bound on the least possible one.
+    n_iter_ : int
+        The solver's steps.
+
+    Examples
+    --------
+    >>> from skopt_course import NormRegression
+    >>> model = NormRegression(p=1).fit([[0], [1], [2], [3], [4]], [1, 3, 100, 7, 9])
+    >>> model.coef_.round(9), round(model.intercept_, 9), model.certificate_.optimal
+    (array([2.]), 1.0, True)
+    """
+
+    def __init__(
+        self,
+        p: float | str = 2,
+        *,
+        degree: int = 1,
+        fit_intercept: bool = True,
+        solver: str = "auto",
+        tol: float = 1e-9,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.p = p
+        self.degree = degree
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.verbose = verbose
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the polynomial.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            Weight k is k copies of the row.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        X, y = check_training_data(self, X, y)
+        y, weights = np.asarray(y, dtype=np.float64), check_weights(sample_weight, X.shape[0])
+        return self._fit_blocks(cut_into_blocks(X, y, weights), Progress(self, X, y))
+
+    def predict(self, X: Any) -> Array:
+        """Evaluate the polynomial: above degree 1 in the fit's own basis, which keeps more digits.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        X = check_new_rows(self, X)
+        if len(self._nodes) == 1:
+            return X @ self.coef_ + self.intercept_
+        return Basis(self._nodes, self._gains).evaluate(X, self._theta)
+
+    def _fit_blocks(self, blocks: Blocks, progress: Progress) -> Self:
+        """Fit to blocks ``(X, y, weights)`` of validated rows, wherever they live."""
+        model = self._order(), int(self.degree), bool(self.fit_intercept)
+        fit = solve(blocks, Settings(*model, self.solver, float(self.tol), progress.budget))
+        self.coef_, self.intercept_, self.rank_ = fit.coef, fit.intercept, fit.rank
+        self._nodes, self._gains, self._theta = fit.basis.nodes, fit.basis.gains, fit.theta
+        self.certificate_, self.n_iter_ = fit.certificate, fit.nit
+        warn_unless_converged(type(self).__name__, fit.certificate)
+        progress.finish(fit.certificate)
+        return self
+
+    def _order(self) -> float:
+        """``p`` as a number."""
+        p = math.inf if isinstance(self.p, str) and self.p == "inf" else self.p
+        if isinstance(p, bool) or not isinstance(p, Real) or float(p) not in SOLVERS:
+            raise ValueError(f"p must be 1, 2, numpy.inf or 'inf'; got {self.p!r}.")
+        return float(p)
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        p = self._order()
+        check_option(f"solver for p={p:g}", self.solver, ("auto", *SOLVERS[p]))
+        check_integer("degree", self.degree, at_least=0)
+        check_flag("fit_intercept", self.fit_intercept)
+        if self.degree == 0 and not self.fit_intercept:
+            raise ValueError("degree=0 with fit_intercept=False leaves nothing to fit.")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # R² is not what the worst error optimizes, and a constant has none.
+        tags.regressor_tags.poor_score = self.p in ("inf", math.inf) or self.degree == 0
+        return tags
