@@ -5,6 +5,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from .._dask import is_dask
 from .arguments import check_integer, check_number
 from .callbacks import CallbackSupportMixin
 
@@ -39,7 +40,9 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+        # After a fit on Dask, what has an entry for each row lives on the cluster, and stays there.
+        state = {name: v for name, v in super().__getstate__().items() if not is_dask(v)}
+        return {**state, "_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

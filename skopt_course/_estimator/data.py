@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, is_regressor
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 
 from ..optimize._typing import Array, Matrix
+from .weights import check_weights
 
 #: float32 stays as it is, because the solvers make the one float64 copy that they need.
 _FORMAT: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
@@ -28,6 +30,23 @@ def check_new_rows(estimator: BaseEstimator, X: Any) -> Matrix:
     """Validate rows to predict against the features seen in ``fit``."""
     check_is_fitted(estimator)
     return _without_duplicates(validate_data(estimator, X, reset=False, **_FORMAT))
+
+
+def check_chunk(X: Any, y: Any, sample_weight: Any, y_numeric: bool) -> tuple[Matrix, Any, Array]:
+    """Validate some of the rows of a ``fit``. There may be none, or none with a weight."""
+    if not X.shape[0]:
+        X = sparse.csr_array(X.shape) if sparse.issparse(X) else np.empty(X.shape, _float_type(X))
+        return X, None if y is None else np.empty(0, float if y_numeric else object), np.empty(0)
+    if y is None:
+        X = check_array(X, input_name="X", **_FORMAT)
+    else:
+        X, y = check_X_y(X, y, y_numeric=y_numeric, **_FORMAT)
+        y = y.astype(np.float64, copy=False) if y_numeric else y
+    return _without_duplicates(X), y, check_weights(sample_weight, X.shape[0], some=False)
+
+
+def _float_type(X: Any) -> type:
+    return np.float32 if np.asarray(X).dtype == np.float32 else np.float64
 
 
 def _without_duplicates(X: Matrix) -> Matrix:

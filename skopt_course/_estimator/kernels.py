@@ -9,6 +9,7 @@ from sklearn.base import is_regressor
 from sklearn.utils import Tags, _safe_indexing, check_consistent_length
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._dask import in_memory
 from ..optimize._runtime.budget import Budget
 from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram, Kernel, expand
@@ -65,6 +66,13 @@ class KernelEstimator(Estimator):
     def _is_precomputed(self) -> bool:
         """Whether validated data are kernel values rather than features."""
         return self.kernel == "precomputed" or self._compares_objects
+
+    def _in_memory(self, X: Any, y: Any, sample_weight: Any, linear: str) -> tuple[Any, ...]:
+        """The arguments of ``fit``, gathered if they are on Dask: a kernel needs all rows."""
+        remedy = (
+            f"Transform X with sklearn.kernel_approximation.Nystroem, and fit {linear} to that."
+        )
+        return in_memory(type(self).__name__, remedy, X, y, sample_weight)
 
     def _check_training_data(self, X: Any, y: Any) -> tuple[Matrix, Array]:
         """Validate the arguments of ``fit``. Objects come back as their Gram matrix."""

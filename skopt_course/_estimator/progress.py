@@ -23,7 +23,14 @@ class Progress:
         For the solvers: the estimator's limits, with the clock started, reporting to this object.
     """
 
-    def __init__(self, estimator: Estimator, X: Any, y: Any = None, n_tasks: int = 1) -> None:
+    def __init__(
+        self,
+        estimator: Estimator,
+        X: Any,
+        y: Any = None,
+        n_tasks: int = 1,
+        n_rows: int | None = None,
+    ) -> None:
         max_iter = None if estimator.max_iter == -1 else estimator.max_iter
         self.budget = Budget.starting_now(max_iter, estimator.max_time, self._observe)
         self._estimator, self._n_tasks, self._n_done = estimator, n_tasks, 0
@@ -34,7 +41,7 @@ class Progress:
         self._context = estimator._init_callback_context(
             max_subtasks=n_tasks if n_tasks > 1 else None
         ).call_on_fit_task_begin(**self._arguments)
-        self._print(f"fitting {X.shape[0]:,} rows")
+        self._print(f"fitting {n_rows or X.shape[0]:,} rows")
 
     def task_done(self) -> None:
         """Count one of the tasks as finished. Any thread may call it."""

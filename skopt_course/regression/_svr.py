@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import RegressorMixin
 
+from .._dask import is_dask, lazy_on_dask
 from .._estimator.arguments import check_flag, check_number
 from .._estimator.callbacks import with_callbacks
 from .._estimator.kernels import KernelEstimator
@@ -141,6 +142,9 @@ class EpsilonSVR(RegressorMixin, KernelEstimator):
         self
         """
         self._check_arguments()
+        if is_dask(X) and self.kernel == "linear" and self.solver in ("auto", "interior-point"):
+            return self._fit_on_dask(X, y, sample_weight)
+        X, y, sample_weight = self._in_memory(X, y, sample_weight, 'EpsilonSVR(kernel="linear")')
         data, y = self._check_training_data(X, y)
         weights = check_weights(sample_weight, len(y))
         progress = Progress(self, data, y)
@@ -159,8 +163,26 @@ class EpsilonSVR(RegressorMixin, KernelEstimator):
         warn_unless_converged(type(self).__name__, self.certificate_)
         return self
 
+    def _fit_on_dask(self, X: Any, y: Any, sample_weight: Any) -> Self:
+        from .._dask.chunks import Chunks
+        from ..optimize.qp.linear.scattered import solve_scattered
+        from ._svr_on_dask import TubeProblem
+
+        chunks, epsilon = Chunks.of(self, X, y, sample_weight), float(self.epsilon)
+        progress, tube = Progress(self, X, y, n_rows=chunks.shape[0]), TubeProblem(chunks)
+        problem = tube.problem(float(self.C), epsilon)
+        solution = solve_scattered(problem, self._settings(progress.budget))
+        self._judge(solution.certificate.status, tube.spread())
+        vars(self).update(tube.attributes(solution, epsilon))
+        self._compares_objects, self.gamma_, self.shape_fit_ = False, 1.0, chunks.shape
+        self.coef_ = solution.coef[None]
+        self._store_outcome(solution)
+        progress.finish(self.certificate_)
+        warn_unless_converged(type(self).__name__, self.certificate_)
+        return self
+
     def _last_multipliers(self, rows: Array) -> Array | None:
-        if not (self.warm_start and hasattr(self, "n_iter_")):
+        if not (self.warm_start and isinstance(getattr(self, "support_", None), np.ndarray)):
             return None
         beta = np.zeros(max(rows[-1] + 1, self.shape_fit_[0]))
         beta[self.support_] = to_dense(self.dual_coef_)[0]
@@ -184,17 +206,21 @@ class EpsilonSVR(RegressorMixin, KernelEstimator):
         store = type(X) if sparse.issparse(X) else np.asarray
         self.dual_coef_ = store(solution.beta[None, solution.beta != 0])
         self.n_support_ = np.array([len(self.support_)], dtype=np.int32)
-        self.intercept_ = np.array([solution.intercept])
         self.__dict__.pop("coef_", None)
         if solution.coef is not None:
             self.coef_ = store(solution.coef[None])
         self.slack_plus_, self.slack_minus_ = np.zeros(X.shape[0]), np.zeros(X.shape[0])
         self.slack_plus_[rows] = np.maximum(solution.residual - self.epsilon, 0)
         self.slack_minus_[rows] = np.maximum(-solution.residual - self.epsilon, 0)
+        self._store_outcome(solution)
+
+    def _store_outcome(self, solution: Any) -> None:
+        self.intercept_ = np.array([solution.intercept])
         self.certificate_ = solution.certificate
         self.fit_status_ = int(not has_converged(self.certificate_))
         self.n_iter_ = int(solution.nit)
 
+    @lazy_on_dask
     def predict(self, X: Any) -> Array:
         """Evaluate f, the middle of the tube.
 

@@ -10,20 +10,21 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.base import ClassifierMixin
 
+from .._dask import lazy_on_dask
 from .._estimator.arguments import check_flag, check_n_jobs, check_option
 from .._estimator.base import Estimator
 from .._estimator.progress import Progress
 from .._estimator.warn import has_converged
 from .._estimator.workers import Workers
 from ..exceptions import NotSeparableError
-from ..optimize import Status
+from ..optimize import Certificate, Status
 from ..optimize._certificate import combine
 from ..optimize._runtime.budget import Budget
 from ..optimize._runtime.threads import parallel_map, single_threaded_blas, spans, thread_limit
 from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram
 from ..optimize.qp.support_vector import Settings, Solution, solve, solve_many
-from ._classes import Classes, Pair
+from ._classes import Classes, Labels, Pair
 from ._voting import class_scores, votes
 
 Item = TypeVar("Item")
@@ -45,11 +46,17 @@ def solve_pairs(
         solutions = solve_many([pair.problem(gram, C) for pair in pairs], settings)
     else:
         solutions = [solve(pair.problem(gram, C), settings, pair.read(start)) for pair in pairs]
-    if any(solution.certificate.status == Status.INFEASIBLE for solution in solutions):
+    for solution in solutions:
+        require_separable(solution.certificate)
+    return solutions
+
+
+def require_separable(certificate: Certificate) -> None:
+    """Raise if C = ∞ has turned out to ask for the impossible."""
+    if certificate.status == Status.INFEASIBLE:
         raise NotSeparableError(
             "C=inf asks for a hard margin, but the classes are not separable. Use a finite C."
         )
-    return solutions
 
 
 def one_by_one(
@@ -117,16 +124,21 @@ class OneVsOneSVC(ClassifierMixin, Estimator, ABC):
         beta = classes.table(solution.beta for solution in solutions)
         is_support = np.count_nonzero(beta, axis=0) > 0
         support = [rows[is_support[rows]] for rows in classes.members]
-        self.classes_ = classes.labels
         self.support_ = np.concatenate(support, dtype=np.int32)
         self.n_support_ = np.array([len(rows) for rows in support], dtype=np.int32)
         self.dual_coef_ = beta.take(self.support_, axis=1)
+        self._store_outcome(classes, solutions)
+        return beta
+
+    def _store_outcome(self, classes: Labels, solutions: Sequence[Any]) -> None:
+        """Set those of them that are not about rows."""
+        self.classes_ = classes.labels
         self.intercept_ = np.array([solution.intercept for solution in solutions])
         self.certificate_ = combine([solution.certificate for solution in solutions])
         self.fit_status_ = int(not has_converged(self.certificate_))
         self.n_iter_ = np.array([solution.nit for solution in solutions])
-        return beta
 
+    @lazy_on_dask
     def decision_function(self, X: Any) -> Array:
         """Evaluate the model.
 
@@ -145,6 +157,7 @@ class OneVsOneSVC(ClassifierMixin, Estimator, ABC):
         """
         return self._from_pair_values(self._decide, X)
 
+    @lazy_on_dask
     def predict(self, X: Any) -> Array:
         """Predict the class that wins the most pairs.
 

@@ -45,11 +45,31 @@ class Pair:
 
 
 @dataclass(frozen=True)
-class Classes:
+class Labels:
     """The classes of a training set. A class whose rows all have weight 0 does not exist."""
 
     labels: Array
     class_weight: Array
+
+    @classmethod
+    def of(cls, y: Array, sample_weight: Array, class_weight: Any) -> "Labels":
+        """Find the classes, and their factors on C."""
+        labels, codes = np.unique(y, return_inverse=True)
+        totals = np.bincount(codes, sample_weight)
+        factors = _class_factors(class_weight, labels, totals)
+        present = np.flatnonzero(factors * totals)
+        if len(present) < 2:
+            weighted = " with a positive weight" if len(labels) > 1 else ""
+            raise ValueError(
+                f"A classifier needs at least two classes; y has {len(present)} class{weighted}."
+            )
+        return cls(labels[present], factors[present])
+
+
+@dataclass(frozen=True)
+class Classes(Labels):
+    """Rows sorted into classes, and into pairs of classes."""
+
     sample_weight: Array
     #: The rows of each class that have a positive weight.
     members: list[Array]
@@ -61,28 +81,26 @@ class Classes:
         """Check the labels and both kinds of weight, and form the pairs."""
         check_classification_targets(y)
         sample_weight = check_weights(sample_weight, len(y))
-        labels, codes = np.unique(y, return_inverse=True)
-        totals = np.bincount(codes, sample_weight)
-        factors = _class_factors(class_weight, labels, totals)
-        present = np.flatnonzero(factors * totals)
-        if len(present) < 2:
-            weighted = " with a positive weight" if len(labels) > 1 else ""
-            raise ValueError(
-                f"A classifier needs at least two classes; y has {len(present)} class{weighted}."
-            )
-        weights = sample_weight * factors[codes]
-        members = [np.flatnonzero((codes == code) & (weights > 0)) for code in present]
+        return cls.among(Labels.of(y, sample_weight, class_weight), y, sample_weight)
+
+    @classmethod
+    def among(cls, known: Labels, y: Array, sample_weight: Array) -> "Classes":
+        """Form the pairs from some of the rows in which these classes were found."""
+        labels, k = known.labels, len(known.labels)
+        codes = np.minimum(labels.searchsorted(y), k - 1)
+        weights = sample_weight * known.class_weight[codes] * (labels[codes] == y)
+        members = [np.flatnonzero((codes == code) & (weights > 0)) for code in range(k)]
 
         def pair(i: int, j: int) -> Pair:
             rows = np.sort(np.concatenate((members[i], members[j])))
-            is_first = codes[rows] == present[i]
+            is_first = codes[rows] == i
             # As in SVC, the positive class is the second of two, but the first of a pair of many.
-            sign = -1.0 if len(present) == 2 else 1.0
+            sign = -1.0 if k == 2 else 1.0
             signs, lines = np.where(is_first, sign, -sign), np.where(is_first, j - 1, i)
             return Pair(rows, signs, weights[rows], lines)
 
-        pairs = [pair(i, j) for i, j in combinations(range(len(present)), 2)]
-        return cls(labels[present], factors[present], sample_weight, members, pairs)
+        pairs = [pair(i, j) for i, j in combinations(range(k), 2)]
+        return cls(labels, known.class_weight, sample_weight, members, pairs)
 
     def table(self, values: Iterable[Array]) -> Array:
         """Lay out one array for each pair as shape (n_classes - 1, n_rows); see `Pair`."""

@@ -10,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
 from sklearn.utils.metaestimators import available_if
 
+from .._dask import lazy_on_dask
 from .._estimator.arguments import check_flag, check_integer, check_number
 from .._estimator.callbacks import with_callbacks
 from .._estimator.kernels import KernelEstimator
@@ -200,6 +201,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self
         """
         self._check_arguments()
+        X, y, sample_weight = self._in_memory(X, y, sample_weight, "SoftMarginSVC")
         data, y = self._check_training_data(X, y)
         classes = Classes.of(y, sample_weight, self.class_weight)
         progress = Progress(self, data, y, len(classes.pairs) * (1 + N_FOLDS * self._calibrates))
@@ -287,6 +289,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         return values
 
     @available_if(_has_probabilities)
+    @lazy_on_dask
     def predict_proba(self, X: Any) -> Array:
         """Estimate the probability of each class. The predicted class always has the highest.
 

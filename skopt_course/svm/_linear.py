@@ -1,11 +1,13 @@
 """The linear classifiers: hard and soft margin."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from .._dask import in_memory, is_dask
 from .._estimator.arguments import check_flag, check_number, check_option
 from .._estimator.callbacks import with_callbacks
 from .._estimator.data import check_new_rows, check_training_data
@@ -23,7 +25,7 @@ from ..optimize.qp.support_vector import (
     solve,
     solve_least_violation,
 )
-from ._base import OneVsOneSVC, one_by_one, solve_pairs
+from ._base import OneVsOneSVC, one_by_one, require_separable, solve_pairs
 from ._classes import Classes, Pair
 
 _LINEAR = Kernel("linear")
@@ -46,8 +48,11 @@ class _LinearSVC(OneVsOneSVC):
     def _store_hyperplanes(self, X: Matrix, classes: Classes, solutions: list[Solution]) -> None:
         beta = self._store_solutions(classes, solutions)
         self.support_vectors_ = X[self.support_].astype(np.float64, copy=False)
-        self.coef_ = np.array([solution.coef for solution in solutions])
         self.multipliers_ = _unless_single(np.abs(beta))
+        self._store_coefficients(solutions)
+
+    def _store_coefficients(self, solutions: Sequence[Any]) -> None:
+        self.coef_ = np.array([solution.coef for solution in solutions])
         with np.errstate(divide="ignore"):
             self.margin_ = _unless_single(1 / np.linalg.norm(self.coef_, axis=1))
 
@@ -183,6 +188,7 @@ class HardMarginSVC(_LinearSVC):
         self
         """
         self._check_arguments()
+        X, y, sample_weight = in_memory("HardMarginSVC", "Use SoftMarginSVC.", X, y, sample_weight)
         X, y = check_training_data(self, X, y)
         classes = Classes.of(y, sample_weight)
         progress = Progress(self, X, y, len(classes.pairs))
@@ -296,6 +302,10 @@ class SoftMarginSVC(_LinearSVC):
         self
         """
         self._check_arguments()
+        if is_dask(X) and self.solver in ("auto", "interior-point"):
+            return self._fit_on_dask(X, y, sample_weight)
+        name = f"solver={self.solver!r}"
+        X, y, sample_weight = in_memory(name, 'Use solver="auto".', X, y, sample_weight)
         X, y = check_training_data(self, X, y)
         classes = Classes.of(y, sample_weight, self.class_weight)
         progress = Progress(self, X, y, len(classes.pairs))
@@ -305,6 +315,28 @@ class SoftMarginSVC(_LinearSVC):
         self._store_hyperplanes(X, classes, solutions)
         self.class_weight_ = classes.class_weight
         self.slack_ = _unless_single(classes.table(_slacks(classes.pairs, solutions)))
+        progress.finish(self.certificate_)
+        warn_unless_converged(type(self).__name__, self.certificate_)
+        return self
+
+    def _fit_on_dask(self, X: Any, y: Any, sample_weight: Any) -> Self:
+        from .._dask.chunks import Chunks
+        from ..optimize.qp.linear.scattered import solve_scattered
+        from ._on_dask import PairProblems
+
+        chunks = Chunks.of(self, X, y, sample_weight)
+        problems = PairProblems(chunks, self.class_weight)
+        n_pairs = math.comb(len(problems.labels.labels), 2)
+        progress = Progress(self, X, y, n_pairs, n_rows=chunks.shape[0])
+        settings, solutions = self._settings(progress.budget), []
+        for pair in range(n_pairs):
+            solutions.append(solve_scattered(problems.problem(pair, float(self.C)), settings))
+            require_separable(solutions[-1].certificate)
+            progress.task_done()
+        vars(self).update(problems.attributes(solutions))
+        self.class_weight_ = problems.labels.class_weight
+        self._store_coefficients(solutions)
+        self._store_outcome(problems.labels, solutions)
         progress.finish(self.certificate_)
         warn_unless_converged(type(self).__name__, self.certificate_)
         return self

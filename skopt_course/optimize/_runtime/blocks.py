@@ -13,7 +13,7 @@ from typing import Any, Protocol
 from .threads import parallel_map
 
 Step = Callable[..., tuple[Any, Any]]
-#: A handle on one state for each block. Only the `Blocks` that made it may look inside.
+#: A handle on one state for each block. It is opaque, and fits all `Blocks` mapped from one.
 States = Any
 
 

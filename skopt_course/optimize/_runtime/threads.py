@@ -5,6 +5,7 @@ depending on its threading layer, it is unsafe from several threads or after a f
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -77,9 +78,18 @@ def _set_blas_threads(counts: Sequence[int]) -> None:
         set_threads(count)
 
 
+def _is_dask_task() -> bool:
+    """Whether a Dask worker runs this thread. It has its own threads, one for each task."""
+    get_worker = getattr(sys.modules.get("distributed"), "get_worker", None)
+    try:
+        return get_worker is not None and get_worker() is not None
+    except ValueError:
+        return False
+
+
 def thread_limit() -> int:
     """How many threads the caller allows: the lowest of the limits in force; 1 inside a task."""
-    if getattr(_task, "cancelled", None) is not None:
+    if getattr(_task, "cancelled", None) is not None or _is_dask_task():
         return 1
     limits = [_cores(), *(library.num_threads for library in _libraries("openmp"))]
     with _shared.lock:

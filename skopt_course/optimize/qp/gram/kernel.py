@@ -101,7 +101,7 @@ def shifted(X: Matrix, origin: Array) -> Matrix:
     if not sparse.issparse(X):
         return np.subtract(X, origin, dtype=np.float64, order="C")
     X = sparse.csr_array(X, dtype=np.float64, copy=True)
+    if origin.any():
+        X = X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(origin[None, :])
     X.sum_duplicates()
-    if not origin.any():
-        return X
-    return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(origin[None, :])
+    return X

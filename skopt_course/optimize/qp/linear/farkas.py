@@ -30,15 +30,17 @@ class Evidence:
 
     def __init__(self, problem: SupportVectorProblem, X: Matrix) -> None:
         self.problem, self.X = problem, X
-        self.scales = typical_magnitudes(X)
+        logarithms, counts = log_magnitudes(X)
+        #: Each column's geometric mean over its nonzero entries, which outliers barely move.
+        self.scales = np.exp(logarithms / np.maximum(counts, 1))
 
     def bound(self, gamma: Array) -> float:
         """The lower bound on the loss that γ proves; 0 if γ does not cancel or is out of range."""
         problem = self.problem
         value = float(problem.target @ gamma - problem.epsilon * np.abs(gamma).sum())
-        leftover = np.abs(self._leftover(gamma)).max() * np.ptp(problem.target) / 2
         in_range = np.all((problem.lower <= gamma) & (gamma <= problem.upper))
-        return value if in_range and leftover <= _CANCELLATION * value < np.inf else 0.0
+        proves = in_range and cancels(self._leftover(gamma), value, np.ptp(problem.target))
+        return value if proves else 0.0
 
     def cancelled(self, gamma: Array, budget: Budget) -> Array:
         """A γ close to this one that cancels, if moving its free entries can do that."""
@@ -71,13 +73,18 @@ class Evidence:
         return lsmr(matrix, leftover, atol=1e-13, btol=1e-13, maxiter=_PROJECTION_STEPS)[0]
 
 
+def cancels(leftover: Array, value: float, spread: float) -> bool:
+    """Whether (X'γ / scales, Σγ) is negligible beside t'γ - ε‖γ‖₁, given the targets' range."""
+    return bool(0 <= np.abs(leftover).max() * spread / 2 < _CANCELLATION * value < np.inf)
+
+
 def room_to_move(problem: SupportVectorProblem, beta: Array) -> Array:
     """How far each multiplier is from its bounds and from 0. It is free if that is positive."""
     return np.minimum(np.abs(beta), np.minimum(beta - problem.lower, problem.upper - beta))
 
 
-def typical_magnitudes(X: Matrix) -> Array:
-    """Each column's geometric mean over its nonzero entries, which outliers barely move."""
+def log_magnitudes(X: Matrix) -> tuple[Array, Array]:
+    """For each column, the sum of log |x| over its nonzero entries, and their number."""
     n, d = X.shape
     logarithms, counts = np.zeros(d), np.zeros(d)
     if sparse.issparse(X):
@@ -89,4 +96,4 @@ def typical_magnitudes(X: Matrix) -> Array:
             zero = X[part] == 0
             logarithms += np.log(np.abs(X[part]) + zero).sum(axis=0)
             counts += len(zero) - zero.sum(axis=0)
-    return np.exp(logarithms / np.maximum(counts, 1))
+    return logarithms, counts

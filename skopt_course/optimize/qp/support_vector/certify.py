@@ -45,7 +45,7 @@ def assess(
     size = np.abs(beta).sum(-1)
     dual = np.vecdot(problem.target, beta) - problem.epsilon * size - dual_norm / 2
     primal = primal_norm / 2 + (0.0 if problem.is_hard else total_loss(problem, residual))
-    valid = (abs(beta.sum(-1)) <= _ROUNDING * size) & np.isfinite(primal)
+    valid = is_balanced(beta.sum(-1), size) & np.isfinite(primal)
     return Figures(intercept, residual, primal, dual, kkt_violation(problem, beta, residual), valid)
 
 
@@ -106,10 +106,19 @@ def _gap_is_closed(problem: SupportVectorProblem, found: Figures, norm: Any, tol
     return bool(is_tube and abs(primal - found.dual) <= tol * primal)
 
 
+def is_balanced(total: Any, size: Any) -> Any:
+    """Whether Σβ is zero, given Σ|β|."""
+    return abs(total) <= _ROUNDING * size
+
+
 def target_scale(problem: SupportVectorProblem) -> float:
-    """The unit of ``tol``: 1, as in libsvm, unless the targets span less than labels or far more."""
-    spread = float(problem.target.max() - problem.target.min()) / 2
-    return max(min(1.0, spread), _FINEST_UNIT * spread) or 1.0
+    """The unit of ``tol`` for this problem."""
+    return scale_of(problem.target.max() - problem.target.min())
+
+
+def scale_of(spread: float) -> float:
+    """1, as in libsvm, unless the targets' range is less than that of labels, or far more."""
+    return float(max(min(1.0, spread / 2), _FINEST_UNIT * spread / 2)) or 1.0
 
 
 def total_loss(problem: SupportVectorProblem, residual: Array) -> Any:

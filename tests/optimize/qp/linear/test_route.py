@@ -6,11 +6,11 @@ from scipy import sparse
 
 from skopt_course.optimize._runtime.budget import Budget
 from skopt_course.optimize.qp.linear import (
+    driver,
     route,
     solve_interior_point,
     solve_linear,
     solve_wide,
-    tall,
 )
 from tests.optimize.qp.linear.problems import DEFAULT, classification, noisy_plane
 
@@ -38,7 +38,7 @@ def test_slow_coordinate_ascent_hands_over(problem, monkeypatch):
 
 
 def test_a_stalled_interior_point_method_hands_over(problem, monkeypatch):
-    monkeypatch.setattr(tall, "_LAST_GAP", 0.1)
+    monkeypatch.setattr(driver, "_LAST_GAP", 0.1)
     certificate = solve_linear(problem, DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("coordinate-ascent", True)
 

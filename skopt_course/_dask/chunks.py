@@ -1,0 +1,161 @@
+"""From the Dask arguments of ``fit`` to checked blocks (X, y, weights), or to data in memory."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from scipy import sparse
+from sklearn.base import BaseEstimator, is_regressor
+from sklearn.utils.validation import validate_data
+
+from .._estimator.data import check_chunk
+from ..optimize._runtime.blocks import States
+from ..optimize._runtime.memory import require_memory
+from ..optimize._typing import Array, Matrix
+from . import is_dask
+from .blocks import DaskBlocks, tasks
+
+#: Copies of X that an in-memory fit holds: the chunks, their union and the solver's own.
+_COPIES = 3
+
+
+def parts_of(data: Any) -> list[Delayed]:
+    """A collection's chunks of whole rows."""
+    if isinstance(data, da.Array):
+        whole_rows = data.rechunk(dict.fromkeys(range(1, data.ndim), -1)) if data.ndim > 1 else data
+        return list(whole_rows.to_delayed().ravel())
+    return list(data.to_delayed())
+
+
+def example_row(X: Any) -> Any:
+    """One row of zeros with the columns of X, their names included."""
+    if X.ndim != 2:
+        raise ValueError(f"X must have 2 dimensions, rows and features; got {X.ndim}.")
+    if not isinstance(X, da.Array):
+        import pandas as pd
+
+        return pd.DataFrame(np.zeros((1, len(X.columns))), columns=X.columns).astype(
+            {name: np.float32 for name, dtype in X.dtypes.items() if dtype == np.float32}
+        )
+    if math.isnan(X.shape[1]):
+        raise ValueError("The number of columns of X is unknown. Call X.compute_chunk_sizes().")
+    return np.zeros((1, X.shape[1]), X.dtype if X.dtype.kind == "f" else float)
+
+
+@dataclass(frozen=True)
+class Chunks:
+    """Training data on Dask. Each block is a checked tuple (X, y, weights); y may be None."""
+
+    blocks: DaskBlocks
+    lengths: list[int]
+    n_features: int
+
+    @classmethod
+    def of(cls, estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any) -> "Chunks":
+        """Check the arguments of ``fit`` where they live, and record the features."""
+        example = example_row(X)
+        needs_y = estimator.__sklearn_tags__().target_tags.required
+        if needs_y and y is None:
+            raise ValueError(f"{type(estimator).__name__} requires y to be passed, but it is None.")
+        validate_data(estimator, example)
+        parts = dask.persist(*parts_of(X))
+        lengths = _lengths(parts)
+        if not sum(lengths):
+            raise ValueError("X has no rows.")
+        if np.isscalar(sample_weight):
+            sample_weight = da.full(sum(lengths), sample_weight, chunks=(tuple(lengths),))
+        labels = _cut_like(lengths, y if needs_y else None, "y")
+        weights = _cut_like(lengths, sample_weight, "sample_weight")
+        inputs = list(zip(parts, labels, weights, strict=True))
+        blocks = DaskBlocks.computed(check_chunk, inputs, is_regressor(estimator))
+        if not any(blocks.apply(_has_weight, None)[1]):
+            raise ValueError("Every sample_weight is zero. At least one must be positive.")
+        return cls(blocks, lengths, example.shape[1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return sum(self.lengths), self.n_features
+
+    def collect(
+        self,
+        function: Callable[..., Any],
+        states: Sequence[States],
+        *arguments: Any,
+        shape: tuple[float, ...] = (),
+        dtype: Any = np.float64,
+        selects: bool = False,
+    ) -> da.Array:
+        """The lazy array of ``function(block, *its states, *arguments)`` for all blocks.
+
+        Each result has ``shape`` for each of the block's rows or, if it ``selects``, for some.
+        """
+        parts = tasks(function, list(zip(self.blocks.blocks, *states, strict=True)), *arguments)
+        lengths = [math.nan] * len(parts) if selects else self.lengths
+        return stacked(parts, lengths, shape, dtype)
+
+
+def stacked(
+    parts: Sequence[Delayed], lengths: Sequence[float], shape: tuple[float, ...], dtype: Any
+) -> da.Array:
+    """The Dask array with these chunks of rows."""
+    pairs = zip(parts, lengths, strict=True)
+    arrays = [da.from_delayed(part, (n, *shape), dtype) for part, n in pairs]
+    return da.concatenate(arrays, allow_unknown_chunksizes=True)
+
+
+def gathered(name: str, remedy: str, X: Any, *others: Any) -> tuple[Any, ...]:
+    """X and the other arguments in memory, unless X is too large for that."""
+    example = example_row(X)
+    is_known = isinstance(X, da.Array) and not math.isnan(X.shape[0])
+    n_rows = X.shape[0] if is_known else sum(_lengths(parts_of(X)))
+    size = 8.0 * n_rows * example.shape[1]
+    if isinstance(X, da.Array) and sparse.issparse(X._meta):
+        size = 12.0 * sum(dask.compute(*(part.nnz for part in parts_of(X))))
+    require_memory(_COPIES * size, f"{name} fits in memory, and X with {n_rows:,} rows", remedy)
+    return dask.compute(X, *others, traverse=False)
+
+
+def _lengths(parts: Sequence[Delayed]) -> list[int]:
+    return list(dask.compute(*tasks(_length, [(part,) for part in parts])))
+
+
+def _length(part: Matrix) -> int:
+    return part.shape[0]
+
+
+def _has_weight(block: tuple[Matrix, Array, Array], _: None) -> tuple[None, bool]:
+    return None, bool(block[2].any())
+
+
+def _cut_like(lengths: list[int], values: Any, name: str) -> Sequence[Delayed | None]:
+    """One value for each row, from any container and chunking, in chunks of these lengths."""
+    if values is None:
+        return [None] * len(lengths)
+    if is_dask(values):
+        parts = dask.persist(*parts_of(values))
+        own = _lengths(parts)
+    else:
+        parts = [dask.delayed(np.atleast_1d(np.asarray(values)), traverse=False)]
+        own = [len(np.atleast_1d(values))]
+    if sum(own) != sum(lengths):
+        raise ValueError(f"X has {sum(lengths):,} rows, but {name} has {sum(own):,}.")
+    if own == lengths:
+        return parts
+    ends, own_ends, cut = np.cumsum(lengths), np.cumsum(own), []
+    for end, length in zip(ends, lengths, strict=True):
+        pieces = [
+            dask.delayed(_piece)(part, max(end - length - (stop - n), 0), end - (stop - n))
+            for part, n, stop in zip(parts, own, own_ends, strict=True)
+            if stop - n <= end and end - length <= stop
+        ]
+        cut.append(dask.delayed(np.concatenate)(pieces))
+    return cut
+
+
+def _piece(part: Any, start: int, stop: int) -> Array:
+    return np.array(np.asarray(part)[start:stop])

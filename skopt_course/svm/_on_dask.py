@@ -1,0 +1,85 @@
+"""`SoftMarginSVC`'s problems, stated chunk by chunk, and its attributes as lazy arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._dask.chunks import Chunks
+from .._dask.support_vectors import Block, LinearProblems, linear_gram
+from ..optimize._runtime.blocks import Blocks
+from ..optimize._typing import Array
+from ..optimize.qp.linear.scattered import ScatteredSolution
+from ..optimize.qp.support_vector import SupportVectorProblem
+from ._classes import Classes, Labels
+
+
+class PairProblems(LinearProblems):
+    """The one-vs-one problems of a classifier."""
+
+    def __init__(self, chunks: Chunks, class_weight: Any) -> None:
+        super().__init__(chunks)
+        counted = [counts for counts in chunks.blocks.apply(_count_labels, None)[1] if counts]
+        labels, weights = (np.concatenate(part) for part in zip(*counted, strict=True))
+        self.labels = Labels.of(labels, weights, class_weight)
+        self.classes, _ = chunks.blocks.apply(_sort_into_classes, None, self.labels)
+
+    def problem(self, pair: int, C: float) -> Blocks:
+        """The blocks of one pair's problem."""
+        return self.chunks.blocks.map_with(_pair_problem, self.classes, pair, C, self.origin)
+
+    def attributes(self, solutions: Sequence[ScatteredSolution]) -> dict[str, Any]:
+        """The fitted attributes that are about rows."""
+        chunks, k = self.chunks, len(self.labels.labels)
+        betas = chunks.blocks.zip(self.classes, *(solution.beta for solution in solutions))
+        table, _ = chunks.blocks.apply(_class_table, betas)
+        members, _ = chunks.blocks.apply(_members, self.classes)
+        planes = [(solution.coef, solution.intercept) for solution in solutions]
+        slack = chunks.collect(_class_slacks, [self.classes], planes, shape=(k - 1,))
+        multipliers = abs(chunks.collect(_transposed, [table], shape=(k - 1,)))
+        return self._support(table, members, k - 1, k) | {
+            "slack_": slack[:, 0] if k == 2 else slack.T,
+            "multipliers_": multipliers[:, 0] if k == 2 else multipliers.T,
+        }
+
+
+def _count_labels(block: Block, _: None) -> tuple[None, tuple[Array, Array] | None]:
+    _, y, weights = block
+    if not len(y):
+        return None, None
+    labels, codes = np.unique(y, return_inverse=True)
+    # Repeated, because a chunk with few rows of each class is no sign of a regression target.
+    check_classification_targets(labels.repeat(3))
+    return None, (labels, np.bincount(codes, weights))
+
+
+def _sort_into_classes(block: Block, _: None, labels: Labels) -> tuple[Classes, None]:
+    return Classes.among(labels, block[1], block[2]), None
+
+
+def _pair_problem(
+    block: Block, classes: Classes, position: int, C: float, origin: Array
+) -> SupportVectorProblem:
+    pair = classes.pairs[position]
+    gram = linear_gram(block[0], pair.rows, origin)
+    return SupportVectorProblem.classification(gram, pair.signs, C * pair.weights)
+
+
+def _class_table(block: Block, state: tuple[Any, ...]) -> tuple[Array, None]:
+    classes, *betas = state
+    return classes.table(betas), None
+
+
+def _members(block: Block, classes: Classes) -> tuple[list[Array], None]:
+    return classes.members, None
+
+
+def _transposed(block: Block, table: Array) -> Array:
+    return table.T
+
+
+def _class_slacks(block: Block, classes: Classes, planes: list[tuple[Array, float]]) -> Array:
+    pairs = zip(classes.pairs, planes, strict=True)
+    margins = (pair.signs * ((block[0] @ w)[pair.rows] + b) for pair, (w, b) in pairs)
+    return classes.table(np.maximum(1 - margin, 0) for margin in margins).T
