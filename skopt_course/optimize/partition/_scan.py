@@ -9,12 +9,13 @@ Positions are unsigned where they index in a hot loop: a signed one is tested fo
 
 import math
 
-from numba import uint64
+import numpy as np
+from numba import intp, uint64
 
 from .._runtime.jit import compiled, compiled_in_place
-from .._runtime.simd import full, lanes, load, maximum, minimum, store, where_greater, width
+from .._runtime.simd import aligned, full, lanes, load, maximum, minimum, store, where_greater, width
 from .._typing import Array
-from ._lanewise import magnitude, square_root
+from ._lanewise import (QUAD, add_quad, lane_sum, load_quad, load_some, magnitude, square_root, store_transposed, zero_quad,)
 
 #: The spacing of float32, which is twice the error of one operation.
 _SPACING = 2.0**-23
@@ -25,7 +26,19 @@ _UNDERFLOW, _FAR = 1e-15, 1e37
 _SLACK = 1e-9
 #: The lines of a panel after its features.
 _BEST, _SECOND, _LABEL, _LENGTH = range(4)
-EXTRA_LINES, LANES = 4, lanes("float32")
+_EXTRA_LINES = 4
+
+#: The centres feature by feature and in the panel's units, and the origin and size of those units.
+Frame = tuple[Array, Array, Array, float]
+#: A panel, and a number for each centre.
+Scratch = tuple[Array, Array]
+
+
+def new_scratch(k: int, d: int) -> Scratch:
+    """The working memory of one thread."""
+    panel = aligned((d + _EXTRA_LINES, lanes(np.float32)), np.float32)
+    panel.fill(0)
+    return panel, np.empty(k)
 
 
 @compiled_in_place
@@ -121,18 +134,77 @@ _decide = compiled(_decide, exact=True, allocates=False)
 
 
 @compiled_in_place
-def _enter(x: Array, weight: float, centre: Array, anchor: Array, sums: Array, p: int) -> float:
-    """Return a row's distance to a centre and, for a mean, add the row to its sums."""
-    total = 0.0
-    if p == 2:
-        for f in range(len(x)):
-            step = x[f] - centre[f]
-            total += step * step
-            sums[f] += weight * (x[f] - anchor[f])
-    else:
-        for f in range(len(x)):
-            total += abs(x[f] - centre[f])
-    return total
+def _enter(
+    X: Array,
+    weights: Array,
+    rows: Array,
+    sign: float,
+    labels: Array,
+    p: int,
+    centres: Array,
+    anchors: Array,
+    sums: Array,
+    distances: Array,
+) -> None:
+    """Measure some rows against their centres and, for a mean, add them to the centres' sums.
+
+    The centres, anchors and sums are padded with zeros to whole quads.
+    """
+    d, stride = X.shape[1], centres.shape[1]
+    for i in rows:
+        row, total = uint64(i), zero_quad()
+        start, own = i * d, labels[row] * stride
+        if p == 2:
+            weight = sign * weights[row]
+            for f in range(0, d, QUAD):
+                x = load_some(X, start + f, d - f)
+                step = x - load_quad(centres, own + f)
+                total += step * step
+                add_quad(sums, own + f, (x - load_quad(anchors, own + f)) * weight)
+        else:
+            for f in range(0, d, QUAD):
+                total += magnitude(load_some(X, start + f, d - f) - load_quad(centres, own + f))
+        distances[row] = lane_sum(total)
+
+
+@compiled_in_place
+def _pack(X: Array, rows: Array, origin: Array, shrink: float, panel: Array) -> None:
+    """Transpose some rows into a panel, in its units. Past the last row, it is repeated."""
+    d, w, last = X.shape[1], width(panel), len(rows) - 1
+    for lane in range(0, len(rows), QUAD):
+        a0, a1 = d * rows[lane], d * rows[min(lane + 1, last)]
+        a2, a3 = d * rows[min(lane + 2, last)], d * rows[min(lane + 3, last)]
+        for f in range(0, d, QUAD):
+            o = load_quad(origin, f)
+            x0, x1 = load_some(X, a0 + f, d - f) - o, load_some(X, a1 + f, d - f) - o
+            x2, x3 = load_some(X, a2 + f, d - f) - o, load_some(X, a3 + f, d - f) - o
+            patch = x0 * shrink, x1 * shrink, x2 * shrink, x3 * shrink
+            store_transposed(panel, f * w + lane, w, patch)
+
+
+@compiled_in_place
+def _search(
+    X: Array, rows: Array, p: int, frame: Frame, scratch: Scratch, found: Array, bounds: Array
+) -> None:
+    """Set ``found[m]`` to the nearest centre of row ``rows[m]``, and renew that row's bound."""
+    columns, scaled, origin, unit = frame
+    panel, totals = scratch
+    d = X.shape[1]
+    error = (d + 8) * _SPACING
+    for first in range(0, len(rows), width(panel)):
+        some = rows[first : first + width(panel)]
+        _pack(X, some, origin, 1 / unit, panel)
+        _screen(scaled, p, panel)
+        for lane in range(len(some)):
+            row, label = uint64(some[lane]), int(panel[uint64(d + _LABEL), lane])
+            noise = 2 * _SPACING * panel[uint64(d + _LENGTH), lane] + _UNDERFLOW
+            bound = panel[uint64(d + _SECOND), lane] * (1 - error) - noise
+            if panel[uint64(d + _BEST), lane] * (1 + error) + noise < bound:
+                bounds[row] = bound * unit
+            else:
+                label, second = _decide(X[row], columns, p, totals)
+                bounds[row] = second * (1 - _SLACK)
+            found[uint64(first + lane)] = label
 
 
 @compiled_in_place
@@ -140,7 +212,9 @@ def reassign(
     X: Array,
     weights: Array,
     p: int,
-    frame: tuple[Array, Array, Array, Array, Array, float],
+    centres: Array,
+    anchors: Array,
+    frame: Frame,
     drift: Array,
     old_labels: Array,
     old_bounds: Array,
@@ -148,53 +222,38 @@ def reassign(
     distances: Array,
     bounds: Array,
     sums: Array,
-    scratch: tuple[Array, Array, Array],
+    queues: Array,
+    scratch: Scratch,
 ) -> None:
     """Fill the labels, distances and bounds of some rows; ``old_labels`` may be empty.
 
-    Few rows move, so each is summed for its old centre in the pass that measures it, and taken
-    out again if it does move.
+    It works on as many rows at a time as a queue holds, which stay in the cache. Few rows move, so
+    each is summed for its old centre in the pass that measures it, and taken out if it does move.
     """
-    centres, anchors, columns, scaled, origin, unit = frame
-    panel, queue, totals = scratch
-    n, d = X.shape
-    is_warm, error, shrink = len(old_labels) > 0, (d + 8) * _SPACING, 1 / unit
-    i = 0
-    while i < n:
-        waiting = 0
-        while i < n and waiting < width(panel):
-            row = uint64(i)
-            queue[uint64(waiting)] = i
-            i += 1
-            if is_warm:
-                j = uint64(old_labels[row])
-                distance = _enter(X[row], weights[row], centres[j], anchors[j], sums[j], p)
-                bound = max(old_bounds[row] - drift[j], 0.0)
-                labels[row], distances[row], bounds[row] = j, distance, bound
-                waiting += not distance < (bound if p == 1 else bound * bound)
-            else:
-                waiting += 1
-        for lane in range(waiting):
-            x = X[uint64(queue[lane])]
-            for f in range(d):
-                panel[f, lane] = (x[f] - origin[f]) * shrink
-        _screen(scaled, p, panel)
-        for lane in range(waiting):
-            row, j = uint64(queue[lane]), uint64(panel[d + _LABEL, lane])
-            noise = 2 * _SPACING * panel[d + _LENGTH, lane] + _UNDERFLOW
-            bound = panel[d + _SECOND, lane] * (1 - error) - noise
-            if panel[d + _BEST, lane] * (1 + error) + noise < bound:
-                bounds[row] = bound * unit
-            else:
-                label, second = _decide(X[row], columns, p, totals)
-                j, bounds[row] = uint64(label), second * (1 - _SLACK)
-            if is_warm:
-                old = uint64(labels[row])
-                if old == j:
-                    continue
-                _enter(X[row], -weights[row], centres[old], anchors[old], sums[old], p)
-            labels[row] = j
-            distances[row] = _enter(X[row], weights[row], centres[j], anchors[j], sums[j], p)
+    queue, found, is_warm = queues[0], queues[1], len(old_labels) > 0
+    for first in range(0, len(X), len(queue)):
+        n = min(len(queue), len(X) - first)
+        for m in range(n):
+            queue[m] = first + m
+        if is_warm:
+            _enter(X, weights, queue[:n], 1.0, old_labels, p, centres, anchors, sums, distances)
+            doubtful = uint64(0)
+            for row in range(uint64(first), uint64(first + n)):
+                labels[row] = old_labels[row]
+                bound = bounds[row] = max(old_bounds[row] - drift[uint64(old_labels[row])], 0.0)
+                queue[doubtful] = row
+                doubtful += uint64(distances[row] >= (bound if p == 1 else bound * bound))
+            n = intp(doubtful)
+        _search(X, queue[:n], p, frame, scratch, found, bounds)
+        moved = uint64(0)
+        for m in range(n):
+            row = uint64(queue[m])
+            labels[row], queue[moved] = found[m], row
+            moved += uint64(not is_warm or found[m] != old_labels[row])
+        movers = queue[: intp(moved)]
+        if is_warm:
+            _enter(X, weights, movers, -1.0, old_labels, p, centres, anchors, sums, distances)
+        _enter(X, weights, movers, 1.0, labels, p, centres, anchors, sums, distances)
 
 
 @compiled_in_place

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._runtime.blocks import add_up
 from .._runtime.threads import parallel_map, spans
 from .._typing import Array, Matrix
 from .distances import for_each_table
 from .rows import Rows, coarse, dense, is_tiny, prepare
 
 #: A thread's task is about this many operations, so that waking the thread pays.
-_TASK_WORK = 2**22
+_TASK_WORK = 2**23
 #: What a row costs beside its features, and a feature beside its centres, in such operations.
 _ROW_OVERHEAD, _FEATURE_OVERHEAD = 6, 16
 #: Each task has its own sums for every cluster. With this many rows to a cluster they stay small.
 _ROWS_PER_CLUSTER = 16
+#: The rows handled together fit in the second cache, and are enough to fill several panels.
+_TILE_ENTRIES, _SHORTEST_TILE, _LONGEST_TILE = 2**15, 256, 1024
 
 
 class Assignment(NamedTuple):
@@ -83,34 +86,33 @@ def _fill_from_tables(rows: Rows, old: Assignment | None, new: Assignment, p: in
 def _fill_by_scanning(rows: Rows, old: Assignment | None, new: Assignment, p: int) -> Tally:
     loops, centres = _loops(), new.centres
     (k, d), n = centres.shape, len(rows.weights)
-    origin, scaled, drift = np.zeros(d), np.full((k + -k % 4, d), np.inf, np.float32), np.empty(k)
-    unit = loops.fill_frame(centres, origin, scaled)
+    wide = d + -d % loops.QUAD
+    origin, scaled = np.zeros(wide), np.full((k + -k % 4, d), np.inf, np.float32)
+    frame = (centres.T.copy(), scaled, origin, loops.fill_frame(centres, origin, scaled))
+    padded, drift = np.zeros((k, wide)), np.empty(k)
+    padded[:, :d] = centres
     # Summing x - anchor loses nothing to an offset, and short anchors keep whole numbers exact.
-    anchors = coarse(centres)
-    frame = (centres, anchors, centres.T.copy(), scaled, origin, unit)
+    anchors = coarse(padded)
     if old is None:
         old = Assignment(centres, new.labels[:0], new.distances[:0], new.bounds[:0])
     loops.fill_drift(old.centres, centres, p, drift)
-    parts = spans(n, -(-n // _task_count(n, d, k)))
-    sizes, traffic = np.zeros((len(parts), k)), np.zeros((len(parts), k), np.intp)
-    sums = np.zeros((len(parts), k, d if p == 2 else 0))
+    tile = min(max(_TILE_ENTRIES // d, _SHORTEST_TILE), _LONGEST_TILE)
 
-    def scan(task: int) -> float:
-        part = parts[task]
+    def scan(part: slice) -> Tally:
         weights, before = rows.weights[part], old.labels[part]
         labels, distances = new.labels[part], new.distances[part]
-        panel = np.zeros((d + loops.EXTRA_LINES, loops.LANES), np.float32)
-        scratch = (panel, np.empty(loops.LANES, np.intp), np.empty(k))
-        known = (drift, before, old.bounds[part])
-        found = (labels, distances, new.bounds[part], sums[task])
-        loops.reassign(rows.X[part], weights, p, frame, *known, *found, scratch)
-        return loops.count(weights, before, labels, distances, sizes[task], traffic[task])
+        sizes, traffic, sums = np.zeros(k), np.zeros(k, np.intp), np.zeros((k, wide * (p == 2)))
+        known = (p, padded, anchors, frame, drift, before, old.bounds[part])
+        found = (labels, distances, new.bounds[part], sums)
+        scratch = (np.empty((2, tile), np.intp), loops.new_scratch(k, d))
+        loops.reassign(rows.X[part], weights, *known, *found, *scratch)
+        cost = loops.count(weights, before, labels, distances, sizes, traffic)
+        return Tally(cost, sizes, traffic, sums)
 
-    cost = sum(parallel_map(scan, range(len(parts))))
-    size, total = sum(sizes[1:], sizes[0]), sum(sums[1:], sums[0])
+    cost, sizes, traffic, sums = add_up(parallel_map(scan, spans(n, -(-n // _task_count(n, d, k)))))
     if p == 2:
-        total += size[:, None] * anchors
-    return Tally(cost, size, sum(traffic[1:], traffic[0]), total)
+        sums = (sums + sizes[:, None] * anchors)[:, :d]
+    return Tally(cost, sizes, traffic, sums)
 
 
 def _task_count(n: int, d: int, k: int) -> int:
