@@ -45,6 +45,11 @@ def measure(call: Callable[[], Any], *, quick: bool = False, least_runs: int = 1
     return Measurement(result, min(times), peak)
 
 
+def peak_resident_mb() -> float:
+    """The most memory that this process has ever held; NaN on systems other than Linux."""
+    return _status_mb("VmHWM")
+
+
 def _reset_peak() -> float:
     """Hand freed memory back, so that reusing it counts, and return what remains resident."""
     gc.collect()

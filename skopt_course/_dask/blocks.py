@@ -1,7 +1,10 @@
 """Blocks of rows that stay on Dask's workers.
 
-Each step is a task whose inputs are a block and its last state. Steps change neither, so if a
-worker dies, Dask computes its blocks and states again from the same tasks.
+Each step is a task whose inputs are blocks and their last states. Steps change neither, so if a
+worker dies, Dask computes what it held again from the same tasks.
+
+A task costs Dask milliseconds, and a fit has hundreds of rounds. So the blocks are kept in
+*groups*, about one for each thread of the cluster, and a task works through a whole group.
 """
 
 import sys
@@ -21,15 +24,15 @@ from ..optimize._runtime.threads import single_threaded_blas
 
 
 @dataclass(frozen=True)
-class Held:
-    """A task's result: the part that stays on its worker, and the summary that may leave."""
+class _Held:
+    """A task's result: for each block, what stays on the worker and the summary that may leave."""
 
-    value: Any
-    summary: Any = None
+    values: Sequence[Any]
+    summaries: Sequence[Any] = ()
 
     def __sizeof__(self) -> int:
         # Dask weighs moving a task by its inputs' size, and takes an unknown object to be tiny.
-        return _size(self.value, set())
+        return _size(self.values, set())
 
 
 def _size(value: Any, seen: set[int]) -> int:
@@ -53,71 +56,92 @@ class _Call:
     def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
         self.function, self.arguments = function, arguments
 
-    def __call__(self, *inputs: Any) -> Any:
-        values = (item.value if isinstance(item, Held) else item for item in inputs)
+    def on_block(self, position: int, *groups: _Held | None) -> Any:
+        values = (group and group.values[position] for group in groups)
         with single_threaded_blas(), np.errstate(all="ignore"):
             return self.function(*values, *self.arguments)
 
+    def keeping_all(self, blocks: _Held, *states: _Held | None) -> _Held:
+        return _Held([self.on_block(i, blocks, *states) for i in range(len(blocks.values))])
 
-def tasks(
-    function: Callable[..., Any],
-    inputs: Sequence[Sequence[Any]],
-    *arguments: Any,
-    finish: Callable[[Any], Any] | None = None,
-) -> list[Delayed]:
-    """One task ``finish(function(*values, *arguments))`` for each group of held or plain inputs."""
-    call, name = _Call(function, arguments), getattr(function, "__name__", "task").strip("_")
-    run, token = dask.delayed(partial(_run, call, finish), name=name), uuid4().hex
-    return [run(*group, dask_key_name=(f"{name}-{token}", i)) for i, group in enumerate(inputs)]
+    def keeping_states(self, blocks: _Held, states: _Held | None) -> _Held:
+        return _Held(*zip(*self.keeping_all(blocks, states).values, strict=True))
 
 
-def _run(call: _Call, finish: Callable[[Any], Any] | None, *inputs: Any) -> Any:
-    result = call(*inputs)
-    return result if finish is None else finish(result)
+def _tasks(name: str, function: Callable[..., Any], *inputs: Sequence[Any]) -> list[Delayed]:
+    task, key = dask.delayed(partial(function), name=name), f"{name.strip('_')}-{uuid4().hex}"
+    columns = enumerate(zip(*inputs, strict=True))
+    return [task(*arguments, dask_key_name=(key, i)) for i, arguments in columns]
 
 
-def _hold_state(result: tuple[Any, Any]) -> Held:
-    return Held(*result)
+def _hold(*values: Any) -> _Held:
+    return _Held(values)
 
 
-def _as_tuple(*values: Any) -> tuple[Any, ...]:
-    return values
+def _zipped(*states: _Held) -> _Held:
+    return _Held(list(zip(*(state.values for state in states), strict=True)))
 
 
-def _summary(held: Held) -> Any:
-    return held.summary
+def _summaries(held: _Held) -> Sequence[Any]:
+    return held.summaries
 
 
 @dataclass(frozen=True)
 class DaskBlocks:
-    """`Blocks` on the active Dask scheduler. Its `States` is a list of tasks that are held."""
+    """`Blocks` on the active Dask scheduler. Its `States` is a list of one task for each group."""
 
-    blocks: Sequence[Delayed]
+    groups: Sequence[Delayed]
+    #: The positions of each group's blocks. Summaries come back in the order of these positions.
+    members: Sequence[Sequence[int]]
 
     @classmethod
-    def computed(
-        cls, function: Callable[..., Any], inputs: Sequence[Sequence[Any]], *arguments: Any
-    ) -> "DaskBlocks":
-        """The blocks that `tasks` compute."""
-        return cls(dask.persist(*tasks(function, inputs, *arguments, finish=Held)))
+    def of(cls, blocks: Sequence[Any], members: Sequence[Sequence[int]]) -> "DaskBlocks":
+        """Gather blocks into these groups."""
+        return cls(dask.persist(*cls((), members).as_states(blocks)), members)
+
+    def as_states(self, values: Sequence[Any]) -> States:
+        """One given value for each block."""
+        return [dask.delayed(_hold)(*(values[i] for i in group)) for group in self.members]
 
     def apply(self, step: Step, states: States, *arguments: Any) -> tuple[States, list[Any]]:
         """See `Blocks.apply`."""
-        inputs = list(zip(self.blocks, states or [None] * len(self.blocks), strict=True))
-        held = dask.persist(*tasks(step, inputs, *arguments, finish=_hold_state))
-        summary = dask.delayed(_summary, name="summary")
-        return held, list(dask.compute(*map(summary, held), optimize_graph=False))
-
-    def map_with(
-        self, function: Callable[..., Any], states: States, *arguments: Any
-    ) -> "DaskBlocks":
-        """New blocks ``function(block, state, *arguments)``."""
-        return self.computed(function, list(zip(self.blocks, states, strict=True)), *arguments)
-
-    def zip(self, *states: States) -> States:
-        """Several states of each block as one, a tuple."""
-        return tasks(_as_tuple, list(zip(*states, strict=True)), finish=Held)
+        run, states = _Call(step, arguments).keeping_states, states or [None] * len(self.groups)
+        held = dask.persist(*_tasks(_name(step), run, self.groups, states), optimize_graph=False)
+        summaries = dask.compute(*_tasks("summaries", _summaries, held), optimize_graph=False)
+        return held, self._in_order(summaries)
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> "DaskBlocks":
         """See `Blocks.map`."""
-        return self.computed(function, [(block,) for block in self.blocks], *arguments)
+        return self.map_with(function, [], *arguments)
+
+    def map_with(
+        self, function: Callable[..., Any], states: Sequence[States], *arguments: Any
+    ) -> "DaskBlocks":
+        """New blocks ``function(block, *its states, *arguments)``."""
+        run = _Call(function, arguments).keeping_all
+        groups = dask.persist(*_tasks(_name(function), run, self.groups, *states))
+        return DaskBlocks(groups, self.members)
+
+    def lazily(
+        self, function: Callable[..., Any], states: Sequence[States], *arguments: Any
+    ) -> list[Delayed]:
+        """For each block, the task ``function(block, *its states, *arguments)``, not yet run."""
+        task = dask.delayed(partial(_Call(function, arguments).on_block), name=uuid4().hex)
+        groups = zip(self.members, self.groups, *states, strict=True)
+        return self._in_order([[task(i, *held) for i in range(len(m))] for m, *held in groups])
+
+    def zip(self, *states: States) -> States:
+        """Several states of each block as one, a tuple."""
+        return _tasks("zip", _zipped, *states)
+
+    def _in_order(self, by_group: Sequence[Sequence[Any]]) -> list[Any]:
+        pairs = (
+            pair
+            for group in zip(self.members, by_group, strict=True)
+            for pair in zip(*group, strict=True)
+        )
+        return [value for _, value in sorted(pairs, key=lambda pair: pair[0])]
+
+
+def _name(function: Callable[..., Any]) -> str:
+    return getattr(function, "__name__", "step")

@@ -18,7 +18,8 @@ from ..optimize._runtime.blocks import States
 from ..optimize._runtime.memory import require_memory
 from ..optimize._typing import Array, Matrix
 from . import is_dask
-from .blocks import DaskBlocks, tasks
+from .blocks import DaskBlocks
+from .placement import groups_of
 
 #: Copies of X that an in-memory fit holds: the chunks, their union and the solver's own.
 _COPIES = 3
@@ -71,8 +72,9 @@ class Chunks:
             sample_weight = da.full(sum(lengths), sample_weight, chunks=(tuple(lengths),))
         labels = _cut_like(lengths, y if needs_y else None, "y")
         weights = _cut_like(lengths, sample_weight, "sample_weight")
-        inputs = list(zip(parts, labels, weights, strict=True))
-        blocks = DaskBlocks.computed(check_chunk, inputs, is_regressor(estimator))
+        members = groups_of(parts, [8.0 * n * example.shape[1] for n in lengths])
+        raw = DaskBlocks.of(list(zip(parts, labels, weights, strict=True)), members)
+        blocks = raw.map(_check, is_regressor(estimator))
         if not any(blocks.apply(_has_weight, None)[1]):
             raise ValueError("Every sample_weight is zero. At least one must be positive.")
         return cls(blocks, lengths, example.shape[1])
@@ -94,7 +96,7 @@ class Chunks:
 
         Each result has ``shape`` for each of the block's rows or, if it ``selects``, for some.
         """
-        parts = tasks(function, list(zip(self.blocks.blocks, *states, strict=True)), *arguments)
+        parts = self.blocks.lazily(function, states, *arguments)
         lengths = [math.nan] * len(parts) if selects else self.lengths
         return stacked(parts, lengths, shape, dtype)
 
@@ -121,11 +123,15 @@ def gathered(name: str, remedy: str, X: Any, *others: Any) -> tuple[Any, ...]:
 
 
 def _lengths(parts: Sequence[Delayed]) -> list[int]:
-    return list(dask.compute(*tasks(_length, [(part,) for part in parts])))
+    return list(dask.compute(*map(dask.delayed(_length), parts)))
 
 
 def _length(part: Matrix) -> int:
     return part.shape[0]
+
+
+def _check(block: tuple[Any, Any, Any], y_numeric: bool) -> tuple[Matrix, Any, Array]:
+    return check_chunk(*block, y_numeric)
 
 
 def _has_weight(block: tuple[Matrix, Array, Array], _: None) -> tuple[None, bool]:

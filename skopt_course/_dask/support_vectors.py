@@ -49,7 +49,7 @@ class LinearProblems:
             ]
             return da.concatenate(parts, allow_unknown_chunksizes=True)
 
-        starts = np.cumsum([0, *chunks.lengths[:-1]]).tolist()
+        starts = chunks.blocks.as_states(np.cumsum([0, *chunks.lengths[:-1]]).tolist())
         return {
             "n_support_": np.sum(counts, axis=0),
             "support_": by_group(_indices, [starts], dtype=np.intp),

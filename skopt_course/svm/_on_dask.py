@@ -27,7 +27,7 @@ class PairProblems(LinearProblems):
 
     def problem(self, pair: int, C: float) -> Blocks:
         """The blocks of one pair's problem."""
-        return self.chunks.blocks.map_with(_pair_problem, self.classes, pair, C, self.origin)
+        return self.chunks.blocks.map_with(_pair_problem, [self.classes], pair, C, self.origin)
 
     def attributes(self, solutions: Sequence[ScatteredSolution]) -> dict[str, Any]:
         """The fitted attributes that are about rows."""
