@@ -2,8 +2,22 @@
 
 from ._certificate import Certificate
 from ._history import History
+from ._minimize import minimize
 from ._quadratic import Quadratic
 from ._result import Multipliers, Result, Status
+from .constrained import (
+    augmented_lagrangian,
+    barrier_method,
+    exact_penalty_method,
+    find_interior_point,
+    penalty_method,
+    rosen_gradient_projection,
+    sqp,
+)
+from .constrained.conditional import frank_wolfe
+from .constrained.feasible_sets import Ball, Box, Halfspace, Hyperplane, L1Ball, Simplex
+from .constrained.polyhedron import Polyhedron
+from .constrained.projected import projected_gradient
 from .qp import solve_qp
 from .unconstrained import (
     Armijo,
@@ -18,18 +32,35 @@ from .unconstrained import (
 
 __all__ = [
     "Armijo",
+    "Ball",
+    "Box",
     "Certificate",
     "FixedStep",
+    "Halfspace",
     "History",
+    "Hyperplane",
+    "L1Ball",
     "Multipliers",
+    "Polyhedron",
     "Quadratic",
     "Result",
+    "Simplex",
     "Status",
     "Wolfe",
+    "augmented_lagrangian",
+    "barrier_method",
     "conjugate_directions",
     "conjugate_gradient",
+    "exact_penalty_method",
+    "find_interior_point",
+    "frank_wolfe",
     "gradient_descent",
+    "minimize",
     "newton",
+    "penalty_method",
+    "projected_gradient",
     "quasi_newton",
+    "rosen_gradient_projection",
     "solve_qp",
+    "sqp",
 ]

@@ -1,0 +1,79 @@
+"""Jacobians and Hessians: estimating them within bounds, and algebra that keeps them sparse."""
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._arrays import as_floats
+from .._differences import STEPS, differentiate
+from .._typing import Array, Matrix
+
+#: Beyond this size a variable is taken for an offset, of which only this share is its length.
+_OFFSET, _OFFSET_SHARE = 1e3, 1e-4
+
+
+def lengths(x: Array, unit: float = 1.0) -> Array:
+    """For each variable, a distance over which the functions may be expected to change."""
+    size = np.abs(x)
+    return np.maximum(np.minimum(size, _OFFSET), unit) + _OFFSET_SHARE * size
+
+
+def differences(fun: Callable[[Array], Any], x: Array, lb: Array, ub: Array) -> Array:
+    """The Jacobian by central differences, from within the bounds."""
+    return differentiate(fun, x, lower=lb, upper=ub, steps=STEPS["3-point"] * lengths(x))
+
+
+def read_hessian(name: str, H: Any, n: int) -> Matrix:
+    """An array or a CSR array of shape (n, n), from either or from an operator."""
+    if isinstance(H, LinearOperator):
+        H = H @ np.eye(H.shape[1])
+    H = (
+        sparse.csr_array(H, dtype=float)
+        if sparse.issparse(H)
+        else np.atleast_2d(as_floats(name, H))
+    )
+    if H.shape != (n, n):
+        raise ValueError(f"{name} must have shape ({n}, {n}), not {H.shape}.")
+    return H
+
+
+def dense(matrix: Matrix) -> Array:
+    """The matrix as an array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def is_finite(matrix: Matrix) -> bool:
+    """Whether no entry is NaN or infinite."""
+    return bool(np.isfinite(matrix if isinstance(matrix, np.ndarray) else matrix.data).all())
+
+
+def stack(blocks: list[Matrix], n: int) -> Matrix:
+    """One block above the other; sparse if any is."""
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate([np.zeros((0, n)), *blocks])
+    return sparse.vstack([sparse.csr_array(block, dtype=float) for block in blocks], format="csr")
+
+
+def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
+    """diag(factors) · matrix."""
+    if isinstance(matrix, np.ndarray):
+        return factors[:, None] * matrix
+    return sparse.diags_array(factors, format="csr") @ matrix
+
+
+def diagonal(entries: Array, like: Matrix) -> Matrix:
+    """diag(entries), sparse if ``like`` is."""
+    if isinstance(like, np.ndarray):
+        return np.diag(entries)
+    return sparse.diags_array(entries, format="csr")
+
+
+def total(matrices: Iterable[Matrix | None]) -> Matrix | None:
+    """The sum, in which None stands for zero."""
+    terms = [matrix for matrix in matrices if matrix is not None]
+    return reduce(add, terms) if terms else None

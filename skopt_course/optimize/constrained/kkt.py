@@ -1,0 +1,159 @@
+"""How nearly a point meets the KKT conditions, measured so that units do not matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import nnls
+
+from .._arrays import largest
+from .._result import Multipliers
+from .._typing import Array
+from ..qp import solve_qp
+from .derivatives import dense, scale_rows
+from .problem import SMALL, Point
+
+#: Violations count this many times, since a small one can buy a large gain.
+FEASIBILITY_WEIGHT = 1e3
+#: An entry of the gradient is measured against its own terms plus this share of the largest,
+#: since terms that should be zero carry the rounding of the others.
+_FLOOR = 1e-4
+#: Terms this many times the objective's only cancel each other, and must excuse no error.
+_CANCELLING = 1e3
+#: The move that measures curvature, in lengths: short, but far above the noise of differences.
+_PROBE = 1e-4
+_TINY = 1e-300
+
+
+class Residuals(NamedTuple):
+    """The KKT conditions at a point, under given multipliers."""
+
+    #: The multipliers of the rows, and for each variable those of its bounds: upper - lower.
+    y: Array
+    z: Array
+    #: In the caller's units: the largest violation, the largest entry of ∇L, and Σ λᵢ·slackᵢ.
+    primal: float
+    dual: float
+    complementarity: float
+    #: Relative errors. The second covers both ∇L = 0 and complementarity.
+    infeasibility: float
+    stationarity: float
+
+    @property
+    def error(self) -> float:
+        """The smallest relative tolerance that the point meets."""
+        errors = (FEASIBILITY_WEIGHT * self.infeasibility, self.stationarity)
+        return np.inf if np.isnan(sum(errors)) else max(errors)
+
+    def multipliers(self, n_inequalities: int) -> Multipliers:
+        """The multipliers as a result holds them."""
+        y, z, m = self.y, self.z, n_inequalities
+        return Multipliers(y[:m], y[m:], np.where(z < 0, -z, 0.0), np.where(z > 0, z, 0.0))
+
+
+def infeasibility(point: Point) -> float:
+    """About how far x is from the feasible set, in its lengths."""
+    rows = point.problem.constraints
+    outside = np.abs(point.x - rows.clip(point.x)) / point.lengths
+    return max(largest(point.violations / (point.row_slopes + _TINY)), largest(outside))
+
+
+def measure(point: Point, y: Array, curvature: Array | float, z: Array | None = None) -> Residuals:
+    """Recompute the KKT conditions. ``curvature`` is what `sensitivity` gave near the point.
+
+    For each constraint, either its slack or its multiplier's share of ∇L has to be small.
+    """
+    rows, x = point.problem.constraints, point.x
+    y = np.where(rows.is_equality, y, np.maximum(y, 0.0))
+    gradient, magnitudes = point.lagrangian_gradient(y), abs(point.jacobian)
+    per_length = point.slope / point.lengths
+    terms = np.minimum(np.abs(y) @ magnitudes, _CANCELLING * per_length)
+    sizes = np.abs(point.gradient) + terms + _FLOOR * per_length + curvature + _TINY
+
+    pull = np.abs(gradient) / sizes
+    room = _room(point, -gradient) / point.lengths
+    slack = np.where(rows.is_equality, 0.0, np.maximum(-point.rows, 0.0))
+    shares = np.abs(y) * (magnitudes @ (1 / sizes))
+    errors = np.minimum(pull, room), np.minimum(shares, slack / (point.row_slopes + _TINY))
+    if z is None:
+        z = np.where(room <= pull, -gradient, 0.0)
+    held = z != 0
+    return Residuals(
+        y,
+        z,
+        primal=max(largest(point.violations), largest(x - rows.clip(x))),
+        dual=largest(gradient + z),
+        complementarity=float(y @ slack + np.abs(z[held]) @ _room(point, z)[held]),
+        infeasibility=infeasibility(point),
+        stationarity=largest(np.concatenate(errors)),
+    )
+
+
+def _room(point: Point, direction: Array) -> Array:
+    """How far each variable can move in the direction of this sign."""
+    rows = point.problem.constraints
+    return np.maximum(np.where(direction < 0, point.x - rows.lb, rows.ub - point.x), 0.0)
+
+
+def sensitivity(point: Point, y: Array) -> Array:
+    """How much each entry of ∇L changes when x moves by its lengths.
+
+    Where no constraint is active ∇f tends to zero, and only this says how small is small.
+    """
+    uneven = 1 + np.sqrt(2) * np.arange(len(point.x)) % 1  # So that no symmetry hides the change.
+    move = _PROBE * point.lengths * uneven / 2
+    up, down = _room(point, move), _room(point, -move)
+    move = np.where(up >= np.minimum(move, down), np.minimum(move, up), -np.minimum(move, down))
+    nearby = point.problem.at(point.x + move)
+    change = np.abs(nearby.lagrangian_gradient(y) - point.lagrangian_gradient(y)) / _PROBE
+    return np.where(np.isfinite(change), change, 0.0)
+
+
+def active_set(point: Point, tol: float) -> tuple[Array, Array, Array]:
+    """Which rows, lower bounds and upper bounds are within ``tol`` lengths of x, or violated."""
+    rows, near = point.problem.constraints, tol * point.lengths
+    active = rows.is_equality | (point.rows >= -tol * point.row_slopes)
+    return active, point.x - rows.lb <= near, rows.ub - point.x <= near
+
+
+def steepest_descent(point: Point, tol: float, units: Array | None = None) -> tuple[Array, Array]:
+    """Project -∇f onto the cone of directions that the active constraints allow.
+
+    Returns the projection d, and the rows' multipliers that leave the least of ∇L. Distances are
+    measured in ``units``, by default the point's lengths.
+    """
+    units = point.lengths if units is None else units
+    active, at_lower, at_upper = active_set(point, tol)
+    free_sign = point.problem.constraints.is_equality[active]
+    norms = abs(point.jacobian[active]) @ units + _TINY
+    A, size = scale_rows(point.jacobian[active], 1 / norms) * units, point.slope or 1.0
+    project = _project_dense if len(units) <= SMALL else _project_sparse
+    d, v = project(-point.gradient * units / size, A, free_sign, at_lower, at_upper)
+    y = np.zeros(len(active))
+    y[active] = size * v / norms
+    return size * units * d, y
+
+
+def _project_dense(
+    d: Array, A: Array, free_sign: Array, at_lower: Array, at_upper: Array
+) -> tuple[Array, Array]:
+    A, identity = dense(A), np.eye(len(d))
+    normals = np.concatenate([A, -A[free_sign], -identity[at_lower], identity[at_upper]])
+    if not len(normals):
+        return d, np.zeros(0)
+    weights = nnls(normals.T, d, maxiter=100 * len(normals))[0]
+    v = weights[: len(A)].copy()
+    v[free_sign] -= weights[len(A) : len(A) + free_sign.sum()]
+    d, binding = d - weights @ normals, normals[weights > 0]
+    # What the subtraction leaves may be mostly rounding, and must still lie along the face.
+    return d - np.linalg.lstsq(binding, binding @ d)[0], v
+
+
+def _project_sparse(
+    d: Array, A: Array, free_sign: Array, at_lower: Array, at_upper: Array
+) -> tuple[Array, Array]:
+    A, zero = sparse.csr_array(A), np.zeros(len(free_sign))
+    cone = (A[~free_sign], zero[~free_sign], A[free_sign], zero[free_sign])
+    walls = np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf)
+    result = solve_qp(sparse.eye_array(len(d)), -d, *cone, *walls)
+    return result.x, np.concatenate([result.multipliers.inequality, result.multipliers.equality])

@@ -1,0 +1,86 @@
+"""Following a constrained method to its end, and finding out why if that is no solution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import largest
+from .._loop import Run, Verdict
+from .._result import Result, Status
+from ..unconstrained import line
+from ..unconstrained.trouble import wrong_gradient
+from .derivatives import dense, differences
+from .kkt import infeasibility
+from .monitor import ENOUGH, Monitor
+from .problem import SMALL, Point, Problem, Step
+from .slacks import least_penalty
+
+#: A Jacobian is wrong if a row differs from its differences by this share.
+_MISMATCH = 1e-2
+#: How often the search for a feasible point moves off a saddle point of the violation.
+_ESCAPES = 3
+
+
+def follow(
+    run: Run, problem: Problem, steps: Iterator[Step], limit: int, patience: int, refit: bool
+) -> Result:
+    """The checked result of a method. See `Monitor` for the last two arguments."""
+    result = run.follow(Monitor(problem, run.tol, patience, refit).iterates(steps), limit)
+    own_limit = result.status == Status.ITERATION_LIMIT and run.budget.max_iter is None
+    if own_limit or result.status in (Status.STALLED, Status.UNBOUNDED):
+        with np.errstate(all="ignore"):
+            verdict = _diagnose(run, problem, result)
+        if verdict:
+            result.update(status=verdict.status, message=verdict.message)
+        result.update(nfev=run.objective.nfev, njev=run.objective.njev)
+    return result
+
+
+def _diagnose(run: Run, problem: Problem, result: Result) -> Verdict | None:
+    # Far out, a violation is lost in rounding. So it is the start that has to lead to feasibility.
+    point = problem.start if result.status == Status.UNBOUNDED else problem.at(result.x)
+    if len(point.x) <= SMALL and (verdict := _wrong_jacobian(point)):
+        return verdict
+    if infeasibility(point) > ENOUGH and is_trapped(run, point):
+        return infeasible(problem)
+    if result.status == Status.UNBOUNDED:
+        return None
+    inward = problem.constraints.clip(point.x - point.gradient * point.lengths**2 / point.scale)
+    return wrong_gradient(line.Point(problem.objective, point.x), inward - point.x)
+
+
+def infeasible(problem: Problem) -> Verdict:
+    """The verdict where the violation has a positive minimum."""
+    if problem.constraints.is_linear.all():
+        return Verdict(Status.INFEASIBLE, "The constraints contradict each other.")
+    return Verdict(
+        Status.INFEASIBLE,
+        "The violation of the constraints has a positive local minimum. If they are convex, no "
+        "point meets them all; if not, another x0 may find one.",
+    )
+
+
+def is_trapped(run: Run, point: Point) -> bool:
+    """Whether minimizing the violation alone ends at a minimum that is not zero."""
+    n = len(point.x)
+    for _ in range(_ESCAPES):
+        least = least_penalty(run, point, 1 / point.row_scales, weight=0.0)
+        if least.status != Status.SADDLE_POINT:
+            return least.success and infeasibility(point.problem.at(least.x[:n])) > ENOUGH
+        point = point.problem.at((least.x + 0.1 * least.direction)[:n])
+    return False
+
+
+def _wrong_jacobian(point: Point) -> Verdict | None:
+    rows = point.problem.constraints
+    if rows.is_linear.all():
+        return None
+    seen = differences(rows.values, point.x, rows.lb, rows.ub)
+    errors = np.abs(seen - dense(point.jacobian)) @ point.lengths / point.row_scales
+    if not largest(errors) > _MISMATCH:
+        return None
+    return Verdict(
+        Status.STALLED,
+        "The gradient of a constraint does not match its differences. Check each constraint's "
+        "jac and its sign, and that its fun is smooth.",
+    )

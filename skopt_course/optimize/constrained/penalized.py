@@ -1,0 +1,176 @@
+"""The subproblem of the penalty, barrier and multiplier methods: min f(x) + Σ ψ(cᵢ(x))."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .._arrays import largest
+from .._loop import Run
+from .._result import Status
+from .._typing import Array, Matrix
+from ..unconstrained import newton, quasi_newton
+from .derivatives import dense, scale_rows, stack
+from .monitor import AIM, has_escaped
+from .problem import SMALL, Point, Problem, Step
+
+#: From the rows c to Σ ψ(cᵢ), to each ψ'(cᵢ), which estimates a multiplier, and to each ψ''(cᵢ).
+Term: TypeAlias = Callable[[Array], tuple[float, Array, Array]]
+
+#: The limit on subproblems, and how many may fail to halve an error that is small already.
+SUBPROBLEMS, PATIENCE = 500, 3
+#: Below this share of its natural size, ε can change nothing that floating point shows.
+SMALLEST_EPS = 1e-20
+#: The default ε₀ holds the first solution to about this share of a length outside.
+_FIRST_EPS = 1e-2
+#: The step limits of one subproblem, for Newton's method and for L-BFGS.
+_NEWTON_STEPS, _LBFGS_STEPS = 200, 3000
+#: A subproblem ends after this many steps in a row that lower neither its value nor its gradient.
+_IDLE_STEPS = 3
+#: J'J is formed if that takes at most this many products for each entry of J and each variable.
+_FILL = 100
+
+
+def read_schedule(eps0: Any, tau: Any) -> None:
+    """Raise unless ε₀ and τ give a falling, positive sequence."""
+    if not (eps0 is None or (isinstance(eps0, Real) and 0 < float(eps0) < np.inf)):
+        raise ValueError(f"eps0 must be a positive number or None, not {eps0!r}.")
+    if not (isinstance(tau, Real) and 0 < float(tau) < 1):
+        raise ValueError(f"tau must be a number between 0 and 1, not {tau!r}.")
+
+
+class Rows:
+    """The constraints and then the finite bounds, as rows alike. A fixed variable is an equality."""
+
+    def __init__(self, problem: Problem) -> None:
+        rows, n = problem.constraints, len(problem.start.x)
+        fixed = rows.lb == rows.ub
+        lower = np.flatnonzero(np.isfinite(rows.lb) & ~fixed)
+        upper = np.flatnonzero(np.isfinite(rows.ub))
+        self.m, self.variables = len(rows), np.concatenate([lower, upper])
+        self.signs = np.repeat([-1.0, 1.0], [len(lower), len(upper)])
+        self.walls = np.concatenate([rows.lb[lower], rows.ub[upper]])
+        self.is_equality = np.concatenate([rows.is_equality, fixed[self.variables]])
+        places = np.arange(len(self.signs)), self.variables
+        E = sparse.csr_array((self.signs, places), (len(self.signs), n))
+        self._E = E.toarray() if n <= SMALL else E
+
+    def bounds(self, x: Array) -> Array:
+        """The rows that stand for bounds."""
+        return self.signs * (x[self.variables] - self.walls)
+
+    def values(self, point: Point) -> Array:
+        """All rows."""
+        return np.concatenate([point.rows, self.bounds(point.x)])
+
+    def jacobian(self, point: Point) -> Matrix:
+        """Their gradients."""
+        return stack([point.jacobian, self._E], len(point.x))
+
+    def scales(self, point: Point) -> Array:
+        """A positive size for each row, in its own units."""
+        return np.concatenate([point.row_scales, point.lengths[self.variables]])
+
+    def first_eps(self, point: Point, eps0: float | None) -> tuple[float, Array]:
+        """ε₀, and each row's factor on ε: one if ε₀ is given, and otherwise from the units."""
+        natural = self.scales(point) ** 2 / point.scale
+        return (_FIRST_EPS, natural) if eps0 is None else (eps0, np.ones(len(natural)))
+
+    def is_spent(self, point: Point, eps: Array) -> bool:
+        """Whether a smaller ε for each row could change nothing more."""
+        natural = self.first_eps(point.problem.start, None)[1]
+        return bool((eps < SMALLEST_EPS * natural).all()) and len(eps) > 0
+
+    def step(self, point: Point, y: Array, **columns: float) -> Step:
+        """A point and the multipliers of all rows, as the monitor takes them."""
+        return Step(point, y[: self.m], columns, y[self.m :] @ self._E)
+
+
+def quadratic_term(rows: Rows, eps: Array | float, shift: Array | float = 0.0) -> Term:
+    """ψ(c) = (c + ελ/2)² / ε for the shift λ, but zero where an inequality makes that base negative.
+
+    The constant ελ²/4 is left out, since it would swamp the rest.
+    """
+
+    def term(c: Array) -> tuple[float, Array, Array]:
+        y = shift + 2 * c / eps
+        on = rows.is_equality | ~(y <= 0)
+        values = np.where(on, c * (shift + c / eps), -eps * shift**2 / 4)
+        return float(values.sum()), np.where(on, y, 0.0), on * 2 / eps
+
+    return term
+
+
+class Penalized:
+    """φ(x) = f(x) + Σ ψ(cᵢ(x)).
+
+    Its Hessian is ∇²L(x, ψ') + ∇c'·diag(ψ'')·∇c. The second part, which grows as ε falls, is exact
+    even where the first comes from differences. So Newton's method copes with the smallest ε.
+    """
+
+    def __init__(self, run: Run, rows: Rows, term: Term, start: Point, interior: bool = False):
+        self.run, self.rows, self.term, self.interior = run, rows, term, interior
+        self.start = self._point = start
+        self._least = (np.inf, np.inf)
+        self._idle = 0
+
+    def solve(self) -> Point:
+        """The minimum that the start leads to, or a point far along a way down."""
+        shared: dict[str, Any] = {"jac": self.gradient, "tol": 0.0, "callback": self._watch}
+        shared["max_time"], x = self.run.time_left(), self.start.x
+        self._latest = self.start
+        if not np.isfinite(self.value(x)):
+            return self.start
+        if len(x) <= SMALL or self.start.problem.has_hessians:
+            result = newton(self.value, x, hess=self.hessian, max_iter=_NEWTON_STEPS, **shared)
+        else:
+            result = quasi_newton(self.value, x, update="lbfgs", max_iter=_LBFGS_STEPS, **shared)
+        return self._at(result.x) if result.status == Status.UNBOUNDED else self._latest
+
+    def value(self, x: Array) -> float:
+        """φ(x). Outside a barrier it is infinite, and f is not called."""
+        if (
+            self.interior
+            and (self.rows.bounds(x) >= 0)[~self.rows.is_equality[self.rows.m :]].any()
+        ):
+            return np.inf
+        penalty = self.term(self.rows.values(point := self._at(x)))[0]
+        return penalty + point.value if np.isfinite(penalty) else np.inf
+
+    def gradient(self, x: Array) -> Array:
+        """∇φ(x) = ∇f + ∇c'ψ'."""
+        point = self._at(x)
+        return point.gradient + self.term(self.rows.values(point))[1] @ self.rows.jacobian(point)
+
+    def hessian(self, x: Array) -> Matrix:
+        """∇²φ(x); an operator where a few full rows would fill a sparse matrix."""
+        point = self._at(x)
+        _, y, weights = self.term(self.rows.values(point))
+        H, J = point.lagrangian_hessian(y[: self.rows.m]), self.rows.jacobian(point)
+        weighted = scale_rows(J, weights)
+        if isinstance(H, np.ndarray):
+            return H + dense(J.T @ weighted)
+        fills = (np.diff(weighted.indptr) ** 2.0).sum() > _FILL * (weighted.nnz + len(x))
+        if fills or isinstance(H, LinearOperator):
+            return aslinearoperator(H) + aslinearoperator(J.T) @ aslinearoperator(weighted)
+        return H + J.T @ weighted
+
+    def _watch(self, intermediate_result: Any) -> None:
+        """Stop once φ is stationary beside f's own slope, or rounding prevents that."""
+        point = self._latest = self._at(intermediate_result.x)
+        value, error = intermediate_result.fun, largest(intermediate_result.jac * point.lengths)
+        lowest, least_error = self._least
+        gains = value < lowest - 1e-14 * abs(value) or error < least_error / 2
+        self._idle = 0 if gains else self._idle + 1
+        self._least = min(lowest, value), min(least_error, error)
+        patience = _IDLE_STEPS * (1 if len(point.x) <= SMALL else 10)
+        if error <= 1e-2 * AIM * point.slope or self._idle >= patience or has_escaped(point):
+            raise StopIteration
+
+    def _at(self, x: Array) -> Point:
+        if not np.array_equal(x, self._point.x):
+            self._point = self.start.problem.at(x)
+        return self._point

@@ -1,0 +1,150 @@
+"""A constrained problem, and all that is known of it at one point."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .._arrays import largest
+from .._loop import Run
+from .._objective import Objective
+from .._typing import Array, Matrix
+from .constraints import Constraints
+from .derivatives import is_finite, lengths, total
+
+#: Up to this many variables, dense n × n matrices are cheap.
+SMALL = 200
+#: A start gives the variables' unit if it lies between these. A smaller one is a rounded zero.
+_ZERO, _LEAST_UNIT = 1e-12, 1e-6
+
+
+class Problem:
+    """min f(x) with g(x) ≤ 0, h(x) = 0 and lb ≤ x ≤ ub, and the point ``start`` to begin from."""
+
+    def __init__(self, objective: Objective, constraints: Constraints, x0: Array) -> None:
+        self.objective, self.constraints = objective, constraints
+        objective.lower, objective.upper = constraints.lb, constraints.ub
+        #: The length of a variable that is near zero.
+        self.unit = min(max(largest(x0), _LEAST_UNIT), 1.0) if largest(x0) > _ZERO else 1.0
+        self.has_hessians = objective.has_hessian and constraints.has_hessians
+        objective.check_start(x0)
+        self.start = self.at(x0)
+        with np.errstate(all="ignore"):
+            if not self.start.is_usable():
+                raise ValueError(
+                    "The constraints or their Jacobian are not finite at x0; start where they are."
+                )
+
+    @classmethod
+    def of(cls, run: Run, constraints: Any, bounds: Any, keeps: tuple[str, ...] = ()) -> "Problem":
+        """The problem of a run, started from the point within the bounds that is nearest to x0.
+
+        ``keeps`` names the arguments for which the method honours ``keep_feasible``.
+        """
+        rows = Constraints(constraints, bounds, run.x0)
+        for name in rows.kept_feasible:
+            if not name.startswith(keeps):
+                raise ValueError(
+                    f"{run.name} cannot honour keep_feasible in {name}; use barrier_method."
+                )
+        return cls(run.objective, rows, rows.clip(run.x0))
+
+    def at(self, x: Array) -> "Point":
+        """The point x, where nothing is evaluated before it is needed."""
+        return Point(self, x)
+
+
+class Point:
+    """x, with f, ∇f, the rows c = (g, h) and their Jacobian."""
+
+    def __init__(self, problem: Problem, x: Array) -> None:
+        self.problem, self.x = problem, x
+
+    @cached_property
+    def value(self) -> float:
+        """f(x)."""
+        return self.problem.objective.value(self.x)
+
+    @cached_property
+    def gradient(self) -> Array:
+        """∇f(x)."""
+        return self.problem.objective.gradient(self.x)
+
+    @cached_property
+    def rows(self) -> Array:
+        """c(x)."""
+        return self.problem.constraints.values(self.x)
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        """∇c(x)."""
+        return self.problem.constraints.jacobian(self.x)
+
+    @cached_property
+    def violations(self) -> Array:
+        """How far each row is from holding."""
+        return self.problem.constraints.violations(self.rows)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """What a change of each variable is measured against."""
+        return lengths(self.x, self.problem.unit)
+
+    @cached_property
+    def row_slopes(self) -> Array:
+        """How much each row changes when x moves by its lengths."""
+        return abs(self.jacobian) @ self.lengths
+
+    @cached_property
+    def row_scales(self) -> Array:
+        """A positive size for each row, in its own units."""
+        sizes = np.maximum(self.row_slopes, np.abs(self.rows))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    @cached_property
+    def slope(self) -> float:
+        """How much f changes when one variable moves by its length."""
+        return largest(self.gradient * self.lengths)
+
+    @property
+    def scale(self) -> float:
+        """A positive size for changes of f."""
+        return self.slope or abs(self.value) or 1.0
+
+    def is_usable(self) -> bool:
+        """Whether all values and first derivatives are finite."""
+        return (
+            np.isfinite(self.value)
+            and is_finite(self.rows)
+            and is_finite(self.gradient)
+            and is_finite(self.jacobian)
+        )
+
+    def lagrangian_gradient(self, y: Array) -> Array:
+        """∇ₓL(x, y) = ∇f + ∇c'y."""
+        return self.gradient + y @ self.jacobian
+
+    def lagrangian_hessian(self, y: Array) -> Matrix:
+        """∇²ₓL(x, y): an array, a sparse matrix or, for many variables only, an operator."""
+        H = self.problem.objective.hessian(self.x)
+        rest = self.problem.constraints.hessian(self.x, y)
+        if isinstance(H, LinearOperator):
+            if len(self.x) > SMALL:
+                return H if rest is None else H + aslinearoperator(rest)
+            H = H @ np.eye(len(self.x))
+        H = total([H, rest])
+        return H.toarray() if sparse.issparse(H) and len(self.x) <= SMALL else H
+
+
+class Step(NamedTuple):
+    """What a method has reached: a point, with its estimates of the multipliers."""
+
+    point: Point
+    #: One for each row.
+    y: Array
+    #: More columns for the history.
+    columns: dict[str, float]
+    #: For each variable, its upper bound's multiplier less its lower bound's.
+    z: Array | None = None

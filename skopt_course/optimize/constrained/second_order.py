@@ -1,0 +1,96 @@
+"""The curvature of the Lagrangian on the critical cone of a KKT point."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from .._arrays import largest
+from .._typing import Array
+from .derivatives import dense, is_finite
+from .kkt import Residuals, active_set
+from .problem import Point
+
+#: A multiplier whose term is below this share of ∇f counts as zero.
+_WEAK = 1e-6
+#: Curvature below this share of the problem's own is within the error of differences.
+FLAT = 1e-6
+#: The faces of a cone double with each weakly active constraint, so only this many are tried.
+_MOST_FACES = 256
+#: Rounding in a product of unit vectors, and in the value of a function.
+_PARALLEL, _ROUNDING = 1e-9, 1e-12
+
+
+class Curvature(NamedTuple):
+    """Bounds on the least d'∇²L d over unit critical directions, relative to the problem's own."""
+
+    at_least: float
+    at_most: float
+    #: The direction that attains ``at_most``, in the caller's units.
+    direction: Array | None = None
+
+
+def least_curvature(point: Point, residuals: Residuals, tol: float) -> Curvature:
+    """Minimize d'∇²L d over the directions along which no first-order term changes.
+
+    Those keep each active constraint with a positive multiplier active, and violate no other.
+    The minimum lies inside some face of this cone, where it is an eigenvector of that face.
+    """
+    strong, weak = _normals(point, residuals, tol)
+    tangent = _null_space(strong)
+    if not tangent.shape[1]:
+        return Curvature(np.inf, np.inf)
+    H = point.lagrangian_hessian(residuals.y) @ np.diag(point.lengths) * point.lengths[:, None]
+    if not is_finite(H):
+        return Curvature(-np.inf, np.inf)
+    H = tangent.T @ (H + H.T) @ tangent / (2 * (largest(H) or 1.0))
+    weak, lowest = weak @ tangent, np.linalg.eigvalsh(H)[0]
+    best, direction = np.inf, None
+    faces = (rows for k in range(len(weak) + 1) for rows in combinations(range(len(weak)), k))
+    for count, rows in enumerate(faces):
+        if lowest > FLAT or count == _MOST_FACES:
+            return Curvature(lowest, best, direction)
+        face = _null_space(weak[list(rows)])
+        values, vectors = np.linalg.eigh(face.T @ H @ face)
+        for value, v in zip(values, (face @ vectors).T, strict=True):
+            for d in (v, -v):
+                if value < best and (weak @ d <= _PARALLEL).all():
+                    best, direction = value, point.lengths * (tangent @ d)
+    return Curvature(best, best, direction)
+
+
+def way_down(point: Point, y: Array, curvature: Curvature) -> Array | None:
+    """A critical direction along which the Lagrangian's values confirm that it curves downward."""
+    if curvature.direction is None or curvature.at_most > -FLAT:
+        return None
+    gradient, noise = point.lagrangian_gradient(y), abs(point.value) + np.abs(y) @ point.row_slopes
+    for t in (1e-2, 1e-3, 1e-4):
+        moved = point.problem.at(point.problem.constraints.clip(point.x + t * curvature.direction))
+        change = moved.value - point.value + y @ (moved.rows - point.rows)
+        if change < min(gradient @ (moved.x - point.x), 0.0) - _ROUNDING * noise:
+            return curvature.direction
+    return None
+
+
+def unit_normals(point: Point, tol: float) -> Array:
+    """The gradients of the active rows, lower bounds and upper bounds, in lengths, of norm one."""
+    active, at_lower, at_upper = active_set(point, tol)
+    identity = np.eye(len(point.x))
+    J = dense(point.jacobian[active]) * point.lengths
+    norms = np.linalg.norm(J, axis=1, keepdims=True)
+    return np.concatenate([J / np.where(norms, norms, 1), -identity[at_lower], identity[at_upper]])
+
+
+def _normals(point: Point, residuals: Residuals, tol: float) -> tuple[Array, Array]:
+    """The active constraints that have to stay active, and those that may be left."""
+    active, at_lower, at_upper = active_set(point, tol)
+    y = np.where(point.problem.constraints.is_equality, np.inf, residuals.y * point.row_slopes)
+    z = residuals.z * point.lengths
+    terms = np.concatenate([y[active], -z[at_lower], z[at_upper]])
+    normals, strong = unit_normals(point, tol), terms > _WEAK * point.slope
+    return normals[strong], normals[~strong]
+
+
+def _null_space(rows: Array) -> Array:
+    return null_space(rows, _PARALLEL) if rows.size else np.eye(rows.shape[1])

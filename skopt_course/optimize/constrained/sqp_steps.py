@@ -1,0 +1,118 @@
+"""The iteration of sequential quadratic programming, which other methods use too."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import largest
+from .._differences import EPSILON
+from .._runtime.budget import Budget
+from .._typing import Array, Matrix
+from .linearized import Linearized, Move
+from .models import Convexified, DampedBFGS
+from .problem import Point, Problem, Step
+
+#: The share of its predicted decrease that a step must achieve.
+_ARMIJO = 1e-4
+#: The price of a violation, in units of f per unit of the row: at first, and at most.
+_FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e12
+#: No step moves a variable farther than this many times the size of x.
+_LONGEST = 1e2
+#: A line search gives up below this share of its first step.
+_SHORTEST = 1e-12
+#: The run ends after this many steps in a row whose gain is lost in rounding.
+_FUTILE_STEPS = 12
+
+
+def sqp_steps(problem: Problem, budget: Budget) -> Iterator[Step]:
+    """Solve a quadratic model for d, step along d until the merit falls, and update the model."""
+    point, columns, futile = problem.start, {}, 0
+    model = Convexified() if problem.objective.has_hessian else DampedBFGS(point)
+    subproblem, merit = Linearized(point, budget), _Merit(point)
+    y = np.zeros(len(point.rows))
+    while futile < _FUTILE_STEPS:
+        following, reported = None, False
+        while following is None:
+            B, q = model.at(point, y, subproblem.active, subproblem.side)
+            move = merit.direction(subproblem, point, B, q)
+            if not reported:
+                reported = True
+                yield Step(point, move.y, columns)
+            following, t = merit.search(subproblem, point, B, q, move)
+            if following is None and not model.restart(point):
+                return
+        y = move.y
+        model.learn(point, following, y)
+        futile = futile + 1 if merit(point) - merit(following) <= merit.noise(point) else 0
+        point, columns = following, {"step": t}
+
+
+class _Merit:
+    """f + Σ μᵢ·violationᵢ. Every step of the subproblem lowers it if μ outweighs the multipliers."""
+
+    def __init__(self, start: Point) -> None:
+        self.constraints, self.scale = start.problem.constraints, start.scale
+        self.weights, self.price = np.zeros(len(start.rows)), _FIRST_PRICE
+
+    def __call__(self, point: Point) -> float:
+        return point.value + float(self.weights @ point.violations)
+
+    def noise(self, point: Point) -> float:
+        """The rounding error of the merit."""
+        terms = np.abs(point.gradient) + self.weights @ abs(point.jacobian)
+        return 10 * EPSILON * (abs(point.value) + float(terms @ np.abs(point.x)))
+
+    def direction(self, subproblem: Linearized, point: Point, B: Matrix, q: Array) -> Move:
+        """Solve the subproblem, relaxed if its rows conflict or nearly so, and adapt μ to it."""
+        prices = self.price * max(self.scale, point.slope) / point.row_scales
+        move = subproblem.solve(point, B, q, point.rows)
+        if move is None or (np.abs(move.y) > prices).any():
+            move = subproblem.solve_elastic(point, B, q, prices)
+            if prices @ self._predicted(point, move.d) > prices @ point.violations / 2:
+                self.price = min(10 * self.price, _HIGHEST_PRICE)
+        # Powell's rule, which lets a weight fall again.
+        needed = 1.1 * np.abs(move.y)
+        self.weights = np.minimum(np.maximum(needed, (self.weights + needed) / 2), prices)
+        return move
+
+    def search(
+        self, subproblem: Linearized, point: Point, B: Matrix, q: Array, move: Move
+    ) -> tuple[Point | None, float]:
+        """Backtrack along d until Armijo's condition holds for the merit."""
+        d, start, noise = move.d, self(point), self.noise(point)
+        slope = point.gradient @ d + self.weights @ (self._predicted(point, d) - point.violations)
+        if not (d.any() and slope <= noise):
+            return None, 0.0
+
+        def accepts(trial: Point) -> bool:
+            return self(trial) <= start + _ARMIJO * t * slope + noise and trial.is_usable()
+
+        t = first = min(1.0, _LONGEST * max(largest(point.x), 1.0) / largest(d))
+        while t > _SHORTEST * first and ((trial := self._at(point, t * d)).x != point.x).any():
+            if accepts(trial):
+                return trial, t
+            if t == 1 and (bent := self._corrected(subproblem, point, trial, B, q)):
+                if accepts(bent):
+                    return bent, t
+            parabola = -slope * t / (2 * (self(trial) - start - slope * t))
+            t *= min(parabola, 0.5) if parabola > 0.1 else 0.1
+        return None, 0.0
+
+    def _corrected(
+        self, subproblem: Linearized, point: Point, trial: Point, B: Matrix, q: Array
+    ) -> Point | None:
+        """The second-order correction, for a good step that curved constraints have spoilt."""
+        d = trial.x - point.x
+        bend = self.weights @ (trial.violations - self._predicted(point, d))
+        if not (np.isfinite(bend) and self(trial) - bend < self(point)):
+            return None
+        move = subproblem.solve(point, B, q, trial.rows - point.jacobian @ d)
+        if move is None or largest((move.d - d) / point.lengths) > largest(d / point.lengths):
+            return None
+        return self._at(point, move.d)
+
+    def _predicted(self, point: Point, d: Array) -> Array:
+        return self.constraints.violations(point.rows + point.jacobian @ d)
+
+    def _at(self, point: Point, d: Array) -> Point:
+        return point.problem.at(self.constraints.clip(point.x + d))
