@@ -36,6 +36,18 @@ class Extent(NamedTuple):
     #: The share of X's entries that are stored, or None if X is dense.
     density: float | None
 
+    @property
+    def n_columns(self) -> int:
+        """How many columns of X have an entry."""
+        return int(np.count_nonzero((self.low[:-1] != 0) | (self.high[:-1] != 0)))
+
+    @property
+    def probe(self) -> Array:
+        """A point in general position within the features' ranges."""
+        low, high = self.low[:-1], self.high[:-1]
+        shares = irrationals(len(low))
+        return (1 - shares) * low + shares * high
+
     @classmethod
     def of(cls, blocks: Blocks) -> "Extent":
         """Survey blocks of `Raw` rows."""
@@ -120,7 +132,7 @@ class Units:
 
 def prepare(raw: Raw, units: Units) -> Design:
     """Express a block in ``units``."""
-    X, y, weights = _weighty(raw)
+    X, y, weights = weighty(raw)
     shares = weights / units.weight_sum if units.weight_sum else np.full(len(y), 1 / units.n_rows)
     y = np.subtract(y, units.y_centre, dtype=np.float64) * units.y_gain
     return Design(units.select(units.basis.expand(X)), y, shares)
@@ -162,14 +174,15 @@ def _stack(parts: Sequence[Matrix]) -> Matrix:
     return sparse.vstack(parts, "csr") if sparse.issparse(parts[0]) else np.concatenate(parts)
 
 
-def _weighty(raw: Raw) -> Raw:
+def weighty(raw: Raw) -> Raw:
+    """The rows of positive weight."""
     X, y, weights = raw
     kept = weights > 0
     return raw if kept.all() else (X[kept], y[kept], weights[kept])
 
 
 def _survey(raw: Raw, _: None) -> tuple[None, Any]:
-    X, y, weights = _weighty(raw)
+    X, y, weights = weighty(raw)
     if not len(y):
         return None, None
     low, high = (

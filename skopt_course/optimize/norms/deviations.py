@@ -89,9 +89,14 @@ def _vertex(problem: Problem, shares: States, theta: Array) -> list[Array]:
     vertex = Vertex(costs, np.full(count, _RADIUS * sum(losses)), tolerance)
 
     def separate(x: Array) -> Array:
-        moved = theta + free @ x
-        rows = blocks.apply(_wrong_signs, shares, theta, moved, free, tolerance)[1]
-        return np.concatenate(rows)
+        step, size = free @ x, batch_size(count)
+        rows = blocks.apply(_wrong_signs, shares, theta, step, size, vertex.allowance())[1]
+        signed = np.concatenate(rows)
+        Z = frame.whiten(signed[:, :-1])
+        G = -Z @ V[rank:].T
+        # A row in the span of the equations has the same residual at every optimal model.
+        moves = np.linalg.norm(G, axis=1) > _RANK_TOLERANCE * np.linalg.norm(Z, axis=1)
+        return np.column_stack([G, -np.maximum(signed[:, -1], 0.0)])[moves]
 
     def spent(steps: int) -> Status | None:
         late = steps > _STEPS_PER_VARIABLE * count or not problem.budget.seconds_left()
@@ -126,16 +131,15 @@ def _equations(design: Design, shares: Array, theta: Array) -> tuple[None, tuple
 
 
 def _wrong_signs(
-    design: Design, shares: Array, theta: Array, moved: Array, free: Array, tolerance: float
+    design: Design, shares: Array, theta: Array, step: Array, count: int, tolerance: float
 ) -> tuple[None, Array]:
-    """The inequalities u r ≥ 0 in x, for the model θ + free x, that ``moved`` violates most."""
+    """The rows u (ã, r) whose u r ≥ 0 the ``step`` from θ breaks soonest."""
     signs = np.where(_is_free(shares), 0.0, np.sign(shares))
     # Far from the answer, the largest violations belong to the longest rows, not the nearest.
-    change, room = signs * design.outputs(moved - theta), signs * design.residual(theta)
+    change, room = signs * design.outputs(step), signs * design.residual(theta)
     excess = np.where(change - room > tolerance, change, 0.0) / (np.abs(room) + tolerance)
-    rows = most_violated(excess, 0.0, batch_size(free.shape[1]))
-    G = -signs[rows, None] * (design.gather(rows) @ free)
-    return None, np.column_stack([G, -np.maximum(room[rows], 0.0)])
+    rows = most_violated(excess, 0.0, count)
+    return None, np.column_stack([signs[rows, None] * design.gather(rows), room[rows]])
 
 
 def _agreement(design: Design, shares: Array, theta: Array) -> tuple[None, Any]:

@@ -22,8 +22,6 @@ NAME = "exchange"
 _STEPS_PER_VARIABLE = 1000
 #: ‖z‖ is the root mean square of the change in f, so no model better than the start has over 2.
 _RADIUS = 4.0
-#: A residual may pass t by this share of the starting one: a little above the vertex's rounding.
-_TOLERANCE = 1e-13
 
 
 def solve(problem: Problem, start: Array, largest: float, solver: str) -> Answer:
@@ -32,8 +30,7 @@ def solve(problem: Problem, start: Array, largest: float, solver: str) -> Answer
     rank = len(frame.basic)
     costs = np.zeros((2, rank + 1))
     costs[0, -1], costs[1, :-1] = 1.0, frame.whiten(problem.probe)
-    tolerance = _TOLERANCE + rounding(start) / largest
-    vertex = Vertex(costs, np.append(np.full(rank, _RADIUS), 0.0), tolerance)
+    vertex = Vertex(costs, np.append(np.full(rank, _RADIUS), 0.0), rounding(start) / largest)
     best, lowest = start, largest
 
     def inequalities(rows: Array) -> Array:
@@ -43,15 +40,16 @@ def solve(problem: Problem, start: Array, largest: float, solver: str) -> Answer
     def model(x: Array) -> Array:
         return start + largest * frame.theta(x[:-1])
 
-    def separate(x: Array) -> Array:
+    def worst_rows(theta: Array, t: float) -> Array:
         nonlocal best, lowest
-        # At a corner of the box, the start's own worst rows are the better guess.
-        theta, t = (model(x), largest * (x[-1] + tolerance)) if vertex.nit else (start, 0.0)
         summaries = problem.blocks.apply(_worst_rows, None, theta, t, start, batch_size(rank))[1]
         rows, worst = zip(*summaries, strict=True)
         if max(worst) < lowest:
             best, lowest = theta, max(worst)
-        return inequalities(np.concatenate(rows))
+        return np.concatenate(rows)
+
+    def separate(x: Array) -> Array:
+        return inequalities(worst_rows(model(x), largest * (x[-1] + vertex.allowance())))
 
     def spent(steps: int) -> Any:
         error = 1 - vertex.x[-1] * largest / lowest
@@ -63,7 +61,9 @@ def solve(problem: Problem, start: Array, largest: float, solver: str) -> Answer
         rows, nit, limit = highs.binding_rows(problem, start, largest)
         if limit:
             return Answer(start, 0.0, solver, nit, limit)
-        vertex.working = inequalities(rows)
+    else:
+        rows = worst_rows(start, 0.0)
+    vertex.working = inequalities(rows)
     limit = vertex.minimize(separate, spent)
     theta = best if limit else model(vertex.x)
     return Answer(theta, largest * _bound(vertex), solver, nit + vertex.nit, limit)

@@ -8,6 +8,7 @@ There are two costs. The second decides among the minimizers of the first, and s
 general position, it also keeps the method from cycling.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,7 +21,12 @@ from .._typing import Array
 _PIVOT = 1e-9
 #: A multiplier of the first cost below this is 0. They add up to about 1.
 _DUST = 1e-13
-#: Steps between fresh inverses, and between looks at the limits.
+#: Gx is uncertain by this share of ‖x‖, for rows of length near 1.
+_ROUNDING = 1e-13
+#: The blocks are asked again once the worst violation has fallen to this share. The worst rows
+#: are often neighbours, and meeting them all exactly takes many steps and singular vertices.
+_PARTIAL = 0.01
+#: Steps between fresh inverses.
 _REFRESH = 50
 #: The working set keeps this many batches of inequalities: those nearest to being violated.
 _BATCHES_KEPT = 4
@@ -62,43 +68,53 @@ class Vertex:
     def minimize(self, separate: Separator, spent: Callable[[int], Status | None]) -> Status | None:
         """Go on until no block objects. Otherwise say why not; ``spent`` is given the steps."""
         count = batch_size(len(self.x))
-        while len(new := separate(self.x)):
-            before = self.nit
-            self.working = np.concatenate([self._tightest(new, count), self.working])
-            if limit := self._settle(spent):
+        try:
+            if len(self.working) and (limit := self._settle(spent)):
                 return limit
-            if self.nit == before:  # The blocks and the working set differ only by rounding.
-                break
-            self.working = self._tightest(self.working, _BATCHES_KEPT * count)
+            while len(new := separate(self.x)):
+                before = self.nit
+                self.working = np.concatenate([self._tightest(new, count), self.working])
+                if limit := self._settle(spent):
+                    return limit
+                if self.nit == before:  # The blocks and the working set differ only by rounding.
+                    break
+                self.working = self._tightest(self.working, _BATCHES_KEPT * count)
+        except np.linalg.LinAlgError:
+            return Status.STALLED
         return None
+
+    def allowance(self) -> float:
+        """The violation that counts as none. Far out in the box, x itself is coarsely rounded."""
+        return self.tolerance + _ROUNDING * math.sqrt(self.x @ self.x)
 
     def _tightest(self, rows: Array, count: int) -> Array:
         return rows[np.argsort(rows[:, :-1] @ self.x - rows[:, -1])[:count]]
 
     def _settle(self, spent: Callable[[int], Status | None]) -> Status | None:
-        """Pivot until the working set is satisfied at a freshly computed vertex."""
+        """Pivot until the working set is nearly satisfied at a freshly computed vertex."""
         G, h = np.asfortranarray(self.working[:, :-1]), self.working[:, -1].copy()
-        stale = 0
+        stale, enough = 0, _PARTIAL * (h - G @ self.x).max()
         while True:
             violation = h - G @ self.x
             entering = int(violation.argmax())
-            is_met = violation[entering] <= self.tolerance
-            if stale and (is_met or stale == _REFRESH):
+            is_met = violation[entering] <= max(self.allowance(), enough)
+            if not is_met and (limit := spent(self.nit)):
+                return limit
+            if not is_met and stale < _REFRESH and self._pivot(entering, violation[entering]):
+                stale += 1
+            elif stale:
                 self._refresh()
                 stale = 0
-            elif is_met:
-                return None
-            elif limit := spent(self.nit) or self._pivot(entering, violation[entering]):
-                return limit
             else:
-                stale += 1
+                return None if is_met else Status.STALLED
 
-    def _pivot(self, entering: int, violation: float) -> Status | None:
+    def _pivot(self, entering: int, violation: float) -> bool:
+        """Exchange an active row for this one, unless none can make way for it."""
         row = self.working[entering]
         shares = row[:-1] @ self.inverse
         falling = np.flatnonzero(shares > _PIVOT * np.abs(shares).max())
         if not len(falling):
-            return Status.STALLED
+            return False
         first, second = self.multipliers[:, falling] / shares[falling]
         tied = first <= (first + _DUST / shares[falling]).min()
         leaving = falling[np.where(tied, second, np.inf).argmin()]
@@ -112,7 +128,7 @@ class Vertex:
         self.multipliers[0, self.multipliers[0] < _DUST] = 0.0
         self.active[leaving], self.is_box[leaving] = row, False
         self.nit += 1
-        return None
+        return True
 
     def _refresh(self) -> None:
         G, h = self.active[:, :-1], self.active[:, -1]

@@ -17,9 +17,10 @@ from .._typing import Array, Matrix
 from ..qp.linear.rows import block_slices
 from . import deviations, highs, least_squares, minimax
 from .basis import Basis
-from .design import EPSILON, Design, Extent, Units, gathered, irrationals, prepare, rounding
+from .design import EPSILON, Design, Extent, Units, gathered, prepare, rounding
 from .frame import Spread, find_frame
 from .problem import Answer, Problem
+from .wide import RowSpace, is_wide
 
 #: The solvers of each norm, besides "auto".
 SOLVERS: dict[float, tuple[str, ...]] = {
@@ -73,18 +74,36 @@ def solve(raw: Blocks, settings: Settings) -> Fit:
     """Fit to blocks ``(X, y, weights)`` of finite values, X dense or CSR without duplicates."""
     with single_threaded_blas():
         extent = Extent.of(raw)
-        _require_memory(extent, settings)
-        units = Units.of(extent, settings.degree, settings.intercept, settings.p != math.inf)
-        solver = _choose(extent, settings, len(units.basis))
-        blocks = raw.map(prepare, units)
-        if solver in (highs.NAME, deviations.SMALL):
-            blocks = gathered(blocks)
-        problem, spread, moment = _state(blocks, extent, units, settings)
-        for answer in _answers(problem, moment, settings, solver):
-            theta = spread(answer.theta)
-            certificate = _certify(blocks, theta, answer, units, settings)
-            if certificate.status != Status.STALLED:
-                break
+        if settings.degree == 1 and is_wide(extent):
+            return _solve_wide(RowSpace.of(raw, extent), extent, settings)
+        return _solve(raw, extent, settings, extent.probe)
+
+
+def _solve_wide(space: RowSpace, extent: Extent, settings: Settings) -> Fit:
+    raw = LocalBlocks([(space.Z, space.y, space.weights)])
+    point = space.Z[0] if settings.p == 2 else space.coordinates(extent.probe)
+    fit = _solve(raw, Extent.of(raw), settings, point)
+    coef = space.restore(fit.coef)
+    certificate = space.recheck(fit.certificate, coef, fit.intercept, settings.p, settings.tol)
+    basis = Basis(np.zeros((1, len(coef))), np.ones((1, len(coef))))
+    theta = np.append(coef, fit.intercept)
+    return replace(fit, coef=coef, basis=basis, theta=theta, certificate=certificate)
+
+
+def _solve(raw: Blocks, extent: Extent, settings: Settings, point: Array) -> Fit:
+    """Fit, and break ties by the prediction at ``point``."""
+    _require_memory(extent, settings)
+    units = Units.of(extent, settings.degree, settings.intercept, settings.p != math.inf)
+    solver = _choose(extent, settings, len(units.basis))
+    blocks = raw.map(prepare, units)
+    if solver in (highs.NAME, deviations.SMALL):
+        blocks = gathered(blocks)
+    problem, spread, moment = _state(blocks, extent, units, settings, point)
+    for answer in _answers(problem, moment, settings, solver):
+        theta = spread(answer.theta)
+        certificate = _certify(blocks, theta, answer, units, settings)
+        if certificate.status != Status.STALLED:
+            break
     theta = units.restore(theta)
     with np.errstate(over="ignore", invalid="ignore"):
         coef, intercept = units.basis.plain_powers(theta)
@@ -100,7 +119,7 @@ def solve(raw: Blocks, settings: Settings) -> Fit:
 def _require_memory(extent: Extent, settings: Settings) -> None:
     d, degree = len(extent.low) - 1, settings.degree
     if degree == 1:
-        width, what = np.count_nonzero((extent.low != 0) | (extent.high != 0)), "The factorization"
+        width, what = extent.n_columns, "The factorization"
         remedy = "Use fewer features, or an iterative estimator such as EpsilonSVR."
     else:
         width, remedy = special.comb(d + float(degree), min(d, degree)), "Lower the degree."
@@ -110,7 +129,7 @@ def _require_memory(extent: Extent, settings: Settings) -> None:
     factors = _FACTORS * min(extent.n_rows, width) * width
     tables = _FUNCTION_BYTES * width + 8 * d * min(degree + 1, 1e100) ** 2
     needed = 8 * (extent.n_held * stored + factors) + tables
-    require_memory(needed, f"{what} ({extent.n_rows:,} rows, {width:,.9g} columns)", remedy)
+    require_memory(needed, f"{what} ({extent.n_rows:,} rows, {width:,.15g} columns)", remedy)
     if settings.solver == highs.NAME:
         needed = _HIGHS_BYTES * extent.n_rows * (stored + 2)
         require_memory(needed, "The linear program for HiGHS", 'Use solver="auto".')
@@ -124,17 +143,16 @@ def _choose(extent: Extent, settings: Settings, width: int) -> str:
 
 
 def _state(
-    blocks: Blocks, extent: Extent, units: Units, settings: Settings
+    blocks: Blocks, extent: Extent, units: Units, settings: Settings, point: Array
 ) -> tuple[Problem, Spread, Array]:
     """The problem, the map to the shortest coefficients, and Ã'Wy."""
-    basis, low, high = units.basis, extent.low[:-1], extent.high[:-1]
+    basis = units.basis
     if settings.degree == 1:
         gains, offsets = units.select(basis.gains[0]), units.select(basis.nodes[0] * basis.gains[0])
     else:
         gains, offsets = np.ones(len(basis)), np.zeros(len(basis))
     frame, moment = find_frame(blocks, offsets, settings.intercept, extent.n_rows)
     spread = frame.shortest(gains)
-    point = low + irrationals(len(low)) * (high - low)
     probe = spread.pull_back(np.append(units.select(basis.expand(point[None])[0]), 1.0))
     return (
         Problem(blocks, extent.density is not None, frame, probe, settings.budget),

@@ -36,6 +36,8 @@ _START = 0.1
 #: Slacks start this many times the targets' spread. Nearly separable data need a large w, and
 #: slacks shrink much faster than they grow.
 _START_SLACK = 4.0
+#: The same two without a ridge, where half the multipliers end at 1 and w stays near its start.
+_RIDGELESS_START = 0.5, 1.0
 #: Every step aims at no more than this share of μ: mere centring costs more than it gives.
 _LEAST_PROGRESS = 0.1
 
@@ -75,10 +77,11 @@ def follow_path(blocks: Blocks, ridge: Array, hard: bool) -> Iterator[Iterate]:
     theta = np.zeros(len(ridge))
     theta[-1] = kinks / weight
     spread = sum(blocks.apply(_deviation, None, theta[-1])[1]) / weight or 1.0
+    share, slack = (_START, _START_SLACK) if ridge.any() else _RIDGELESS_START
     # Both sides start with the same total, so that Σβ = 0 holds all along the path.
-    total = min(upward, downward) * _START
+    total = min(upward, downward) * share
     shares = total / upward, total / downward
-    states, _ = blocks.apply(_start, None, theta[-1], _START_SLACK * spread, shares, hard)
+    states, _ = blocks.apply(_start, None, theta[-1], slack * spread, shares, hard)
     length = 0.0
     while True:
         states, summaries = blocks.apply(_linearize, states, length)

@@ -1,0 +1,105 @@
+"""NormRegression beside the usual tool for each norm, and its growth with the rows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from .. import data
+from ..estimators import build, certificate
+from ..measure import Measurement, measure
+from ..table import OURS, Contender, Figures, Row, Table, own_figure, speedup
+
+NORMS = {"L1": 1, "L2": 2, "Linf": np.inf}
+QUICK_ROWS, WARM_UP_ROWS = 2_000, 200
+#: Fits X and y, and returns the slopes followed by the intercept.
+Peer = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def estimator(path: str, X: np.ndarray, y: np.ndarray, **arguments: Any) -> np.ndarray:
+    model = build(path, **arguments).fit(X, y)
+    return np.append(model.coef_, model.intercept_)
+
+
+def quant_reg(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    design = np.column_stack([X, np.ones(len(y))])
+    return build("statsmodels.api.QuantReg", endog=y, exog=design).fit(q=0.5).params
+
+
+def plain_minimax(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """min t with ±(Az - y) ≤ t."""
+    A = np.column_stack([X, np.ones(len(y))])
+    D = sparse.csc_array(np.column_stack([np.vstack([A, -A]), -np.ones(2 * len(y))]))
+    return linprog(np.eye(D.shape[1])[-1], D, np.append(y, -y), bounds=(None, None)).x[:-1]
+
+
+PEERS: dict[str, dict[str, Peer]] = {
+    "L1": {
+        "QuantileRegressor": partial(
+            estimator, "sklearn.linear_model.QuantileRegressor", alpha=0, solver="highs-ipm"
+        ),
+        "statsmodels": quant_reg,
+    },
+    "L2": {"LinearRegression": partial(estimator, "sklearn.linear_model.LinearRegression")},
+    "Linf": {"HiGHS": plain_minimax},
+}
+
+
+def fit(p: float, X: np.ndarray, y: np.ndarray, quick: bool) -> Measurement:
+    model = partial(build, "skopt_course.NormRegression", p=p)
+    return measure(lambda: model().fit(X, y), quick=quick, least_runs=2)
+
+
+def on_diamonds(name: str, peer: Peer | None, quick: bool) -> Figures:
+    X, y = data.load("diamonds", rows=QUICK_ROWS if quick else None)
+    if peer is None:
+        run = fit(NORMS[name], X, y, quick)
+        theta = np.append(run.result.coef_, run.result.intercept_)
+    else:
+        peer(X[:WARM_UP_ROWS], y[:WARM_UP_ROWS])
+        run = measure(lambda: peer(X, y), quick=quick)
+        theta = run.result
+    objective = float(np.linalg.norm(y - X @ theta[:-1] - theta[-1], NORMS[name]))
+    figures = {"fit s": run.seconds, "peak MB": run.peak_mb, "objective": objective}
+    return figures | certificate(run.result)
+
+
+def growth(p: float) -> Figures:
+    random = np.random.default_rng(0)
+    X = random.standard_normal((1_000_000, 20))
+    y = X @ random.standard_normal(20) + random.standard_t(3, len(X))
+    tenth, whole = fit(p, X[:100_000], y[:100_000], False), fit(p, X, y, False)
+    return {
+        "fit s": whole.seconds,
+        "peak / X": whole.peak_mb * 2**20 / X.nbytes,
+        "time / time of a tenth": whole.seconds / tenth.seconds,
+    } | certificate(whole.result)
+
+
+def diamonds_row(name: str, quick: bool) -> Row:
+    contenders = [Contender(OURS, partial(on_diamonds, name, None, quick))]
+    for label, peer in PEERS[name].items():
+        needs = label if label == "statsmodels" else None
+        contenders.append(Contender(label, partial(on_diamonds, name, peer, quick), needs))
+    return Row(name, contenders)
+
+
+def tables(quick: bool) -> list[Table]:
+    targets = [
+        speedup("fit s", "QuantileRegressor", at_least=50),
+        speedup("fit s", "statsmodels", at_least=5),
+        speedup("fit s", "HiGHS", at_least=30),
+        speedup("fit s", "LinearRegression", at_least=1 / 1.5),
+        own_figure("gap", at_most=1e-9),
+    ]
+    rows = [diamonds_row(name, quick) for name in (["Linf"] if quick else NORMS)]
+    real = Table("NormRegression on diamonds, log price", rows, targets)
+    if quick:
+        return [real]
+    rows = [Row(f"{name}-tall", [Contender(OURS, partial(growth, p))]) for name, p in NORMS.items()]
+    # Linear growth is 10; the rest allows for more steps and for leaving the caches.
+    targets = [own_figure("peak / X", at_most=4), own_figure("time / time of a tenth", at_most=20)]
+    return [real, Table("NormRegression on 1,000,000 x 20 generated rows", rows, targets)]
