@@ -23,7 +23,7 @@ from ..optimize._runtime.budget import Budget
 from ..optimize._runtime.threads import parallel_map, single_threaded_blas, spans, thread_limit
 from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram
-from ..optimize.qp.support_vector import Settings, Solution, solve, solve_many
+from ..optimize.qp.support_vector import Settings, Solution, SupportVectorProblem, solve, solve_many
 from ._classes import Classes, Labels, Pair
 from ._voting import class_scores, votes
 
@@ -42,13 +42,24 @@ def solve_pairs(
     gram: Gram, C: float, start: Array | None, settings: Settings, pairs: Sequence[Pair]
 ) -> list[Solution]:
     """Solve some pairs' problems, starting from their entries in the table ``start`` if given."""
-    if start is None:
+    if start is None and pairs[0].is_only and not gram.kernel.is_semidefinite:
+        solutions = [_solve_as_libsvm_does(pairs[0].problem(gram, C), settings)]
+    elif start is None:
         solutions = solve_many([pair.problem(gram, C) for pair in pairs], settings)
     else:
         solutions = [solve(pair.problem(gram, C), settings, pair.read(start)) for pair in pairs]
     for solution in solutions:
         require_separable(solution.certificate)
     return solutions
+
+
+def _solve_as_libsvm_does(problem: SupportVectorProblem, settings: Settings) -> Solution:
+    """Solve with the first of two classes as the positive one.
+
+    Of an indefinite kernel's many stationary points, SMO then tends to reach the one of `SVC`.
+    """
+    found = solve(problem.mirrored(), settings)
+    return replace(found, beta=-found.beta, intercept=-found.intercept, residual=-found.residual)
 
 
 def require_separable(certificate: Certificate) -> None:

@@ -32,6 +32,8 @@ class Pair:
     weights: Array
     #: The line of the table for each row.
     lines: Array
+    #: Whether there are no other classes.
+    is_only: bool
 
     def problem(self, gram: Gram, C: float) -> SupportVectorProblem:
         """The pair's problem, given the kernel matrix of all rows."""
@@ -97,7 +99,7 @@ class Classes(Labels):
             # As in SVC, the positive class is the second of two, but the first of a pair of many.
             sign = -1.0 if k == 2 else 1.0
             signs, lines = np.where(is_first, sign, -sign), np.where(is_first, j - 1, i)
-            return Pair(rows, signs, weights[rows], lines)
+            return Pair(rows, signs, weights[rows], lines, k == 2)
 
         pairs = [pair(i, j) for i, j in combinations(range(k), 2)]
         return cls(labels, known.class_weight, sample_weight, members, pairs)

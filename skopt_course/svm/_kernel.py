@@ -22,7 +22,7 @@ from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram
 from ..optimize.qp.gram.kernel import to_dense
 from ..optimize.qp.support_vector import Solution
-from ._base import OneVsOneSVC, one_by_one, solve_pairs
+from ._base import OneVsOneSVC, solve_pairs
 from ._classes import Classes
 from ._probability import N_FOLDS, assign_folds, class_probabilities, fit_slope, held_out_values
 from ._voting import join_halves
@@ -267,7 +267,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
             for pair, solution in zip(classes.pairs, solutions, strict=True)
             for fold in range(N_FOLDS)
         ]
-        task = partial(one_by_one, partial(held_out_values, gram, float(self.C)))
+        task = partial(held_out_values, gram, float(self.C))
         values, certificates = zip(*self._solve_all(task, splits, classes, progress), strict=True)
         self.probA_, self.probB_ = np.zeros((2, len(classes.pairs)))
         for i, pair in enumerate(classes.pairs):

@@ -4,13 +4,15 @@ Each pair's probability is σ(a f(x)), with the slope a > 0 fitted to cross-vali
 This is Platt scaling without its offset, which would move the boundary away from f = 0.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import expit
 
 from ..optimize import Certificate
 from ..optimize._typing import Array
 from ..optimize.qp.gram import Gram
-from ..optimize.qp.support_vector import Settings, Solution, SupportVectorProblem, solve
+from ..optimize.qp.support_vector import Settings, Solution, solve_many
 from ._classes import Classes, Pair
 from ._voting import pair_classes
 
@@ -38,26 +40,32 @@ def assign_folds(classes: Classes, hashes: Array) -> Array:
 
 
 def held_out_values(
-    gram: Gram, C: float, settings: Settings, fold: tuple[Pair, Solution, Array]
-) -> tuple[Array, Certificate]:
-    """f at the rows that a mask holds out of a pair, from a model fitted to the other rows.
+    gram: Gram, C: float, settings: Settings, folds: Sequence[tuple[Pair, Solution, Array]]
+) -> list[tuple[Array, Certificate]]:
+    """For each fold, f at the rows that its mask holds out of a pair, from the other rows' model.
 
     If the others lack a class, the pair's own model has to serve.
     """
-    pair, whole, held_out = fold
-    kept = np.flatnonzero(~held_out)
-    signs = pair.signs[kept]
-    if not held_out.any() or abs(signs.sum()) == len(signs):
-        return (pair.signs - whole.residual)[held_out], whole.certificate
-    gram = gram.take(pair.rows)
-    problem = SupportVectorProblem.classification(gram.take(kept), signs, C * pair.weights[kept])
-    solution = solve(problem, settings, whole.beta[kept])
-    beta = np.zeros(len(gram))
-    beta[kept] = solution.beta
-    output = gram.dot(beta)
-    # Read from the residuals, the intercept is right for the origin that `gram` uses.
-    intercept = np.mean(signs - solution.residual - output[kept])
-    return output[held_out] + intercept, solution.certificate
+    answers = [
+        ((pair.signs - whole.residual)[out], whole.certificate) for pair, whole, out in folds
+    ]
+    usable = [i for i, (p, _, out) in enumerate(folds) if out.any() and _has_both(p.signs[~out])]
+    problems = [folds[i][0].problem(gram, C).take(np.flatnonzero(~folds[i][2])) for i in usable]
+    solutions = solve_many(problems, settings) if problems else []
+    for i, solution in zip(usable, solutions, strict=True):
+        pair, _, held_out = folds[i]
+        own = gram.take(pair.rows)
+        if solution.coef is None:
+            support = np.flatnonzero(~held_out)[solution.beta != 0]
+            values = own.product(support, solution.beta[solution.beta != 0], np.float64)[held_out]
+        else:
+            values = own.features()[held_out] @ solution.coef + gram.origin @ solution.coef
+        answers[i] = values + solution.intercept, solution.certificate
+    return answers
+
+
+def _has_both(signs: Array) -> bool:
+    return bool(abs(signs.sum()) < len(signs))
 
 
 def fit_slope(values: Array, signs: Array, weights: Array) -> float:

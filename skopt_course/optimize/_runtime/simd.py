@@ -223,7 +223,7 @@ def least(typing: Any, vector: Any) -> Any:
 def greatest(typing: Any, vector: Any, starts: Any) -> Any:
     """The largest lane, and its position: the lane's number plus its entry in ``starts``.
 
-    Of equal lanes it takes the one with the first position.
+    Of equal lanes it takes the one with the last position.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -231,9 +231,9 @@ def greatest(typing: Any, vector: Any, starts: Any) -> Any:
         top = _fold(builder, values[0], ">")
         tops = _spread(context, builder, top, vector.dtype, vector)
         positions = builder.fadd(values[1], kind([float(i) for i in range(kind.count)]))
-        candidates = _choose(builder, tops, values[0], kind([np.inf] * kind.count), positions)
-        first = builder.fptosi(_fold(builder, candidates, "<"), cgutils.intp_t)
-        return context.make_tuple(builder, signature.return_type, (top, first))
+        candidates = _choose(builder, tops, values[0], kind([-1.0] * kind.count), positions)
+        last = builder.fptosi(_fold(builder, candidates, ">"), cgutils.intp_t)
+        return context.make_tuple(builder, signature.return_type, (top, last))
 
     return types.Tuple((vector.dtype, types.intp))(vector, starts), generate
 

@@ -16,7 +16,7 @@ def extremes(x):
     best, starts, lowest = simd.full(x, -np.inf), simd.full(x, 0), simd.full(x, np.inf)
     for p in range(0, len(x), simd.width(x)):
         value = simd.load(x, p)
-        starts, best = simd.where_greater(value, best, p, starts), simd.maximum(value, best)
+        starts, best = simd.where_greater(best, value, starts, p), simd.maximum(value, best)
         lowest = simd.minimum(value, lowest)
     return simd.greatest(best, starts), simd.least(lowest)
 
@@ -32,10 +32,10 @@ def test_exp2_is_as_exact_as_its_type(dtype):
     assert np.all((np.finfo(dtype).tiny < out[:2]) & (out[:2] < 1e-28))
 
 
-def test_argmax_takes_the_first_of_equals():
+def test_argmax_takes_the_last_of_equals():
     for seed in range(20):
         x = np.random.default_rng(seed).integers(50, size=256).astype(np.float32)
-        assert extremes(x) == ((x.max(), x.argmax()), x.min())
+        assert extremes(x) == ((x.max(), 255 - x[::-1].argmax()), x.min())
 
 
 def test_aligned_arrays_start_on_a_cache_line():

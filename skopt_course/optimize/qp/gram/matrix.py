@@ -61,10 +61,7 @@ class Gram:
     def block(self, rows: Array | slice, columns: Array | slice) -> Array:
         """K[rows, columns] in float64, computed without compiled code."""
         if self.kernel.form == "precomputed":
-            wanted = self.rows[columns]
-            if len(wanted) == self.data.shape[0] and isinstance(columns, slice):
-                return to_dense(self.data[self.rows[rows]])
-            return to_dense(self.data[np.ix_(self.rows[rows], wanted)])
+            return to_dense(self.data[np.ix_(self.rows[rows], self.rows[columns])])
         return self.kernel(self.data[self.rows[rows]], self.data[self.rows[columns]])
 
     def diagonal(self) -> Array:
@@ -104,6 +101,16 @@ class Gram:
         return self._shared("compiled", lambda: fits_compiled_loops(self.kernel, self.data))
 
     @property
+    def n_features(self) -> int:
+        """The columns that the compiled loops multiply."""
+        return self.data.shape[1] if self.kernel.has_formula else 0
+
+    @property
+    def cost(self) -> float:
+        """The multiplications in one compiled kernel value's dot product."""
+        return self.points(np.float64).entries_per_row if self.n_features else 0.0
+
+    @property
     def formula(self) -> Formula:
         """The kernel, for the compiled loops."""
         return self._shared("formula", lambda: Formula.of(self.kernel))
@@ -141,7 +148,7 @@ class Gram:
         return compiled_sums(
             self.formula,
             lambda part: (points, self.rows[part]),
-            (len(self), self.data.shape[1]),
+            (len(self), self.n_features),
             points,
             self.rows[columns],
             weights[None, :],

@@ -10,7 +10,7 @@ from scipy import sparse
 from ..._typing import Array, Matrix
 from .kernel import Kernel, squared_norms
 
-RBF, POLYNOMIAL, SIGMOID = range(3)
+RBF, POLYNOMIAL, SIGMOID, TABLE = range(4)
 
 #: Below this share of nonzeros, skipping the zeros beats the dense loop's better use of registers.
 _SPARSE_SHARE = 0.3
@@ -24,6 +24,7 @@ class Formula(NamedTuple):
     """A named kernel as a function of u = scale · x'z + term(x) + term(z).
 
     That function is 2^u for `RBF`, u^degree for `POLYNOMIAL` and tanh(u · ln(2)/2) for `SIGMOID`.
+    A precomputed kernel is a `TABLE`: its points have no features, and their numbers as terms.
     """
 
     form: int
@@ -40,6 +41,8 @@ class Formula(NamedTuple):
             return cls(RBF, 2 * gamma * log2e, 0, curvature=-gamma * log2e)
         if kernel.form == "sigmoid":
             return cls(SIGMOID, 2 * gamma * log2e, 0, coef0 * log2e)
+        if kernel.form == "precomputed":
+            return cls(TABLE, 0.0, 0)
         if kernel.form == "poly":
             return cls(POLYNOMIAL, gamma, int(kernel.degree), coef0 / 2)
         return cls(POLYNOMIAL, 1.0, 1)
@@ -59,6 +62,9 @@ class Points(NamedTuple):
     @classmethod
     def of(cls, X: Matrix, formula: Formula, *, find_zeros: bool = True) -> "Points":
         """Describe float64 rows, C-ordered or CSR. ``find_zeros`` pays for rows used as centres."""
+        if formula.form == TABLE:  # It is symmetric, so either order in memory will do.
+            nothing, numbers = np.empty(0, np.int32), np.arange(float(len(X)))
+            return cls(X.ravel("K"), nothing.astype(np.intp), nothing, numbers, False)
         if sparse.issparse(X):
             values, starts, features = X.data, X.indptr, X.indices
         elif find_zeros and np.mean(X[:: len(X) // _SAMPLE + 1] != 0) < _SPARSE_SHARE:
@@ -76,10 +82,12 @@ class Points(NamedTuple):
 
     @property
     def entries_per_row(self) -> float:
-        """The multiplications in one dot product."""
+        """The multiplications in one dot product, for rows with features."""
         return len(self.values) / len(self.terms)
 
 
 def fits_compiled_loops(kernel: Kernel, X: Matrix) -> bool:
     """Whether the compiled loops can evaluate this kernel on rows like these."""
+    if kernel.form == "precomputed":
+        return X.dtype == np.float64 and X.flags.forc
     return kernel.has_formula and not (sparse.issparse(X) and X.shape[1] > _WIDEST_SPARSE)

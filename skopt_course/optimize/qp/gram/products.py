@@ -61,7 +61,10 @@ def compiled_sums(
             formula, *rows_of(part), centres, chosen, weights, bounds, scratch, out, part.start
         )
 
-    cost = len(chosen) * (centres.entries_per_row + FORMULA_COST + len(weights)) + FORMULA_COST * d
+    cost = (
+        len(chosen) * (min(centres.entries_per_row, d) + FORMULA_COST + len(weights))
+        + FORMULA_COST * d
+    )
     parallel_map(run, tasks(n, cost * dtype.itemsize / 4))
     return out[:, :, :n]
 

@@ -21,14 +21,14 @@ def write_rows(gram: Gram, chosen: Array, slots: Array, out: Array) -> None:
         out[slots, len(gram) :] = 0
         gram.map(write_block, blocks(len(chosen), len(gram)))
         return
-    dtype, d = out.dtype.type, gram.data.shape[1]
+    dtype, d = out.dtype.type, gram.n_features
     formula, points, centres = gram.formula, gram.points(dtype), gram.rows[chosen]
 
     def write_columns(part: slice) -> None:
         scratch = aligned((tiles.TILE + d + 1, lanes(dtype)), dtype)
         tiles.write_rows(formula, points, gram.rows[part], centres, slots, scratch, out, part.start)
 
-    cost = len(chosen) * (points.entries_per_row + FORMULA_COST) + FORMULA_COST * d
+    cost = len(chosen) * (gram.cost + FORMULA_COST) + FORMULA_COST * d
     parallel_map(write_columns, tasks(len(gram), cost))
 
 

@@ -12,7 +12,7 @@ from numba import uint64
 from ..._runtime.jit import compiled_in_place
 from ..._runtime.simd import accumulate, exp2, full, load, maximum, minimum, store, width
 from ..._typing import Array
-from .points import POLYNOMIAL, RBF, Formula, Points
+from .points import POLYNOMIAL, RBF, TABLE, Formula, Points
 
 #: Centres in a tile: 12 kB at most, beside the panel in a 32 kB cache.
 TILE = 48
@@ -54,6 +54,11 @@ def evaluate(formula: Formula, centres: Points, chosen: Array, panel: Array, til
     """Set ``tile[c]`` to the kernel's values between centre ``chosen[c]`` and the panel."""
     values, starts, features = centres.values, centres.starts, centres.features
     d, w, count = len(panel) - 1, width(panel), len(chosen)
+    if formula.form == TABLE:
+        for c in range(count):
+            for lane in range(w):
+                tile[c, lane] = values[uint64(chosen[c] * len(centres.terms) + int(panel[0, lane]))]
+        return
     if centres.is_sparse:
         for c in range(count):
             total = full(panel, 0)

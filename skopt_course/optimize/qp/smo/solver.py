@@ -13,9 +13,9 @@ from .subproblem import Run
 from .working_sets import descend
 
 #: The descent aims at this share of the tolerance, which leaves room for its rounding errors.
-AIM = 0.7
-#: A linear problem's tolerance is on the gap; the violation aimed at starts here, and falls.
-_FIRST_AIM = 1e-3
+_AIM = 0.7
+#: A linear problem's tolerance is on the gap. The violation aimed at starts at this share of it.
+_LINEAR_AIM = 1e-3
 #: Checks in a row that may fail to halve the violation before the precision is given up.
 _PATIENCE = 2
 #: float32 is used if one term's rounding error, β_i times that of K_ij, is below this share of
@@ -37,7 +37,7 @@ def solve_smo(
     beta = np.zeros(n) if start is None else start.copy()
     residual = problem.target if start is None else problem.target - problem.gram.dot(beta)
     residual = residual - residual.mean()
-    aim = scale * (_FIRST_AIM if problem.is_linear else AIM * settings.tol)
+    aim = scale * first_aim(problem, settings.tol)
     dtype = precision(problem, scale)
     least, failures = np.inf, 0
     while True:
@@ -77,14 +77,22 @@ def solve_smo(
             dtype, least, failures = np.float64, np.inf, 0
 
 
+def first_aim(problem: SupportVectorProblem, tol: float) -> float:
+    """The violation to descend to, in units of the targets' scale."""
+    return tol * (_LINEAR_AIM if problem.is_linear else _AIM)
+
+
 def precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
+    """The float type in which to start."""
     largest, cancelled = problem.gram.magnitudes
     if not np.isfinite(cancelled):
         raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
+    if problem.gram.kernel.form in ("linear", "precomputed"):  # Too exact a goal; a copy too many.
+        return np.float64
     cost = (problem.upper - problem.lower).max()
     exact_enough = _SINGLE_EPSILON * cancelled * cost < _SINGLE_ERROR * scale
     in_range = min(largest, scale) > 1 / _SINGLE_RANGE and max(largest, scale) < _SINGLE_RANGE
-    return np.float32 if exact_enough and in_range and not problem.is_linear else np.float64
+    return np.float32 if exact_enough and in_range else np.float64
 
 
 def _is_ray(problem: SupportVectorProblem, solution: Solution) -> bool:

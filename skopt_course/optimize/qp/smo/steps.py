@@ -35,7 +35,7 @@ def choose_batch(state: Array, high: float, low: float, batch: Array) -> int:
             r = load(state, p)
             rising, falling = r + load(state, RISE * m + p), r + load(state, FALL * m + p)
             score = maximum(rising - low, high - falling) + load(state, WANTED * m + p)
-            starts, best = where_greater(score, best, p, starts), maximum(score, best)
+            starts, best = where_greater(best, score, starts, p), maximum(score, best)
         top, row = greatest(best, starts)
         if not top > 0:
             return count
@@ -87,7 +87,7 @@ def take_steps(
                 r -= size * (load(K, row_i + p) - load(K, row_j + p))
                 store(state, p, r)
             rising = r + load(state, RISE * m + p)
-            starts, best = where_greater(rising, best, p, starts), maximum(rising, best)
+            starts, best = where_greater(best, rising, starts, p), maximum(rising, best)
             lowest = minimum(r + load(state, FALL * m + p), lowest)
         (high, i), low = greatest(best, starts), least(lowest)
         if not high - low > tol or steps >= max_steps:
@@ -101,7 +101,7 @@ def take_steps(
                     slope = maximum(high - (load(state, p) + load(state, FALL * m + p)), 0)
                     both = load(state, DIAGONAL * m + p) + state[DIAGONAL, i]
                     gain = slope * slope / maximum(both - 2 * load(K, row_i + p), flat)
-                    starts, best = where_greater(gain, best, p, starts), maximum(gain, best)
+                    starts, best = where_greater(best, gain, starts, p), maximum(gain, best)
                 top, j = greatest(best, starts)
                 if not top > 0:
                     return steps, high - low

@@ -47,7 +47,7 @@ class Subproblem:
         state[DIAGONAL, :n] = gram.diagonal()
         if gram.is_compiled:
             formula, points = gram.formula, gram.points(dtype)
-            panels = aligned((m // w, gram.data.shape[1] + 1, w), dtype)
+            panels = aligned((m // w, gram.n_features + 1, w), dtype)
             pack_panels(points, gram.rows, panels)
             slots = np.full(n, -1)
         else:  # All rows are written now, so the loop never looks at the points.
@@ -58,7 +58,7 @@ class Subproblem:
         batches = np.empty((2, BATCH if panels.nbytes < _CACHED else _STREAMED_BATCH), np.intp)
         tile, epsilon = np.empty((_STREAMED_BATCH, w), dtype), float(problem.epsilon)
         self.beta = beta
-        self._longest_run = int(_SLICE / (m * (points.entries_per_row + STEP_COST))) + 1
+        self._longest_run = int(_SLICE / (m * ((gram.cost if len(panels) else 0) + STEP_COST))) + 1
         self._arguments: tuple = (
             *(beta, problem.lower, problem.upper, epsilon, state, K, slots),
             *(formula, points, gram.rows, panels, tile, batches),

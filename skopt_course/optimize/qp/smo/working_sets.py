@@ -44,7 +44,7 @@ def descend(
     # A subproblem's matrix gets at most half of the cache, and the cached rows the rest.
     itemsize, cache_bytes = np.dtype(dtype).itemsize, run.settings.cache_bytes
     largest = max(math.isqrt(cache_bytes // 2 // itemsize), _LEAST_WORKING_SET)
-    if len(beta) <= min(_WHOLE if problem.gram.is_compiled else _WORKING_SET, largest):
+    if len(beta) <= min(_largest_whole(problem.gram), largest):
         run.solve(Subproblem(problem, beta, residual, dtype), tol)
         return
     size = min(_WORKING_SET, largest)
@@ -86,8 +86,15 @@ def descend(
         )
 
 
+def _largest_whole(gram: Gram) -> float:
+    if not gram.is_compiled:
+        return _WORKING_SET
+    # An indefinite kernel has many stationary points, and plain SMO tends to find libsvm's.
+    return math.inf if gram.kernel.form == "sigmoid" else _WHOLE
+
+
 def _cache_for(gram: Gram, dtype: DTypeLike, n_bytes: int) -> RowCache | None:
-    cheap = gram.is_compiled and gram.points(dtype).entries_per_row <= _WORTH_CACHING
+    cheap = gram.is_compiled and gram.cost <= _WORTH_CACHING
     return None if cheap else RowCache(gram, dtype, n_bytes)
 
 

@@ -43,6 +43,10 @@ class SupportVectorProblem:
         parts = (self.target[positions], self.lower[positions], self.upper[positions])
         return SupportVectorProblem(self.gram.take(positions), *parts, self.epsilon)
 
+    def mirrored(self) -> "SupportVectorProblem":
+        """The problem whose solution is -f."""
+        return SupportVectorProblem(self.gram, -self.target, -self.upper, -self.lower, self.epsilon)
+
     def slopes(self, beta: Array, residual: Array) -> tuple[Array, Array]:
         """The dual's slope in each β_i as it rises and as it falls; ∓∞ where a bound is in the way.
 

@@ -28,6 +28,9 @@ _SMALL_DATA = 150
 _FACTORABLE = 3000
 #: Rows of a hard problem that are solved alone, to see whether even they have no solution.
 _REFUTING_ROWS = 1000
+#: Up to this many rows for each column, classes tend to be separable and SMO quick.
+_ROWS_PER_COLUMN = 10
+_SHARP = 1e-8
 #: SMO steps that every problem gets; they take less time than starting another solver.
 _LEAST_PATIENCE = 100_000
 
@@ -66,20 +69,25 @@ def solve(
 def solve_many(problems: Sequence[SupportVectorProblem], settings: Settings) -> list[Solution]:
     """`solve` each of some classification problems on one data set; small ones go faster so."""
     first = problems[0]
+    own: Settings | None = settings
+    if first.is_linear and settings.solver == "auto":
+        own = _trial_of_smo(max(problems, key=len), settings)
     stackable = (
         len(problems) > 1
+        and own is not None
         and settings.solver in ("auto", "smo")
         and first.gram.data.shape[0] > _SMALL_DATA
         and first.gram.is_compiled
         and first.gram.kernel.is_semidefinite
-        and not (first.is_linear or first.is_hard)
+        and not first.is_hard
     )
     if not stackable or settings.budget.spent("smo", 0, math.inf, 1):
         return [solve(problem, settings) for problem in problems]
     from ..smo import solve_stack
 
-    tried = zip(problems, solve_stack(problems, settings), strict=True)
-    return [solution or solve(problem, settings) for problem, solution in tried]
+    with single_threaded_blas():
+        tried = zip(problems, solve_stack(problems, own or settings), strict=True)
+    return [found if found and _is_sharp(found) else solve(p, settings) for p, found in tried]
 
 
 def solve_least_violation(problem: SupportVectorProblem, settings: Settings) -> Solution:
@@ -117,6 +125,8 @@ def _automatic_routes(
     if problem.gram.data.shape[0] <= _SMALL_DATA:
         yield _backend, replace(settings, solver="osqp")
     if problem.is_linear:
+        if trial := _trial_of_smo(problem, settings):
+            yield _sharp_smo, trial
         yield _linear, settings
         return
     if settings.budget.max_iter is not None or (len(problem) > _FACTORABLE and not problem.is_hard):
@@ -129,6 +139,25 @@ def _automatic_routes(
     if problem.is_hard and len(problem) > _REFUTING_ROWS:
         yield _refutation, settings
     yield _interior_point if len(problem) <= _FACTORABLE else _smo, settings
+
+
+def _trial_of_smo(problem: SupportVectorProblem, settings: Settings) -> Settings | None:
+    """Settings for trying SMO first on a linear problem, if it is likely to win.
+
+    It does with few rows for each column. It gets half the interior-point method's time.
+    """
+    n, d = len(problem), problem.gram.n_features
+    likely = n <= min(_ROWS_PER_COLUMN * d, _FACTORABLE) and problem.gram.is_compiled
+    if not likely or problem.is_hard or settings.budget.max_iter is not None:
+        return None
+    # In nanoseconds, a step takes about n + 100, and the other method 2e6 + n min(n, d)²/2.
+    steps = (2e6 + n * min(n, d) ** 2 / 2) / (n + 100) / 2
+    return replace(settings, budget=replace(settings.budget, max_iter=int(steps)))
+
+
+def _is_sharp(solution: Solution) -> bool:
+    """Whether a linear model is as exact as a polished one. A small gap alone does not say so."""
+    return solution.coef is None or solution.certificate.violation <= _SHARP
 
 
 def _may_go_on(solution: Solution, settings: Settings) -> bool:
@@ -177,6 +206,13 @@ def _smo(problem: SupportVectorProblem, settings: Settings, start: Array | None)
         if verdict.certificate.status == Status.INFEASIBLE:
             return verdict
     return solve_smo(problem, settings, start)
+
+
+def _sharp_smo(problem: SupportVectorProblem, settings: Settings, start: Array | None) -> Solution:
+    solution = _smo(problem, settings, start)
+    if _is_sharp(solution) or not solution.certificate.optimal:
+        return solution
+    return replace(solution, certificate=replace(solution.certificate, status=Status.STALLED))
 
 
 def _interior_point(
