@@ -19,6 +19,15 @@ from .constrained.feasible_sets import Ball, Box, Halfspace, Hyperplane, L1Ball,
 from .constrained.polyhedron import Polyhedron
 from .constrained.projected import projected_gradient
 from .qp import solve_qp
+from .theory import (
+    Classification,
+    KKTCheck,
+    WolfeDual,
+    check_kkt,
+    classify_point,
+    dual_function,
+    wolfe_dual,
+)
 from .unconstrained import (
     Armijo,
     FixedStep,
@@ -35,10 +44,12 @@ __all__ = [
     "Ball",
     "Box",
     "Certificate",
+    "Classification",
     "FixedStep",
     "Halfspace",
     "History",
     "Hyperplane",
+    "KKTCheck",
     "L1Ball",
     "Multipliers",
     "Polyhedron",
@@ -47,10 +58,14 @@ __all__ = [
     "Simplex",
     "Status",
     "Wolfe",
+    "WolfeDual",
     "augmented_lagrangian",
     "barrier_method",
+    "check_kkt",
+    "classify_point",
     "conjugate_directions",
     "conjugate_gradient",
+    "dual_function",
     "exact_penalty_method",
     "find_interior_point",
     "frank_wolfe",
@@ -63,4 +78,5 @@ __all__ = [
     "rosen_gradient_projection",
     "solve_qp",
     "sqp",
+    "wolfe_dual",
 ]

@@ -10,8 +10,10 @@ from . import constrained, unconstrained
 from ._history import History
 from ._loop import Run
 from ._result import Result, Status
+from .constrained.conditional import frank_wolfe
 from .constrained.constraints import Constraints
 from .constrained.problem import SMALL
+from .constrained.projected import projected_gradient
 
 Method: TypeAlias = Callable[..., Result]
 
@@ -23,18 +25,24 @@ _FINAL = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.STOPPED_BY_
 _ESCAPE, _ESCAPES = 0.1, 5
 _COUNTS = "nit", "nfev", "njev", "nhev"
 _LBFGS = partial(unconstrained.quasi_newton, update="lbfgs")
-_NAMES = [
-    "gradient_descent",
-    "newton",
-    "conjugate_gradient",
-    "quasi_newton",
-    "sqp",
-    "augmented_lagrangian",
-    "penalty_method",
-    "exact_penalty_method",
-    "barrier_method",
-    "rosen_gradient_projection",
-]
+_METHODS: dict[str, Method] = {
+    method.__name__: method
+    for method in (
+        unconstrained.gradient_descent,
+        unconstrained.newton,
+        unconstrained.conjugate_gradient,
+        unconstrained.conjugate_directions,
+        unconstrained.quasi_newton,
+        constrained.sqp,
+        constrained.augmented_lagrangian,
+        constrained.penalty_method,
+        constrained.exact_penalty_method,
+        constrained.barrier_method,
+        constrained.rosen_gradient_projection,
+        projected_gradient,
+        frank_wolfe,
+    )
+}
 #: SciPy's names, with the nearest method here.
 _SCIPY_NAMES = {
     "bfgs": "quasi_newton",
@@ -67,8 +75,9 @@ def minimize(
 
     The arguments are those of `scipy.optimize.minimize`. Without constraints it starts with
     Newton's method if second derivatives are given, and otherwise with BFGS or L-BFGS. With them
-    it starts with SQP, or with the augmented Lagrangian for many variables without Hessians. If a
-    method fails another takes over, and a saddle point is left downhill.
+    it starts with SQP, unless there are many variables: then with the projected gradient for
+    bounds alone, and with the augmented Lagrangian if Hessians are missing. If a method
+    fails another takes over, and a saddle point is left downhill.
 
     Parameters
     ----------
@@ -132,6 +141,8 @@ def _plan(run: Run, rows: Constraints) -> list[Method]:
     if any(name != "bounds" for name in rows.kept_feasible):
         return [constrained.barrier_method]
     sqp, barrier = constrained.sqp, constrained.barrier_method
+    if not len(rows) and n > SMALL:
+        return [projected_gradient, *([sqp] if n <= _DENSE_LIMIT or has_hessian else [])]
     if rows.kept_feasible:
         return [sqp, barrier] if n <= _DENSE_LIMIT or has_hessian else [barrier]
     if n <= SMALL or (has_hessian and rows.has_hessians):
@@ -188,9 +199,11 @@ def _read_method(method: Any) -> Method:
         return method
     name = str(method).lower().replace("-", "_")
     name = _SCIPY_NAMES.get(name, name)
-    if name not in _NAMES:
-        raise ValueError(f"method must be None, a function or one of {_NAMES}, not {method!r}.")
-    return getattr(unconstrained, name, None) or getattr(constrained, name)
+    if name not in _METHODS:
+        raise ValueError(
+            f"method must be None, a function or one of {list(_METHODS)}, not {method!r}."
+        )
+    return _METHODS[name]
 
 
 def _name(method: Method) -> str:

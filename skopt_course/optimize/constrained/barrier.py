@@ -117,7 +117,7 @@ def _steps(
     rows, point = Rows(problem), problem.start
     inside, (function, power) = ~rows.is_equality, _BARRIERS[barrier]
     scales = rows.scales(point)[inside] if eps0 is None else 1.0
-    eps = first = eps0 or 0.1 * point.scale / max(inside.sum(), 1)
+    eps = first = eps0 or point.scale
     y, units = np.zeros(len(inside)), rows.first_eps(point, None)[1]
     yield rows.step(point, y, gap=np.inf)
     while (eps / min(first, point.problem.start.scale)) ** power > SMALLEST_EPS:

@@ -89,7 +89,7 @@ class Constraints:
         return self._signs * (values[self._rows] - self._sides)
 
     def jacobian(self, x: Array) -> Matrix:
-        """∇c(x), of shape (m, n): a CSR array if any of the caller's is sparse. Do not change it."""
+        """∇c(x), of shape (m, n): a CSR array if any of the caller's is sparse."""
         if self._constant_jacobian is not None:
             return self._constant_jacobian
         J = stack([block.jac(x) for block in self._blocks], len(x))

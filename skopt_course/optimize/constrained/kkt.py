@@ -15,8 +15,8 @@ from .problem import SMALL, Point
 
 #: Violations count this many times, since a small one can buy a large gain.
 FEASIBILITY_WEIGHT = 1e3
-#: An entry of the gradient is measured against its own terms plus this share of the largest,
-#: since terms that should be zero carry the rounding of the others.
+#: An entry of the gradient is measured against its own terms plus this share of the largest
+#: that no bound holds, since terms that should be zero carry the rounding of the others.
 _FLOOR = 1e-4
 #: Terms this many times the objective's only cancel each other, and must excuse no error.
 _CANCELLING = 1e3
@@ -68,10 +68,13 @@ def measure(point: Point, y: Array, curvature: Array | float, z: Array | None = 
     gradient, magnitudes = point.lagrangian_gradient(y), abs(point.jacobian)
     per_length = point.slope / point.lengths
     terms = np.minimum(np.abs(y) @ magnitudes, _CANCELLING * per_length)
-    sizes = np.abs(point.gradient) + terms + _FLOOR * per_length + curvature + _TINY
+    room = _room(point, -gradient) / point.lengths
+    sizes = np.abs(point.gradient) + terms + curvature
+    size = largest(sizes * point.lengths) + _TINY
+    free_slope = largest(point.gradient * point.lengths * (room > _FLOOR))
+    sizes = sizes + (_FLOOR * free_slope + _FLOOR**2 * size) / point.lengths
 
     pull = np.abs(gradient) / sizes
-    room = _room(point, -gradient) / point.lengths
     slack = np.where(rows.is_equality, 0.0, np.maximum(-point.rows, 0.0))
     shares = np.abs(y) * (magnitudes @ (1 / sizes))
     errors = np.minimum(pull, room), np.minimum(shares, slack / (point.row_slopes + _TINY))
@@ -85,7 +88,7 @@ def measure(point: Point, y: Array, curvature: Array | float, z: Array | None = 
         dual=largest(gradient + z),
         complementarity=float(y @ slack + np.abs(z[held]) @ _room(point, z)[held]),
         infeasibility=infeasibility(point),
-        stationarity=largest(np.concatenate(errors)),
+        stationarity=largest(np.concatenate([*errors, y * slack / size])),
     )
 
 

@@ -75,8 +75,9 @@ class Monitor:
         if not _is_feasible(residuals):
             return residuals
         if (self.refit or last) and not self._passes(step, residuals, AIM):
-            fitted = measure(point, steepest_descent(point, ENOUGH)[1], self._curvature)
-            residuals = min(residuals, fitted, key=lambda r: r.error)
+            others = steepest_descent(point, ENOUGH)[1], np.zeros_like(step.y)
+            fitted = (measure(point, y, self._curvature) for y in others)
+            residuals = min(residuals, *fitted, key=lambda r: r.error)
         # An old probe may refuse a point, which saves a gradient. Only a near one may accept.
         if self._probed is None or last or self.refit or residuals.error <= ENOUGH:
             moved = np.inf if self._probed is None else (point.x - self._probed) / point.lengths

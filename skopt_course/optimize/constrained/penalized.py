@@ -30,6 +30,8 @@ _FIRST_EPS = 1e-2
 _NEWTON_STEPS, _LBFGS_STEPS = 200, 3000
 #: A subproblem ends after this many steps in a row that lower neither its value nor its gradient.
 _IDLE_STEPS = 3
+#: ... or after a step of less than this many lengths.
+_NO_MOVE = 1e-14
 #: J'J is formed if that takes at most this many products for each entry of J and each variable.
 _FILL = 100
 
@@ -43,7 +45,7 @@ def read_schedule(eps0: Any, tau: Any) -> None:
 
 
 class Rows:
-    """The constraints and then the finite bounds, as rows alike. A fixed variable is an equality."""
+    """The constraints and then the finite bounds, as rows. A fixed variable is an equality."""
 
     def __init__(self, problem: Problem) -> None:
         rows, n = problem.constraints, len(problem.start.x)
@@ -90,7 +92,7 @@ class Rows:
 
 
 def quadratic_term(rows: Rows, eps: Array | float, shift: Array | float = 0.0) -> Term:
-    """ψ(c) = (c + ελ/2)² / ε for the shift λ, but zero where an inequality makes that base negative.
+    """ψ(c) = (c + ελ/2)² / ε for the shift λ, or zero if an inequality has c + ελ/2 < 0.
 
     The constant ελ²/4 is left out, since it would swamp the rest.
     """
@@ -160,7 +162,10 @@ class Penalized:
 
     def _watch(self, intermediate_result: Any) -> None:
         """Stop once φ is stationary beside f's own slope, or rounding prevents that."""
-        point = self._latest = self._at(intermediate_result.x)
+        before, point = self._latest, self._at(intermediate_result.x)
+        self._latest = point
+        if largest((point.x - before.x) / point.lengths) <= _NO_MOVE:
+            raise StopIteration
         value, error = intermediate_result.fun, largest(intermediate_result.jac * point.lengths)
         lowest, least_error = self._least
         gains = value < lowest - 1e-14 * abs(value) or error < least_error / 2

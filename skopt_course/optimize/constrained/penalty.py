@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import largest
 from .._loop import Run
 from .._result import Result
 from .monitor import has_escaped
@@ -165,7 +166,8 @@ def _exact_steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> 
         result = least_penalty(run, point, prices=1 / (eps * units))
         found, y = problem.at(result.x[: len(point.x)]), result.multipliers
         yield Step(found, np.concatenate([y.inequality, y.equality]), {"eps": eps})
-        if not has_escaped(found):  # Otherwise the penalty was too weak to hold x.
+        # A penalty that is too weak lets x run away, and then the next one starts afresh.
+        if result.success or largest(found.violations) <= largest(point.violations):
             point = found
         eps *= tau
         if (eps * units < SMALLEST_EPS**0.5 * natural).all():

@@ -19,8 +19,8 @@ from .problem import Point, Problem, Step
 
 #: A constraint this many lengths away is active: a step that ends on it misses by rounding only.
 _ON = 1e-11
-#: Gradient steps are cheap, and gain little each.
-_STEPS, _PATIENCE = 10_000, 200
+#: Gradient steps are cheap and gain little each, so slow progress is no reason to stop.
+_STEPS = 10_000
 
 
 def rosen_gradient_projection(
@@ -79,7 +79,7 @@ def rosen_gradient_projection(
             "rosen_gradient_projection needs each constraint as a LinearConstraint; "
             "use sqp for others."
         )
-    return follow(run, problem, _steps(run, problem), _STEPS, _PATIENCE, refit=False)
+    return follow(run, problem, _steps(run, problem), _STEPS, patience=_STEPS, refit=False)
 
 
 def _steps(run: Run, problem: Problem) -> Iterator[Step]:

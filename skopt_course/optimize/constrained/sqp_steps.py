@@ -15,7 +15,7 @@ from .problem import Point, Problem, Step
 #: The share of its predicted decrease that a step must achieve.
 _ARMIJO = 1e-4
 #: The price of a violation, in units of f per unit of the row: at first, and at most.
-_FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e12
+_FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e20
 #: No step moves a variable farther than this many times the size of x.
 _LONGEST = 1e2
 #: A line search gives up below this share of its first step.
@@ -48,7 +48,7 @@ def sqp_steps(problem: Problem, budget: Budget) -> Iterator[Step]:
 
 
 class _Merit:
-    """f + Σ μᵢ·violationᵢ. Every step of the subproblem lowers it if μ outweighs the multipliers."""
+    """f + Σ μᵢ·violationᵢ. The subproblem's d lowers it if μ outweighs the multipliers."""
 
     def __init__(self, start: Point) -> None:
         self.constraints, self.scale = start.problem.constraints, start.scale
@@ -91,9 +91,9 @@ class _Merit:
         while t > _SHORTEST * first and ((trial := self._at(point, t * d)).x != point.x).any():
             if accepts(trial):
                 return trial, t
-            if t == 1 and (bent := self._corrected(subproblem, point, trial, B, q)):
-                if accepts(bent):
-                    return bent, t
+            bent = self._corrected(subproblem, point, trial, B, q) if t == 1 else None
+            if bent and accepts(bent):
+                return bent, t
             parabola = -slope * t / (2 * (self(trial) - start - slope * t))
             t *= min(parabola, 0.5) if parabola > 0.1 else 0.1
         return None, 0.0

@@ -1,0 +1,15 @@
+"""The course's theorems as functions: optimality conditions and duality."""
+
+from .classify import Classification, classify_point
+from .conditions import KKTCheck, check_kkt
+from .duality import WolfeDual, dual_function, wolfe_dual
+
+__all__ = [
+    "Classification",
+    "KKTCheck",
+    "WolfeDual",
+    "check_kkt",
+    "classify_point",
+    "dual_function",
+    "wolfe_dual",
+]

@@ -1,0 +1,220 @@
+"""Lagrangian duality: lower bounds on the optimum."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import as_vector, largest
+from .._minimize import minimize
+from .._objective import Objective, read_start
+from .._quadratic import Quadratic
+from .._result import Multipliers, Result, Status
+from .._runtime.memory import require_memory
+from .._typing import Array
+from ..constrained.constraints import Constraints
+from ..constrained.derivatives import dense
+from ..qp import solve_qp
+from ..qp.program import is_surely_convex, read_program
+from .conditions import read_multipliers
+
+#: An eigenvalue below this share of the largest, in a matrix of unit diagonal, is zero.
+_SINGULAR = 1e-11
+#: A sum that is below this share of its terms has cancelled, as far as a solver can make it.
+_CANCELLED = 1e-9
+#: Bytes for each entry of the dual's dense matrices and their factors.
+_DENSE_BYTES = 32
+
+
+def dual_function(
+    fun: Any,
+    x0: Any,
+    multipliers: Any,
+    *,
+    constraints: Any = (),
+    bounds: Any = None,
+    args: Any = (),
+    jac: Any = None,
+    max_time: float | None = None,
+) -> Result:
+    """Minimize the Lagrangian at given multipliers, which bounds the optimum from below.
+
+    ::
+
+        φ(λ, μ) = inf  f(x) + Σ λᵢgᵢ(x) + Σ μⱼhⱼ(x)
+
+    The search is local. So the value is a true bound if the Lagrangian is convex, or quadratic
+    with no bounds left on x.
+
+    Parameters
+    ----------
+    fun : callable or Quadratic
+    x0 : array-like of shape (n,)
+        Where the search starts.
+    multipliers : Multipliers or array-like of shape (m,)
+        A `Multipliers`, as in a result, relaxes the bounds too. A vector holds λ and then μ, and x
+        stays within the bounds.
+    constraints, bounds, args, jac, max_time
+        As in `sqp`.
+
+    Returns
+    -------
+    Result
+        ``fun`` is φ and ``x`` attains it. With any status but ``"optimal"``, ``fun`` is -∞, the one
+        bound that is sure; ``"unbounded"`` says that this is φ.
+
+    Examples
+    --------
+    >>> from scipy.optimize import LinearConstraint
+    >>> from skopt_course.optimize import Quadratic, dual_function
+    >>> f, at_least_one = Quadratic([[2]], [0]), LinearConstraint([[1]], lb=1)
+    >>> [round(dual_function(f, [0], [y], constraints=at_least_one).fun, 6) for y in (1, 2, 3)]
+    [0.75, 1.0, 0.75]
+    """
+    f, x0 = Objective(fun, args, jac), read_start(x0)
+    rows, zero = Constraints(constraints, bounds, x0), np.zeros(len(x0))
+    if isinstance(multipliers, Multipliers):
+        bounds = None
+    else:
+        y, m = as_vector("multipliers", multipliers, len(rows)), rows.n_inequalities
+        multipliers = Multipliers(y[:m], y[m:], zero, zero)
+    y, lower, upper = read_multipliers(multipliers, rows)
+    walls = lower @ np.where(lower > 0, rows.lb, 0) - upper @ np.where(upper > 0, rows.ub, 0)
+    if bounds is not None:
+        f.lower, f.upper = rows.lb, rows.ub
+
+    def value(x: Array) -> float:
+        return f.value(x) + float(y @ rows.values(x) + (upper - lower) @ x + walls)
+
+    def gradient(x: Array) -> Array:
+        own, J = f.gradient(x), rows.jacobian(x)
+        total, terms = own + y @ J + upper - lower, np.abs(own) + np.abs(y) @ abs(J) + upper + lower
+        # Where L is linear, the rounding of optimal multipliers would make it unbounded.
+        return np.where(np.abs(total) > _CANCELLED * terms, total, 0.0)
+
+    hess = f.hessian if f.has_hessian and rows.is_linear.all() else None
+    result = minimize(value, x0, jac=gradient, hess=hess, bounds=bounds, max_time=max_time)
+    result.update(fun=result.fun if result.success else -np.inf, nfev=f.nfev)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class WolfeDual:
+    """The dual of a convex QP, as `wolfe_dual` returns it.
+
+    ::
+
+        max  objective(y)    with  Ay = b  and  y ≥ lb
+
+    y lists the multipliers of the inequalities, of the equalities, of the finite lower bounds and
+    of the finite upper bounds.
+
+    Attributes
+    ----------
+    objective : Quadratic
+        Concave, and at every feasible y a lower bound on the QP's optimum.
+    A, b : ndarray of shape (k, len(y)) and (k,)
+        One equation for each direction in which P has no curvature; none if P is definite.
+    lb : ndarray of shape (len(y),)
+        Zero, or -∞ for an equality's multiplier.
+    """
+
+    objective: Quadratic
+    A: Array
+    b: Array
+    lb: Array
+    #: x = -(offset + slopes·y) + directions·v, where v multiplies the dual's equations.
+    _offset: Array
+    _slopes: Array
+    _directions: Array
+
+    def primal(self, y: Any) -> Array:
+        """An x that minimizes the Lagrangian at y. It is the only one if P is definite."""
+        return -(self._offset + self._slopes @ as_vector("y", y, len(self.lb)))
+
+    def solve(self) -> Result:
+        """Maximize: ``x`` is the best y, ``fun`` its value, and ``primal`` the QP's solution.
+
+        The status ``"unbounded"`` shows that the QP is infeasible.
+        """
+        f = self.objective
+        result = solve_qp(-f.Q, -f.c, A=self.A, b=self.b, lb=self.lb)
+        result["fun"] = f(result.x)
+        if result.status == Status.UNBOUNDED:
+            result["message"] = "The dual rises without limit, so the QP is infeasible."
+        if result.success:
+            flat = self._directions @ result.multipliers.equality
+            result["primal"] = self.primal(result.x) - flat
+        return result
+
+
+def wolfe_dual(
+    P: Any,
+    q: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+) -> WolfeDual:
+    """The dual of a convex quadratic program: max L(x, y) with ∇ₓL = 0, and x eliminated.
+
+    With all constraints written as Cx ≤ d or Cx = d, and P⁺ for the inverse of P on its range::
+
+        max  -(q + C'y)'P⁺(q + C'y)/2 - d'y    with  q + C'y in the range of P
+
+    Parameters
+    ----------
+    P, q, G, h, A, b, lb, ub
+        As in `solve_qp`. Rows with an infinite ``h`` get no multiplier.
+
+    Returns
+    -------
+    WolfeDual
+        Its matrices are dense, as P⁺ is.
+
+    Examples
+    --------
+    The dual of min θ'θ/2 with Aθ ≥ b is max -λ'AA'λ/2 + λ'b with λ ≥ 0, and θ = A'λ.
+
+    >>> import numpy as np
+    >>> from skopt_course.optimize import wolfe_dual
+    >>> A, b = np.array([[1.0, 1.0], [2.0, 1.0]]), np.array([2.0, 1.0])
+    >>> dual = wolfe_dual(np.eye(2), np.zeros(2), G=-A, h=-b)
+    >>> dual.objective.Q, dual.objective.c
+    (array([[-2., -3.],
+           [-3., -5.]]), array([2., 1.]))
+    >>> result = dual.solve()
+    >>> result.x.round(6), result.primal.round(6)
+    (array([1., 0.]), array([1., 1.]))
+    """
+    program, _ = read_program(P, q, G, h, A, b, lb, ub)
+    is_surely_convex(program)
+    n, low, high = len(program.q), np.isfinite(program.lb), np.isfinite(program.ub)
+    d = np.concatenate([program.d, -program.lb[low], program.ub[high]])
+    if not len(d):
+        raise ValueError("The QP has no constraints or bounds, so its dual has no variables.")
+    require_memory(_DENSE_BYTES * (n + len(d)) ** 2, "The dense dual", "Use solve_qp.")
+    C = np.concatenate([dense(program.C), -np.eye(n)[low], np.eye(n)[high]])
+    root, flat = _inverse_root(dense(program.P))
+    Cr, qr = C @ root, program.q @ root
+    signs = np.zeros(len(d))
+    signs[program.n_inequalities : len(program.d)] = -np.inf
+    objective = Quadratic(-Cr @ Cr.T, -Cr @ qr - d, -qr @ qr / 2)
+    equations, side = _along(C, flat).T, -_along(program.q, flat)
+    return WolfeDual(objective, equations, side, signs, root @ qr, root @ Cr.T, flat)
+
+
+def _inverse_root(P: Array) -> tuple[Array, Array]:
+    """R with P⁺ = RR', and a basis of P's null space."""
+    unit = 1 / np.sqrt(np.where(P.diagonal() > 0, P.diagonal(), 1.0))
+    values, vectors = np.linalg.eigh(unit[:, None] * P * unit)
+    curved, vectors = values > _SINGULAR * largest(values), unit[:, None] * vectors
+    return vectors[:, curved] / np.sqrt(values[curved]), vectors[:, ~curved]
+
+
+def _along(rows: Array, directions: Array) -> Array:
+    """rows·directions, without the rounding that would turn 0 = 0 into an equation."""
+    product = rows @ directions
+    return np.where(np.abs(product) > _SINGULAR * (np.abs(rows) @ np.abs(directions)), product, 0.0)

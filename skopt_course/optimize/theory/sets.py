@@ -1,0 +1,92 @@
+"""A feasible set near one point, written as constraints."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from .._arrays import as_vector, largest
+from .._typing import Array
+from ..constrained.derivatives import lengths
+from ..constrained.feasible_sets import Ball, Box, Halfspace, Hyperplane, L1Ball, Simplex
+from ..constrained.polyhedron import Polyhedron
+
+#: Each zero coordinate doubles the faces of an L1 ball that meet at a point. Beyond this many,
+#: the ball is treated as a set that is known only by its projection.
+_MOST_ZEROS = 8
+#: A set known only by its projection is probed this many lengths from x.
+_PROBE = 1e-3
+
+
+class Description(NamedTuple):
+    """Constraints and bounds that every point of the set meets."""
+
+    constraints: Any
+    bounds: Any = None
+    #: Whether, near x, the converse holds too.
+    exact: bool = True
+
+
+def describe(feasible_set: Any, x: Array, gradient: Array, tol: float) -> Description:
+    """The set as far as it matters for optimality at x."""
+    s, n = feasible_set, len(x)
+    if getattr(s, "n", None) not in (None, n):
+        raise ValueError(f"feasible_set has {s.n} variables, but x has {n}.")
+    if isinstance(s, Box):
+        return Description((), Bounds(s.lower, s.upper))
+    if isinstance(s, Simplex):
+        return Description(LinearConstraint(np.ones(n), s.total, s.total), Bounds(0, np.inf))
+    if isinstance(s, Hyperplane | Halfspace):
+        return Description(
+            LinearConstraint(s.a, s.b if isinstance(s, Hyperplane) else -np.inf, s.b)
+        )
+    if isinstance(s, Polyhedron):
+        rows = LinearConstraint(s.G, -np.inf, s.h), LinearConstraint(s.A, s.b, s.b)
+        return Description(rows, Bounds(s.lower, s.upper))
+    if isinstance(s, Ball):
+        return Description(_ball(s))
+    if isinstance(s, L1Ball):
+        signs = np.sign(x - s.center) * (np.abs(x - s.center) > tol * s.radius)
+        if np.count_nonzero(signs == 0) <= _MOST_ZEROS:
+            faces = np.array(list(product(*([sign] if sign else [-1, 1] for sign in signs))))
+            return Description(LinearConstraint(faces, ub=s.radius + (faces * s.center).sum(1)))
+    return _by_projection(s, x, gradient) if hasattr(s, "project") else _by_vertices(s, x, gradient)
+
+
+def _ball(ball: Ball) -> NonlinearConstraint:
+    return NonlinearConstraint(
+        lambda x: np.sum((x - ball.center) ** 2),
+        -np.inf,
+        ball.radius**2,
+        jac=lambda x: 2 * (x - ball.center),
+        hess=lambda x, v: 2 * v[0] * np.eye(len(x)),
+    )
+
+
+def _by_projection(feasible_set: Any, x: Array, gradient: Array) -> Description:
+    """The halfspaces that separate the set from x, from x - t∇f and from x's neighbours."""
+    reach = _PROBE * largest(lengths(x))
+    downhill = gradient / (largest(gradient) or 1.0)
+    moves = np.concatenate([[0 * x, -downhill], np.eye(len(x)), -np.eye(len(x))])
+    outside = x + reach * moves
+    nearest = np.array(
+        [
+            as_vector("The result of project", feasible_set.project(v.copy()), len(x))
+            for v in outside
+        ]
+    )
+    normals = outside - nearest
+    real = np.abs(normals).max(axis=1) > _PROBE**2 * reach
+    sides = (normals * nearest).sum(axis=1)
+    return Description(LinearConstraint(normals[real], ub=sides[real]), exact=not real.any())
+
+
+def _by_vertices(feasible_set: Any, x: Array, gradient: Array) -> Description:
+    """The halfspaces that support the set against ∇f and against each axis."""
+    if not hasattr(feasible_set, "minimize_linear"):
+        raise TypeError("feasible_set must have a method project or minimize_linear.")
+    normals = np.concatenate([[gradient], np.eye(len(x)), -np.eye(len(x))])
+    name = "The result of minimize_linear"
+    sides = [g @ as_vector(name, feasible_set.minimize_linear(g.copy()), len(x)) for g in normals]
+    return Description(LinearConstraint(normals, lb=sides), exact=False)
