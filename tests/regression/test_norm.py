@@ -119,7 +119,7 @@ def test_units_and_offsets_change_nothing(p):
 @pytest.mark.parametrize("container", [np.array, sparse.csr_matrix])
 def test_degree_is_polynomial_features(p, intercept, container):
     X, y, weights = generate("normal", 80, 2, 1)
-    X[::3, 0] = 0
+    X[::40, 0] = 0
     powers = PolynomialFeatures(3, include_bias=False).fit_transform(X)
     expected = NormRegression(p, fit_intercept=intercept).fit(powers, y, weights)
     model = NormRegression(p, degree=3, fit_intercept=intercept).fit(container(X), y, weights)

@@ -15,7 +15,7 @@ from .._runtime.blocks import States, add_up
 from .._runtime.threads import spans
 from .._typing import Array
 from . import highs
-from .design import Design, rounding, triangular_factor
+from .design import EPSILON, Design, rounding, triangular_factor
 from .problem import Answer, Problem
 from .simplex import Vertex, batch_size, most_violated
 
@@ -107,9 +107,11 @@ def _vertex(problem: Problem, shares: States, theta: Array) -> list[Array]:
 
 def _review(problem: Problem, shares: States, theta: Array) -> tuple[float, float, Array]:
     """The loss, the largest residual that contradicts its share, and Ã'β."""
-    worst, sums = zip(*problem.blocks.apply(_agreement, shares, theta)[1], strict=True)
+    worst, least, sums = zip(*problem.blocks.apply(_agreement, shares, theta)[1], strict=True)
     loss, imbalance = add_up(sums)
-    return loss, max(worst), imbalance
+    # Where the optimum is θ = 0, all of θ is rounding, and only the targets give a scale.
+    noise = _CONTRADICTION * (rounding(theta) + EPSILON * min(least))
+    return loss, max(worst) if max(worst) > noise else 0.0, imbalance
 
 
 def _bound(problem: Problem, shares: States, theta: Array, imbalance: Array) -> float:
@@ -146,7 +148,7 @@ def _agreement(design: Design, shares: Array, theta: Array) -> tuple[None, Any]:
     r = design.residual(theta)
     worst = np.where(_is_free(shares), np.abs(r), -shares * r).max(initial=0.0)
     sums = design.weights @ np.abs(r), design.combine(design.weights * shares)
-    return None, (worst if worst > _CONTRADICTION * rounding(theta) else 0.0, sums)
+    return None, (worst, np.abs(design.y[design.y != 0]).min(initial=1.0), sums)
 
 
 def _dual(design: Design, shares: Array, theta: Array, correction: Array) -> tuple[None, Any]:

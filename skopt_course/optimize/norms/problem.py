@@ -15,6 +15,7 @@ class Problem:
     """min ‖y - Ãθ‖ over blocks of `Design` rows."""
 
     blocks: Blocks
+    n_rows: int
     is_sparse: bool
     frame: Frame
     #: Of several optimal θ, the one with the least ``probe @ θ`` is wanted.

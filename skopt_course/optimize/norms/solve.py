@@ -12,9 +12,8 @@ from .._result import Status
 from .._runtime.blocks import Blocks, LocalBlocks
 from .._runtime.budget import Budget
 from .._runtime.memory import require_memory
-from .._runtime.threads import single_threaded_blas
+from .._runtime.threads import single_threaded_blas, spans
 from .._typing import Array, Matrix
-from ..qp.linear.rows import block_slices
 from . import deviations, highs, least_squares, minimax
 from .basis import Basis
 from .design import EPSILON, Design, Extent, Units, gathered, prepare, rounding
@@ -30,6 +29,8 @@ SOLVERS: dict[float, tuple[str, ...]] = {
 }
 #: Up to this many rows and entries, HiGHS takes milliseconds for p = 1.
 _SMALL_ROWS, _SMALL_ENTRIES = 1000, 20_000
+#: Entries in a block. Most steps touch few of its rows, so smaller ones only add overhead.
+_BLOCK_ENTRIES = 2**22
 #: Matrices the size of the triangular factor that a fit holds at once.
 _FACTORS = 8
 #: Bytes for each basis function in Python's tables, and for each entry of a program in HiGHS.
@@ -64,9 +65,12 @@ class Fit:
 
 def cut_into_blocks(X: Matrix, y: Array, weights: Array) -> LocalBlocks:
     """Rows in memory, as `solve` takes them."""
-    parts = block_slices(X)
-    if len(parts) == 1:
+    n, d = X.shape
+    if X.size <= _BLOCK_ENTRIES // 2:
         return LocalBlocks([(X, y, weights)])
+    # Each block returns a d x d matrix, which must stay small beside the block.
+    pairs = math.ceil(X.size / max(2 * _BLOCK_ENTRIES, 16 * d * d))
+    parts = spans(n, math.ceil(n / (2 * pairs)))
     return LocalBlocks([(X[rows], y[rows], weights[rows]) for rows in parts])
 
 
@@ -155,7 +159,7 @@ def _state(
     spread = frame.shortest(gains)
     probe = spread.pull_back(np.append(units.select(basis.expand(point[None])[0]), 1.0))
     return (
-        Problem(blocks, extent.density is not None, frame, probe, settings.budget),
+        Problem(blocks, extent.n_rows, extent.density is not None, frame, probe, settings.budget),
         spread,
         moment,
     )
@@ -191,8 +195,8 @@ def _certify(
         primal, message = 0.0, "The model fits every row, up to rounding."
     elif gap > settings.tol * primal:
         message = "The gap is within the rounding of the model's own predictions."
-    unit = (units.weight_sum or 1.0) ** (1 / settings.p) / units.y_gain
-    dual = min(max(answer.bound, 0.0), primal)
+    unit = float(units.weight_sum or 1.0) ** (1 / settings.p) / units.y_gain
+    dual = min(max(float(answer.bound), 0.0), primal)
     violation = (primal - dual if primal else largest) / units.y_gain
     return Certificate(status, answer.solver, primal * unit, dual * unit, violation, message)
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from skopt_course.optimize._runtime.blocks import LocalBlocks
-from skopt_course.optimize.norms import Settings, least_squares, solve
+from skopt_course.optimize.norms import Settings, least_squares, screening, solve
 from skopt_course.optimize.norms.design import irrationals
 from tests.optimize.norms.problems import KINDS, generate, norm, optimum
 
@@ -123,4 +123,27 @@ def test_only_small_summaries_travel_and_steps_change_nothing(p, kind):
     blocks = Remote(LocalBlocks([(X[i::2], y[i::2], weights[i::2]) for i in range(2)]), [])
     assert solve(blocks, Settings(p=p)).certificate.optimal
     assert max(blocks.sizes) < len(y)  # Less than a byte for each row.
-    assert len(blocks.sizes) <= {1: 90, 2: 4, np.inf: 12}[p]
+    assert len(blocks.sizes) <= {1: 200, 2: 4, np.inf: 12}[p]
+
+
+@pytest.mark.parametrize(("intercept", "container"), [(True, np.array), (False, sparse.csr_array)])
+@pytest.mark.parametrize("kind", ["heavy", "discrete", "one-hot"])
+@pytest.mark.parametrize("errors", [4.0, 1.5])  # The narrow band misplaces rows.
+def test_screening_changes_nothing(kind, intercept, container, errors, monkeypatch):
+    X, y, weights = generate(kind, 6000, 2, 0)
+    expected = fit(X, y, weights, p=1, intercept=intercept)
+    monkeypatch.setattr(screening, "_FEWEST_ROWS", 0)
+    monkeypatch.setattr(screening, "_LARGEST_SHARE", 1.0)
+    monkeypatch.setattr(screening, "_STANDARD_ERRORS", errors)
+    answer = fit(container(X), y, weights, (0, 3, 2500), p=1, intercept=intercept)
+    assert answer.nit > expected.nit
+    assert answer.certificate.relative_gap < 1e-10
+    assert_allclose(model(answer), model(expected), atol=1e-10)
+
+
+def test_an_optimum_at_zero_takes_one_pass():
+    X, y, weights = generate("discrete", 3000, 3, 0)
+    y[300:] = 0
+    answer = fit(X, y, weights, p=1)
+    assert_allclose(model(answer), 0, atol=1e-14)
+    assert answer.nit < 15

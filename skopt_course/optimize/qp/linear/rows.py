@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..._runtime.threads import spans
 from ..._typing import Array, Matrix
+from . import _loops
 
 #: Entries in a block: enough to hide Python's overhead, few enough to stay in the cache.
 _BLOCK_ENTRIES = 2**20
@@ -65,8 +66,6 @@ class Rows:
 
     def normal_equations(self, values: Array) -> tuple[Array, Array]:
         """For ``values`` = (u, v, D > 0): the upper triangle of X̃'DX̃, and (X̃'u, X̃'v)."""
-        from . import _loops  # Loads Numba, which cutting rows into blocks does not need.
-
         X = self.X
         n, d = X.shape
         if not isinstance(X, np.ndarray):
