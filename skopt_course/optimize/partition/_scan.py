@@ -10,52 +10,110 @@ Positions are unsigned where they index in a hot loop: a signed one is tested fo
 import math
 
 import numpy as np
-from numba import intp, uint64
+from numba import float32, intp, uint64
 
 from .._runtime.jit import compiled, compiled_in_place
-from .._runtime.simd import aligned, full, lanes, load, maximum, minimum, store, where_greater, width
+from .._runtime.simd import (
+    aligned,
+    full,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    store,
+    where_greater,
+    width,
+)
 from .._typing import Array
-from ._lanewise import (QUAD, add_quad, lane_sum, load_quad, load_some, magnitude, square_root, store_transposed, zero_quad,)
+from ._lanewise import (
+    QUAD,
+    add_quad,
+    lane_sum,
+    load_quad,
+    load_some,
+    magnitude,
+    square_root,
+    store_transposed,
+    zero_quad,
+)
 
 #: The spacing of float32, which is twice the error of one operation.
 _SPACING = 2.0**-23
 #: In the panel's units, where no centre exceeds 1: more than underflow can take from a norm,
 #: and a distance that has not yet overflowed.
 _UNDERFLOW, _FAR = 1e-15, 1e37
+#: A smaller unit of length would have no reciprocal.
+_SMALLEST_UNIT = 1e-300
 #: Bounds give way by this share, far more than the rounding of a float64 distance.
 _SLACK = 1e-9
-#: The lines of a panel after its features.
-_BEST, _SECOND, _LABEL, _LENGTH = range(4)
-_EXTRA_LINES = 4
+#: The lines of a panel after its features: the best centre, a bound on the norm to it, and a
+#: bound on the norms to the others. They also take what the last quad of features spills.
+_LABEL, _AT_MOST, _OTHERS, _EXTRA_LINES = range(4)
+_LANES = lanes(np.float32)
+_1, _2, _3 = np.arange(1, 4, dtype=np.uint64)
+#: Below this many features, products save nothing.
+_MANY_FEATURES = 4
+#: Products are given up when they leave this share of the rows to float64, as on far groups.
+_CLOSE_CALLS = 0.25
 
-#: The centres feature by feature and in the panel's units, and the origin and size of those units.
-Frame = tuple[Array, Array, Array, float]
+#: The centres feature by feature; in the panel's units, with ‖c‖²; the units' origin and size.
+Frame = tuple[Array, Array, Array, Array, float]
 #: A panel, and a number for each centre.
 Scratch = tuple[Array, Array]
 
 
 def new_scratch(k: int, d: int) -> Scratch:
     """The working memory of one thread."""
-    panel = aligned((d + _EXTRA_LINES, lanes(np.float32)), np.float32)
+    shape = d + _EXTRA_LINES, _LANES
+    if d < _MANY_FEATURES:  # Aligning would cost more than it saves.
+        return np.zeros(shape, np.float32), np.empty(k)
+    panel = aligned(shape, np.float32)
     panel.fill(0)
     return panel, np.empty(k)
 
 
+def new_frame(centres: Array) -> tuple[Array, Array, Frame]:
+    """The centres padded to whole quads, their anchors, and what the search needs.
+
+    An anchor is a centre cut to 24 bits. Summing x - anchor loses nothing to an offset in the
+    data, and keeps sums of whole numbers exact.
+    """
+    k, d = centres.shape
+    wide, tall = d + -d % QUAD, k + -k % 4
+    padded, anchors = np.zeros((k, wide)), np.zeros((k, wide))
+    frame = np.empty((d, k)), np.zeros((tall, d), np.float32), np.zeros(tall, np.float32)
+    origin = np.zeros(wide)
+    return padded, anchors, (*frame, origin, _fill_frame(centres, padded, anchors, *frame, origin))
+
+
 @compiled_in_place
-def fill_frame(centres: Array, origin: Array, scaled: Array) -> float:
-    """Centre and scale the centres for float32, and return the unit of length."""
+def _fill_frame(
+    centres: Array,
+    padded: Array,
+    anchors: Array,
+    columns: Array,
+    scaled: Array,
+    squares: Array,
+    origin: Array,
+) -> float:
+    """Fill the arrays of `new_frame`, and return the panel's unit of length."""
     k, d = centres.shape
     for j in range(k):
         for f in range(d):
-            origin[f] += centres[j, f] / k
+            value = padded[j, f] = columns[f, j] = centres[j, f]
+            anchors[j, f] = float32(value) if abs(value) < _FAR else value
+            origin[f] += value / k
     unit = 0.0
     for j in range(k):
         for f in range(d):
             unit = max(unit, abs(centres[j, f] - origin[f]))
-    unit = unit if unit > 1 / _FAR**8 else 1.0
+    unit = unit if unit > _SMALLEST_UNIT else 1.0
     for j in range(k):
+        square = 0.0
         for f in range(d):
-            scaled[j, f] = (centres[j, f] - origin[f]) / unit
+            value = scaled[j, f] = (centres[j, f] - origin[f]) / unit
+            square += value * value
+        squares[j] = square
     return unit
 
 
@@ -78,15 +136,28 @@ def fill_drift(old: Array, new: Array, p: int, drift: Array) -> None:
 
 
 @compiled_in_place
-def _screen(scaled: Array, p: int, panel: Array) -> None:
-    """Fill a panel's extra lines. Four centres share each load; the spare ones are far away."""
+def _screen(scaled: Array, squares: Array, k: int, p: int, by_products: bool, panel: Array) -> None:
+    """Fill a panel's extra lines. Four centres share each load.
+
+    With ``by_products``, ‖x - c‖² is ‖x‖² - 2x'c + ‖c‖²: twice as fast, but less exact.
+    """
     d, w = scaled.shape[1], width(panel)
     best = second = full(panel, _FAR)
     label = length = full(panel, 0)
+    for f in range(d):
+        x = load(panel, f * w)
+        length += x * x if p == 2 else magnitude(x)
     for j in range(0, len(scaled), 4):
-        c0, c1, c2, c3 = scaled[j], scaled[j + 1], scaled[j + 2], scaled[j + 3]
+        at = uint64(j)
+        c0, c1, c2, c3 = scaled[at], scaled[at + _1], scaled[at + _2], scaled[at + _3]
         t0 = t1 = t2 = t3 = full(panel, 0)
-        if p == 2:
+        if by_products:
+            for f in range(d):
+                x = load(panel, f * w)
+                t0, t1, t2, t3 = t0 + x * c0[f], t1 + x * c1[f], t2 + x * c2[f], t3 + x * c3[f]
+            t0, t1 = length - 2 * t0 + squares[at], length - 2 * t1 + squares[at + _1]
+            t2, t3 = length - 2 * t2 + squares[at + _2], length - 2 * t3 + squares[at + _3]
+        elif p == 2:
             for f in range(d):
                 x = load(panel, f * w)
                 u0, u1, u2, u3 = x - c0[f], x - c1[f], x - c2[f], x - c3[f]
@@ -96,20 +167,26 @@ def _screen(scaled: Array, p: int, panel: Array) -> None:
                 x = load(panel, f * w)
                 t0, t1 = t0 + magnitude(x - c0[f]), t1 + magnitude(x - c1[f])
                 t2, t3 = t2 + magnitude(x - c2[f]), t3 + magnitude(x - c3[f])
-        for total, centre in ((t0, j), (t1, j + 1), (t2, j + 2), (t3, j + 3)):
+        if j + 4 > k:  # The spare centres must not win.
+            far = full(panel, _FAR)
+            t1, t2, t3 = t1 if j + 1 < k else far, t2 if j + 2 < k else far, far
+        first = full(panel, j)
+        for total, centre in ((t0, first), (t1, first + 1), (t2, first + 2), (t3, first + 3)):
             label = where_greater(best, total, centre, label)
             second = minimum(second, maximum(best, total))
             best = minimum(best, total)
-    for f in range(d):
-        x = load(panel, f * w)
-        length += x * x if p == 2 else magnitude(x)
-    store(panel, (d + _BEST) * w, best)
-    store(panel, (d + _SECOND) * w, second)
-    store(panel, (d + _LABEL) * w, label)
-    store(panel, (d + _LENGTH) * w, length)
+    # Rounding changes ‖x - c‖_p^p by less than error·(itself + 4‖x‖_p^p) in the form of products.
+    # Otherwise it changes the norm by less than error·(itself) + 2·spacing·‖x‖_p.
+    error = (d + 8) * _SPACING
+    if by_products:
+        noise = length * (4 * error) + _UNDERFLOW**2
+        best, second = best + noise, maximum(second - noise, 0)
     if p == 2:
-        for line in (d + _BEST, d + _SECOND, d + _LENGTH):
-            store(panel, line * w, square_root(load(panel, line * w)))
+        best, second, length = square_root(best), square_root(second), square_root(length)
+    noise = length * (2 * _SPACING) + _UNDERFLOW
+    store(panel, (d + _LABEL) * w, label)
+    store(panel, (d + _AT_MOST) * w, best * (1 + error) + noise)
+    store(panel, (d + _OTHERS) * w, second * (1 - error) - noise)
 
 
 def _decide(x: Array, columns: Array, p: int, totals: Array) -> tuple[int, float]:
@@ -187,24 +264,24 @@ def _search(
     X: Array, rows: Array, p: int, frame: Frame, scratch: Scratch, found: Array, bounds: Array
 ) -> None:
     """Set ``found[m]`` to the nearest centre of row ``rows[m]``, and renew that row's bound."""
-    columns, scaled, origin, unit = frame
+    columns, scaled, squares, origin, unit = frame
     panel, totals = scratch
     d = X.shape[1]
-    error = (d + 8) * _SPACING
+    by_products, close_calls = p == 2 and d >= _MANY_FEATURES, 0
     for first in range(0, len(rows), width(panel)):
         some = rows[first : first + width(panel)]
         _pack(X, some, origin, 1 / unit, panel)
-        _screen(scaled, p, panel)
+        _screen(scaled, squares, len(totals), p, by_products, panel)
         for lane in range(len(some)):
             row, label = uint64(some[lane]), int(panel[uint64(d + _LABEL), lane])
-            noise = 2 * _SPACING * panel[uint64(d + _LENGTH), lane] + _UNDERFLOW
-            bound = panel[uint64(d + _SECOND), lane] * (1 - error) - noise
-            if panel[uint64(d + _BEST), lane] * (1 + error) + noise < bound:
+            bound = panel[uint64(d + _OTHERS), lane]
+            if panel[uint64(d + _AT_MOST), lane] < bound:
                 bounds[row] = bound * unit
             else:
                 label, second = _decide(X[row], columns, p, totals)
-                bounds[row] = second * (1 - _SLACK)
+                bounds[row], close_calls = second * (1 - _SLACK), close_calls + 1
             found[uint64(first + lane)] = label
+        by_products &= close_calls < _CLOSE_CALLS * (first + len(some))
 
 
 @compiled_in_place

@@ -11,7 +11,7 @@ from .._runtime.blocks import add_up
 from .._runtime.threads import parallel_map, spans
 from .._typing import Array, Matrix
 from .distances import for_each_table
-from .rows import Rows, coarse, dense, is_tiny, prepare
+from .rows import Rows, dense, is_tiny, prepare
 
 #: A thread's task is about this many operations, so that waking the thread pays.
 _TASK_WORK = 2**23
@@ -86,13 +86,7 @@ def _fill_from_tables(rows: Rows, old: Assignment | None, new: Assignment, p: in
 def _fill_by_scanning(rows: Rows, old: Assignment | None, new: Assignment, p: int) -> Tally:
     loops, centres = _loops(), new.centres
     (k, d), n = centres.shape, len(rows.weights)
-    wide = d + -d % loops.QUAD
-    origin, scaled = np.zeros(wide), np.full((k + -k % 4, d), np.inf, np.float32)
-    frame = (centres.T.copy(), scaled, origin, loops.fill_frame(centres, origin, scaled))
-    padded, drift = np.zeros((k, wide)), np.empty(k)
-    padded[:, :d] = centres
-    # Summing x - anchor loses nothing to an offset, and short anchors keep whole numbers exact.
-    anchors = coarse(padded)
+    (padded, anchors, frame), drift = loops.new_frame(centres), np.empty(k)
     if old is None:
         old = Assignment(centres, new.labels[:0], new.distances[:0], new.bounds[:0])
     loops.fill_drift(old.centres, centres, p, drift)
@@ -101,7 +95,8 @@ def _fill_by_scanning(rows: Rows, old: Assignment | None, new: Assignment, p: in
     def scan(part: slice) -> Tally:
         weights, before = rows.weights[part], old.labels[part]
         labels, distances = new.labels[part], new.distances[part]
-        sizes, traffic, sums = np.zeros(k), np.zeros(k, np.intp), np.zeros((k, wide * (p == 2)))
+        sizes, traffic = np.zeros(k), np.zeros(k, np.intp)
+        sums = np.zeros(padded.shape if p == 2 else (k, 0))
         known = (p, padded, anchors, frame, drift, before, old.bounds[part])
         found = (labels, distances, new.bounds[part], sums)
         scratch = (np.empty((2, tile), np.intp), loops.new_scratch(k, d))
@@ -109,7 +104,10 @@ def _fill_by_scanning(rows: Rows, old: Assignment | None, new: Assignment, p: in
         cost = loops.count(weights, before, labels, distances, sizes, traffic)
         return Tally(cost, sizes, traffic, sums)
 
-    cost, sizes, traffic, sums = add_up(parallel_map(scan, spans(n, -(-n // _task_count(n, d, k)))))
+    if (n_tasks := _task_count(n, d, k)) == 1:
+        cost, sizes, traffic, sums = scan(slice(None))
+    else:
+        cost, sizes, traffic, sums = add_up(parallel_map(scan, spans(n, -(-n // n_tasks))))
     if p == 2:
         sums = (sums + sizes[:, None] * anchors)[:, :d]
     return Tally(cost, sizes, traffic, sums)

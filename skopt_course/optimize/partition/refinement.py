@@ -19,6 +19,8 @@ from .seeding import add_centres
 
 #: The centres that the first breath moves. Each breath that fails makes the next move one fewer.
 _DEPTH = 5
+_FIRST_GAIN, _DETOUR = 1e-3, 0
+_PER, _PATIENCE = 2, 12
 #: A descent within the search ends when an iteration gains less than this share of the cost.
 ROUGH_GAIN = 1e-3
 #: A breath succeeds if it gains this share of the cost.
@@ -34,20 +36,23 @@ INTERRUPTIONS = (Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK)
 def refine(problem: Problem, best: Partition, random: Generator) -> Partition:
     """The best partition that breathing finds. If it is interrupted, the status says why."""
     k = len(best.centres)
-    depth = min(_DEPTH, k)
-    for _ in range(_MOST_BREATHS):
-        more = add_centres(problem, best.centres, best.states, k + depth, random)
+    patience, deepest, failures = min(k // _PER + 1, _PATIENCE), min(_DEPTH, k // 2), 0
+    # Whoever watches hears of each breath, not of the iterations within it.
+    quiet, current = replace(problem, budget=replace(problem.budget, observer=None)), best
+    watch = replace(problem.budget, max_iter=None)
+    for breath in range(1, _MOST_BREATHS + 1):
+        depth = -(-deepest * (patience - failures) // patience)
+        more = add_centres(quiet, current.centres, current.states, k + depth, random)
         if len(more) == k:
             break
-        trial = descend(problem, more, least_gain=ROUGH_GAIN)
-        if trial.status not in INTERRUPTIONS:
-            trial = descend(problem, _most_useful(problem, trial.centres, k), least_gain=ROUGH_GAIN)
-        if trial.status in INTERRUPTIONS:
-            return replace(best, status=trial.status)
-        if trial.cost > (1 - _SUCCESS) * best.cost:
-            depth -= 1
-        if trial.cost < (1 - TIE) * best.cost:
-            best = trial
+        more = descend(quiet, more, least_gain=_FIRST_GAIN).centres
+        trial = descend(quiet, _most_useful(quiet, more, k), least_gain=ROUGH_GAIN)
+        gain = 1 - trial.cost / best.cost
+        failures += gain < _SUCCESS
+        best = trial if gain > TIE else best
+        current = trial if gain > -_DETOUR else current
+        if status := watch.spent("refinement", breath, gain, _MOST_BREATHS + 1):
+            return replace(best, status=status)
     return best
 
 

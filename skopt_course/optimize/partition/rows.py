@@ -80,7 +80,9 @@ def mean_variance(blocks: Blocks) -> float:
     """The weighted variance of the features, averaged over them."""
     _, summaries = blocks.apply(_moments, None)
     weight, _, squares = _pool([summary for summary in summaries if summary is not None])
-    return float(squares.mean() / weight)
+    if not np.isfinite(variance := squares.mean() / weight):
+        raise ValueError("The variance of X overflows float64. Scale the features.")
+    return float(variance)
 
 
 Moments = tuple[float, Array, Array]
