@@ -19,8 +19,8 @@ from scipy import sparse
 from .._runtime.threads import spans
 from .._typing import Array, Matrix
 
-#: Entries expanded at a time, so that the temporaries stay in the cache.
-_PANEL_ENTRIES = 2**16
+#: Entries handled at a time, so that the temporaries stay in the cache.
+PANEL_ENTRIES = 2**16
 #: Nodes are chosen from a grid of about degree² steps, their spacing at the ends, within these.
 _FEWEST_STEPS, _MOST_STEPS = 16, 2**14
 
@@ -112,7 +112,7 @@ class Basis:
 
     def _panels(self, X: Matrix) -> Iterator[tuple[slice, Array]]:
         levels, width = list(self._levels()), len(self)
-        for rows in spans(X.shape[0], max(_PANEL_ENTRIES // max(width, X.shape[1]), 1)):
+        for rows in spans(X.shape[0], max(PANEL_ENTRIES // max(width, X.shape[1]), 1)):
             x = X[rows].toarray() if sparse.issparse(X) else X[rows]
             values = [np.ones((len(x), 1))]
             for parent, feature, node, gain in levels:

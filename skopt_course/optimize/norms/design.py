@@ -12,14 +12,12 @@ from scipy.linalg import lapack
 from .._runtime.blocks import Blocks, LocalBlocks
 from .._runtime.threads import raise_if_cancelled, spans
 from .._typing import Array, Matrix
-from .basis import Basis, exact_centre, exact_gain
+from .basis import PANEL_ENTRIES, Basis, exact_centre, exact_gain
 
 #: X (dense or CSR), y and the weights of some rows.
 Raw = tuple[Matrix, Array, Array]
 
 EPSILON = float(np.finfo(np.float64).eps)
-#: Entries handled at a time, so that the temporaries stay in the cache.
-_PANEL_ENTRIES = 2**16
 #: NumPy reduces short rows slowly, so this many are laid side by side.
 _FOLD = 64
 
@@ -88,7 +86,7 @@ class Design:
 
     def panels(self, at_least: int = 1) -> list[slice]:
         """Runs of rows that fit in the cache."""
-        return spans(len(self.y), max(_PANEL_ENTRIES // (self.A.shape[1] + 1), at_least))
+        return spans(len(self.y), max(PANEL_ENTRIES // (self.A.shape[1] + 1), at_least))
 
 
 @dataclass(frozen=True)

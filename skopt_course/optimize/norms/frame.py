@@ -1,5 +1,6 @@
 """Which columns are independent, and coordinates in which they are orthonormal."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,7 +90,7 @@ def find_frame(blocks: Blocks, offsets: Array, intercept: bool, n_rows: int) -> 
     """The frame of `Design` blocks, and Ã'Wy. ``offsets`` is what centring took from A."""
     offsets = np.append(np.abs(offsets), 0.0)
     if n_rows >= len(offsets):
-        moments = sum(blocks.apply(_moments, None)[1])
+        moments: Any = sum(blocks.apply(_moments, None)[1])
         frame = _from_gram(blocks, moments[:-1, :-1], offsets, intercept)
         if frame is not None:
             return frame, moments[-1, :-1]
@@ -143,7 +144,7 @@ def _assemble(U: Array, order: Array, scales: Array, intercept: bool) -> Frame:
     return Frame(basic, rest, square / scales[basic], coupling, condition, intercept)
 
 
-def _weighted_panels(design: Design, at_least: int) -> Any:
+def _weighted_panels(design: Design, at_least: int) -> Iterator[Array]:
     """The rows √w (a, 1, y), dense, some at a time."""
     root = np.sqrt(design.weights)
     for rows in design.panels(at_least):

@@ -5,13 +5,14 @@ deserve. Refinement removes that term if r and Ã'Wr are computed with some 20 m
 """
 
 import math
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array
-from .basis import exact_gain
+from .._runtime.threads import spans
+from .._typing import Array, Matrix
+from .basis import PANEL_ENTRIES, exact_gain
 from .design import EPSILON, Design
 from .problem import Answer, Problem
 
@@ -51,19 +52,17 @@ def _split(values: Array, size: float) -> tuple[Array, Array]:
     return high, values - high
 
 
-def _halves(design: Design) -> Any:
+def _halves(design: Design) -> Iterator[tuple[slice, Matrix, Matrix]]:
     """The rows, some at a time, and their part of A split in two."""
-    A = design.A
-    if not sparse.issparse(A):
-        for part in design.panels():
-            for start in range(part.start, part.stop, _MOST_TERMS):
-                rows = slice(start, min(start + _MOST_TERMS, part.stop))
-                yield rows, *_split(A[rows], 1.0)
-        return
-    for start in range(0, A.shape[0], _MOST_TERMS):
-        rows = slice(start, start + _MOST_TERMS)
-        P = A[rows]
-        yield rows, *(type(P)((v, P.indices, P.indptr), P.shape) for v in _split(P.data, 1.0))
+    n, width = design.A.shape
+    is_sparse = sparse.issparse(design.A)
+    size = _MOST_TERMS if is_sparse else min(PANEL_ENTRIES // (width + 1) + 1, _MOST_TERMS)
+    for rows in spans(n, size):
+        A = design.A[rows]
+        high, low = _split(A.data if is_sparse else A, 1.0)
+        if is_sparse:
+            high, low = (sparse.csr_array((v, A.indices, A.indptr), A.shape) for v in (high, low))
+        yield rows, high, low
 
 
 def _gradient(design: Design, _: None, theta: Array) -> tuple[None, tuple[Array, float]]:

@@ -55,6 +55,11 @@ class Vertex:
     It starts at a corner of the box ``|x| ≤ radius``, which must contain the answer.
     """
 
+    x: Array
+    #: The inverse of the active rows' G, and those rows' multipliers for each cost.
+    inverse: Array
+    multipliers: Array
+
     def __init__(self, costs: Array, radius: Array, tolerance: float) -> None:
         self.costs, self.tolerance = costs, tolerance
         signs = np.where(np.where(costs[0] != 0, costs[0], costs[1]) < 0, -1.0, 1.0)

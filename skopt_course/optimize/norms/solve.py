@@ -1,6 +1,7 @@
 """From the caller's rows to a checked polynomial."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -123,7 +124,7 @@ def _solve(raw: Blocks, extent: Extent, settings: Settings, point: Array) -> Fit
 def _require_memory(extent: Extent, settings: Settings) -> None:
     d, degree = len(extent.low) - 1, settings.degree
     if degree == 1:
-        width, what = extent.n_columns, "The factorization"
+        width, what = float(extent.n_columns), "The factorization"
         remedy = "Use fewer features, or an iterative estimator such as EpsilonSVR."
     else:
         width, remedy = special.comb(d + float(degree), min(d, degree)), "Lower the degree."
@@ -165,16 +166,17 @@ def _state(
     )
 
 
-def _answers(problem: Problem, moment: Array, settings: Settings, solver: str) -> Any:
+def _answers(problem: Problem, moment: Array, settings: Settings, solver: str) -> Iterator[Answer]:
     """The solver's answer, then another's in case that one fails the check."""
     if settings.p == 2:
         yield least_squares.solve(problem, moment)
         return
     start = least_squares.solve(replace(problem, budget=Budget()), moment).theta
     loss, largest = _norms(problem.blocks, start, settings.p)
-    if largest <= 4 * rounding(start) or not len(problem.frame.basic):
+    is_exact = largest <= 4 * rounding(start)
+    if is_exact or not len(problem.frame.basic):
         # An exact fit is the best in every norm, and so is the only model there is.
-        yield Answer(start, 0.0 if start.any() else loss, least_squares.NAME, 1)
+        yield Answer(start, 0.0 if is_exact else loss, least_squares.NAME, 1)
         return
     method = deviations if settings.p == 1 else minimax
     yield method.solve(problem, start, largest, solver)
