@@ -8,6 +8,8 @@ from ..optimize._typing import Array
 #: A solver's answer may fall short by this share of the payoffs that enter the comparison. That
 #: allows for a long sum and a linear solve, and is not loosened by a huge payoff elsewhere.
 _SOLVER_ERROR = 1e-11
+#: Singular values below this share of the largest come from rounding.
+_NEGLIGIBLE = 1e-13
 
 
 def near_best(A: Array, y: Array, error: float) -> Array:
@@ -41,10 +43,16 @@ def polished(A: Array, B: Array, x: Array, y: Array) -> tuple[Array, Array]:
 
 
 def _equalizer(A: Array, y: Array) -> Array:
+    """Solve Ay = v and Σy = 1 for y and v, with rows and columns scaled to the size of terms."""
     support = y > 0
-    system = np.vstack([A[1:, support] - A[0, support], np.ones(support.sum())])
-    residual = -system @ y[support]
-    residual[-1] += 1
+    terms = A[:, support] * y[support]
+    sizes = np.abs(terms).sum(axis=1)
+    sizes[sizes == 0] = sizes.max() or 1.0
+    earned, least = terms.sum(axis=1), sizes.argmin()
+    system = np.column_stack([terms, np.full(len(A), -sizes[least])]) / sizes[:, None]
+    system = np.vstack([system, np.append(y[support], 0)])
+    residual = np.append((earned[least] - earned) / sizes, 0)
+    factors = 1 + lstsq(system, residual, cond=_NEGLIGIBLE, lapack_driver="gelsy")[0][:-1]
     better = y.copy()
-    better[support] += lstsq(system, residual, cond=_SOLVER_ERROR, lapack_driver="gelsy")[0]
-    return normalized(np.where(better > len(y) * np.finfo(float).eps, better, 0.0))
+    better[support] *= np.where(factors > _SOLVER_ERROR, factors, 0.0)
+    return normalized(better)

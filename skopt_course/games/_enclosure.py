@@ -73,7 +73,8 @@ class Inequalities:
         rows[basis] = _unit_rows(start.entries[0])
         rows[cobasis, np.arange(len(cobasis))] = -1
         self.G, self.h = rows[:, :-1].copy(), rows[:, -1].copy()
-        self.used = np.isin(np.arange(start.n_labels), np.append(basis, cobasis))
+        self.used = np.zeros(start.n_labels, dtype=bool)
+        self.used[basis] = self.used[cobasis] = True
 
     def blocking_labels(self, cobases: Array) -> tuple[Array, Array]:
         """For each vertex, the label that ends each of its edges, and whether all that is proven.

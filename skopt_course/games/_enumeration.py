@@ -24,7 +24,7 @@ Weights = tuple[int, ...]
 #: Tableau entries in one stack: enough to hide NumPy's overhead, few enough for the cache.
 _STACK_ENTRIES = 2**16
 #: For fewer entries than this, bounding floats takes longer than exact pivoting.
-_FEW_ENTRIES = 2**8
+_FEW_ENTRIES = 2**10
 #: The bytes of a small integer in a set and in a list.
 _BYTES_PER_KEY = 120
 
@@ -40,7 +40,7 @@ def extreme_equilibria(A: Array, B: Array, watch: Watch) -> Iterator[tuple[Weigh
     n_vertices = n_found = 0
     for zeros in vertices(P, watch):
         n_vertices += len(zeros)
-        hopeful = ~zeros[:, :m].all(axis=1)
+        hopeful: Array = np.any(~zeros[:, :m], axis=1)
         if (simple := hopeful & (zeros.sum(axis=1) == m)).any():
             hopeful[simple] = (equations.signs(zeros[simple]) >= 0).all(axis=1)
         for x, y in _complementary_pairs(P, Q, zeros[hopeful], watch):
@@ -76,14 +76,22 @@ def _face_vertices(start: Tableaux, allowed: Array, watch: Watch) -> Iterator[tu
     """For each mask in ``allowed``, its index with every vertex that is zero outside it."""
     stack = start.moved_to(allowed, watch)
     feasible = stack.make_feasible(allowed, watch)
-    for owner, point in zip(feasible, stack.take(feasible).points(), strict=True):
-        if not allowed[owner, stack.cobasis[owner]].any():
-            yield owner, point
-            continue
-        face = stack.face(owner, allowed[owner])
+    stack, allowed = stack.take(feasible), allowed[feasible]
+    directions = np.take_along_axis(allowed, stack.cobasis, axis=1)
+    dimensions = directions.sum(axis=1)
+    yield from zip(feasible[dimensions <= 1], stack.points()[dimensions <= 1], strict=True)
+    # Most faces that are more than a point are segments, whose other ends are one pivot away.
+    if len(segments := np.flatnonzero(dimensions == 1)):
+        columns = directions[segments].argmax(axis=1)
+        rows = stack.blocking_rows(segments, columns, start.basis[0])
+        long = stack.entries[segments, rows, -1] > 0
+        stack.pivot(segments, rows, columns)
+        yield from zip(feasible[segments[long]], stack.points()[segments[long]], strict=True)
+    for place in np.flatnonzero(dimensions > 1).tolist():
+        face = stack.face(place, allowed[place])
         for zeros in vertices(face, watch):
             watch.report("listing the vertices of a set of equilibria")
-            yield from ((owner, vertex) for vertex in face.moved_to(~zeros, watch).points())
+            yield from ((feasible[place], z) for z in face.moved_to(~zeros, watch).points())
 
 
 def vertices(start: Tableaux, watch: Watch) -> Iterator[Array]:
@@ -113,7 +121,8 @@ def vertices(start: Tableaux, watch: Watch) -> Iterator[Array]:
                 "The list of all equilibria",
                 "solve() finds a single one.",
             )
-            yield zeros[_first_visits(zeros, blocking.shape[1], degenerate)]
+            if (new := _first_visits(zeros, blocking.shape[1], degenerate)).any():
+                yield zeros[new]
         later -= level
         later -= earlier
         earlier, level = level, later

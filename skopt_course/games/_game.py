@@ -10,6 +10,7 @@ import numpy as np
 
 from ..exceptions import IncompleteSearchError
 from ..optimize._result import Status
+from ..optimize._runtime.threads import single_threaded_blas
 from ..optimize._typing import Array
 from ._check import is_solution, near_best, regret
 from ._dominance import remove_dominated
@@ -25,7 +26,7 @@ _STRATEGY_ERROR = 1e-9
 
 
 class TwoPlayerGame:
-    """A finite game of two players. Inside, both maximize, and have their own strategies as rows."""
+    """A finite game of two players. Inside, both maximize, with their own strategies as rows."""
 
     def __init__(self, first: Array, second: Array, sense: str) -> None:
         self.sense = sense
@@ -191,7 +192,8 @@ class TwoPlayerGame:
         """
         kept = [np.arange(size) for size in self.shape]
         try:
-            remove_dominated(self._A, self._B, kept, mixed, Watch(None, max_time))
+            with single_threaded_blas():
+                remove_dominated(self._A, self._B, kept, mixed, Watch(None, max_time))
         except Stopped:
             raise IncompleteSearchError(
                 "max_time ran out before all dominated strategies were removed. Raise it, or pass "
@@ -206,6 +208,7 @@ class TwoPlayerGame:
         game.rows, game.columns = self.rows[rows], self.columns[columns]
         return game
 
+    @single_threaded_blas()
     def _enumerate(self, exact: bool, watch: Watch) -> tuple[list[Equilibrium], list[Any]]:
         """The extreme equilibria in order, and the same as pairs of integer weights."""
         found = {}
@@ -253,6 +256,7 @@ class TwoPlayerGame:
         # Halving keeps the difference of two huge floats finite.
         return 2 * max(regret(self._A.rounded, x, y / 2), regret(self._B.rounded, y, x / 2))
 
+    @single_threaded_blas()
     def _first_solution(self, candidates: Iterable[tuple[Array, Array]]) -> Equilibrium:
         """The first candidate that passes the check, or else the one of least regret."""
         A, B = self._A.centred, self._B.centred

@@ -5,12 +5,10 @@ an equilibrium; failing that, the path is followed in integers, where it cannot 
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import count
 
 import numpy as np
 from scipy.linalg.blas import dger
 
-from ..optimize._runtime.threads import single_threaded_blas
 from ..optimize._typing import Array
 from ._check import is_solution, normalized
 from ._enclosure import Equations
@@ -18,8 +16,8 @@ from ._payoffs import Payoffs
 from ._tableaux import Tableaux, best_response_polytopes
 from ._watch import Watch
 
-#: Pivots that each label gets in the first round, and the factor from one round to the next.
-_FIRST_LENGTH, _GROWTH = 16, 4
+#: The pivots that each label gets, round by round. Growing fast wastes little on repeated pivots.
+_LENGTHS = [4**power for power in range(2, 11)]
 #: The right-hand side in floats varies by this share: well above rounding, so that ties are
 #: broken consistently, and well below most real gaps.
 _PERTURBATION = 1e-9
@@ -34,18 +32,17 @@ def lemke_howson(A: Payoffs, B: Payoffs, label: int | None, watch: Watch) -> tup
     m, n = A.given.shape
     P, Q = best_response_polytopes(A.positive, B.positive)
     labels = range(m + n) if label is None else [label]
-    with single_threaded_blas():
-        proposals = _proposals(_RoundedTableau.pair(A.centred, B.centred), labels, watch)
-        for _, basic in zip(range(_MOST_FAILURES), proposals, strict=False):
-            if all((Equations(T).signs(b[None]) > 0).all() for T, b in ((P, basic), (Q, ~basic))):
-                x, y = _on_supports(A.centred, B.centred, basic[:m], ~basic[m:])
-                if is_solution(A.centred, B.centred, x, y):
-                    return x, y
-            x, y = _exact_point(P, basic, watch), _exact_point(Q, ~basic, watch)
-            if min(x.min(), y.min()) >= 0 and not (x * y).any() and x[:m].any() and y[m:].any():
-                break
-        else:
-            x, y = exact_lemke_howson(P, Q, labels[0], watch)
+    proposals = _proposals(_RoundedTableau.pair(A.centred, B.centred), labels, watch)
+    for _, basic in zip(range(_MOST_FAILURES), proposals, strict=False):
+        if all((Equations(T).signs(b[None]) > 0).all() for T, b in ((P, basic), (Q, ~basic))):
+            x, y = _on_supports(A.centred, B.centred, basic[:m], ~basic[m:])
+            if is_solution(A.centred, B.centred, x, y):
+                return x, y
+        x, y = _exact_point(P, basic, watch), _exact_point(Q, ~basic, watch)
+        if min(x.min(), y.min()) >= 0 and not (x * y).any() and x[:m].any() and y[m:].any():
+            break
+    else:
+        x, y = exact_lemke_howson(P, Q, labels[0], watch)
     return (x[:m] / x[:m].sum()).astype(float), (y[m:] / y[m:].sum()).astype(float)
 
 
@@ -111,15 +108,14 @@ class _RoundedTableau:
 def _proposals(
     starts: list[_RoundedTableau], labels: Sequence[int], watch: Watch
 ) -> Iterator[Array]:
-    """The basic labels of P at the ends of paths, until every path has ended or gone astray.
+    """The basic labels of P at the ends of paths, as far as floats can follow them.
 
     The paths of one game differ in length by orders of magnitude. So all labels are tried with a
     cap on the length, and then again with a larger cap.
     """
     n_labels = sum(len(start.basis) for start in starts)
-    lengths = (_FIRST_LENGTH * _GROWTH**round_ for round_ in count())
-    while labels:
-        length, unfinished = next(lengths), []
+    for length in _LENGTHS:
+        unfinished = []
         for label in labels:
             P, Q = (_RoundedTableau(start.T, start.basis, start.cobasis) for start in starts)
             outcome = _follow(P, Q, label, length, watch)

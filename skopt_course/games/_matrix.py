@@ -95,7 +95,7 @@ class BimatrixGame(TwoPlayerGame):
     ----------
     costs, payoffs : pair of array-like of shape (m, n)
         Exactly one of them: (C₁, C₂) or (A, B). In both matrices the first player picks the row.
-        Entries are integers, Fractions or floats. A float stands for the binary fraction that it is.
+        Entries are integers, Fractions or floats, which count as exact binary fractions.
 
     Attributes
     ----------

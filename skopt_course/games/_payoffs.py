@@ -40,8 +40,10 @@ class Payoffs:
     @cached_property
     def centred(self) -> Array:
         """Floats in [-1, 1] with median zero: the same preferences, without units or offset."""
-        # Halving keeps the difference of two huge floats finite.
-        entries = self.exact[0] if self.given.dtype == object else self.given / 2
+        if self.given.dtype == object:
+            entries = self.exact[0]
+        else:  # Scaling by a power of two keeps the difference of two huge floats finite.
+            entries = np.ldexp(self.given, -np.frexp(np.abs(self.given).max())[1])
         entries = entries - _median(entries)
         return np.asarray(entries / (np.abs(entries).max() or 1), dtype=float)
 

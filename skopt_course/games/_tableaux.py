@@ -1,5 +1,6 @@
 """Pivoting in integers, on a stack of tableaux at once. Nothing here is rounded."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from ._watch import Watch
 #: Below this size, a difference of two products fits in an int64. Above it, entries become Python
 #: integers, which cannot overflow.
 _MACHINE_SIZE = 2**31
+#: A prime. Cubes modulo it share few ratios with a game's minors, and keep sums in an int64.
+_IRREGULAR = 65_519
 
 
 @dataclass
@@ -78,7 +81,7 @@ class Tableaux:
         self.cobasis[which, columns] = leaving
 
     def moved_to(self, wanted: Array, watch: Watch) -> "Tableaux":
-        """For each row of the mask ``wanted``, the first tableau with most of those labels basic."""
+        """For each mask in ``wanted``, the first tableau with most of those labels made basic."""
         stack = self.take(np.zeros(len(wanted), dtype=int))
         which = np.arange(len(wanted))
         while len(which) and self.cobasis.size:
@@ -115,42 +118,60 @@ class Tableaux:
     def blocking_rows(self, which: Array, columns: Array, first_basis: Array) -> Array:
         """The rows that reach zero first as the variables of ``columns`` grow.
 
-        Ties are broken as if (ε, ε², …) were added to the right-hand side of the first tableau,
-        whose basis is ``first_basis``. That system is not degenerate, so paths cannot cycle.
+        Ties are broken as if ε·c + (ε², ε³, …) were added to the right-hand side of the first
+        tableau, whose basis is ``first_basis``. That system is not degenerate, so paths cannot
+        cycle. The irregular vector c only saves time: it leaves few ties for the higher powers.
         """
         rates = self.entries[which, :, columns]
         tied = _least_ratios(self.entries[which, :, -1], rates, rates > 0)
-        for label in first_basis:
+        for shift in _perturbations(first_basis, self.n_labels):
             if not len(open_ := np.flatnonzero(tied.sum(axis=1) > 1)):
                 break
             tied[open_] = _least_ratios(
-                self._column(which[open_], label), rates[open_], tied[open_]
+                self._response(shift)[which[open_]], rates[open_], tied[open_]
             )
         return tied.argmax(axis=1)
 
-    def _column(self, which: Array, label: int) -> Array:
-        """A variable's coefficients, whether it is basic or not."""
-        cobasic = self.cobasis[which] == label
-        stored = self.entries[which, :, cobasic.argmax(axis=1)]
-        unit = (self.basis[which] == label) * self.determinant[which, None]
-        return np.where(cobasic.any(axis=1, keepdims=True), stored, unit)
+    def _response(self, shift: Array) -> Array:
+        """How the last column changes when the first basis is shifted by these amounts."""
+        response = (self.entries[..., :-1] @ shift[self.cobasis, None])[..., 0]
+        response += self.determinant[:, None] * shift[self.basis]
+        if response.dtype != object:
+            product = int(np.abs(response).max()) * int(np.abs(self.entries).max())
+            return response.astype(object if product >= _MACHINE_SIZE**2 else np.int64)
+        return response
 
     def _least_label(self, labels: Array, among: Array) -> Array:
         return np.where(among, labels, self.n_labels).argmin(axis=1)
 
 
+def _perturbations(first_basis: Array, n_labels: int) -> Iterator[Array]:
+    """The coefficients of ε, ε², … by label."""
+    shift = np.zeros(n_labels, dtype=np.int64)
+    shift[first_basis] = 1 + (first_basis + _IRREGULAR // 7) ** 3 % _IRREGULAR
+    yield shift
+    for label in first_basis:
+        yield (np.arange(n_labels) == label).astype(np.int64)
+
+
 def _least_ratios(numerators: Array, rates: Array, among: Array) -> Array:
     """In each row, which of the places ``among`` have the least numerator / rate.
 
-    Dinkelbach's iteration finds them in a few rounds of products, without a division.
+    Dinkelbach's iteration finds them by exact products. It ends from any start, and from the
+    guess of a rounded division it nearly always ends at once.
     """
     each = np.arange(len(rates))[:, None]
-    best = np.where(among, rates, 0).argmax(axis=1, keepdims=True)
+    guess = (
+        -rates
+        if rates.dtype == object or numerators.dtype == object
+        else numerators / np.maximum(rates, 1)
+    )
+    best = np.where(among, guess, np.inf).argmin(axis=1, keepdims=True)
     while True:
-        excess = np.where(among, numerators * rates[each, best] - numerators[each, best] * rates, 1)
-        best = excess.argmin(axis=1, keepdims=True)
-        if (excess[each, best] == 0).all():
-            return excess == 0
+        excess = numerators * rates[each, best] - numerators[each, best] * rates
+        if not (among & (excess < 0)).any():
+            return among & (excess == 0)
+        best = np.where(among, excess, 1).argmin(axis=1, keepdims=True)
 
 
 def best_response_polytopes(A: Array, B: Array) -> tuple[Tableaux, Tableaux]:

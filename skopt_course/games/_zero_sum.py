@@ -17,8 +17,12 @@ _SIMPLEX_ENTRIES = 10_000
 _MOST_STEPS = 60
 #: From this relative duality gap on, the supports are usually plain to see.
 _POLISH_GAP = 1e-7
+#: A few huge payoffs inflate the first gap, so the last may lie far below the unit roundoff.
+_LEAST_GAP = 1e-26
 #: The share of the way to the boundary that a step may go.
 _DAMPING = 0.995
+#: About the rounding error of an entry of the normal matrix.
+_RIDGE = 1e-14
 
 
 def saddle_point_candidates(A: Array, watch: Watch) -> Iterator[tuple[Array, Array]]:
@@ -53,46 +57,59 @@ def maximin(A: Array, bonus: Array) -> tuple[Array, Array] | None:
 
 
 def _interior_point(A: Array, watch: Watch) -> Iterator[tuple[Array, Array]]:
-    """Mehrotra's method for max 1'y with My + r = 1 and min 1'x with M'x - s = 1, M = A + 2 > 0.
+    """Mehrotra's method for min α with Ay + r = α and max β with A'x - s = β, on the simplices.
 
-    The unknowns are kept as z = (x, y) and their complements w = (r, s).
+    The unknowns are kept as z = (x, y) and their complements w = (r, s). The gap α - β is z'w.
     """
-    (m, n), M = A.shape, A + 2
-    z, w = np.append(np.full(m, 0.5 / m), np.full(n, 0.5 / n)), np.ones(m + n)
+    m, n = A.shape
+    z = np.append(np.full(m, 1 / m), np.full(n, 1 / n))
+    w = np.append(-A @ z[m:], z[:m] @ A)
+    w += 2 * np.abs(w).max() or 1.0
+    first_gap = z @ w
     for _ in range(_MOST_STEPS):
         watch.step()
         try:
-            z, w = _predict_and_correct(M, z, w)
+            dz, dw = _predict_and_correct(A, z, w)
         except LinAlgError:
             return
-        gap = z @ w / z.sum()
-        watch.report(f"step {watch.nit}, duality gap {gap:.1e}")
+        # Near the end, one of each pair zᵢ, wᵢ settles and the other keeps falling.
+        settles = dz / z > dw / w
+        z, w = z + dz, w + dw
+        gap = z @ w / first_gap
+        watch.report(f"step {watch.nit}, relative gap {gap:.1e}")
         yield normalized(z[:m]), normalized(z[m:])
         if gap < _POLISH_GAP:
-            kept = np.where(z > w, z, 0.0)
-            yield polished(A, -A.T, normalized(kept[:m]), normalized(kept[m:]))
-        if not gap > np.finfo(float).eps:
+            yield polished(A, -A.T, *map(normalized, np.split(z * settles, [m])))
+        if not gap > _LEAST_GAP:
             return
 
 
-def _predict_and_correct(M: Array, z: Array, w: Array) -> tuple[Array, Array]:
-    m, ratio = len(M), z / w
-    residual = np.append(1 - M @ z[m:], z[:m] @ M - 1) - w
-    scaled = M * np.sqrt(ratio[m:])
+def _predict_and_correct(A: Array, z: Array, w: Array) -> tuple[Array, Array]:
+    """One step, by the normal equations in x. Eliminating β centres the rows of A."""
+    m, ratio = len(A), z / w
+    weights = ratio[m:] / ratio[m:].sum()
+    residual = np.append(-A @ z[m:], z[:m] @ A) - w
+    residual[:m] -= z[:m] @ residual[:m]
+    centred = A - (A @ weights)[:, None]
+    scaled = centred * np.sqrt(ratio[m:])
     normal = scaled @ scaled.T
-    # The relative term keeps the matrix definite in floats when rows of M are dependent.
-    normal[np.diag_indices(m)] += 1 / ratio[:m] + m * np.finfo(float).eps * normal.diagonal()
+    # The relative term keeps the matrix definite in floats when rows of A are dependent.
+    normal[np.diag_indices(m)] += 1 / ratio[:m] + _RIDGE * normal.diagonal()
+    normal += normal.diagonal().min()  # Σdx = 0, so this changes nothing but the conditioning.
     factor = cho_factor(normal.T, overwrite_a=True, check_finite=False)
+    along_alpha = cho_solve(factor, np.ones(m), check_finite=False)
 
-    def direction(target: Array | float) -> tuple[Array, Array, float]:
-        """Newton's step toward z·w = target, and how much of it keeps z and w positive."""
-        g = target / z - w - residual
-        dx = cho_solve(factor, g[:m] + M @ (ratio[m:] * g[m:]), check_finite=False)
-        dz = np.append(dx, ratio[m:] * (g[m:] - dx @ M))
+    def step_toward(target: Array | float) -> tuple[Array, Array]:
+        """Newton's step toward z·w = target, shortened to keep z and w positive."""
+        gx, gy = np.split(target / z - w - residual, [m])
+        gy -= weights @ gy
+        dx = cho_solve(factor, gx + centred @ (ratio[m:] * gy), check_finite=False)
+        dx -= along_alpha * (dx.sum() / along_alpha.sum())
+        dz = np.append(dx, ratio[m:] * (gy - dx @ centred))
         dw = target / z - w - dz / ratio
-        return dz, dw, _DAMPING / max(_DAMPING, (-dz / z).max(), (-dw / w).max())
+        length = _DAMPING / max(_DAMPING, (-dz / z).max(), (-dw / w).max())
+        return length * dz, length * dw
 
-    dz, dw, step = direction(0.0)
-    centring = ((z + step * dz) @ (w + step * dw) / (z @ w)) ** 3
-    dz, dw, step = direction(centring * (z @ w) / len(z) - dz * dw)
-    return z + step * dz, w + step * dw
+    dz, dw = step_toward(0.0)
+    centring = ((z + dz) @ (w + dw) / (z @ w)) ** 3
+    return step_toward(centring * (z @ w) / len(z) - dz * dw)

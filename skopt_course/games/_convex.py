@@ -1,0 +1,186 @@
+"""Games in which each player solves a convex problem."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..optimize._arrays import as_vector, largest
+from ..optimize._loop import Iterate, Iterates, Run, Verdict
+from ..optimize._result import Result, Status
+from ..optimize._runtime.threads import single_threaded_blas
+from ..optimize._typing import Array
+from ._joint_system import JointSystem, Point
+from ._newton import Progress, newton_steps
+from ._own_problems import best_response, has_no_choice
+from ._player import Player, Seat
+
+#: Newton's method needs a few steps; one that mostly follows the players' descent, some dozens.
+_MOST_STEPS = 300
+#: The KKT conditions are met at the first relative error. Below the second they are met once steps
+#: stop gaining, as finite differences allow no more.
+_SOLVED, _NEARLY_SOLVED = 1e-12, 1e-6
+#: By default, a regret may be this share of what is at stake for the player.
+_REGRET = 1e-10
+#: A constraint may be missed by this share of its terms.
+_FEASIBLE = 1e-9
+#: The rounding error of a cost, as a share of its size.
+_COST_ROUNDING = 1e-13
+#: How often the search goes on from the best responses, after it stalled or failed its check.
+_RESTARTS = 5
+
+
+class ConvexGame:
+    """A game of N players, in which player i solves a convex problem::
+
+        min over xⁱ  fᵢ(x¹, …, xᴺ)    with xⁱ in the player's own set Xᵢ
+
+    Parameters
+    ----------
+    players : sequence of Player
+        Their variables make up the joint vector x in this order.
+
+    Examples
+    --------
+    Three firms with unit costs 10, 20 and 30 sell at the price 100 - total:
+
+    >>> from skopt_course.games import ConvexGame, Player
+    >>> def firm(i, unit_cost):
+    ...     return Player(lambda q: q[i] * (unit_cost - (100 - q.sum())), 1, bounds=(0, None))
+    >>> result = ConvexGame([firm(0, 10), firm(1, 20), firm(2, 30)]).solve()
+    >>> print(result.status, result.x.round(6), result.regret.max() < 1e-8)
+    optimal [30. 20. 10.] True
+    """
+
+    def __init__(self, players: Iterable[Player]) -> None:
+        self.players = tuple(players) if isinstance(players, Iterable) else ()
+        if not self.players or not all(isinstance(player, Player) for player in self.players):
+            raise TypeError("players must be a sequence of at least one Player.")
+        firsts = np.cumsum([0, *(player.n for player in self.players)]).tolist()
+        self._seats = [Seat(player, i, firsts[i]) for i, player in enumerate(self.players)]
+
+    def __repr__(self) -> str:
+        return f"<ConvexGame: {len(self.players)} players, {self._seats[-1].own.stop} variables>"
+
+    def solve(
+        self,
+        x0: Any = None,
+        *,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        callback: Callable[..., Any] | None = None,
+        history: bool = False,
+    ) -> Result:
+        """A Nash equilibrium, from Newton's method on all players' KKT conditions together.
+
+        The answer is then checked by solving each player's own problem, with the others fixed.
+
+        Parameters
+        ----------
+        x0 : array-like of shape (n_variables,), optional
+            The start, which need not be feasible. It decides among several equilibria.
+        tol : float, optional
+            The largest regret allowed. By default, 1e-10 of what is at stake for each player.
+        max_iter : int, optional
+            The most steps; 300 by default.
+        max_time : float, optional
+            The most seconds.
+        callback, history
+            As for `skopt_course.optimize.minimize`.
+
+        Returns
+        -------
+        Result
+            ``x`` is the joint vector and ``fun`` the sum of all costs. ``strategies``, ``costs``,
+            ``multipliers`` and ``regret`` have one entry for each player. The regret is what the
+            player saves by a best response, and NaN if there was no time left to find one.
+        """
+        start = np.concatenate([seat.inner_point() for seat in self._seats])
+        start = start if x0 is None else as_vector("x0", x0, len(start))
+        system = JointSystem(self._seats, start)
+        run = Run(
+            "ConvexGame.solve",
+            lambda x: system.costs(x).sum(),
+            start,
+            *((), None, None, tol, max_iter, max_time, callback, history, {}),
+        )
+        with single_threaded_blas():
+            result = run.follow(_iterates(system, run), _MOST_STEPS)
+            if "regret" not in result:
+                result["regret"] = _best_responses(system, result.x, run)[1]
+        result["strategies"] = [result.x[seat.own].copy() for seat in self._seats]
+        for count in ("nfev", "njev", "nhev"):  # They count calls of the sum, not of each cost.
+            del result[count]
+        return result
+
+
+def _iterates(system: JointSystem, run: Run) -> Iterates:
+    point = _first_point(system, run.x0)
+    yield _iterate(system, point, math.inf)
+    for seat, place in zip(system.seats, system.places, strict=True):
+        if system.residual(point)[place].any() and has_no_choice(seat, point.z[: system.n], run):
+            return Verdict(Status.INFEASIBLE, f"No point meets all the constraints of {seat.name}.")
+    system.deadline = run.budget.deadline
+    for _ in range(_RESTARTS + 1):
+        error = math.inf
+        for nit, progress in enumerate(newton_steps(system, point)):
+            before, error = error, largest(progress.errors)
+            if error <= _SOLVED or before / 2 < error <= _NEARLY_SOLVED:
+                break
+            if nit:
+                yield _iterate(system, progress.point, error)
+        iterate = _iterate(system, progress.point, error)
+        responses, iterate.fields["regret"] = _best_responses(system, iterate.x, run)
+        if _passes(system, progress, iterate.fields, run.tol):
+            iterate.verdict = Verdict(Status.OPTIMAL, "No player gains by changing strategy alone.")
+        yield iterate
+        point = system.at(np.append(responses, progress.point.z[system.n :]))
+        if not np.isfinite(point.F).all() or np.array_equal(responses, iterate.x):
+            break
+    return Verdict(
+        Status.STALLED,
+        "No point passed the check; see regret for who would deviate. Try another x0, and make "
+        "sure that each jac is right, and each cost smooth and convex in the own variables.",
+    )
+
+
+def _first_point(system: JointSystem, x0: Array) -> Point:
+    point = system.at(np.append(x0, np.zeros(len(system.lower) - len(x0))))
+    costs = system.costs(point.z[: len(x0)])
+    for seat, place, cost in zip(system.seats, system.places, costs, strict=True):
+        if not np.isfinite([cost, *point.F[seat.own], *point.F[place]]).all():
+            raise ValueError(
+                f"The cost, gradient or constraints of {seat.name} are not finite at the start; "
+                "pass an x0 where they are."
+            )
+    return point
+
+
+def _iterate(system: JointSystem, point: Point, error: float) -> Iterate:
+    x, residual = point.z[: system.n], system.residual(point)
+    costs, own = system.costs(x), zip(system.seats, system.sets, strict=True)
+    fields = {
+        "costs": costs,
+        "primal_residual": max(largest(rows.violations(rows.values(x[s.own]))) for s, rows in own),
+        "dual_residual": largest(residual[: system.n]),
+        "multipliers": system.multipliers(point),
+    }
+    return Iterate(x, float(costs.sum()), None, {"residual": largest(residual)}, fields, error)
+
+
+def _best_responses(system: JointSystem, x: Array, run: Run) -> tuple[Array, Array]:
+    responses, regrets = zip(*(best_response(seat, x, run) for seat in system.seats), strict=True)
+    return np.concatenate(responses), np.array(regrets)
+
+
+def _passes(system: JointSystem, at: Progress, fields: dict[str, Any], tol: float | None) -> bool:
+    """Success needs a feasible KKT point at which every player has little regret."""
+    stakes = np.array([at.stakes[seat.own].sum() for seat in system.seats])
+    allowed = _REGRET * stakes + _COST_ROUNDING * np.abs(fields["costs"]) if tol is None else tol
+    return bool(
+        largest(at.errors[system.n :]) <= _FEASIBLE
+        and largest(at.errors) <= _NEARLY_SOLVED
+        and (fields["regret"] <= allowed).all()
+    )

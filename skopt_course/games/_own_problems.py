@@ -1,0 +1,66 @@
+"""Each player's own problem, solved on its own, as the check of a joint answer."""
+
+import numpy as np
+
+from ..optimize import minimize
+from ..optimize._loop import Run
+from ..optimize._result import Result, Status
+from ..optimize._typing import Array
+from ._player import Seat
+
+
+def has_no_choice(seat: Seat, x: Array, run: Run) -> bool:
+    """Whether the player's constraints contradict each other."""
+    own = x[seat.own]
+    nearest = minimize(
+        lambda z: (z - own) @ (z - own),
+        own,
+        jac=lambda z: 2 * (z - own),
+        bounds=seat.bounds,
+        constraints=seat.player.constraints,
+        max_time=run.time_left(),
+    )
+    return nearest.status == Status.INFEASIBLE
+
+
+def best_response(seat: Seat, x: Array, run: Run) -> tuple[Array, float]:
+    """The player's best response to x and its saving, which is NaN if no search settles.
+
+    A search from x with the caller's gradient might just confirm the conditions that x was made
+    to meet. So a second one starts elsewhere, and relies on the cost alone.
+    """
+    own, (cost, gradient) = x[seat.own], seat.facing(x)
+    sets = {"bounds": seat.bounds, "constraints": seat.player.constraints}
+    elsewhere = seat.inner_point() if _can_start(seat, x, seat.inner_point()) else own
+    answers = [
+        minimize(cost, start, jac=jac, max_time=run.time_left(), **sets)
+        for start, jac in ((own, gradient), (elsewhere, None))
+        if run.budget.seconds_left()
+    ]
+    if any(answer.status == Status.UNBOUNDED for answer in answers):
+        return own, np.inf
+    if not (best := min(filter(_has_settled, answers), key=_fair_cost, default=None)):
+        return own, np.nan
+    return best.x, max(seat.objective(x).value(own) - _fair_cost(best), 0.0)
+
+
+def _has_settled(answer: Result) -> bool:
+    """Whether a search ended at a minimum, or at a feasible point whose cost it cannot lower.
+
+    The second happens when the rounding of a large cost blurs the differenced gradient.
+    """
+    return answer.success or (answer.status == Status.STALLED and not answer.get("primal_residual"))
+
+
+def _fair_cost(answer: Result) -> float:
+    """The cost, plus what the search may have gained by missing its constraints slightly."""
+    if not answer.get("primal_residual"):
+        return answer.fun
+    prices = np.append(answer.multipliers.inequality, answer.multipliers.equality)
+    return answer.fun + answer.primal_residual * np.abs(prices).sum()
+
+
+def _can_start(seat: Seat, x: Array, start: Array) -> bool:
+    objective = seat.objective(x)
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite([objective.value(start), *objective.gradient(start)]).all())
