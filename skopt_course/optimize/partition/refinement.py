@@ -1,9 +1,10 @@
 """Leaving a local minimum by moving centres from where they are least useful to where needed.
 
 One *breath* adds a few centres, descends, removes as many of the least useful and descends again,
-as in Fritzke's breathing k-means. The new centres come from k-means++, which serves both norms.
+an idea known as breathing. The new centres are rows drawn by their share of the cost.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,19 +15,19 @@ from .._typing import Array
 from .alternate import Partition, Problem, descend
 from .assignment import assign
 from .distances import plain_table
-from .rows import Rows, coarse
-from .seeding import add_centres
+from .rows import Rows, coarse, dense
+from .seeding import draw_by_cost
 
-#: The centres that the first breath moves. Each breath that fails makes the next move one fewer.
-_DEPTH = 5
-_FIRST_GAIN, _DETOUR = 1e-3, 0
-_PER, _PATIENCE = 2, 12
+#: The first breath moves one centre in this many, up to a limit. Failures shrink that to one.
+_CENTRES_PER_MOVE, _DEEPEST = 5, 8
+#: The failures allowed: more centres have more local minima, but each breath then costs more.
+_FAILURES_PER_CENTRE, _MOST_FAILURES = 0.9, 18
 #: A descent within the search ends when an iteration gains less than this share of the cost.
 ROUGH_GAIN = 1e-3
-#: A breath succeeds if it gains this share of the cost.
+#: A breath fails if it gains less than this share of the cost.
 _SUCCESS = 1e-3
-#: A last resort: the search normally ends after 5 to 20 breaths.
-_MOST_BREATHS = 100
+#: A last resort: the search normally ends after a few dozen breaths.
+_MOST_BREATHS = 200
 #: Costs that differ by less than this share are equal, so that rounding chooses nothing.
 TIE = 1e-9
 
@@ -36,24 +37,31 @@ INTERRUPTIONS = (Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK)
 def refine(problem: Problem, best: Partition, random: Generator) -> Partition:
     """The best partition that breathing finds. If it is interrupted, the status says why."""
     k = len(best.centres)
-    patience, deepest, failures = min(k // _PER + 1, _PATIENCE), min(_DEPTH, k // 2), 0
+    deepest = min(math.ceil(k / _CENTRES_PER_MOVE), _DEEPEST)
+    patience = left = min(math.floor(k * _FAILURES_PER_CENTRE), _MOST_FAILURES)
     # Whoever watches hears of each breath, not of the iterations within it.
-    quiet, current = replace(problem, budget=replace(problem.budget, observer=None)), best
-    watch = replace(problem.budget, max_iter=None)
-    for breath in range(1, _MOST_BREATHS + 1):
-        depth = -(-deepest * (patience - failures) // patience)
-        more = add_centres(quiet, current.centres, current.states, k + depth, random)
-        if len(more) == k:
+    quiet = replace(problem, budget=replace(problem.budget, observer=None))
+    watch, needy = replace(problem.budget, max_iter=None), None
+    for breath in range(_MOST_BREATHS):
+        if needy is None:  # One draw serves all breaths until the next success.
+            needy = draw_by_cost(problem, best.states, deepest * left, random)
+        if needy is None:  # Every row is a centre.
             break
-        more = descend(quiet, more, least_gain=_FIRST_GAIN).centres
-        trial = descend(quiet, _most_useful(quiet, more, k), least_gain=ROUGH_GAIN)
+        new = needy[deepest * (left - 1) :][: math.ceil(deepest * left / patience)]
+        trial = _breathe(quiet, best.centres, dense(new))
         gain = 1 - trial.cost / best.cost
-        failures += gain < _SUCCESS
         best = trial if gain > TIE else best
-        current = trial if gain > -_DETOUR else current
-        if status := watch.spent("refinement", breath, gain, _MOST_BREATHS + 1):
+        needy, left = (None, left) if gain >= _SUCCESS else (needy, left - 1)
+        if status := watch.spent("refinement", breath, gain, _MOST_BREATHS):
             return replace(best, status=status)
-    return best
+        if not left:
+            break
+    return replace(best, status=Status.STATIONARY)
+
+
+def _breathe(problem: Problem, centres: Array, new: Array) -> Partition:
+    more = descend(problem, np.concatenate([centres, new]), least_gain=ROUGH_GAIN).centres
+    return descend(problem, _most_useful(problem, more, len(centres)), least_gain=ROUGH_GAIN)
 
 
 def _most_useful(problem: Problem, centres: Array, k: int) -> Array:

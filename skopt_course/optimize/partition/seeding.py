@@ -12,7 +12,6 @@ from numpy.random import Generator
 
 from .._hashes import row_hashes
 from .._runtime.blocks import States
-from .._runtime.threads import raise_if_cancelled
 from .._typing import Array, Matrix
 from .alternate import Problem
 from .assignment import Assignment, nearest
@@ -28,8 +27,16 @@ _STALE = 0.2
 
 def plus_plus(problem: Problem, k: int, random: Generator) -> Array:
     """k centres by greedy k-means++."""
-    first = draw(problem.blocks, None, problem.n_rows, _by_weight, random.random(1))
-    return _filled_up(add_centres(problem, dense(first), None, k, random), k)
+    centres = dense(draw(problem.blocks, None, problem.n_rows, _by_weight, random.random(1)))
+    while (missing := k - len(centres)) > 0:
+        size = min(max(_POOL_PER_CENTRE * missing, _SMALLEST_POOL), _LARGEST_POOL)
+        pool = draw_by_cost(problem, problem.assign(centres)[0], size, random)
+        if pool is None:
+            break
+        # With no time left to choose, the first rows of the pool must do.
+        chosen = _choose(problem, pool, centres, k, random) or list(range(min(missing, size)))
+        centres = np.concatenate([centres, dense(pool[chosen])])
+    return _filled_up(centres, k)
 
 
 def at_random(problem: Problem, k: int, random: Generator) -> Array:
@@ -46,37 +53,25 @@ def at_random(problem: Problem, k: int, random: Generator) -> Array:
     return _filled_up(np.array(chosen), k)
 
 
-def add_centres(
-    problem: Problem, centres: Array, states: States, k: int, random: Generator
-) -> Array:
-    """Continue k-means++ up to k centres, or until every row is one. ``states`` may be None."""
-    while (missing := k - len(centres)) > 0:
-        if states is None:
-            states, _ = problem.assign(centres)
-        size = min(max(_POOL_PER_CENTRE * missing, _SMALLEST_POOL), _LARGEST_POOL)
-        pool = draw(problem.blocks, states, problem.n_rows, _by_cost, random.random(size))
-        if pool is None:
-            break
-        is_late = problem.budget.seconds_left() == 0
-        chosen = (
-            range(min(missing, size)) if is_late else _choose(pool, centres, k, problem.p, random)
-        )
-        centres, states = np.concatenate([centres, dense(pool[list(chosen)])]), None
-    return centres
+def draw_by_cost(problem: Problem, states: States, count: int, random: Generator) -> Matrix | None:
+    """Rows drawn with probability proportional to w·D, or None if every row is a centre."""
+    return draw(problem.blocks, states, problem.n_rows, _by_cost, random.random(count))
 
 
-def _choose(pool: Matrix, centres: Array, k: int, p: int, random: Generator) -> list[int]:
+def _choose(problem: Problem, pool: Matrix, centres: Array, k: int, random: Generator) -> list[int]:
     """Rows of the pool, each the best of a few draws, until there are k centres or it is stale.
 
     The pool was drawn in proportion to D, so each of its rows stands for an equal part of the
     cost, of which the share (new D) / (old D) is left.
     """
+    p = problem.p
     _, old = nearest(pool, centres, p)
     old = np.maximum(old, np.finfo(float).tiny)
     left, chosen = np.ones(len(old)), list[int]()
     n_trials = 2 + int(math.log(k))
     while len(centres) + len(chosen) < k and (edges := left.cumsum())[-1] > _STALE * len(left):
-        raise_if_cancelled()
+        if not problem.budget.seconds_left():
+            break
         trials = edges.searchsorted(random.random(n_trials) * edges[-1])
         tables = for_each_table(lambda _, table: table, pool, dense(pool[trials]), p)
         outcomes = np.minimum(np.concatenate(tables).T, left * old) / old
