@@ -118,9 +118,9 @@ def minimize(
         result["method"] = _name(method)
         return result
 
-    limits = [rest.pop(name, None) for name in ("max_iter", "max_time")]
+    max_iter, max_time = rest.pop("max_iter", None), rest.pop("max_time", None)
     shared |= {"history": rest.pop("history", False), "hessp": hessp}
-    run = Run("minimize", fun, x0, args, jac, hess, tol, *limits, callback, False, rest)
+    run = Run("minimize", fun, x0, args, jac, hess, tol, max_iter, max_time, callback, False, rest)
     rows = Constraints(constraints, bounds, run.x0)
     if len(rows) or rows.has_bounds:
         shared |= {"bounds": bounds, "constraints": constraints}
@@ -141,13 +141,16 @@ def _plan(run: Run, rows: Constraints) -> list[Method]:
     if any(name != "bounds" for name in rows.kept_feasible):
         return [constrained.barrier_method]
     sqp, barrier = constrained.sqp, constrained.barrier_method
+    multipliers = constrained.augmented_lagrangian
     if not len(rows) and n > SMALL:
-        return [projected_gradient, *([sqp] if n <= _DENSE_LIMIT or has_hessian else [])]
+        if n <= _DENSE_LIMIT or has_hessian:
+            return [projected_gradient, sqp]
+        return [projected_gradient, barrier if rows.kept_feasible else multipliers]
     if rows.kept_feasible:
         return [sqp, barrier] if n <= _DENSE_LIMIT or has_hessian else [barrier]
     if n <= SMALL or (has_hessian and rows.has_hessians):
-        return [sqp, constrained.augmented_lagrangian, barrier]
-    return [constrained.augmented_lagrangian, *([sqp] if n <= _DENSE_LIMIT else [])]
+        return [sqp, multipliers, barrier]
+    return [multipliers, *([sqp] if n <= _DENSE_LIMIT else [])]
 
 
 def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> Iterator[Result]:

@@ -10,7 +10,15 @@ from .._loop import Run
 from .._result import Result
 from .monitor import has_escaped
 from .outcome import follow
-from .penalized import PATIENCE, SUBPROBLEMS, Penalized, Rows, quadratic_term, read_schedule
+from .penalized import (
+    INEXACT,
+    PATIENCE,
+    SUBPROBLEMS,
+    Penalized,
+    Rows,
+    quadratic_term,
+    read_schedule,
+)
 from .problem import Problem, Step
 
 #: ε stays as it is while each subproblem cuts the violation to this share.
@@ -85,7 +93,7 @@ def _steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> Iterat
     yield rows.step(point, y)
     while not rows.is_spent(point, eps * units):
         term = quadratic_term(rows, eps * units, shift=y)
-        found = Penalized(run, rows, term, point).solve()
+        found = Penalized(run, rows, term, point).solve(INEXACT * min(error, INEXACT))
         estimates = term(rows.values(found))[1]
         yield rows.step(found, estimates, eps=eps)
         if has_escaped(found):  # The penalty was too weak to hold x.

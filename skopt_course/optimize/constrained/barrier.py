@@ -13,6 +13,7 @@ from .interior import is_interior, phase_one
 from .monitor import has_escaped
 from .outcome import follow
 from .penalized import (
+    INEXACT,
     PATIENCE,
     SMALLEST_EPS,
     SUBPROBLEMS,
@@ -123,7 +124,8 @@ def _steps(
     while (eps / min(first, point.problem.start.scale)) ** power > SMALLEST_EPS:
         equalities = quadratic_term(rows, 1e-2 * units * (eps / first) ** (power / 2), shift=y)
         term = _term(function, eps, scales, inside, equalities)
-        found = Penalized(run, rows, term, point, interior=True).solve()
+        accuracy = 0.0 if eps0 else INEXACT * min(eps / point.scale, 1.0)
+        found = Penalized(run, rows, term, point, interior=True).solve(accuracy)
         c = rows.values(found)
         estimates = term(c)[1]
         yield rows.step(found, estimates, eps=eps, gap=float(-estimates[inside] @ c[inside]))

@@ -22,7 +22,8 @@ _FLOOR = 1e-4
 _CANCELLING = 1e3
 #: The move that measures curvature, in lengths: short, but far above the noise of differences.
 _PROBE = 1e-4
-_TINY = 1e-300
+#: Stands in for a size of zero. Small shares of it must still have a finite inverse.
+_TINY = 1e-200
 
 
 class Residuals(NamedTuple):

@@ -1,6 +1,7 @@
 """Between a method and the loop: the method only steps, and each step is judged here."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -118,7 +119,7 @@ class Monitor:
 
     def _report(self, step: Step, residuals: Residuals) -> Iterate:
         errors = {"primal_residual": residuals.primal, "dual_residual": residuals.dual}
-        fields = step.columns | errors | {"jac": step.point.gradient}
+        fields: dict[str, Any] = {**step.columns, **errors, "jac": step.point.gradient}
         fields["multipliers"] = residuals.multipliers(self.problem.constraints.n_inequalities)
         feasible = _is_feasible(residuals) or residuals.primal <= (self.tol or 0.0)
         violation = 0.0 if feasible else residuals.primal

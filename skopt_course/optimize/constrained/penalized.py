@@ -26,6 +26,8 @@ SUBPROBLEMS, PATIENCE = 500, 3
 SMALLEST_EPS = 1e-20
 #: The default ε₀ holds the first solution to about this share of a length outside.
 _FIRST_EPS = 1e-2
+#: Where ε is ours to choose, a subproblem is solved only to this share of the error ε leaves.
+INEXACT = 1e-2
 #: The step limits of one subproblem, for Newton's method and for L-BFGS.
 _NEWTON_STEPS, _LBFGS_STEPS = 200, 3000
 #: A subproblem ends after this many steps in a row that lower neither its value nor its gradient.
@@ -117,13 +119,16 @@ class Penalized:
         self.run, self.rows, self.term, self.interior = run, rows, term, interior
         self.start = self._point = start
         self._least = (np.inf, np.inf)
-        self._idle = 0
+        self._latest, self._idle, self._accuracy = start, 0, 0.0
 
-    def solve(self) -> Point:
-        """The minimum that the start leads to, or a point far along a way down."""
+    def solve(self, accuracy: float) -> Point:
+        """The minimum that the start leads to, or a point far along a way down.
+
+        ``accuracy`` is the share of ∇f that may remain in ∇φ.
+        """
+        self._accuracy = max(accuracy, 1e-2 * AIM)
         shared: dict[str, Any] = {"jac": self.gradient, "tol": 0.0, "callback": self._watch}
         shared["max_time"], x = self.run.time_left(), self.start.x
-        self._latest = self.start
         if not np.isfinite(self.value(x)):
             return self.start
         if len(x) <= SMALL or self.start.problem.has_hessians:
@@ -172,7 +177,12 @@ class Penalized:
         self._idle = 0 if gains else self._idle + 1
         self._least = min(lowest, value), min(least_error, error)
         patience = _IDLE_STEPS * (1 if len(point.x) <= SMALL else 10)
-        if error <= 1e-2 * AIM * point.slope or self._idle >= patience or has_escaped(point):
+        noise = np.max(point.problem.objective.gradient_noise(point.x, point.value) * point.lengths)
+        if (
+            error <= self._accuracy * point.slope + noise
+            or self._idle >= patience
+            or has_escaped(point)
+        ):
             raise StopIteration
 
     def _at(self, x: Array) -> Point:

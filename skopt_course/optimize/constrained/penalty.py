@@ -11,6 +11,7 @@ from .._result import Result
 from .monitor import has_escaped
 from .outcome import follow
 from .penalized import (
+    INEXACT,
     PATIENCE,
     SMALLEST_EPS,
     SUBPROBLEMS,
@@ -89,7 +90,7 @@ def _quadratic_steps(run: Run, problem: Problem, eps0: float | None, tau: float)
     yield rows.step(point, np.zeros(len(units)))
     while not rows.is_spent(point, eps * units):
         term = quadratic_term(rows, eps * units)
-        found = Penalized(run, rows, term, point).solve()
+        found = Penalized(run, rows, term, point).solve(0.0 if eps0 else INEXACT * eps)
         yield rows.step(found, term(rows.values(found))[1], eps=eps)
         if not has_escaped(found):  # Otherwise the penalty was too weak to hold x.
             point = found

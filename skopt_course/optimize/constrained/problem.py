@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._arrays import largest
@@ -12,7 +11,7 @@ from .._loop import Run
 from .._objective import Objective
 from .._typing import Array, Matrix
 from .constraints import Constraints
-from .derivatives import is_finite, lengths, total
+from .derivatives import dense, is_finite, lengths, total
 
 #: Up to this many variables, dense n × n matrices are cheap.
 SMALL = 200
@@ -134,8 +133,7 @@ class Point:
             if len(self.x) > SMALL:
                 return H if rest is None else H + aslinearoperator(rest)
             H = H @ np.eye(len(self.x))
-        H = total([H, rest])
-        return H.toarray() if sparse.issparse(H) and len(self.x) <= SMALL else H
+        return dense(total([H, rest])) if len(self.x) <= SMALL else total([H, rest])
 
 
 class Step(NamedTuple):

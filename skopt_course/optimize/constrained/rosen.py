@@ -21,6 +21,8 @@ from .problem import Point, Problem, Step
 _ON = 1e-11
 #: Gradient steps are cheap and gain little each, so slow progress is no reason to stop.
 _STEPS = 10_000
+#: The run ends after this many steps in a row that do not lower f.
+_IDLE_STEPS = 50
 
 
 def rosen_gradient_projection(
@@ -84,15 +86,19 @@ def rosen_gradient_projection(
 
 def _steps(run: Run, problem: Problem) -> Iterator[Step]:
     rule = exact if problem.objective.quadratic else Wolfe()
-    point, columns = _projected(run, problem.start), {}
+    point = _projected(run, problem.start)
+    columns: dict[str, float] = {}
     guess = largest(point.lengths) ** 2 / point.scale
-    while True:
+    lowest, idle = np.inf, 0
+    while idle < _IDLE_STEPS:
+        lowest, idle = (point.value, 0) if point.value < lowest else (lowest, idle + 1)
         d, y = steepest_descent(point, _ON, units=np.ones(len(point.x)))
         yield Step(point, y, columns)
         if not (point.gradient @ d < 0 and infeasibility(point) <= 1e3 * _ON):
             return
         d, longest = _within(point, d)
-        found = rule(line.Line(line.Point(problem.objective, point.x), d, guess, longest))
+        end = problem.constraints.clip(point.x + longest * d) if longest < np.inf else None
+        found = rule(line.Line(line.Point(problem.objective, point.x), d, guess, longest, end))
         if found is None:
             return
         following = _projected(run, problem.at(problem.constraints.clip(found.x)))

@@ -18,6 +18,8 @@ _WEAK = 1e-6
 FLAT = 1e-6
 #: The faces of a cone double with each weakly active constraint, so only this many are tried.
 _MOST_FACES = 256
+#: The steps, in lengths, at which values are to confirm a curvature.
+_TRIALS = 1e-2, 1e-3, 1e-4
 #: Rounding in a product of unit vectors, and in the value of a function.
 _PARALLEL, _ROUNDING = 1e-9, 1e-12
 
@@ -29,6 +31,8 @@ class Curvature(NamedTuple):
     at_most: float
     #: The direction that attains ``at_most``, in the caller's units.
     direction: Array | None = None
+    #: What the two bounds are relative to.
+    size: float = 1.0
 
 
 def least_curvature(point: Point, residuals: Residuals, tol: float) -> Curvature:
@@ -44,33 +48,51 @@ def least_curvature(point: Point, residuals: Residuals, tol: float) -> Curvature
     H = point.lagrangian_hessian(residuals.y) @ np.diag(point.lengths) * point.lengths[:, None]
     if not is_finite(H):
         return Curvature(-np.inf, np.inf)
-    H = tangent.T @ (H + H.T) @ tangent / (2 * (largest(H) or 1.0))
+    size = max(largest(H), _WEAK**0.5 * point.slope) or 1.0
+    H = tangent.T @ (H + H.T) @ tangent / (2 * size)
     weak, lowest = weak @ tangent, np.linalg.eigvalsh(H)[0]
     best, direction = np.inf, None
     faces = (rows for k in range(len(weak) + 1) for rows in combinations(range(len(weak)), k))
     for count, rows in enumerate(faces):
-        if lowest > FLAT or count == _MOST_FACES:
-            return Curvature(lowest, best, direction)
+        if (lowest > FLAT and direction is not None) or count == _MOST_FACES:
+            return Curvature(lowest, best, direction, size)
         face = _null_space(weak[list(rows)])
         values, vectors = np.linalg.eigh(face.T @ H @ face)
         for value, v in zip(values, (face @ vectors).T, strict=True):
             for d in (v, -v):
                 if value < best and (weak @ d <= _PARALLEL).all():
                     best, direction = value, point.lengths * (tangent @ d)
-    return Curvature(best, best, direction)
+    return Curvature(best, best, direction, size)
 
 
 def way_down(point: Point, y: Array, curvature: Curvature) -> Array | None:
     """A critical direction along which the Lagrangian's values confirm that it curves downward."""
     if curvature.direction is None or curvature.at_most > -FLAT:
         return None
-    gradient, noise = point.lagrangian_gradient(y), abs(point.value) + np.abs(y) @ point.row_slopes
-    for t in (1e-2, 1e-3, 1e-4):
-        moved = point.problem.at(point.problem.constraints.clip(point.x + t * curvature.direction))
-        change = moved.value - point.value + y @ (moved.rows - point.rows)
-        if change < min(gradient @ (moved.x - point.x), 0.0) - _ROUNDING * noise:
-            return curvature.direction
-    return None
+    terms = np.abs(y) @ point.row_slopes
+    if _WEAK * terms > point.slope:
+        return None  # Such multipliers come from dependent rows, where the theory does not apply.
+    noise = _ROUNDING * (abs(point.value) + terms)
+    falls = any(_bend(point, y, t * curvature.direction) < -noise for t in _TRIALS)
+    return curvature.direction if falls else None
+
+
+def is_positive(point: Point, y: Array, curvature: Curvature) -> bool:
+    """Whether the least curvature is positive, and the Lagrangian's values confirm its size.
+
+    Differences give x³ and x⁴ a small curvature at zero, which their values do not follow.
+    """
+    if not curvature.at_least > FLAT or curvature.direction is None:
+        return bool(curvature.at_least > FLAT)
+    d, expected = curvature.direction, curvature.at_most * curvature.size / 2
+    return any(0.8 < _bend(point, y, t * d) / (t * t * expected) < 1.2 for t in _TRIALS[:2])
+
+
+def _bend(point: Point, y: Array, d: Array) -> float:
+    """L(x + d) - L(x) - ∇L'd."""
+    moved = point.problem.at(point.problem.constraints.clip(point.x + d))
+    change = moved.value - point.value + y @ (moved.rows - point.rows)
+    return float(change - point.lagrangian_gradient(y) @ (moved.x - point.x))
 
 
 def unit_normals(point: Point, tol: float) -> Array:

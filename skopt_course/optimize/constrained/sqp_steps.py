@@ -26,7 +26,8 @@ _FUTILE_STEPS = 12
 
 def sqp_steps(problem: Problem, budget: Budget) -> Iterator[Step]:
     """Solve a quadratic model for d, step along d until the merit falls, and update the model."""
-    point, columns, futile = problem.start, {}, 0
+    point, futile = problem.start, 0
+    columns: dict[str, float] = {}
     model = Convexified() if problem.objective.has_hessian else DampedBFGS(point)
     subproblem, merit = Linearized(point, budget), _Merit(point)
     y = np.zeros(len(point.rows))

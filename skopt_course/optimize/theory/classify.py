@@ -11,7 +11,7 @@ from .._runtime.memory import require_memory
 from .._typing import Array
 from ..constrained.kkt import steepest_descent
 from ..constrained.problem import Point, Problem
-from ..constrained.second_order import FLAT, least_curvature, way_down
+from ..constrained.second_order import is_positive, least_curvature, way_down
 from .conditions import KKTCheck, best_residuals, read_point, report
 from .sets import describe
 
@@ -28,7 +28,8 @@ class Classification:
     kind : str
         ``"local minimum"`` or ``"local maximum"``, both strict; ``"saddle point"``, which meets the
         first-order condition and is shown to be no minimum; ``"inconclusive"``, where higher
-        derivatives would decide; ``"not stationary"``; or ``"infeasible"``.
+        derivatives would decide, or no constraint qualification holds;
+        ``"not stationary"``; or ``"infeasible"``.
     first_order, second_order : bool
         Whether x passes the necessary conditions for a minimum.
     direction : ndarray of shape (n,) or None
@@ -108,10 +109,12 @@ def classify_point(
     if not kkt.feasible:
         return Classification("infeasible", False, False, None, kkt)
     if not kkt:
+        if not kkt.qualifications:
+            return Classification("inconclusive", False, False, None, kkt)
         kind = "local maximum" if _is_maximum(point, tol) else "not stationary"
         return Classification(kind, False, False, steepest_descent(point, tol)[0], kkt)
     curvature = least_curvature(point, residuals, tol)
-    if curvature.at_least > FLAT:
+    if is_positive(point, residuals.y, curvature):
         return Classification("local minimum", True, True, None, kkt)
     down = way_down(point, residuals.y, curvature) if exact else None
     if down is None:
@@ -130,4 +133,6 @@ def _is_maximum(point: Point, tol: float) -> bool:
     )
     point = Problem(negated, point.problem.constraints, point.x).start
     residuals = best_residuals(point, tol)
-    return residuals.stationarity <= tol and least_curvature(point, residuals, tol).at_least > FLAT
+    if residuals.stationarity > tol:
+        return False
+    return is_positive(point, residuals.y, least_curvature(point, residuals, tol))
