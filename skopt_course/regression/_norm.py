@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
+from .._dask import is_dask, lazy_on_dask
 from .._estimator.arguments import check_flag, check_integer, check_option
 from .._estimator.base import Estimator
 from .._estimator.callbacks import with_callbacks
@@ -113,10 +114,16 @@ class NormRegression(RegressorMixin, Estimator):
         self
         """
         self._check_arguments()
+        if is_dask(X):
+            from .._dask.chunks import Chunks
+
+            chunks = Chunks.of(self, X, y, sample_weight)
+            return self._fit_blocks(chunks.blocks, Progress(self, X, y, n_rows=chunks.shape[0]))
         X, y = check_training_data(self, X, y)
         y, weights = np.asarray(y, dtype=np.float64), check_weights(sample_weight, X.shape[0])
         return self._fit_blocks(cut_into_blocks(X, y, weights), Progress(self, X, y))
 
+    @lazy_on_dask
     def predict(self, X: Any) -> Array:
         """Evaluate the polynomial: above degree 1 in the fit's own basis, which keeps more digits.
 
