@@ -2,6 +2,7 @@
 
 __all__ = [
     "IncompleteSearchError",
+    "NoFrontError",
     "NoTubeError",
     "NotSeparableError",
     "NotSeparableWarning",
@@ -16,6 +17,15 @@ class IncompleteSearchError(RuntimeError):
     def __init__(self, message: str, partial: object = None) -> None:
         super().__init__(message)
         self.partial = partial
+
+
+class NoFrontError(ValueError):
+    """A Pareto front has no end to start from: the feasible set is empty, or an objective has no
+    minimum on it. ``result`` is the failed minimization, whose ``status`` says which."""
+
+    def __init__(self, message: str, result: object = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 class NotSeparableError(ValueError):

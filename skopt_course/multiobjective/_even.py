@@ -1,0 +1,146 @@
+"""Even points on a front: survey it coarsely, lay targets on that picture, and aim at each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..optimize._typing import Array
+from ._layout import along_pieces, centres, farthest, shadow
+from ._subproblem import Solution
+from ._survey import SAME, Survey, distinct_minima
+
+#: A curve is surveyed by halving its shadow this often, and the ends of its pieces this often more.
+_HALVINGS, _END_HALVINGS = 4, 5
+#: Where there are gaps there may be small pieces too, so a broken curve is halved this much more.
+_BROKEN_HALVINGS = 2
+#: The rays that survey a surface, for each objective.
+_RAYS = 12
+#: Blends of known minima for each target, before and after thinning to an even density.
+_BLENDS, _EVEN_BLENDS = 60, 12
+#: Targets that gave no new point are replaced at most this often.
+_REFILLS = 6
+
+
+class Targets(NamedTuple):
+    """Normalized points near the front, each with an x to start from."""
+
+    F: Array
+    x: Array
+
+    def at(self, indices: Array) -> "Targets":
+        """Some of them."""
+        return Targets(self.F[indices], self.x[indices])
+
+
+def even_front(survey: Survey, count: int, epsilon: bool) -> list[Solution]:
+    """Up to ``count`` minima, evenly spaced along the front or, with ``epsilon``, in ε."""
+    if len(survey.minima) == 1:
+        return survey.minima
+    s = survey.frame.model.s
+    measured = slice(-1 if epsilon else None)
+    if s == 2:
+        _survey_curve(survey)
+        chosen, targets = _plan_curve(survey, count, measured)
+    else:
+        _survey_surface(survey)
+        chosen, targets = _plan_surface(survey, count, measured)
+    for _ in range(_REFILLS + 1):
+        found = (survey.aim(*target, epsilon) for target in zip(*targets, strict=True))
+        chosen = _still_minima(survey, chosen + [solution for solution in found if solution])
+        if len(chosen) >= count or not survey.has_time:
+            break
+        blends, taken = _blends(survey, count), _normalized(survey, chosen)
+        targets = blends.at(farthest(blends.F, count - len(chosen), taken))
+    spare = farthest(survey.F, count - len(chosen), _normalized(survey, chosen))
+    return distinct_minima(survey.frame, chosen + [survey.minima[k] for k in spare])
+
+
+def _normalized(survey: Survey, solutions: list[Solution]) -> Array:
+    f = np.reshape([solution.f for solution in solutions], (-1, survey.frame.model.s))
+    return survey.frame.normalized(f)
+
+
+def _still_minima(survey: Survey, chosen: list[Solution]) -> list[Solution]:
+    """The chosen points that nothing known dominates. The survey forgets the others too."""
+    known = {id(solution) for solution in chosen}
+    survey.keep_minima(chosen + [other for other in survey.minima if id(other) not in known])
+    return [solution for solution in survey.minima if id(solution) in known]
+
+
+def _survey_curve(survey: Survey) -> None:
+    """Halve the intervals of u = F₁ - F₂, which grows along the front, between known rays."""
+    for halving in range(_HALVINGS + _BROKEN_HALVINGS + _END_HALVINGS):
+        u, hit = _stations(survey)
+        broken = not hit.all()
+        widest = 2.0 ** (1 - min(halving + 1, _HALVINGS + _BROKEN_HALVINGS * broken))
+        limits = np.where(hit[1:] != hit[:-1], 2.0**-halving, widest)
+        middles = ((u[1:] + u[:-1]) / 2)[np.diff(u) > 1.5 * limits]
+        known, x = survey.F @ [1, -1], survey.x
+        for middle in middles:
+            start = _between(x, np.interp([middle], known, np.arange(len(x))))[0]
+            survey.aim(np.array([1 + middle, 1 - middle]) / 2, start)
+        survey.tidy()
+
+
+def _stations(survey: Survey) -> tuple[Array, Array]:
+    """The sorted u of the minima and of the rays that missed, and which are minima."""
+    known, missed = survey.F @ [1, -1], survey.misses() @ [1, -1]
+    u = np.append(known, missed[(known[0] < missed) & (missed < known[-1])])
+    order = np.argsort(u)
+    return u[order], order < len(known)
+
+
+def _between(rows: Array, places: Array) -> Array:
+    """Rows at fractional indices."""
+    low = places.astype(int)
+    high = np.minimum(low + 1, len(rows) - 1)
+    return rows[low] + (places - low)[:, None] * (rows[high] - rows[low])
+
+
+def _plan_curve(survey: Survey, count: int, measured: slice) -> tuple[list[Solution], Targets]:
+    joined = np.diff(np.flatnonzero(_stations(survey)[1])) == 1
+    lengths = np.linalg.norm(np.diff(survey.F[:, measured], axis=0), axis=1)
+    places = along_pieces(lengths, joined, count)
+    known = places % 1 == 0
+    targets = Targets(_between(survey.F, places[~known]), _between(survey.x, places[~known]))
+    return [survey.minima[int(k)] for k in places[known]], targets
+
+
+def _survey_surface(survey: Survey) -> None:
+    """Send rays through the whole unit box. Those that pass the front find its rim."""
+    s = survey.frame.model.s
+    box = np.random.default_rng(0).beta(0.5, 0.5, (_BLENDS * _RAYS * s, s))
+    for target in box[farthest(shadow(box), _RAYS * s, shadow(survey.F))]:
+        distances = np.linalg.norm(shadow(survey.F - target), axis=1)
+        nearest = np.argsort(distances)[:s]
+        survey.aim(target, np.average(survey.x[nearest], 0, 1 / (distances[nearest] + SAME)))
+    survey.tidy()
+
+
+def _plan_surface(survey: Survey, count: int, measured: slice) -> tuple[list[Solution], Targets]:
+    corners = np.unique(KDTree(survey.F).query(_normalized(survey, survey.corners))[1])[:count]
+    blends = _blends(survey, count)
+    even = blends.at(farthest(blends.F[:, measured], min(_EVEN_BLENDS * count, 2 * count + 2000)))
+    places = centres(even.F[:, measured], count - len(corners), survey.F[corners, measured])
+    return [survey.minima[k] for k in corners], even.at(places)
+
+
+def _blends(survey: Survey, count: int) -> Targets:
+    """Random means of neighbouring minima, but for those nearer to a miss than to a minimum."""
+    (known, s), random = survey.F.shape, np.random.default_rng(0)
+    size, reach = min(_BLENDS * count, 4 * count + 10_000), min(known, 3 * s - 3)
+    neighbours = KDTree(survey.F).query(survey.F, range(1, reach + 1))[1]
+    picks = random.integers(reach, size=(size, s)) * (np.arange(s) > 0)
+    members = neighbours[random.integers(known, size=(size, 1)), picks]
+    shares = random.dirichlet(np.ones(s), size).T[:, :, None]
+    blends = Targets(
+        *(
+            sum(w * rows[k] for w, k in zip(shares, members.T, strict=True))
+            for rows in (survey.F, survey.x)
+        )
+    )
+    if not len(misses := survey.misses()):
+        return blends
+    shadows = shadow(blends.F)
+    return blends.at(survey.distances(shadows) <= KDTree(misses).query(shadows)[0])

@@ -1,0 +1,112 @@
+"""The methods of `pareto_front`."""
+
+import numpy as np
+
+from ..optimize import Status
+from ..optimize._runtime.budget import Budget
+from ..optimize._typing import Array
+from ._corners import find_corners
+from ._even import even_front
+from ._layout import simplex_points
+from ._model import Model
+from ._results import ParetoFront
+from ._subproblem import Frame, Solution, Subproblem
+from ._survey import Survey, distinct_minima
+from ._weighted import repaired
+
+METHODS = ("auto", "weighted-sum", "epsilon-constraint", "exact")
+#: A normalized point less than this far below a chord lies on it, but for rounding.
+_ON_CHORD = 1e-11
+
+
+def compute_front(model: Model, count: int, method: str, budget: Budget) -> ParetoFront:
+    """Find the corners, run a method between them, and say how it went."""
+    frame, corners = find_corners(model, budget)
+    if method == "exact":
+        solutions, failures = _vertices(frame, corners)
+    elif method == "weighted-sum":
+        solutions, failures = _weighted_sums(frame, corners, count)
+    else:
+        survey = Survey(frame, corners)
+        solutions = even_front(survey, count, epsilon=method == "epsilon-constraint")
+        failures = survey.failures if len(solutions) < count else 0
+    solutions = sorted(solutions, key=lambda solution: tuple(solution.f))
+    f = np.array([solution.f for solution in solutions])
+    status, message = _outcome(failures, budget, local=not model.is_convex)
+    return ParetoFront(
+        x=np.array([solution.x for solution in solutions]),
+        f=f,
+        weights=np.array([solution.weights for solution in solutions]),
+        multipliers=tuple(solution.multipliers for solution in solutions),
+        method=method,
+        status=status,
+        message=message,
+        local=not model.is_convex,
+        weight_intervals=_weight_intervals(f) if method == "exact" else None,
+    )
+
+
+def _outcome(failures: int, budget: Budget, local: bool) -> tuple[Status, str]:
+    if not budget.seconds_left():
+        return Status.TIME_LIMIT, "Time ran out, so parts of the front are missing; raise max_time."
+    if failures:
+        return Status.STALLED, (
+            f"{failures} subproblems were not solved, so parts of the front may be missing. "
+            "Check that the functions are smooth."
+        )
+    if local:
+        return Status.OPTIMAL, "Each point is a local minimum, and none found dominates it."
+    return Status.OPTIMAL, "Each point is a minimum."
+
+
+def _weighted_sums(frame: Frame, corners: list[Solution], count: int) -> tuple[list[Solution], int]:
+    """Even weights on the normalized objectives, each started from the nearest one solved."""
+    s, failures = frame.model.s, 0
+    grid = simplex_points(s, count)
+    tried, solved = list(np.eye(s)), corners[:s]
+    for weights in grid[grid.max(axis=1) < 1]:
+        if not frame.budget.seconds_left():
+            break
+        start = solved[np.abs(tried - weights).sum(axis=1).argmin()].x
+        found = Subproblem(frame, weights).solve(start)
+        found = repaired(frame, weights, found) if found.success else found
+        if found.success:
+            tried.append(weights)
+            solved.append(found)
+        failures += not found.success
+    return distinct_minima(frame, solved)[:count], failures
+
+
+def _vertices(frame: Frame, corners: list[Solution]) -> tuple[list[Solution], int]:
+    """Minimize along the normal of each chord: that finds a new vertex, or proves it an edge."""
+    ends, failures = distinct_minima(frame, corners), 0
+    done, ahead = ends[:1], ends[1:]
+    while ahead and frame.budget.seconds_left():
+        found = Subproblem(frame, _normal(frame, done[-1], ahead[-1])).solve(done[-1].x)
+        failures += not found.success
+        if found.success and _is_below(frame, done[-1], found, ahead[-1]):
+            ahead.append(found)
+            continue
+        # Weights that make a whole edge optimal may have given a point inside it.
+        if len(done) > 1 and not _is_below(frame, done[-2], done[-1], ahead[-1]):
+            done.pop()
+        done.append(ahead.pop())
+    return done + ahead, failures
+
+
+def _normal(frame: Frame, left: Solution, right: Solution) -> Array:
+    normal = np.abs((right.f - left.f) / frame.scale)[::-1]
+    return normal / normal.sum()
+
+
+def _is_below(frame: Frame, left: Solution, middle: Solution, right: Solution) -> bool:
+    rounding = 8 * np.finfo(float).eps * np.abs(left.f)
+    gain = (left.f - middle.f - rounding) / frame.scale
+    return bool(_normal(frame, left, right) @ gain > _ON_CHORD)
+
+
+def _weight_intervals(f: Array) -> Array:
+    """An edge is optimal for αf₁ + (1 - α)f₂ where α·Δf₁ + (1 - α)·Δf₂ = 0."""
+    rise, fall = np.abs(np.diff(f, axis=0)).T
+    breaks = np.concatenate([[1.0], fall / (rise + fall), [0.0]])
+    return np.column_stack([breaks[1:], breaks[:-1]])

@@ -1,0 +1,48 @@
+"""Linear programs: HiGHS finds a vertex, and the check of `solve_qp` judges it."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from ..optimize import Multipliers, Result, Status, solve_qp
+from ..optimize._typing import Array
+from ..optimize.qp.check import check
+from ..optimize.qp.program import read_program
+from ..optimize.qp.scaling import equilibrate
+
+#: The relative error that `solve_qp` allows.
+_TOLERANCE = 1e-8
+#: The tightest that HiGHS takes; at its defaults it overlooks an objective of small weight.
+_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+def solve_lp(q: Array, *polyhedron: Any, max_time: float | None) -> Result:
+    """min q'x over the polyhedron (G, h, A, b, lb, ub).
+
+    What fails the check goes to `solve_qp`, which also proves a program infeasible or unbounded.
+    """
+    n = len(q)
+    P = np.zeros((n, n)) if n <= 100 else sparse.csc_array((n, n))
+    unscaled, _ = read_program(P, q, *polyhedron)
+    scaling = equilibrate(unscaled)
+    program = scaling.apply(unscaled)
+    C, d, m = program.C, program.d, program.n_inequalities
+    box = np.column_stack([program.lb, program.ub])
+    options = _OPTIONS | {"time_limit": max_time}
+    found = linprog(program.q, C[:m], d[:m], C[m:], d[m:], box, options=options)
+    if found.success:
+        y = -np.concatenate([found.ineqlin.marginals, found.eqlin.marginals])
+        checked = check(program, found.x, y, _TOLERANCE)
+        if checked.error <= _TOLERANCE:
+            x, y, z = scaling.restore(checked.point)
+            return Result(
+                x=x + 0.0,
+                status=Status.OPTIMAL,
+                message="The optimality conditions hold.",
+                solver="highs",
+                nit=found.nit,
+                multipliers=Multipliers(y[:m], y[m:], np.maximum(-z, 0), np.maximum(z, 0)),
+            )
+    return solve_qp(P, q, *polyhedron, max_time=max_time)

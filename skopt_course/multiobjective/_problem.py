@@ -1,0 +1,317 @@
+"""The public face of a multiobjective problem."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..optimize import Multipliers, Result
+from ..optimize._arrays import as_vector, largest
+from ..optimize._runtime.budget import Budget
+from ..optimize._typing import Array
+from ._fronts import METHODS, compute_front
+from ._model import Model
+from ._optimality import auxiliary_test, kkt_test
+from ._results import MinimumCheck, ParetoFront, ParetoKKTCheck
+from ._subproblem import Frame, Solution, Subproblem
+from ._weighted import is_unique, repaired
+
+
+class MultiobjectiveProblem:
+    """Several smooth objectives to minimize over one feasible set.
+
+    ::
+
+        min  (f₁(x), …, fₛ(x))    with  g(x) ≤ 0,  h(x) = 0  and  lb ≤ x ≤ ub
+
+    Linear subproblems go to HiGHS, convex quadratic ones to `solve_qp`, and all others to SQP.
+
+    Parameters
+    ----------
+    objectives : sequence or callable
+        Each a coefficient vector of shape (n,), a `Quadratic` or a callable. One callable that
+        returns all s values will do too.
+    constraints : LinearConstraint, NonlinearConstraint, dict or a sequence of them
+        With SciPy's signs.
+    bounds : Bounds or sequence of (min, max) pairs, optional
+    x0 : array-like of shape (n,), optional
+        Where local searches start; by default the middle of the bounds. It need not be feasible.
+    jac : sequence or callable, optional
+        A gradient function or None for each objective; for one callable, its (s, n) Jacobian.
+        What is missing comes from finite differences.
+    convex : bool, default=False
+        Your word that callable objectives and the feasible set are convex. Then verdicts are
+        global, and no other starts are tried.
+
+    Examples
+    --------
+    >>> from skopt_course.multiobjective import MultiobjectiveProblem
+    >>> problem = MultiobjectiveProblem([[1], lambda x: 1 - x[0] ** 2], bounds=[(0, 1)])
+    >>> problem.pareto_front(5, method="epsilon-constraint").f.round(4)
+    array([[0.    , 1.    ],
+           [0.25  , 0.9375],
+           [0.5   , 0.75  ],
+           [0.75  , 0.4375],
+           [1.    , 0.    ]])
+    """
+
+    def __init__(
+        self,
+        objectives: Any,
+        *,
+        constraints: Any = (),
+        bounds: Any = None,
+        x0: Any = None,
+        jac: Any = None,
+        convex: bool = False,
+    ) -> None:
+        self._model = Model(objectives, constraints, bounds, x0, jac, _flag("convex", convex))
+
+    @property
+    def n_objectives(self) -> int:
+        """s."""
+        return self._model.s
+
+    @property
+    def n_variables(self) -> int:
+        """n."""
+        return self._model.n
+
+    def evaluate(self, x: Any) -> Array:
+        """f(x), of shape (n_objectives,)."""
+        return self._model.f.values(as_vector("x", x, self.n_variables)).copy()
+
+    def scalarize(
+        self, weights: Any, *, repair: bool = False, x0: Any = None, max_time: float | None = None
+    ) -> Result:
+        """Minimize the weighted sum Σ αᵢfᵢ(x).
+
+        Parameters
+        ----------
+        weights : array-like of shape (n_objectives,)
+            α ≥ 0, not all zero, in the objectives' own units.
+        repair : bool, default=False
+            With a zero weight, go on to a minimizer that the other objectives cannot improve on.
+        x0 : array-like of shape (n_variables,), optional
+            A start in place of the problem's own, for SQP.
+        max_time : float, optional
+            The most seconds in all.
+
+        Returns
+        -------
+        Result
+            ``fun`` is the weighted sum and ``f`` the objectives. ``kind`` is ``"minimum"`` if all
+            weights are positive, the minimizer is known to be unique or it was repaired; else
+            ``"weak minimum"``; and None without success. ``local`` is true unless the problem is
+            known to be convex.
+
+        Examples
+        --------
+        >>> from skopt_course.multiobjective import MultiobjectiveProblem
+        >>> square = MultiobjectiveProblem([[1, 0], [0, -1]], bounds=[(0, 1), (0, 1)])
+        >>> square.scalarize([1, 0]).kind
+        'weak minimum'
+        >>> result = square.scalarize([1, 0], repair=True)
+        >>> result.kind, result.x
+        ('minimum', array([0., 1.]))
+        """
+        model, alpha = self._model, _read_weights(weights, self.n_objectives)
+        repair, start = _flag("repair", repair), model.x0 if x0 is None else self._point(x0, "x0")
+        frame = Frame.at(model, model.rows.clip(start), _budget(max_time))
+        scaled = alpha / alpha.max() * frame.scale
+        scaled /= scaled.sum()
+        found = Subproblem(frame, scaled).solve(start)
+        proper = found.success and (alpha.all() or is_unique(frame, scaled))
+        if repair and found.success and not proper:
+            better = repaired(frame, scaled, found)
+            found, proper = (better, True) if better.success else (found, False)
+        kind = "minimum" if proper else "weak minimum" if found.success else None
+        return _report(model, alpha, found, kind)
+
+    def pareto_front(
+        self, n_points: int = 100, method: str = "auto", *, max_time: float | None = None
+    ) -> ParetoFront:
+        """Compute Pareto minima all along the front. None of them dominates another.
+
+        Parameters
+        ----------
+        n_points : int, default=100
+            There are fewer if the front has no more, or if several weights give the same point.
+            ``"exact"`` returns every vertex, however many.
+        method : {"auto", "weighted-sum", "epsilon-constraint", "exact"}, default="auto"
+            ``"auto"`` spaces the points evenly along the front, with each objective measured by
+            its range there. ``"weighted-sum"`` takes even weights, and reaches only the convex
+            hull. ``"epsilon-constraint"`` minimizes the last objective with fᵢ ≤ εᵢ for the others,
+            at even ε. ``"exact"`` is for two linear objectives on a polyhedron.
+        max_time : float, optional
+            After this many seconds, the points found so far are returned.
+
+        Returns
+        -------
+        ParetoFront
+
+        Raises
+        ------
+        NoFrontError
+            If the feasible set is empty, or the minimum of an objective is missing or not found.
+
+        Examples
+        --------
+        >>> from scipy.optimize import LinearConstraint
+        >>> from skopt_course.multiobjective import MultiobjectiveProblem
+        >>> rows = LinearConstraint([[-2, 1], [-1, -1], [5, -1]], ub=[0, 0, 6])
+        >>> problem = MultiobjectiveProblem([[1, -1], [1, 1]], constraints=rows)
+        >>> problem.pareto_front(method="exact")
+        Pareto front of 2 points (exact). Each point is a minimum.
+        f        x       weight_intervals
+        (-2, 6)  (2, 4)  (0.75, 1)
+        (0, 0)   (0, 0)  (0, 0.75)
+        """
+        if not isinstance(n_points, Integral) or int(n_points) < 2:
+            raise ValueError(f"n_points must be an integer of at least 2, not {n_points!r}.")
+        if method not in METHODS:
+            raise ValueError(f"method must be one of {METHODS}, not {method!r}.")
+        if method == "exact" and not (self._model.is_linear and self.n_objectives == 2):
+            raise ValueError(
+                'method="exact" needs two linear objectives, given as coefficient vectors, and '
+                'only LinearConstraints and bounds. Use method="auto".'
+            )
+        return compute_front(self._model, int(n_points), method, _budget(max_time))
+
+    def is_minimum(
+        self, x: Any, weak: bool = False, *, tol: float = 1e-6, max_time: float | None = None
+    ) -> MinimumCheck:
+        """Test a point by an auxiliary problem, whose value is zero just if x is a minimum.
+
+        ::
+
+            max  Σ εᵢ     with  fᵢ(y) + εᵢ ≤ fᵢ(x),  ε ≥ 0  and  y feasible
+            max  min εᵢ   with the same constraints, for a weak minimum
+
+        Parameters
+        ----------
+        x : array-like of shape (n_variables,)
+        weak : bool, default=False
+        tol : float, default=1e-6
+            The relative gain or violation that counts as none. It does not depend on units.
+        max_time : float, optional
+            The most seconds in all.
+
+        Returns
+        -------
+        MinimumCheck
+
+        Examples
+        --------
+        >>> from skopt_course.multiobjective import MultiobjectiveProblem
+        >>> square = MultiobjectiveProblem([[1, 0], [0, 1]], bounds=[(0, 1), (0, 1)])
+        >>> square.is_minimum([0, 1])
+        x is not a minimum. (0, 0) lowers the objectives by (0, 1).
+        >>> square.is_minimum([0, 1], weak=True)
+        x is a weak minimum.
+        """
+        arguments = self._point(x), _flag("weak", weak), _read_tol(tol), _budget(max_time)
+        return auxiliary_test(self._model, *arguments)
+
+    def check_kkt(self, x: Any, *, tol: float = 1e-6) -> ParetoKKTCheck:
+        """Solve the multiobjective KKT system at a point, or find a common descent direction.
+
+        ::
+
+            Σ θᵢ∇fᵢ + Σ λⱼ∇gⱼ + Σ μₖ∇hₖ = 0,    θ ≥ 0,  Σ θᵢ = 1,    λ ≥ 0,  λⱼgⱼ = 0
+
+        Parameters
+        ----------
+        x : array-like of shape (n_variables,)
+        tol : float, default=1e-6
+            The relative error allowed. It does not depend on the units of any function.
+
+        Returns
+        -------
+        ParetoKKTCheck
+
+        Examples
+        --------
+        >>> from skopt_course.multiobjective import MultiobjectiveProblem
+        >>> from skopt_course.optimize import Quadratic
+        >>> problem = MultiobjectiveProblem([Quadratic([[2]], [0]), Quadratic([[2]], [-8])])
+        >>> problem.check_kkt([1])
+        x solves the KKT system with positive weights, so it is a minimum.
+        weights: (0.75, 0.25)
+        >>> problem.check_kkt([5]).direction
+        array([-1.])
+        """
+        return kkt_test(self._model, self._point(x), _read_tol(tol))
+
+    def __repr__(self) -> str:
+        model = self._model
+        kind = "linear" if model.is_linear else "quadratic" if model.is_quadratic else "nonlinear"
+        sizes = f"objectives: {model.s}, variables: {model.n}, constraints: {len(model.rows)}"
+        return f"<MultiobjectiveProblem, {kind}; {sizes}>"
+
+    def _point(self, x: Any, name: str = "x") -> Array:
+        x = as_vector(name, x, self.n_variables).copy()
+        with np.errstate(all="ignore"):
+            if not np.isfinite(self._model.f.values(self._model.rows.clip(x))).all():
+                raise ValueError(f"The objectives are not finite at {name}.")
+        return x
+
+
+def _report(model: Model, alpha: Array, found: Solution, kind: str | None) -> Result:
+    """The solver's result, in the caller's units."""
+    x, result, rows = found.x, found.result, model.rows
+    y = Multipliers(*(alpha.sum() * part for part in vars(found.multipliers).values()))
+    with np.errstate(all="ignore"):
+        gradient = alpha @ model.f.jacobian(x) - y.lower + y.upper
+        gradient += np.append(y.inequality, y.equality) @ rows.jacobian(x)
+    message = result.message
+    if kind:
+        message = f"x is a {'' if model.is_convex else 'local '}{kind}."
+    if kind == "weak minimum":
+        message += " A weight is zero, so x may be dominated; repair=True looks for a minimum."
+    return Result(
+        status=result.status,
+        message=message,
+        fun=float(alpha @ found.f),
+        x=x,
+        f=found.f.copy(),
+        kind=kind,
+        local=not model.is_convex,
+        solver=result.get("solver") or result.get("method"),
+        nit=result.get("nit", 0),
+        nfev=result.get("nfev", 0),
+        primal_residual=largest(rows.violations(rows.values(x))),
+        dual_residual=largest(gradient),
+        multipliers=y,
+        **{name: result[name] for name in ["ray"] if name in result},
+    )
+
+
+def _read_weights(weights: Any, count: int) -> Array:
+    alpha = as_vector("weights", weights, count)
+    if (alpha < 0).any():
+        raise ValueError(
+            f"weights must be nonnegative, but weights[{alpha.argmin()}] is negative. "
+            "To maximize an objective, negate the objective."
+        )
+    if not alpha.any():
+        raise ValueError("weights are all zero; at least one must be positive.")
+    return alpha
+
+
+def _read_tol(tol: Any) -> float:
+    if not (isinstance(tol, Real) and 0 < float(tol) < 1):
+        raise ValueError(f"tol must be a number between 0 and 1, not {tol!r}.")
+    return float(tol)
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _budget(max_time: Any) -> Budget:
+    if not (max_time is None or (isinstance(max_time, Real) and float(max_time) > 0)):
+        raise ValueError(f"max_time must be a positive number or None, not {max_time!r}.")
+    return Budget.starting_now(None, None if max_time is None else float(max_time))

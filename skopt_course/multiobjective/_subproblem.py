@@ -1,0 +1,188 @@
+"""The one scalar problem behind every method, and the choice of its solver.
+
+::
+
+    min  w'F(x) + t    with  F(x) ≤ levels + t·(1, …, 1)  and  x feasible
+
+F = (f - origin) / scale is free of units. Without levels this is the weighted sum, and without t
+the ε-constraint problem. With both, it walks down a diagonal ray until it meets the front.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from ..optimize import Multipliers, Result, Status, minimize, solve_qp
+from ..optimize._runtime.budget import Budget
+from ..optimize._typing import Array, Matrix
+from ..optimize.constrained.derivatives import stack
+from ._highs import solve_lp
+from ._model import Model
+from ._objectives import Polynomials
+
+
+class Solution(NamedTuple):
+    """A subproblem's answer. With ``weights`` (θ, summing to one) and ``multipliers``, in the
+    caller's units, x solves the multiobjective KKT system."""
+
+    x: Array
+    f: Array
+    weights: Array
+    multipliers: Multipliers
+    result: Result
+
+    @property
+    def success(self) -> bool:
+        """Whether the solver's check passed."""
+        return bool(self.result.success)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A problem, the units in which its objectives are compared, and the time that is left."""
+
+    model: Model
+    origin: Array
+    scale: Array
+    budget: Budget
+
+    @classmethod
+    def at(cls, model: Model, x: Array, budget: Budget) -> "Frame":
+        """The units that the slopes at one point suggest."""
+        return cls(model, model.f.values(x), model.slopes(x), budget)
+
+    def normalized(self, f: Array) -> Array:
+        """F, for one vector of objectives or a row of them each."""
+        return (f - self.origin) / self.scale
+
+    @property
+    def max_time(self) -> float | None:
+        """The time that is left, as solvers take it."""
+        seconds = self.budget.seconds_left()
+        return None if seconds == np.inf else max(seconds, 1e-9)
+
+
+class Subproblem:
+    """The problem above, over z = x or, if ``sliding``, z = (x, t). A level may be infinite."""
+
+    def __init__(
+        self, frame: Frame, weights: Array, levels: Array | None = None, sliding: bool = False
+    ) -> None:
+        self.frame, self.model, self.weights = frame, frame.model, weights
+        levels = np.full(len(weights), np.inf) if levels is None else levels
+        self.held = np.flatnonzero(np.isfinite(levels))
+        self.levels, self.extra = levels[self.held], int(sliding)
+        self.lb = np.append(self.model.lb, [-np.inf] * self.extra)
+        self.ub = np.append(self.model.ub, [np.inf] * self.extra)
+
+    def solve(self, start: Array, persist: bool = True) -> Solution:
+        """Use HiGHS, `solve_qp` or SQP; with ``persist``, other methods follow if SQP fails."""
+        if self.model.is_linear:
+            q = self._gradient(np.zeros(len(self.lb)))
+            result = solve_lp(q, *self.polyhedron, max_time=self.frame.max_time)
+        elif self.model.is_quadratic and not len(self.held):
+            result = solve_qp(*self.quadratic, *self.polyhedron, max_time=self.frame.max_time)
+        else:
+            with np.errstate(all="ignore"):
+                result = self._solve_smooth(self.model.rows.clip(start), persist)
+        return self.read(result)
+
+    @cached_property
+    def quadratic(self) -> tuple[Matrix, Array]:
+        """P and q of a weighted sum of polynomials."""
+        weights = self.weights / self.frame.scale
+        return self.model.f.hessian(weights), weights @ self.model.f.C
+
+    @cached_property
+    def polyhedron(self) -> tuple[Any, ...]:
+        """G, h, A, b, lb and ub, where all rows are linear."""
+        zero, m = np.zeros(len(self.lb)), len(self.held) + self.model.rows.n_inequalities
+        J, sides = self._jacobian(zero), -self._rows(zero)
+        return J[:m], sides[:m], J[m:], sides[m:], self.lb, self.ub
+
+    def read(self, result: Result) -> Solution:
+        """Take a solver's answer back to the caller's problem."""
+        n, k = self.model.n, len(self.held)
+        y = result.get("multipliers") or Multipliers(*np.zeros((2, 0)), *np.zeros((2, n)))
+        weights = self.weights.copy()
+        weights[self.held] += y.inequality[:k] if len(y.inequality) else 0.0
+        weights /= self.frame.scale
+        total, x = weights.sum() or 1.0, result.x[:n]
+        parts = y.inequality[k:], y.equality, y.lower[:n], y.upper[:n]
+        multipliers = Multipliers(*(part / total for part in parts))
+        with np.errstate(all="ignore"):
+            return Solution(x, self.model.f.values(x), weights / total, multipliers, result)
+
+    def _solve_smooth(self, x: Array, persist: bool) -> Result:
+        F = self._normalized(x)
+        if not (np.isfinite(F).all() and np.isfinite(self.model.rows.values(x)).all()):
+            return Result(x=x, status=Status.STALLED, message="A function is not finite at x0.")
+        z = np.append(x, np.max(F[self.held] - self.levels)) if self.extra else x
+        exact = isinstance(self.model.f, Polynomials)
+        return minimize(
+            lambda z: self.weights @ self._normalized(z) + z[len(x) :].sum(),
+            z,
+            method=None if persist else "sqp",
+            jac=self._gradient,
+            hess=(lambda z: self._hessian(self.weights)) if exact else None,
+            bounds=Bounds(self.lb, self.ub),
+            constraints=self._constraints(exact),
+            max_time=self.frame.max_time,
+        )
+
+    def _constraints(self, exact: bool) -> list[Any]:
+        is_equality = np.append(np.zeros(len(self.held), bool), self.model.rows.is_equality)
+        low = np.where(is_equality, 0.0, -np.inf)
+        if not len(low):
+            return []
+        if self.model.is_polyhedral and not len(self.held):
+            zero = np.zeros(len(self.lb))
+            sides = -self._rows(zero)
+            return [LinearConstraint(self._jacobian(zero), low + sides, sides)]
+        hess = self._rows_hessian if exact else None
+        return [NonlinearConstraint(self._rows, low, 0.0, self._jacobian, hess)]
+
+    def _normalized(self, z: Array) -> Array:
+        return self.frame.normalized(self.model.f.values(z[: self.model.n]))
+
+    def _gradient(self, z: Array) -> Array:
+        J = self.model.f.jacobian(z[: self.model.n])
+        return np.append((self.weights / self.frame.scale) @ J, [1.0] * self.extra)
+
+    def _hessian(self, weights: Array, rest: Matrix | None = None) -> Matrix:
+        H = self.model.f.hessian(weights / self.frame.scale)
+        return _padded(H if rest is None else H + rest, self.extra, self.extra)
+
+    def _rows(self, z: Array) -> Array:
+        n, rows = self.model.n, self.model.rows
+        own = self._normalized(z)[self.held] - self.levels - z[n:].sum()
+        return np.concatenate([own, rows.values(z[:n])]) if len(rows) else own
+
+    def _jacobian(self, z: Array) -> Matrix:
+        n, rows = self.model.n, self.model.rows
+        own = np.full((len(self.held), len(z)), -1.0)
+        own[:, :n] = self.model.f.jacobian(z[:n])[self.held] / self.frame.scale[self.held, None]
+        if not len(rows):
+            return own
+        return stack([own, _padded(rows.jacobian(z[:n]), 0, self.extra)], len(z))
+
+    def _rows_hessian(self, z: Array, y: Array) -> Matrix:
+        weights, k = np.zeros(self.model.s), len(self.held)
+        weights[self.held] = y[:k]
+        return self._hessian(weights, self.model.rows.hessian(z[: self.model.n], y[k:]))
+
+
+def _padded(matrix: Matrix, rows: int, columns: int) -> Matrix:
+    """The matrix with more rows and columns of zeros."""
+    m, n = matrix.shape
+    if sparse.issparse(matrix):
+        padded = sparse.csr_array(matrix, copy=True)
+        padded.resize(m + rows, n + columns)
+    else:
+        padded = np.zeros((m + rows, n + columns))
+        padded[:m, :n] = matrix
+    return padded
