@@ -18,6 +18,8 @@ from ._typing import Array, Matrix
 _DENSE_HESSIAN = 200
 #: The step for differences of a gradient that is itself a difference.
 _SECOND_STEP = EPSILON ** (1 / 4)
+#: The relative step below which a difference would be mostly rounding.
+_FINEST = 1e-14
 
 
 class OutOfTime(Exception):
@@ -148,6 +150,21 @@ class Objective:
         if "hessian" not in known:
             known["hessian"] = self._new_hessian(x.copy())
         return known["hessian"]
+
+    def refine(self, x: Array, gradient: Array, allowed: Any) -> bool:
+        """Whether a tenth of the step changes entries of a differenced gradient beyond ``allowed``.
+
+        Those variables keep the shorter step from now on.
+        """
+        scheme = str(self.scheme)
+        steps = self.step_factor * step_sizes(x, scheme) / 10
+        finer = self._differences(self._sample, x, scheme, self.value(x), steps)
+        coarse = (np.abs(finer - gradient) > allowed) & (steps > _FINEST * np.abs(x))
+        coarse &= self.step_factor > _FINEST
+        if coarse.any():
+            self.step_factor = self.step_factor * np.where(coarse, 0.1, 1.0)
+            self.forget()
+        return bool(coarse.any())
 
     def forget(self) -> None:
         """Drop what is remembered, after the function or the steps have changed."""

@@ -1,12 +1,21 @@
 """A quadratic function that knows its derivatives."""
 
 import math
+from functools import partial
 from typing import Any
 
-from scipy.sparse.linalg import LinearOperator
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, splu
 
-from ._arrays import as_symmetric, as_vector
+from ._arrays import as_symmetric, as_vector, is_semidefinite, largest, rescaled
+from ._runtime.memory import require_memory
 from ._typing import Array, Matrix
+
+#: An eigenvalue below this share of the norm of Q, scaled to a unit diagonal, counts as zero.
+_ROUNDING = 1e-14
+#: Rounding may put this share of c into the null space of an ill-conditioned Q.
+_NULL_SHARE = 1e-9
 
 
 class Quadratic:
@@ -62,6 +71,38 @@ class Quadratic:
             return 0.0
         return -math.inf if slope > 0 else math.inf
 
+    def has_minimum(self) -> bool:
+        """Whether f has a minimum: Q is positive semidefinite and Qx = -c has a solution.
+
+        Examples
+        --------
+        >>> from skopt_course.optimize import Quadratic
+        >>> valley = Quadratic([[1, 1], [1, 1]], [2, 2])
+        >>> valley.has_minimum(), valley.has_unique_minimum()
+        (True, False)
+        >>> Quadratic([[1, 1], [1, 1]], [2, 3]).has_minimum()
+        False
+        """
+        Q, c = self._without_units()
+        if not is_semidefinite(Q, _ROUNDING):
+            return False
+        return self.has_unique_minimum() or largest(_null_part(Q, c)) <= _NULL_SHARE * largest(c)
+
+    def has_unique_minimum(self) -> bool:
+        """Whether f has exactly one minimum: Q is positive definite, beyond rounding."""
+        Q, _ = self._without_units()
+        return bool((Q.diagonal() > 0).all()) and is_semidefinite(_shifted(Q, -_negligible(Q)), 0.0)
+
+    def _without_units(self) -> tuple[Matrix, Array]:
+        """Q and c in the variables that give Q a unit diagonal."""
+        Q, n = self.Q, len(self.c)
+        if isinstance(Q, LinearOperator):
+            require_memory(32 * n * n, "The matrix of this operator", "Pass Q as a sparse matrix.")
+            Q = Q @ np.eye(n)
+        diagonal = np.abs(Q.diagonal())
+        unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, largest(Q) or 1.0))
+        return rescaled(Q, unit, unit), unit * self.c
+
     def _value_and_gradient(self, x: Array) -> tuple[float, Array]:
         """Both from one product with Q, for a method that has checked ``x`` already."""
         Qx = self.Q @ x
@@ -69,3 +110,23 @@ class Quadratic:
 
     def __repr__(self) -> str:
         return f"Quadratic(Q={self.Q!r}, c={self.c!r}, constant={self.constant!r})"
+
+
+def _negligible(Q: Matrix) -> float:
+    return _ROUNDING * (abs(Q).sum(axis=0).max() or 1.0)
+
+
+def _shifted(Q: Matrix, shift: float) -> Matrix:
+    n = Q.shape[0]
+    return Q + shift * (np.eye(n) if isinstance(Q, np.ndarray) else sparse.eye_array(n).tocsc())
+
+
+def _null_part(Q: Matrix, c: Array) -> Array:
+    """The part of c in the null space of a semidefinite Q: δ(Q + δI)⁻¹ keeps it alone."""
+    shift = 10 * _negligible(Q)
+    M = _shifted(Q, shift)
+    dense = isinstance(M, np.ndarray)
+    solve = partial(linalg.lu_solve, linalg.lu_factor(M)) if dense else splu(M).solve
+    for _ in range(10):
+        c = shift * solve(c)
+    return c

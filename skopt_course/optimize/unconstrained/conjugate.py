@@ -11,7 +11,7 @@ from .._loop import Run
 from .._result import Result
 from .._runtime.memory import require_memory
 from .._typing import Array, Matrix
-from .descent import Direction, blind_step, descend
+from .descent import Direction, blind_step, descend, secant
 from .line import ROUNDING, Point
 from .steps import read_step_rule
 
@@ -128,7 +128,8 @@ class ConjugateGradient(Direction):
             return -(point.gradient @ d) / (self.curvature * (d @ d))
         return blind_step(point, d)
 
-    def learn(self, s: Array, y: Array) -> None:
+    def learn(self, old: Point, new: Point) -> None:
+        s, y = secant(old, new)
         self.curvature = (s @ y) / (s @ s)
 
     def restart(self) -> bool:
@@ -235,7 +236,7 @@ class Cycle(Direction):
     def first_step(self, point: Point, d: Array) -> float:
         return blind_step(point, d)
 
-    def learn(self, s: Array, y: Array) -> None:
+    def learn(self, old: Point, new: Point) -> None:
         self.failures = 0
 
     def restart(self) -> bool:

@@ -1,5 +1,6 @@
 """The iteration x ← x + td that all descent methods share."""
 
+import math
 from typing import Any
 
 from .._arrays import largest
@@ -8,7 +9,11 @@ from .._result import Result, Status
 from .._typing import Array
 from .line import Line, Point, norm
 from .steps import FixedStep, StepRule
-from .stopping import Progress, Stationarity, stalled, wrong_gradient
+from .stopping import Stationarity
+from .trouble import SADDLE, Progress, stalled, wrong_gradient
+
+#: A failed run on a Quadratic up to this size is worth a factorization, to see if it is unbounded.
+_DIAGNOSED = 1_000
 
 
 class Direction:
@@ -25,89 +30,100 @@ class Direction:
         """The step that a line search tries first."""
         return 1.0
 
-    def learn(self, s: Array, y: Array) -> None:
-        """Take note of a step s = x₊ - x and of y = ∇f(x₊) - ∇f(x)."""
+    def line(self, point: Point) -> Line:
+        """The line to search."""
+        d = self.at(point)
+        return Line(point, d, self.first_step(point, d))
+
+    def learn(self, old: Point, new: Point) -> None:
+        """Take note of a step."""
 
     def restart(self) -> bool:
-        """Forget the past, and say whether that changes the next direction."""
+        """Forget the past, and say whether that changes the next line."""
         return False
 
-    def report(self) -> dict[str, Any]:
-        """More fields for the result."""
-        return {}
+    def downhill(self, point: Point) -> Array:
+        """A direction along which f is sure to fall, if the gradient is right."""
+        return -point.gradient * blind_step(point, point.gradient)
 
 
 def blind_step(point: Point, d: Array) -> float:
     """A step for when nothing is known of the curvature: it moves x by about its own size."""
-    return (largest(point.x) or 1.0) / norm(d)
+    return (largest(point.x) or 1.0) / (norm(d) or 1.0)
+
+
+def secant(old: Point, new: Point) -> tuple[Array, Array]:
+    """s = x₊ - x and y = ∇f(x₊) - ∇f(x), so that y ≈ ∇²f·s."""
+    return new.x - old.x, new.gradient - old.gradient
 
 
 def descend(run: Run, direction: Direction, rule: StepRule) -> Result:
-    """Minimize along the directions, with the steps of the rule."""
-    run.objective.check_start(run.x0)
-    steps = min(10_000 + 200 * len(run.x0), 100_000)
-    result = run.follow(_iterates(run, direction, rule), default_steps=steps)
-    result.update(direction.report())
+    """Minimize without constraints, along the directions and with the steps of the rule."""
+    result = descend_until(run, direction, rule, Stationarity(run.objective, run.x0, run.tol))
+    f = run.objective.quadratic
+    failed = result.status in (Status.STALLED, Status.ITERATION_LIMIT)
+    if f and failed and len(f.c) <= _DIAGNOSED and not f.has_minimum():
+        result.update(status=Status.UNBOUNDED, message="This Quadratic has no minimum.")
     return result
 
 
-def _iterates(run: Run, direction: Direction, rule: StepRule) -> Iterates:
-    point = Point(run.objective, run.x0)
-    test, progress = Stationarity(point, run.tol), Progress(point)
-    while True:
-        verdict, lower = progress.escape(point), None
-        if not verdict and test.holds(point):
-            verdict, lower = _second_order(point, test, direction, rule)
-        yield _report(point, verdict)
+def descend_until(run: Run, direction: Direction, rule: StepRule, test: Stationarity) -> Result:
+    """Step from ``test.x0`` until the test holds."""
+    run.objective.check_start(test.x0)
+    steps = min(10_000 + 200 * len(run.x0), 100_000)
+    return run.follow(_iterates(direction, rule, test), default_steps=steps)
 
-        idle = progress.is_idle(point, norm(point.gradient))
-        following = lower or (None if idle else _step(point, direction, rule))
-        if following is None:
-            if verdict := wrong_gradient(point, -point.gradient):
-                return verdict
-            if not test.holds(point, stuck=True):
-                return stalled(point)
-            verdict, following = _second_order(point, test, direction, rule)
-            if following is None:
-                return verdict or stalled(point)
-        point = following
+
+def _iterates(direction: Direction, rule: StepRule, test: Stationarity) -> Iterates:
+    point = Point(test.objective, test.x0)
+    progress, searches = Progress(point), not isinstance(rule, FixedStep)
+
+    def leave(point: Point) -> Point | Verdict:
+        """At a stationary point: the verdict or, from a saddle, a lower point to go on from."""
+        if (lower := test.way_down(point, direction.uses_hessian)) is None:
+            return Verdict(Status.OPTIMAL)
+        direction.restart()
+        return lower if searches else SADDLE
+
+    def unstick(point: Point) -> Point | Verdict:
+        """Where no step helps: the gradient is wrong, or x is as good as rounding allows."""
+        gradient = point.gradient
+        if verdict := wrong_gradient(point, direction.downhill(point)):
+            return verdict
+        if test.holds(point, stuck=True):
+            return leave(point)
+        return stalled(point, searches) if point.gradient is gradient else point
+
+    while True:
+        outcome = progress.escape(point) or (leave(point) if test.holds(point) else None)
+        yield _report(point, test, outcome if isinstance(outcome, Verdict) else None)
+        if outcome is None and not progress.is_idle(point, test.error(point)):
+            outcome = _step(point, direction, rule)
+        outcome = outcome or unstick(point)
+        if isinstance(outcome, Verdict):
+            return outcome
+        point = outcome
 
 
 def _step(point: Point, direction: Direction, rule: StepRule) -> Point | None:
     """One step; if it fails, one more with the direction's memory cleared."""
     while True:
-        d = direction.at(point)
-        if 0 < largest(d) < float("inf") and (
-            point.gradient @ d < 0 or isinstance(rule, FixedStep)
-        ):
-            following = rule(Line(point, d, direction.first_step(point, d)))
-            if following is not None:
-                if following.value > -float("inf"):
-                    direction.learn(following.x - point.x, following.gradient - point.gradient)
-                return following
+        line = direction.line(point)
+        downhill = line.initial_slope < 0 or (isinstance(rule, FixedStep) and line.d.any())
+        if downhill and math.isfinite(line.initial_slope) and (following := rule(line)):
+            if math.isfinite(following.value):
+                direction.learn(point, following)
+            return following
         if not direction.restart():
             return None
 
 
-def _second_order(
-    point: Point, test: Stationarity, direction: Direction, rule: StepRule
-) -> tuple[Verdict | None, Point | None]:
-    """At a stationary point: the verdict or, from a saddle, a lower point to go on from."""
-    lower = test.way_down(point, direction.uses_hessian)
-    if lower is None:
-        return Verdict(Status.OPTIMAL), None
-    if isinstance(rule, FixedStep):
-        message = "x is stationary, but fun curves downward there. Use a line search to go on."
-        return Verdict(Status.SADDLE_POINT, message), None
-    direction.restart()
-    return None, lower
-
-
-def _report(point: Point, verdict: Verdict | None) -> Iterate:
-    columns = {"gradient_norm": norm(point.gradient)} | ({"step": point.t} if point.t else {})
-    fields = {
-        "jac": point.gradient,
-        "primal_residual": 0.0,
-        "dual_residual": largest(point.gradient),
-    }
+def _report(point: Point, test: Stationarity, verdict: Verdict | None) -> Iterate:
+    columns: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
+    if math.isfinite(point.value):
+        columns, fields = test.report(point)
+        fields["jac"] = point.gradient
+    if point.t:
+        columns["step"] = point.t
     return Iterate(point.x, point.value, verdict, columns, fields)

@@ -6,7 +6,7 @@ from typing import Any
 from .._loop import Run
 from .._result import Result
 from .._typing import Array
-from .descent import Direction, blind_step, descend
+from .descent import Direction, blind_step, descend, secant
 from .line import Point, norm
 from .steps import read_step_rule
 
@@ -102,7 +102,8 @@ class Steepest(Direction):
         # Where f does not curve upward, go farther than last time.
         return self.step or 4 * self.distance / norm(d) or blind_step(point, d)
 
-    def learn(self, s: Array, y: Array) -> None:
+    def learn(self, old: Point, new: Point) -> None:
+        s, y = secant(old, new)
         self.step, self.distance = (s @ y) / (y @ y) if s @ y > 0 else 0.0, norm(s)
 
     def restart(self) -> bool:

@@ -35,22 +35,38 @@ class Point:
 
 
 class Line:
-    """φ(t) = f(x + td) for 0 ≤ t ≤ longest, with ``guess`` as the first step to try."""
+    """φ(t) = f(x + td), with ``guess`` as the first step to try.
+
+    A segment stops at t = ``longest``. Its ``end`` is given, since rounding could put x + td just
+    outside a feasible set. ``steepness`` is a bound -φ'(0) ≥ steepness that theory guarantees; it
+    corrects the slopes where rounding in d times a large gradient would swamp them.
+    """
 
     def __init__(
-        self, start: Point, d: Array, guess: float = 1.0, longest: float = math.inf
+        self,
+        start: Point,
+        d: Array,
+        guess: float = 1.0,
+        longest: float = math.inf,
+        end: Array | None = None,
+        steepness: float = -math.inf,
     ) -> None:
-        self.start, self.d, self.longest = start, d, longest
+        self.start, self.d, self.longest, self.end = start, d, longest, end
         self.guess = min(guess if 0 < guess < math.inf else 1.0, longest)
-        self.initial_slope = self.slope(start)
+        computed = float(start.gradient @ d)
+        self.initial_slope = min(computed, -steepness)
+        self._is_corrected = self.initial_slope < computed
         self.noise = ROUNDING * abs(start.value)
 
     def at(self, t: float) -> Point:
         """The point x + td."""
-        return Point(self.start.objective, self.start.x + t * self.d, t)
+        x = self.end if t == self.longest and self.end is not None else self.start.x + t * self.d
+        return Point(self.start.objective, x, t)
 
     def slope(self, point: Point) -> float:
         """φ'(t) = ∇f(x + td)'d."""
+        if self._is_corrected:
+            return self.initial_slope + float((point.gradient - self.start.gradient) @ self.d)
         return float(point.gradient @ self.d)
 
     def moves(self, t: float) -> bool:
@@ -59,7 +75,9 @@ class Line:
 
     def farthest(self) -> float:
         """The longest step worth trying."""
-        return min(self.longest, 10 * FAR * max(largest(self.start.x), 1.0) / largest(self.d))
+        if self.end is not None:
+            return self.longest
+        return 10 * FAR * max(largest(self.start.x), 1.0) / largest(self.d)
 
     def decreases(self, point: Point, alpha: float) -> bool:
         """Armijo's condition, φ(t) ≤ φ(0) + αtφ'(0). A NaN fails it.

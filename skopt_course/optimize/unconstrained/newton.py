@@ -95,7 +95,7 @@ class Newton(Direction):
     def first_step(self, point: Point, d: Array) -> float:
         return blind_step(point, d) if self.blind else 1.0
 
-    def learn(self, s: Array, y: Array) -> None:
+    def learn(self, old: Point, new: Point) -> None:
         self.distrusted = False
 
     def restart(self) -> bool:

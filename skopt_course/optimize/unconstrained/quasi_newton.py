@@ -11,7 +11,7 @@ from .._loop import Run
 from .._result import Result
 from .._runtime.memory import require_memory
 from .._typing import Array
-from .descent import Direction, blind_step, descend
+from .descent import Direction, blind_step, descend, secant
 from .line import Point
 from .steps import read_step_rule
 
@@ -91,7 +91,8 @@ def quasi_newton(
         return descend(run, LimitedMemory(int(memory or 10)), rule)
     n = len(run.x0)
     require_memory(3 * 8 * n * n, f"update={update!r} on {n:,} variables", "Use update='lbfgs'.")
-    return descend(run, FullMemory(n, bfgs if update == "bfgs" else dfp), rule)
+    direction = FullMemory(n, bfgs if update == "bfgs" else dfp)
+    return Result(descend(run, direction, rule), hess_inv=direction.H)
 
 
 def bfgs(H: Array, s: Array, y: Array) -> Array:
@@ -119,7 +120,8 @@ class FullMemory(Direction):
     def first_step(self, point: Point, d: Array) -> float:
         return 1.0 if self.informed else blind_step(point, d)
 
-    def learn(self, s: Array, y: Array) -> None:
+    def learn(self, old: Point, new: Point) -> None:
+        s, y = secant(old, new)
         if s @ y > 0:  # Otherwise H would lose its definiteness.
             H = self.H if self.informed else np.eye(len(s)) * (s @ y) / (y @ y)
             self.H, self.informed = self.update(H, s, y), True
@@ -127,9 +129,6 @@ class FullMemory(Direction):
     def restart(self) -> bool:
         was_informed, self.informed = self.informed, False
         return was_informed
-
-    def report(self) -> dict[str, Any]:
-        return {"hess_inv": self.H}
 
 
 class LimitedMemory(Direction):
@@ -153,7 +152,8 @@ class LimitedMemory(Direction):
     def first_step(self, point: Point, d: Array) -> float:
         return 1.0 if self.pairs else blind_step(point, d)
 
-    def learn(self, s: Array, y: Array) -> None:
+    def learn(self, old: Point, new: Point) -> None:
+        s, y = secant(old, new)
         if (curvature := s @ y) > 0:
             self.pairs.append((s, y, 1 / curvature))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
+from .._differences import EPSILON
 from .line import Line, Point
 
 StepRule: TypeAlias = Callable[[Line], Point | None]
@@ -195,6 +196,8 @@ def exact(line: Line) -> Point | None:
     quadratic = line.start.objective.quadratic
     if quadratic is None:
         return Wolfe(alpha=1e-10, sigma=1e-8)(line)
+    if -line.initial_slope <= EPSILON * (abs(quadratic.c) @ abs(line.d)) and line.end is None:
+        return None  # Rounding in Qx + c must not start a leap along a direction where f is flat.
     curvature = float(line.d @ (quadratic.Q @ line.d))
     t = min(-line.initial_slope / curvature, line.longest) if curvature > 0 else line.farthest()
     return _backtrack(line, t, 0.5, Point.is_usable)

@@ -1,20 +1,21 @@
-"""When a point counts as stationary, and what to say of a run that ends short of one."""
+"""When a point counts as a minimum."""
 
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import largest
-from .._differences import EPSILON
-from .._loop import Verdict
-from .._result import Status
+from .._objective import Objective
 from .._typing import Array
 from .curvature import Probe, downward_direction
-from .line import FAR, ROUNDING, Point, norm
+from .line import ROUNDING, Point, norm
 
 
-class _Accuracy(NamedTuple):
+class Accuracy(NamedTuple):
+    """The three ratios of ``tol=None``."""
+
     #: The gradient has fallen to this share of the first one, ...
     reduction: float
     #: ... each entry is no more than this relative change of x would cause, ...
@@ -24,11 +25,11 @@ class _Accuracy(NamedTuple):
 
 
 #: What ``tol=None`` aims for, and what it accepts once rounding allows no further step.
-_AIM, _ENOUGH = _Accuracy(1e-6, 1e-8, 1e-5), _Accuracy(1e-3, 1e-6, 1e-3)
-#: A probe describes the points within this many units of its own.
-_PROBE_RANGE = 1e-3
-#: A run has stalled after this many steps without progress, plus a quarter of all its steps.
-_PATIENCE = 30
+AIM, ENOUGH = Accuracy(1e-6, 1e-8, 1e-5), Accuracy(1e-3, 1e-6, 1e-3)
+#: Points within this many units of each other share a probe.
+NEAR = 1e-3
+#: The relative move of a probe, for a gradient that is exact and for one that is differenced.
+_EXACT_MOVE, _DIFFERENCED_MOVE = 1e-6, 1e-4
 
 
 class Stationarity:
@@ -36,144 +37,143 @@ class Stationarity:
 
     A fall of the gradient alone proves little, because any point looks good from a bad enough
     start. So the gradient is also compared with the curvature at the point itself.
+
+    A method with a feasible set overrides the first five methods.
     """
 
-    def __init__(self, start: Point, tol: float | None) -> None:
-        self.tol, self._x0, self._first = tol, start.x, norm(start.gradient)
-        self._reach = np.abs(start.x)
+    def __init__(self, objective: Objective, x0: Array, tol: float | None) -> None:
+        self.objective, self.x0, self.tol = objective, x0, tol
+        self._reach = np.abs(x0)
+        self._first = math.nan
         self._probe: Probe | None = None
-        self._probed_at = math.inf
+        self._probed_at, self._probed_size = x0, math.inf
+
+    def error(self, point: Point) -> float:
+        """What a number for ``tol`` bounds."""
+        return norm(point.gradient)
+
+    def residual(self, point: Point) -> tuple[Array, Any]:
+        """The vector that vanishes at a solution, and the rounding error in its entries."""
+        return point.gradient, self.objective.gradient_noise(point.x, point.value)
+
+    def residual_at(self, x: Array) -> Array:
+        """The same vector, near the latest point."""
+        return self.objective.gradient(x)
+
+    def admit(self, x: Array) -> Array:
+        """The nearest point where f may be evaluated."""
+        return x
+
+    def report(self, point: Point) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The columns for the history, and the fields for the result."""
+        residuals = {"primal_residual": 0.0, "dual_residual": largest(point.gradient)}
+        return {"gradient_norm": self.error(point)}, residuals
 
     def holds(self, point: Point, stuck: bool = False) -> bool:
         """Whether the point passes. ``stuck`` says that no step leads on from it."""
         self._reach = np.maximum(self._reach, np.abs(point.x))
-        size, noise = norm(point.gradient), point.objective.gradient_noise(point.x, point.value)
-        if self.tol is not None:
-            return size <= self.tol and (np.max(noise) <= self.tol or self._resolves(point, noise))
-        if not size and not np.any(noise):
-            return True
-        accuracy = _ENOUGH if stuck else _AIM
-        gradient = np.sign(point.gradient) * np.maximum(np.abs(point.gradient) - noise, 0.0)
-        if norm(gradient) > accuracy.reduction * self._first and not (
-            stuck and largest((point.x - self._x0) / self.unit(point)) <= _PROBE_RANGE
-        ):
+        if self.tol is None:
+            passes = self.is_small(point, ENOUGH if stuck else AIM)
+        else:
+            passes = self.error(point) <= self.tol
+        if self.objective.scheme in (None, "cs") or not (passes or stuck):
+            return passes
+        return not self.refine_differences(point) and passes and self._resolves(point)
+
+    def is_small(self, point: Point, accuracy: Accuracy) -> bool:
+        residual, noise = self.residual(point)
+        if np.any(noise):
+            residual = np.sign(residual) * np.maximum(np.abs(residual) - noise, 0.0)
+        size = norm(residual)
+        if not self.has_fallen(point, size, accuracy):
             return False
         # An older probe may refuse a point, which saves evaluations. Only a near one may accept.
-        old = self._probe
-        if old and not stuck and size > 1e-2 * self._probed_at and not _meets(old, gradient, _AIM):
+        recent = self._probe if accuracy is AIM and size > 1e-2 * self._probed_size else None
+        if recent and not _meets(recent, residual, accuracy):
             return False
-        return _meets(self.probe(point), gradient, accuracy) and self._resolves(point, noise)
+        return not size or _meets(self.probe(point), residual, accuracy)
+
+    def has_fallen(self, point: Point, size: float, accuracy: Accuracy) -> bool:
+        """Whether the error is well below its first value, or the start itself is the answer."""
+        self._first = size if math.isnan(self._first) else self._first
+        if size <= accuracy.reduction * self._first:
+            return True
+        return accuracy is ENOUGH and largest((point.x - self.x0) / self.unit(point)) <= NEAR
 
     def unit(self, point: Point) -> Array:
         """The size of each variable. One that tends to zero keeps its earlier size, up to 1."""
-        reach = np.where(self._reach > 0, self._reach, largest(self._reach) or 1.0)
+        if self.objective.scheme:
+            return np.maximum(np.abs(point.x), 1.0) * self.objective.step_factor
+        widest = largest(self._reach)
+        reach = np.where(self._reach > ROUNDING * widest, self._reach, widest or 1.0)
         return np.maximum(np.abs(point.x), np.minimum(reach, 1.0))
 
     def probe(self, point: Point) -> Probe:
         """The curvature near the point."""
-        old, size = self._probe, norm(point.gradient)
+        probe, residual = self._probe, self.residual(point)[0]
         if (
-            not old
-            or largest((point.x - old.x) / old.unit) > _PROBE_RANGE
-            or size < 1e-4 * self._probed_at
+            not probe
+            or largest((point.x - self._probed_at) / probe.unit) > NEAR
+            or norm(residual) < 1e-4 * self._probed_size
         ):
-            old = self._probe = Probe(point, self.unit(point), unexplored=point.x == self._x0)
-            self._probed_at = size
-        return old
+            unit, times = self.unit(point), partial(self._change, point.x, residual)
+            probe = Probe(times, residual, unit, np.abs(point.x - self.x0) <= AIM.backward * unit)
+            self._probe, self._probed_at, self._probed_size = probe, point.x, norm(residual)
+        return probe
+
+    def _change(self, x: Array, residual: Array, v: Array) -> Array | None:
+        """The residual's derivative along v, from the first nearby point where it is finite."""
+        move = _DIFFERENCED_MOVE if self.objective.scheme else _EXACT_MOVE
+        for h in (move, -move, move * 1e-4, -move * 1e-4):
+            change = (self.residual_at(x + h * v) - residual) / h
+            if np.isfinite(change).all():
+                return change
+        return None
 
     def way_down(self, point: Point, use_hessian: bool) -> Point | None:
         """A lower point along a direction of negative curvature, which proves a saddle."""
-        objective = point.objective
-        if use_hessian or objective.has_hessian:
-            d = downward_direction(objective.hessian(point.x))
+        if use_hessian or self.objective.has_hessian:
+            d = downward_direction(self.objective.hessian(point.x), may_factorize=use_hessian)
         else:
             d = self.probe(point).downward()
-        if d is None:
-            return None
-        d = d / largest(d / self.unit(point)) * (-1 if point.gradient @ d > 0 else 1)
-        for t in 0.25 ** np.arange(10):
-            lower = Point(objective, point.x + t * d, t)
-            tangent = point.value + t * (point.gradient @ d)
-            if lower.value < tangent - ROUNDING * abs(point.value) and lower.is_usable():
-                return lower
+        return None if d is None else self.lower_along(point, d)
+
+    def lower_along(self, point: Point, d: Array) -> Point | None:
+        """A point near the line x ± td that is below both f(x) and its tangent."""
+        d = d / largest(d / self.unit(point))
+        for t in (sign * 0.25**k for k in range(8) for sign in (1, -1)):
+            trial = Point(self.objective, self.admit(point.x + t * d), abs(t))
+            if is_below_tangent(point, trial):
+                return trial
         return None
 
-    def _resolves(self, point: Point, noise: Array) -> bool:
-        """Whether a differenced gradient is small because x is stationary, not because f is huge."""
-        if not np.any(noise):
+    def refine_differences(self, point: Point) -> bool:
+        """Shorten the steps of differences that a tenth of the step shows to be too coarse."""
+        objective = self.objective
+        noise = 100 * objective.gradient_noise(point.x, point.value)
+        allowed = ENOUGH.backward * self.probe(point).sensitivity if self.tol is None else self.tol
+        if not objective.refine(point.x, point.gradient, noise + allowed):
+            return False
+        point.gradient, self._probe = objective.gradient(point.x), None
+        return True
+
+    def _resolves(self, point: Point) -> bool:
+        """Whether differences are small because x is stationary, and not because f is huge."""
+        noise = self.objective.gradient_noise(point.x, point.value)
+        if largest(noise) <= (self.tol or 0.0):
             return True
         probe = self.probe(point)
-        response = largest(probe.unit * probe.sensitivity)
-        return largest(probe.unit * noise) <= 10 * _ENOUGH.backward * response
+        response = largest(probe.unit * (probe.sensitivity + np.abs(point.gradient)))
+        return largest(probe.unit * noise) <= AIM.forward * response
 
 
-def _meets(probe: Probe, gradient: Array, accuracy: _Accuracy) -> bool:
-    small = (np.abs(gradient) <= accuracy.backward * probe.sensitivity).all()
-    return bool(small) and probe.newton_step(gradient) <= accuracy.forward
+def _meets(probe: Probe, residual: Array, accuracy: Accuracy) -> bool:
+    small = (np.abs(residual) <= accuracy.backward * probe.sensitivity).all()
+    return bool(small) and probe.newton_step(residual) <= accuracy.forward
 
 
-class Progress:
-    """Notices a run that escapes to infinity or goes nowhere."""
-
-    def __init__(self, start: Point) -> None:
-        self._value, self._slope = start.value, norm(start.gradient)
-        self._size = max(largest(start.x), 1.0)
-        self._lowest, self._least_error = start.value, math.inf
-        self._steps = self._idle = 0
-
-    def escape(self, point: Point) -> Verdict | None:
-        """The verdict on a point that is, for all purposes, infinitely far."""
-        scale = abs(self._value) + self._slope * self._size
-        fall = self._value - point.value
-        if fall == math.inf or (
-            fall > math.sqrt(FAR) * scale and largest(point.x) > FAR * self._size
-        ):
-            return Verdict(Status.UNBOUNDED)
-        if -fall > FAR * FAR * scale:
-            return Verdict(
-                Status.STALLED, "The iterates diverge. Use a shorter step or a line search."
-            )
-        return None
-
-    def is_idle(self, point: Point, error: float) -> bool:
-        """Whether neither f nor the error has improved for a long time."""
-        self._steps, self._idle = self._steps + 1, self._idle + 1
-        if point.value < self._lowest - 4 * EPSILON * abs(self._lowest):
-            self._lowest, self._idle = point.value, 0
-        if error < 0.99 * self._least_error:
-            self._least_error, self._idle = error, 0
-        return self._idle > _PATIENCE + self._steps / 4
-
-
-def wrong_gradient(point: Point, d: Array) -> Verdict | None:
-    """The verdict on a gradient whose slope along d differences of f contradict.
-
-    The differences must agree with each other over a tenfold step, which rules out rounding.
-    """
-    objective, claimed = point.objective, float(point.gradient @ d)
-    if objective.scheme or not claimed:
-        return None
-    h = max(largest(point.x), 1.0) / largest(d)
-    seen = math.nan
-    for t in h * 0.1 ** np.arange(3, 13):
-        before, seen = seen, (objective.value(point.x + t * d) - point.value) / t
-        if abs(seen - before) < 0.01 * abs(seen) and abs(seen * t) > ROUNDING * abs(point.value):
-            if abs(seen - claimed) < 0.1 * abs(claimed):
-                return None
-            return Verdict(
-                Status.STALLED,
-                f"The gradient does not match fun: along the search direction jac gives the slope "
-                f"{claimed:.3g}, but differences give {seen:.3g}. Check jac and its sign, and "
-                "that fun is smooth.",
-            )
-    return None
-
-
-def stalled(point: Point) -> Verdict:
-    """The verdict where no step helps and the gradient is not to blame."""
-    cure = "Pass jac" if point.objective.scheme else "Rescale the variables"
-    return Verdict(
-        Status.STALLED,
-        f"No step lowers fun, but x does not pass the check. {cure}, raise tol, or check that fun "
-        "is smooth and has a minimum.",
-    )
+def is_below_tangent(point: Point, trial: Point) -> bool:
+    """Whether the trial is lower than the point, and lower than a convex f could make it."""
+    tangent = min(point.gradient @ (trial.x - point.x), 0.0)
+    rounding = ROUNDING * (abs(point.value) + np.abs(point.gradient) @ np.abs(trial.x))
+    return trial.value < point.value + tangent - rounding and trial.is_usable()

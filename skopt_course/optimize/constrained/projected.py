@@ -1,0 +1,186 @@
+"""The projected gradient method: d = P(x - s∇f(x)) - x."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import largest
+from .._differences import EPSILON
+from .._loop import Run
+from .._result import Result
+from .._typing import Array
+from ..unconstrained.descent import Direction, blind_step, secant
+from ..unconstrained.line import Line, Point, norm
+from ..unconstrained.steps import Armijo, FixedStep, StepRule, read_step_rule
+from ..unconstrained.stopping import Stationarity
+from .over_sets import Oracle, descend_over, oracle, read_set
+
+#: The point to project stays within this many times the size of x, lest rounding swallow x.
+_REACH = 1e3
+#: The relative error of a projection.
+_PROJECTION_ERROR = 16 * EPSILON
+
+
+def projected_gradient(
+    fun: Any,
+    x0: Any,
+    feasible_set: Any = None,
+    *,
+    line_search: Any = "armijo",
+    bounds: Any = None,
+    constraints: Any = (),
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    history: bool = False,
+    **options: Any,
+) -> Result:
+    """Minimize f over a convex set, by steps toward the projection of x - s∇f(x).
+
+    ::
+
+        x₊ = x + t(P(x - s∇f(x)) - x),    0 < t ≤ 1
+
+    Parameters
+    ----------
+    fun : callable or Quadratic
+    x0 : array-like of shape (n,)
+        The run starts from its projection.
+    feasible_set : Box, Ball, L1Ball, Simplex, Hyperplane, Halfspace or Polyhedron
+        Or any object whose ``project(x)`` returns the nearest point of a convex set.
+    line_search : str, Armijo, Wolfe or FixedStep, default="armijo"
+        The rule for t, while s is Barzilai and Borwein's step. ``FixedStep(mu)`` means s = μ and
+        t = 1, and ``Armijo(t_bar=...)`` means s = t̄.
+    bounds, constraints : optional
+        SciPy's bounds and `LinearConstraint`, in place of ``feasible_set``.
+    tol : float, optional
+        Stop once ‖x - P(x - ∇f(x))‖ ≤ tol. The default does not depend on units.
+    args, jac, hess, max_iter, max_time, callback, history, **options
+        As in `gradient_descent`.
+
+    Returns
+    -------
+    Result
+        With ``multipliers`` for the package's own sets.
+
+    Examples
+    --------
+    >>> from skopt_course.optimize import Quadratic, Simplex, projected_gradient
+    >>> result = projected_gradient(Quadratic([[2, 0], [0, 6]], [0, 0]), [0, 1], Simplex())
+    >>> print(result.status, result.x.round(6), result.multipliers.equality.round(6))
+    optimal [0.75 0.25] [-1.5]
+    """
+    run = Run(
+        "projected_gradient",
+        fun,
+        x0,
+        args,
+        jac,
+        hess,
+        tol,
+        max_iter,
+        max_time,
+        callback,
+        history,
+        options,
+    )
+    feasible_set = read_set(run, feasible_set, bounds, constraints)
+    project = oracle(run, feasible_set, "project")
+    rule, s = _split(read_step_rule(line_search))
+
+    def set_up() -> tuple[Direction, StepRule, Stationarity]:
+        direction = Projected(project, s)
+        return direction, rule, FixedPoint(run, direction)
+
+    return descend_over(run, feasible_set, set_up)
+
+
+def _split(rule: StepRule) -> tuple[StepRule, float | None]:
+    """The rule for t, and s if the caller's rule fixes it."""
+    if isinstance(rule, FixedStep):
+        return FixedStep(1.0), rule.mu
+    if isinstance(rule, Armijo):
+        return replace(rule, t_bar=None), rule.t_bar
+    return rule, None
+
+
+class Projected(Direction):
+    """The segment from x to P(x - s∇f)."""
+
+    def __init__(self, project: Oracle, fixed: float | None) -> None:
+        self.project, self.fixed = project, fixed
+        self.spectral = self.distance = 0.0
+
+    def line(self, point: Point) -> Line:
+        s = self.fixed or self.natural_step(point)
+        end = self.project(point.x - s * point.gradient)
+        d = end - point.x
+        return Line(point, d, longest=1.0, end=end, steepness=d @ d / s)
+
+    def natural_step(self, point: Point) -> float:
+        """s's/s'y from the last step, or a long one where f does not curve upward."""
+        reach = _REACH * max(largest(point.x), self.distance) / (largest(point.gradient) or 1.0)
+        return min(self.spectral, reach) or blind_step(point, point.gradient)
+
+    def learn(self, old: Point, new: Point) -> None:
+        s, y = secant(old, new)
+        self.spectral, self.distance = (s @ s) / (s @ y) if s @ y > 0 else np.inf, largest(s)
+
+    def restart(self) -> bool:
+        had_moved, self.spectral = self.spectral > 0, 0.0
+        return had_moved
+
+    def downhill(self, point: Point) -> Array:
+        d = self.line(point).d
+        return d if largest(d) > np.sqrt(EPSILON) * largest(point.x) else 0 * d
+
+
+class FixedPoint(Stationarity):
+    """The test of x = P(x - s∇f), with (x - P(x - s∇f))/s in the role of the gradient."""
+
+    def __init__(self, run: Run, direction: Projected) -> None:
+        super().__init__(run.objective, direction.project(run.x0), run.tol)
+        self.direction, self.s = direction, 1.0
+        self._latest: tuple[Array, Array, Any] | None = None
+
+    def error(self, point: Point) -> float:
+        return norm(self.residual(point)[0])
+
+    def residual(self, point: Point) -> tuple[Array, Any]:
+        if not (self._latest and self._latest[0] is point.gradient):
+            if self.tol is None:
+                # A longer step would saturate at the far side of the set, and hide the gradient.
+                step = self.direction.natural_step(point)
+                self.s = min(step, blind_step(point, point.gradient))
+            normal = self._normal(point.x, point.gradient)
+            size = largest(point.x) / self.s + largest(point.gradient)
+            noise = super().residual(point)[1] + _PROJECTION_ERROR * size * (normal != 0)
+            self._latest = point.gradient, point.gradient + normal, noise
+        return self._latest[1:]
+
+    def _normal(self, x: Array, g: Array) -> Array:
+        """What the set takes off the gradient. It is exactly zero where the set is no obstacle."""
+        outside = x - self.s * g
+        return (outside - self.admit(outside)) / self.s if np.isfinite(outside).all() else outside
+
+    def residual_at(self, x: Array) -> Array:
+        g = self.objective.gradient(self.admit(x))
+        return g + self._normal(x, g)
+
+    def admit(self, x: Array) -> Array:
+        return self.direction.project(x)
+
+    def report(self, point: Point) -> tuple[dict[str, Any], dict[str, Any]]:
+        residuals = {"primal_residual": 0.0, "dual_residual": largest(self.residual(point)[0])}
+        return {"residual": self.error(point)}, residuals
+
+    def way_down(self, point: Point, use_hessian: bool) -> Point | None:
+        d = self.probe(point).downward()
+        lower = None if d is None else self.lower_along(point, d)
+        return lower or (super().way_down(point, False) if self.objective.has_hessian else None)

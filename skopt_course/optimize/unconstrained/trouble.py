@@ -1,0 +1,82 @@
+"""How a run fails, and what to say about it."""
+
+import math
+
+import numpy as np
+
+from .._arrays import largest
+from .._differences import EPSILON
+from .._loop import Verdict
+from .._result import Status
+from .._typing import Array
+from .line import FAR, ROUNDING, Point, norm
+
+#: A run has stalled after this many steps without progress, plus a quarter of all its steps.
+_PATIENCE = 30
+
+SADDLE = Verdict(
+    Status.SADDLE_POINT, "x is stationary, but fun curves downward there. Use a line search."
+)
+_DIVERGES = Verdict(Status.STALLED, "The iterates diverge. Use a shorter step or a line search.")
+
+
+class Progress:
+    """Notices a run that escapes to infinity or goes nowhere."""
+
+    def __init__(self, start: Point) -> None:
+        self._value, self._size = start.value, max(largest(start.x), 1.0)
+        self._scale = abs(start.value) + norm(start.gradient) * self._size
+        self._lowest, self._least_error = start.value, math.inf
+        self._steps = self._idle = 0
+
+    def escape(self, point: Point) -> Verdict | None:
+        """The verdict on a point that is, for all purposes, infinitely far."""
+        fall = self._value - point.value
+        if fall > math.sqrt(FAR) * self._scale and (
+            fall > 1e300 or largest(point.x) > FAR * self._size
+        ):
+            return Verdict(Status.UNBOUNDED)
+        return _DIVERGES if -fall > FAR * FAR * self._scale else None
+
+    def is_idle(self, point: Point, error: float) -> bool:
+        """Whether neither f nor the error has improved for a long time."""
+        self._steps, self._idle = self._steps + 1, self._idle + 1
+        if point.value < self._lowest - 4 * EPSILON * abs(self._lowest):
+            self._lowest, self._idle = point.value, 0
+        if error < 0.99 * self._least_error:
+            self._least_error, self._idle = error, 0
+        return self._idle > _PATIENCE + self._steps / 4
+
+
+def wrong_gradient(point: Point, d: Array) -> Verdict | None:
+    """The verdict on a gradient whose slope along d differences of f contradict.
+
+    The differences must agree with each other over a tenfold step, which rules out rounding.
+    """
+    objective, claimed = point.objective, float(point.gradient @ d)
+    if objective.scheme or not claimed:
+        return None
+    seen = math.nan
+    for t in min(max(largest(point.x), 1.0) / largest(d), 1.0) * 0.1 ** np.arange(2, 13):
+        before, seen = seen, (objective.value(point.x + t * d) - point.value) / t
+        if abs(seen - before) < 0.01 * abs(seen) and abs(seen * t) > ROUNDING * abs(point.value):
+            if abs(seen - claimed) < 0.1 * abs(claimed):
+                return None
+            return Verdict(
+                Status.STALLED,
+                f"The gradient does not match fun: along the search direction jac gives the slope "
+                f"{claimed:.3g}, but differences give {seen:.3g}. Check jac and its sign, and "
+                "that fun is smooth.",
+            )
+    return None
+
+
+def stalled(point: Point, has_line_search: bool) -> Verdict:
+    """The verdict where no step helps and the gradient is not to blame."""
+    cure = "Pass jac" if point.objective.scheme else "Rescale the variables"
+    return Verdict(
+        Status.STALLED,
+        f"The steps no longer lower fun, but x does not pass the check. "
+        f"{cure if has_line_search else 'Use a shorter step or a line search'}, raise tol, or "
+        "check that fun is smooth, has a minimum and matches its gradient.",
+    )
