@@ -20,36 +20,37 @@ _OTHER_STARTS = 3
 _SCAN_VALUES, _SCAN_VARIABLES, _SCAN_ROUNDS = 32, 50, 10
 #: A normalized gain below this is no other basin.
 _GAIN = 1e-6
-#: A spread below this share of an objective's slope is the error of the solvers, and one below
-#: this share of its value is rounding.
-_NO_SPREAD, _ROUNDING = 1e-9, 1e-13
+#: A spread is the error of the solvers if it is below these shares of an objective's slope, of
+#: its curvature and of its value.
+_OF_SLOPE, _OF_CURVATURE, _OF_VALUE = 1e-8, 1e-14, 1e-13
 
 
 def find_corners(model: Model, budget: Budget) -> tuple[Frame, list[Solution]]:
     """The minima that are best in one objective, or in all but one; and the frame they span."""
     frame, single = Frame.at(model, model.x0, budget), np.eye(model.s)
-    weak = [_least(frame, i) for i in range(model.s)]
+    starts = [model.x0, *other_starts(model, model.x0)]
+    weak = [_required(_least(frame, weights, starts), i) for i, weights in enumerate(single)]
     frame = spanned(frame, weak)
     corners = [_repair(frame, *pair) for pair in zip(single, weak, strict=True)]
-    if model.s > 2:
-        # Where each objective is least along a whole edge, the first kind may all coincide.
-        for weights in 1 - single:
-            found = best_of(
-                frame, weights, [model.x0, *(corner.x for corner in corners[: model.s])]
-            )
-            corners += [_repair(frame, weights, found)] if found.success else []
+    # Where each objective is least along a whole edge, the first kind may all coincide.
+    for weights in 1 - single if model.s > 2 else ():
+        found = _least(frame, weights, starts[:2])
+        corners += [_repair(frame, weights, found)] if found.success else []
     return spanned(frame, corners), corners
 
 
 def spanned(frame: Frame, solutions: list[Solution]) -> Frame:
     """The frame in which these solutions fill the unit box, in each objective that varies."""
-    f = np.array([solution.f for solution in solutions])
-    spread, slopes = np.ptp(f, axis=0), frame.model.slopes(solutions[0].x)
-    varies = spread > _NO_SPREAD * slopes + _ROUNDING * np.abs(f).max(axis=0)
-    return replace(frame, origin=f.min(axis=0), scale=np.where(varies, spread, slopes))
+    model, f = frame.model, np.array([solution.f for solution in solutions])
+    ends = [solutions[k].x for k in {*f.argmin(axis=0), *f.argmax(axis=0)}]
+    slopes = np.max([np.abs(model.f.jacobian(x)) @ model.lengths(x) for x in ends], axis=0)
+    sizes = np.maximum(model.slopes(ends[0]), slopes)
+    error = _OF_SLOPE * slopes + _OF_CURVATURE * sizes + _OF_VALUE * np.abs(f).max(axis=0)
+    spread = np.ptp(f, axis=0)
+    return replace(frame, origin=f.min(axis=0), scale=np.where(spread > error, spread, sizes))
 
 
-def best_of(frame: Frame, weights: Array, starts: list[Array]) -> Solution:
+def _best_of(frame: Frame, weights: Array, starts: list[Array]) -> Solution:
     """The lowest weighted sum from several starts. For a convex problem one success will do."""
     problem, found = Subproblem(frame, weights), []
     for start in starts:
@@ -77,35 +78,31 @@ def _box(model: Model, x: Array) -> tuple[Array, Array]:
     return np.where(boxed, model.lb, low), np.where(boxed, model.ub, high)
 
 
-def _least(frame: Frame, i: int) -> Solution:
-    model, weights = frame.model, np.eye(frame.model.s)[i]
-    best = best_of(frame, weights, [model.x0, *other_starts(model, model.x0)])
-    for _ in range(0 if model.is_convex else _SCAN_ROUNDS):
-        start = _lower_basin(frame, i, best) if best.success else None
+def _least(frame: Frame, weights: Array, starts: list[Array]) -> Solution:
+    best = _best_of(frame, weights, starts)
+    for _ in range(0 if frame.model.is_convex else _SCAN_ROUNDS):
+        start = _lower_basin(frame.model, weights / frame.scale, best) if best.success else None
         if start is None:
             break
         found = Subproblem(frame, weights).solve(start)
-        if found.result.status != Status.UNBOUNDED and not (
-            found.success and found.f[i] < best.f[i]
-        ):
+        is_lower = found.success and weights @ ((best.f - found.f) / frame.scale) > 0
+        if not (is_lower or found.result.status == Status.UNBOUNDED):
             break
         best = found
-    if not best.success:
-        raise _failure(best, i)
     return best
 
 
-def _lower_basin(frame: Frame, i: int, best: Solution) -> Array | None:
-    """A feasible point with a lower fᵢ, from moving one variable at a time across its range."""
-    model, x, level = frame.model, best.x, best.f[i] - _GAIN * frame.scale[i]
+def _lower_basin(model: Model, weights: Array, best: Solution) -> Array | None:
+    """A feasible point with a lower w'f, from moving one variable at a time across its range."""
+    x, level = best.x, weights @ best.f - _GAIN
     with np.errstate(all="ignore"):
         for j, values in _scans(model):
             trials = np.tile(x, (len(values), 1))
             trials[:, j] = values
-            f = model.f.sample(i, trials)
-            for k in np.argsort(f)[: np.count_nonzero(f < level)]:
-                if np.isfinite(f[k]) and model.infeasibility(trials[k]) <= _GAIN:
-                    x, level = trials[k], f[k]
+            sums = model.f.sums(weights, trials)
+            for k in np.argsort(sums)[: np.count_nonzero(sums < level)]:
+                if np.isfinite(sums[k]) and model.infeasibility(trials[k]) <= _GAIN:
+                    x, level = trials[k], sums[k] - _GAIN
                     break
     return None if x is best.x else x
 
@@ -122,7 +119,9 @@ def _repair(frame: Frame, weights: Array, weak: Solution) -> Solution:
     return found if found.success else weak
 
 
-def _failure(solution: Solution, i: int) -> NoFrontError:
+def _required(solution: Solution, i: int) -> Solution:
+    if solution.success:
+        return solution
     result = solution.result
     causes = {
         Status.INFEASIBLE: "The problem is infeasible: its feasible set is empty.",
@@ -130,4 +129,4 @@ def _failure(solution: Solution, i: int) -> NoFrontError:
     }
     cause = causes.get(result.status, f"No minimum of objectives[{i}] was found ({result.status}).")
     detail = "" if result.status == Status.UNBOUNDED else f" {result.message}"
-    return NoFrontError(cause + detail, result)
+    raise NoFrontError(cause + detail, result)

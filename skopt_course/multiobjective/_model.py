@@ -1,7 +1,6 @@
 """A multiobjective problem after its arguments have been read."""
 
 from collections.abc import Sequence, Sized
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,11 +59,6 @@ class Model:
             sizes = np.abs(here) + 10 * np.abs(self.f.jacobian(nearby) - here)
             sizes = (np.where(np.isfinite(sizes), sizes, np.abs(here)) * reach).max(axis=1)
         return np.where(sizes > 0, sizes, 1.0)
-
-    @cached_property
-    def first_slopes(self) -> Array:
-        """`slopes` at x0."""
-        return self.slopes(self.x0)
 
     def infeasibility(self, x: Array) -> float:
         """About how far x is from the feasible set, in its lengths."""

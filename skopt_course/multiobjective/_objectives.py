@@ -1,6 +1,7 @@
 """The caller's objectives as one vector function f(x), with its Jacobian."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..optimize import Quadratic
 from ..optimize._arrays import as_floats, as_vector, is_semidefinite
-from ..optimize._differences import STEPS, differentiate
+from ..optimize._differences import differentiate
 from ..optimize._typing import Array, Matrix
-from ..optimize.constrained.derivatives import lengths
+from ._stencils import Stencil, sample, second_differences
 
 #: The relative error in the entries of a Q that still counts as semidefinite.
 _ROUNDING = 1e-12
@@ -71,11 +72,11 @@ class Polynomials:
             J[i] += Q @ x
         return J
 
-    def sample(self, i: int, points: Array) -> Array:
-        """fᵢ at each of the points."""
-        return np.array([self.values(x)[i] for x in points])
+    def sums(self, weights: Array, points: Array) -> Array:
+        """w'f at each of the points."""
+        return np.array([weights @ self.values(x) for x in points])
 
-    def hessian(self, weights: Array) -> Matrix:
+    def hessian(self, weights: Array, x: Array | None = None) -> Matrix:
         """Σ wᵢQᵢ."""
         terms = [weights[i] * Q for i, Q in self.Q.items()]
         return sum(terms[1:], terms[0]) if terms else sparse.csc_array((self.C.shape[1],) * 2)
@@ -105,7 +106,7 @@ class Functions:
         """f(x), of shape (s,)."""
         key, values = self._values
         if key != x.tobytes():
-            values = np.concatenate([_sample(f, x[None])[0] for f in self._functions])
+            values = np.concatenate([sample(f, x[None])[0] for f in self._functions])
             self._values = x.tobytes(), values
         return values
 
@@ -114,60 +115,31 @@ class Functions:
         key, J = self._jacobian
         if key != x.tobytes():
             values = self.values(x).reshape(len(self._functions), -1)
-            stencil = _Stencil(x, self._lb, self._ub) if None in self._gradients else None
+            stencil = Stencil(x, self._lb, self._ub) if None in self._gradients else None
             parts = zip(self._functions, self._gradients, values, strict=True)
             with np.errstate(all="ignore"):
                 J = np.concatenate([self._rows(*part, x, stencil) for part in parts])
             self._jacobian = x.tobytes(), J
         return J
 
-    def sample(self, i: int, points: Array) -> Array:
-        """fᵢ at each of the points."""
-        if len(self._functions) == 1:
-            return np.broadcast_to(
-                _sample(self._functions[0], points).T, (self._count, len(points))
-            )[i]
-        return _sample(self._functions[i], points)[:, 0]
+    def sums(self, weights: Array, points: Array) -> Array:
+        """w'f at each of the points."""
+        parts = zip(self._functions, weights.reshape(len(self._functions), -1), strict=True)
+        return sum((sample(f, points) @ w for f, w in parts if w.any()), np.zeros(len(points)))
+
+    def hessian(self, weights: Array, x: Array) -> Array:
+        """Σ wᵢ∇²fᵢ(x)."""
+        return second_differences(partial(self.sums, weights), x, self._lb, self._ub)
 
     def _rows(self, fun: Any, jac: Any, value: Array, x: Array, stencil: Any) -> Array:
-        rows = stencil.slopes(fun, value) if jac is None else _call_jac(jac, x, len(value))
+        rows = stencil.jacobian(fun, value) if jac is None else _call_jac(jac, x, len(value))
         if np.isfinite(rows).all():
             return rows
         # At the edge of a domain, as for √x at 0, a one-sided difference still points the way.
         careful = differentiate(
-            lambda z: _sample(fun, z[None])[0], x, lower=self._lb, upper=self._ub, value=value
+            lambda z: sample(fun, z[None])[0], x, lower=self._lb, upper=self._ub, value=value
         )
         return np.where(np.isfinite(rows), rows, careful)
-
-
-class _Stencil:
-    """Two more points along each variable, within the bounds, for differences of second order.
-
-    All are laid out at once and shared by the objectives, so only the caller's code runs in a loop.
-    """
-
-    def __init__(self, x: Array, lb: Array, ub: Array) -> None:
-        h = STEPS["3-point"] * np.minimum(lengths(x), ub - lb)
-        h = np.where(x + h < ub, h, -h)
-        far = np.where((lb < x - h) & (x - h < ub), -h, 2 * h)
-        self.points = np.tile(x, (2, len(x), 1))
-        diagonal = np.arange(len(x))
-        self.points[:, diagonal, diagonal] += h, far
-        self.near, self.far = (self.points[:, diagonal, diagonal] - x)[:, :, None]
-
-    def slopes(self, fun: Any, value: Array) -> Array:
-        """The slopes at x of the parabolas through the samples; zero for a fixed variable."""
-        n, a, b = len(self.near), self.near, self.far
-        near, far = (_sample(fun, self.points.reshape(-1, n)) - value).reshape(2, n, -1)
-        return np.where(a == 0, 0.0, (near * (b / a) - far * (a / b)) / (b - a)).T
-
-
-def _sample(fun: Callable[[Array], Any], points: Array) -> Array:
-    """A row of values for each point. The caller's function sees copies."""
-    try:
-        return np.array([fun(x) for x in points.copy()], dtype=float).reshape(len(points), -1)
-    except OverflowError:  # Python's floats raise where NumPy's become infinite.
-        return np.full((len(points), 1), np.nan)
 
 
 def _call_jac(jac: Any, x: Array, count: int) -> Array:

@@ -2,10 +2,11 @@
 
 ::
 
-    min  w'F(x) + t    with  F(x) ≤ levels + t·(1, …, 1)  and  x feasible
+    min  w'F(x) + max (Fᵢ(x) - levelᵢ)    or    min  w'F(x)  with  F(x) ≤ levels
 
-F = (f - origin) / scale is free of units. Without levels this is the weighted sum, and without t
-the ε-constraint problem. With both, it walks down a diagonal ray until it meets the front.
+over the feasible set, where F = (f - origin) / scale is free of units. The first walks down a
+diagonal ray until it meets the front, and is solved as min t with Fᵢ + w'F - levelᵢ ≤ t. The second
+is the ε-constraint problem or, without levels, the weighted sum.
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ from ..optimize.constrained.derivatives import stack
 from ._highs import solve_lp
 from ._model import Model
 from ._objectives import Polynomials
+
+#: The steps of one subproblem: BFGS needs a few for each variable.
+_STEPS, _STEPS_PER_VARIABLE = 200, 5
 
 
 class Solution(NamedTuple):
@@ -76,6 +80,9 @@ class Subproblem:
         levels = np.full(len(weights), np.inf) if levels is None else levels
         self.held = np.flatnonzero(np.isfinite(levels))
         self.levels, self.extra = levels[self.held], int(sliding)
+        #: The objective and the rows that hold the levels, as combinations of the Fᵢ.
+        self.cost = weights * (not sliding)
+        self.mixing = np.eye(len(weights))[self.held] + weights * sliding
         self.lb = np.append(self.model.lb, [-np.inf] * self.extra)
         self.ub = np.append(self.model.ub, [np.inf] * self.extra)
 
@@ -108,9 +115,8 @@ class Subproblem:
         """Take a solver's answer back to the caller's problem."""
         n, k = self.model.n, len(self.held)
         y = result.get("multipliers") or Multipliers(*np.zeros((2, 0)), *np.zeros((2, n)))
-        weights = self.weights.copy()
-        weights[self.held] += y.inequality[:k] if len(y.inequality) else 0.0
-        weights /= self.frame.scale
+        held = y.inequality[:k] if len(y.inequality) else np.zeros(k)
+        weights = (self.cost + held @ self.mixing) / self.frame.scale
         total, x = weights.sum() or 1.0, result.x[:n]
         parts = y.inequality[k:], y.equality, y.lower[:n], y.upper[:n]
         multipliers = Multipliers(*(part / total for part in parts))
@@ -121,20 +127,21 @@ class Subproblem:
         F = self._normalized(x)
         if not (np.isfinite(F).all() and np.isfinite(self.model.rows.values(x)).all()):
             return Result(x=x, status=Status.STALLED, message="A function is not finite at x0.")
-        z = np.append(x, np.max(F[self.held] - self.levels)) if self.extra else x
+        z = np.append(x, np.max(self.mixing @ F - self.levels)) if self.extra else x
         exact = isinstance(self.model.f, Polynomials)
         return minimize(
-            lambda z: self.weights @ self._normalized(z) + z[len(x) :].sum(),
+            self._value,
             z,
             method=None if persist else "sqp",
             jac=self._gradient,
-            hess=(lambda z: self._hessian(self.weights)) if exact else None,
+            hess=(lambda z: self._hessian(z, self.cost)) if exact else None,
             bounds=Bounds(self.lb, self.ub),
-            constraints=self._constraints(exact),
+            constraints=self._constraints(),
+            max_iter=_STEPS + _STEPS_PER_VARIABLE * len(x),
             max_time=self.frame.max_time,
         )
 
-    def _constraints(self, exact: bool) -> list[Any]:
+    def _constraints(self) -> list[Any]:
         is_equality = np.append(np.zeros(len(self.held), bool), self.model.rows.is_equality)
         low = np.where(is_equality, 0.0, -np.inf)
         if not len(low):
@@ -143,37 +150,40 @@ class Subproblem:
             zero = np.zeros(len(self.lb))
             sides = -self._rows(zero)
             return [LinearConstraint(self._jacobian(zero), low + sides, sides)]
-        hess = self._rows_hessian if exact else None
-        return [NonlinearConstraint(self._rows, low, 0.0, self._jacobian, hess)]
+        return [NonlinearConstraint(self._rows, low, 0.0, self._jacobian, self._rows_hessian)]
 
     def _normalized(self, z: Array) -> Array:
         return self.frame.normalized(self.model.f.values(z[: self.model.n]))
 
-    def _gradient(self, z: Array) -> Array:
-        J = self.model.f.jacobian(z[: self.model.n])
-        return np.append((self.weights / self.frame.scale) @ J, [1.0] * self.extra)
+    def _value(self, z: Array) -> float:
+        return z[-1] if self.extra else self.cost @ self._normalized(z)
 
-    def _hessian(self, weights: Array, rest: Matrix | None = None) -> Matrix:
-        H = self.model.f.hessian(weights / self.frame.scale)
+    def _gradient(self, z: Array) -> Array:
+        if self.extra:
+            return np.append(np.zeros(self.model.n), 1.0)
+        return (self.cost / self.frame.scale) @ self.model.f.jacobian(z)
+
+    def _hessian(self, z: Array, weights: Array, rest: Matrix | None = None) -> Matrix:
+        H = self.model.f.hessian(weights / self.frame.scale, z[: self.model.n])
         return _padded(H if rest is None else H + rest, self.extra, self.extra)
 
     def _rows(self, z: Array) -> Array:
         n, rows = self.model.n, self.model.rows
-        own = self._normalized(z)[self.held] - self.levels - z[n:].sum()
+        own = self.mixing @ self._normalized(z) - self.levels - z[n:].sum()
         return np.concatenate([own, rows.values(z[:n])]) if len(rows) else own
 
     def _jacobian(self, z: Array) -> Matrix:
         n, rows = self.model.n, self.model.rows
         own = np.full((len(self.held), len(z)), -1.0)
-        own[:, :n] = self.model.f.jacobian(z[:n])[self.held] / self.frame.scale[self.held, None]
+        own[:, :n] = (self.mixing / self.frame.scale) @ self.model.f.jacobian(z[:n])
         if not len(rows):
             return own
         return stack([own, _padded(rows.jacobian(z[:n]), 0, self.extra)], len(z))
 
     def _rows_hessian(self, z: Array, y: Array) -> Matrix:
-        weights, k = np.zeros(self.model.s), len(self.held)
-        weights[self.held] = y[:k]
-        return self._hessian(weights, self.model.rows.hessian(z[: self.model.n], y[k:]))
+        k = len(self.held)
+        rest = self.model.rows.hessian(z[: self.model.n], y[k:])
+        return self._hessian(z, y[:k] @ self.mixing, rest)
 
 
 def _padded(matrix: Matrix, rows: int, columns: int) -> Matrix:

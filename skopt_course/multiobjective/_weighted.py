@@ -11,8 +11,8 @@ from ._subproblem import Frame, Solution, Subproblem
 #: The weight that stands in for zero. Any positive one gives a true minimum; this one is well
 #: above the solvers' tolerance, and hides only trade-offs steeper than 10,000 to 1.
 SMALL_WEIGHT = 1e-4
-#: The way to a zero weight. The first stage is large enough to move every variable quickly.
-_STAGES = (1e-2, SMALL_WEIGHT)
+#: Where the solver cannot feel so small a weight, a larger one leads the way.
+_APPROACHES = (SMALL_WEIGHT,), (1e-2, SMALL_WEIGHT)
 #: Values of a weighted sum of normalized objectives that differ by less are equal.
 _TIE = 1e-8
 
@@ -58,14 +58,14 @@ def _by_vanishing_weights(frame: Frame, weights: Array, weak: Solution) -> Solut
     interior, on which multipliers need not exist.
     """
     found = weak
-    for stages in (_STAGES, _STAGES[1:]):
+    for stages in _APPROACHES:
         near = weak
         for small in stages:
-            near = Subproblem(frame, np.where(weights > 0, weights, small)).solve(near.x)
+            near = Subproblem(frame, np.where(weights > 0, weights, small)).solve(near.x, False)
         if not near.success:
             found = near
             continue
-        found = Subproblem(frame, weights).solve(near.x)
+        found = Subproblem(frame, weights).solve(near.x, False)
         if not found.success:
             found = near
         gain = frame.normalized(weak.f) - frame.normalized(found.f)
