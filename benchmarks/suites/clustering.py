@@ -18,7 +18,7 @@ from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_f
 MEANS, MEDIAN, KMEANS = "skopt_course.KMeansLloyd", "skopt_course.KMedian", "sklearn.cluster.KMeans"
 LLOYD, ELKAN, PLAIN, TEN_STARTS = "Lloyd", "Elkan", "cdist + median", "KMeans(n_init=10)"
 CLUSTERS = {"letter": 26, "shuttle": 50, "diamonds": 100, "fashion": 50, "birch1": 100}
-#: The first iterations are the ones in which bounds help least, so a limit favours the peers.
+#: The first iterations are the ones in which bounds help least, so a limit is no favour to us.
 ITERATIONS, MEDIAN_ITERATIONS, SEEDS = 50, 10, 5
 REFERENCE = data.FOLDER / "reference" / "clustering"
 
@@ -64,7 +64,7 @@ def plain_medians(X: np.ndarray, centres: np.ndarray) -> tuple[int, np.ndarray]:
 def per_iteration(descend: Descent, metric: str, name: str, quick: bool) -> Figures:
     X = points(name)
     start = X[np.random.default_rng(0).choice(len(X), CLUSTERS[name], replace=False)]
-    descend(X[:1_000], start)
+    descend(X[:4_000], start)
     run = measure(lambda: descend(X, start), quick=True, least_runs=1 if quick else 2)
     n_iter, centres = run.result
     cost = cdist(X, centres, metric).min(axis=1).sum()

@@ -115,7 +115,8 @@ def lane_sum(typing: Any, quad: Any) -> Any:
     """The sum of the four lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pair = builder.fadd(*(_shuffle(builder, *values * 2, half) for half in ([0, 1], [2, 3])))
+        (four,) = values
+        pair = builder.fadd(*(_shuffle(builder, four, four, half) for half in ([0, 1], [2, 3])))
         return builder.fadd(*(builder.extract_element(pair, ir.IntType(32)(i)) for i in (0, 1)))
 
     return types.float64(quad), generate

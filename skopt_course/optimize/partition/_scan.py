@@ -51,12 +51,12 @@ _SLACK = 1e-9
 _LABEL, _AT_MOST, _OTHERS, _EXTRA_LINES = range(4)
 _LANES = lanes(np.float32)
 _1, _2, _3 = np.arange(1, 4, dtype=np.uint64)
-#: Below this many features, products save nothing.
+#: Below this many features, expanding the distance saves nothing.
 _MANY_FEATURES = 4
-#: Products are given up when they leave this share of the rows to float64, as on far groups.
+#: Expanding is given up when it leaves this share of the rows to float64, as on far groups.
 _CLOSE_CALLS = 0.25
 
-#: The centres feature by feature; in the panel's units, with ‖c‖²; the units' origin and size.
+#: The centres feature by feature; in the panel's units, with Σ c^p; the units' origin and size.
 Frame = tuple[Array, Array, Array, Array, float]
 #: A panel, and a number for each centre.
 Scratch = tuple[Array, Array]
@@ -72,7 +72,7 @@ def new_scratch(k: int, d: int) -> Scratch:
     return panel, np.empty(k)
 
 
-def new_frame(centres: Array) -> tuple[Array, Array, Frame]:
+def new_frame(centres: Array, p: int) -> tuple[Array, Array, Frame]:
     """The centres padded to whole quads, their anchors, and what the search needs.
 
     An anchor is a centre cut to 24 bits. Summing x - anchor loses nothing to an offset in the
@@ -83,17 +83,19 @@ def new_frame(centres: Array) -> tuple[Array, Array, Frame]:
     padded, anchors = np.zeros((k, wide)), np.zeros((k, wide))
     frame = np.empty((d, k)), np.zeros((tall, d), np.float32), np.zeros(tall, np.float32)
     origin = np.zeros(wide)
-    return padded, anchors, (*frame, origin, _fill_frame(centres, padded, anchors, *frame, origin))
+    unit = _fill_frame(centres, p, padded, anchors, *frame, origin)
+    return padded, anchors, (*frame, origin, unit)
 
 
 @compiled_in_place
 def _fill_frame(
     centres: Array,
+    p: int,
     padded: Array,
     anchors: Array,
     columns: Array,
     scaled: Array,
-    squares: Array,
+    terms: Array,
     origin: Array,
 ) -> float:
     """Fill the arrays of `new_frame`, and return the panel's unit of length."""
@@ -109,11 +111,11 @@ def _fill_frame(
             unit = max(unit, abs(centres[j, f] - origin[f]))
     unit = unit if unit > _SMALLEST_UNIT else 1.0
     for j in range(k):
-        square = 0.0
+        term = 0.0
         for f in range(d):
             value = scaled[j, f] = (centres[j, f] - origin[f]) / unit
-            square += value * value
-        squares[j] = square
+            term += value * value if p == 2 else value
+        terms[j] = term
     return unit
 
 
@@ -136,27 +138,36 @@ def fill_drift(old: Array, new: Array, p: int, drift: Array) -> None:
 
 
 @compiled_in_place
-def _screen(scaled: Array, squares: Array, k: int, p: int, by_products: bool, panel: Array) -> None:
+def _screen(scaled: Array, terms: Array, k: int, p: int, expand: bool, panel: Array) -> None:
     """Fill a panel's extra lines. Four centres share each load.
 
-    With ``by_products``, ‖x - c‖² is ‖x‖² - 2x'c + ‖c‖²: twice as fast, but less exact.
+    With ``expand``, ‖x - c‖₂² is Σ x² + Σ c² - 2 Σ xc and ‖x - c‖₁ is 2 Σ max(x, c) - Σ x - Σ c:
+    up to twice as fast, but less exact.
     """
     d, w = scaled.shape[1], width(panel)
     best = second = full(panel, _FAR)
-    label = length = full(panel, 0)
+    label = length = signed = full(panel, 0)
     for f in range(d):
         x = load(panel, f * w)
         length += x * x if p == 2 else magnitude(x)
+        signed += x
     for j in range(0, len(scaled), 4):
         at = uint64(j)
         c0, c1, c2, c3 = scaled[at], scaled[at + _1], scaled[at + _2], scaled[at + _3]
         t0 = t1 = t2 = t3 = full(panel, 0)
-        if by_products:
+        if expand and p == 1:
+            for f in range(d):
+                x = load(panel, f * w)
+                t0, t1 = t0 + maximum(x, c0[f]), t1 + maximum(x, c1[f])
+                t2, t3 = t2 + maximum(x, c2[f]), t3 + maximum(x, c3[f])
+            t0, t1 = 2 * t0 - signed - terms[at], 2 * t1 - signed - terms[at + _1]
+            t2, t3 = 2 * t2 - signed - terms[at + _2], 2 * t3 - signed - terms[at + _3]
+        elif expand:
             for f in range(d):
                 x = load(panel, f * w)
                 t0, t1, t2, t3 = t0 + x * c0[f], t1 + x * c1[f], t2 + x * c2[f], t3 + x * c3[f]
-            t0, t1 = length - 2 * t0 + squares[at], length - 2 * t1 + squares[at + _1]
-            t2, t3 = length - 2 * t2 + squares[at + _2], length - 2 * t3 + squares[at + _3]
+            t0, t1 = length - 2 * t0 + terms[at], length - 2 * t1 + terms[at + _1]
+            t2, t3 = length - 2 * t2 + terms[at + _2], length - 2 * t3 + terms[at + _3]
         elif p == 2:
             for f in range(d):
                 x = load(panel, f * w)
@@ -175,11 +186,11 @@ def _screen(scaled: Array, squares: Array, k: int, p: int, by_products: bool, pa
             label = where_greater(best, total, centre, label)
             second = minimum(second, maximum(best, total))
             best = minimum(best, total)
-    # Rounding changes ‖x - c‖_p^p by less than error·(itself + 4‖x‖_p^p) in the form of products.
+    # Rounding changes ‖x - c‖_p^p by less than error·(itself + 2p‖x‖_p^p) when expanded.
     # Otherwise it changes the norm by less than error·(itself) + 2·spacing·‖x‖_p.
     error = (d + 8) * _SPACING
-    if by_products:
-        noise = length * (4 * error) + _UNDERFLOW**2
+    if expand:
+        noise = length * (2 * p * error) + _UNDERFLOW**2
         best, second = best + noise, maximum(second - noise, 0)
     if p == 2:
         best, second, length = square_root(best), square_root(second), square_root(length)
@@ -264,14 +275,14 @@ def _search(
     X: Array, rows: Array, p: int, frame: Frame, scratch: Scratch, found: Array, bounds: Array
 ) -> None:
     """Set ``found[m]`` to the nearest centre of row ``rows[m]``, and renew that row's bound."""
-    columns, scaled, squares, origin, unit = frame
+    columns, scaled, terms, origin, unit = frame
     panel, totals = scratch
     d = X.shape[1]
-    by_products, close_calls = p == 2 and d >= _MANY_FEATURES, 0
+    expand, close_calls = d >= _MANY_FEATURES, 0
     for first in range(0, len(rows), width(panel)):
         some = rows[first : first + width(panel)]
         _pack(X, some, origin, 1 / unit, panel)
-        _screen(scaled, squares, len(totals), p, by_products, panel)
+        _screen(scaled, terms, len(totals), p, expand, panel)
         for lane in range(len(some)):
             row, label = uint64(some[lane]), int(panel[uint64(d + _LABEL), lane])
             bound = panel[uint64(d + _OTHERS), lane]
@@ -281,7 +292,7 @@ def _search(
                 label, second = _decide(X[row], columns, p, totals)
                 bounds[row], close_calls = second * (1 - _SLACK), close_calls + 1
             found[uint64(first + lane)] = label
-        by_products &= close_calls < _CLOSE_CALLS * (first + len(some))
+        expand &= close_calls < _CLOSE_CALLS * (first + len(some))
 
 
 @compiled_in_place
@@ -320,7 +331,7 @@ def reassign(
                 bound = bounds[row] = max(old_bounds[row] - drift[uint64(old_labels[row])], 0.0)
                 queue[doubtful] = row
                 doubtful += uint64(distances[row] >= (bound if p == 1 else bound * bound))
-            n = intp(doubtful)
+            n = int(intp(doubtful))
         _search(X, queue[:n], p, frame, scratch, found, bounds)
         moved = uint64(0)
         for m in range(n):

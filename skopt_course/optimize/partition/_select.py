@@ -5,7 +5,9 @@ import math
 from numba import uint64
 
 from .._runtime.jit import compiled_in_place
+from .._runtime.simd import where_greater
 from .._typing import Array
+from ._lanewise import QUAD, add_quad, load_some
 
 #: A pivot is the outermost of at most this many values.
 _MOST_DRAWS = 32
@@ -88,22 +90,23 @@ def medians(
     and only on the side where the median lies.
     """
     d = X.shape[1]
-    below, through, values, shares = scratch[0], scratch[1], scratch[2], scratch[3]
+    below, above, values, shares = scratch[0], scratch[1], scratch[2], scratch[3]
     for j in clusters:
         members, guess = order[ends[j - 1] if j else 0 : ends[j]], lower[j]
         total = 0.0
         for f in range(d):
-            below[f] = through[f] = 0.0
+            below[f] = above[f] = 0.0
         for i in members:
-            x, weight = X[uint64(i)], weights[uint64(i)]
+            weight = weights[uint64(i)]
             total += weight
-            for f in range(d):
-                below[f] += weight if x[f] < guess[f] else 0.0
-                through[f] += weight if x[f] <= guess[f] else 0.0
+            for f in range(0, d, QUAD):
+                x, middle = load_some(X, i * d + f, d - f), load_some(guess, f, d - f)
+                add_quad(below, f, where_greater(middle, x, weight, 0))
+                add_quad(above, f, where_greater(x, middle, weight, 0))
         need, slack = total * (0.5 - tie), 2 * tie * total
         for f in range(d):
             pivot = upper[j, f] = guess[f]
-            if below[f] < need and through[f] > need + slack:
+            if below[f] < need and total - above[f] > need + slack:
                 continue
             kept, ceiling = uint64(0), math.inf
             if need <= below[f]:

@@ -86,7 +86,7 @@ def _fill_from_tables(rows: Rows, old: Assignment | None, new: Assignment, p: in
 def _fill_by_scanning(rows: Rows, old: Assignment | None, new: Assignment, p: int) -> Tally:
     loops, centres = _loops(), new.centres
     (k, d), n = centres.shape, len(rows.weights)
-    (padded, anchors, frame), drift = loops.new_frame(centres), np.empty(k)
+    (padded, anchors, frame), drift = loops.new_frame(centres, p), np.empty(k)
     if old is None:
         old = Assignment(centres, new.labels[:0], new.distances[:0], new.bounds[:0])
     loops.fill_drift(old.centres, centres, p, drift)

@@ -73,6 +73,7 @@ def _of_sparse(X: Matrix, weights: Array) -> tuple[Array, Array]:
 def _by_selection(
     rows: Rows, order: Array, ends: Array, clusters: Array, sizes: Array, lower: Array, upper: Array
 ) -> None:
+    from ._lanewise import QUAD
     from ._select import medians
 
     d = rows.X.shape[1]
@@ -83,7 +84,7 @@ def _by_selection(
 
     def solve(task: int) -> None:
         chosen = largest_first[task::n_tasks]
-        scratch = np.empty((4, max(sizes[chosen[0]] + 1, d)))
+        scratch = np.zeros((4, max(sizes[chosen[0]], d) + QUAD))
         own = read_only(clusters[chosen])
         medians(rows.X, rows.weights, order, ends, own, TIE, lower, upper, scratch)
 

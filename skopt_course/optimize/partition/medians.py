@@ -64,7 +64,7 @@ def _narrow(blocks: Blocks, states: States, totals: Array, lower: Array, upper: 
             states, answers = blocks.apply(_next_histograms, states, still_open, brackets, n_bins)
         below, weights, least, greatest = zip(*answers, strict=True)
         passed[cells] += sum(below)
-        shares = (passed[cells, None] + sum(weights).cumsum(axis=1)) / totals[cells, None]
+        shares = (passed[cells, None] + np.sum(weights, 0).cumsum(1)) / totals[cells, None]
         shares[:, -1] = 1  # The last bin holds the bracket's end, whatever the rounding.
         places, least, greatest = np.arange(len(cells)), np.min(least, 0), np.max(greatest, 0)
         filled = least <= greatest
@@ -118,7 +118,9 @@ def _next_histograms(
     return candidates, (below, *_histograms(candidates, brackets, n_bins))
 
 
-def _histograms(candidates: _Candidates, brackets: _Brackets, n_bins: int) -> tuple[Array, ...]:
+def _histograms(
+    candidates: _Candidates, brackets: _Brackets, n_bins: int
+) -> tuple[Array, Array, Array]:
     """The weight, the least and the greatest value in each of a bracket's equal bins."""
     places, values, weights = candidates
     position = (values - brackets.low[places]) / (brackets.high - brackets.low)[places]
@@ -127,5 +129,9 @@ def _histograms(candidates: _Candidates, brackets: _Brackets, n_bins: int) -> tu
     least, greatest = np.full(size, np.inf), np.full(size, -np.inf)
     np.minimum.at(least, bins, values)
     np.maximum.at(greatest, bins, values)
-    tables = np.bincount(bins, weights, size), least, greatest
-    return tuple(table.reshape(-1, n_bins) for table in tables)
+    shape = -1, n_bins
+    return (
+        np.bincount(bins, weights, size).reshape(shape),
+        least.reshape(shape),
+        greatest.reshape(shape),
+    )

@@ -71,7 +71,7 @@ def _most_useful(problem: Problem, centres: Array, k: int) -> Array:
     nearest neighbour is spared.
     """
     _, losses = problem.blocks.apply(_losses, None, centres, problem.p)
-    loss, kept = coarse(sum(losses)), np.ones(len(centres), dtype=bool)
+    loss, kept = coarse(np.sum(losses, axis=0)), np.ones(len(centres), dtype=bool)
     for _ in range(len(centres) - k):
         candidates = np.flatnonzero(kept)
         j = candidates[loss[candidates].argmin()]

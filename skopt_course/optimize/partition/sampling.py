@@ -38,7 +38,7 @@ def draw(blocks: Blocks, states: States, n_rows: int, mass: Mass, darts: Array) 
     """One row for each dart in [0, 1), or None if there is no mass."""
     bits = len(darts).bit_length() + _FIRST_BITS
     states, histograms = blocks.apply(_weigh_cells, states, mass, bits)
-    masses = sum(histograms)
+    masses = np.sum(histograms, axis=0)
     if not masses.any():
         return None
     parents, starts = np.zeros(len(darts), np.intp), np.array([0, len(masses)])
@@ -50,7 +50,7 @@ def draw(blocks: Blocks, states: States, n_rows: int, mass: Mass, darts: Array) 
             break
         bits += _BITS
         states, histograms = blocks.apply(_weigh_parts, states, was_hit, bits)
-        masses, starts = sum(histograms), np.arange(n_hit + 1) << _BITS
+        masses, starts = np.sum(histograms, axis=0), np.arange(n_hit + 1) << _BITS
     states, lists = blocks.apply(_list_rows, states, was_hit)
     hashes, masses = _merge(*map(np.concatenate, zip(*lists, strict=True)))
     starts = np.flatnonzero(np.diff(hashes >> (64 - bits))) + 1

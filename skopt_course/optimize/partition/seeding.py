@@ -41,7 +41,7 @@ def plus_plus(problem: Problem, k: int, random: Generator) -> Array:
 
 def at_random(problem: Problem, k: int, random: Generator) -> Array:
     """k different rows, drawn one after the other by weight."""
-    states, mass, chosen = None, _by_weight, []
+    states, mass, chosen = None, _by_weight, list[Array]()
     while len(chosen) < k:
         if chosen:
             states, mass = problem.assign(np.array(chosen))[0], _by_weight_off_centre
@@ -86,7 +86,7 @@ def _filled_up(centres: Array, k: int) -> Array:
     return centres[np.arange(k) % len(centres)]
 
 
-def _by_weight(rows: Rows, _: Assignment) -> Array:
+def _by_weight(rows: Rows, state: Assignment) -> Array:
     return rows.weights
 
 
