@@ -100,7 +100,7 @@ class Steepest(Direction):
 
     def first_step(self, point: Point, d: Array) -> float:
         # Where f does not curve upward, go farther than last time.
-        return self.step or 4 * self.distance / norm(d) or blind_step(point, d)
+        return self.step or 4 * self.distance / (norm(d) or 1.0) or blind_step(point, d)
 
     def learn(self, old: Point, new: Point) -> None:
         s, y = secant(old, new)

@@ -178,7 +178,7 @@ def _minimizer(a: _Sample, b: _Sample, noise: float) -> float:
 
 
 def _interpolate(low: _Sample, high: _Sample, noise: float) -> float:
-    """A step inside the bracket. A parabola overrates a steep wall, so it must keep its distance."""
+    """A step inside the bracket. A parabola overrates a steep wall, so it gets a wide margin."""
     share = _minimizer(low, high, noise) if math.isfinite(high.value) else 0.1
     margin = 0.1 if math.isnan(high.slope) else 1e-3
     share = 0.5 if math.isnan(share) else min(max(share, margin), 1 - margin)
