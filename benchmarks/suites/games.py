@@ -1,6 +1,7 @@
 """Equilibria of matrix, bimatrix and convex games, beside Nashpy and lrslib's lrsnash."""
 
 import json
+import multiprocessing
 import re
 import shutil
 import subprocess
@@ -20,6 +21,8 @@ from ..table import OURS, Contender, Figures, Row, Table, Target, own_figure, sp
 
 _REFERENCE = data.FOLDER / "reference" / "games" / "games.json"
 _VERTEX, _SUPPORT = "nashpy vertex", "nashpy support"
+#: A peer that needs minutes is stopped after this many seconds, which then bound its time below.
+_PATIENCE = 30.0
 
 
 def ours(A: np.ndarray, B: np.ndarray) -> list[Any]:
@@ -45,6 +48,16 @@ def lrsnash(A: np.ndarray, B: np.ndarray) -> range:
     return range(int(re.findall(r"equilibria found: (\d+)", printed)[0]))
 
 
+def or_stopped(figures: Callable[[], Figures]) -> Figures:
+    """The figures from a process of their own, or a lower bound on the time if it is too slow."""
+    with multiprocessing.get_context("spawn").Pool(1) as process:
+        process.apply(nashpy, ["vertex", np.eye(2), np.eye(2)])  # Imports are not timed.
+        try:
+            return process.apply_async(figures).get(_PATIENCE)
+        except multiprocessing.TimeoutError:
+            return {"s": _PATIENCE, "note": "stopped unfinished"}
+
+
 def reference_games(enumerate_: Callable[..., Any]) -> Figures:
     games = [game for game in json.loads(_REFERENCE.read_text()) if not game.get("large")]
     return {"games": len(games), "right": sum(is_right(enumerate_, game) for game in games)}
@@ -56,7 +69,7 @@ def is_right(enumerate_: Callable[..., Any], game: dict[str, Any]) -> bool:
     expected = read([e["x"] + e["y"] for e in game["equilibria"]]).astype(float)
     try:
         found = np.array([np.append(x, y) for x, y in enumerate_(read(game["A"]), read(game["B"]))])
-    except RuntimeError:  # Qhull gives up on some degenerate games.
+    except (RuntimeError, TypeError):  # Nashpy crashes on some degenerate games.
         return False
     close = np.abs(found.reshape(-1, 1, expected.shape[1]) - expected).max(axis=2) < 1e-6
     return bool(close.any(axis=0).all() and close.any(axis=1).all())
@@ -123,9 +136,8 @@ def enumeration_table(quick: bool) -> Table:
         if shutil.which("lrsnash"):
             contenders.append(Contender("lrsnash", partial(timed, lrsnash)))
         if (n, top) == cases[0] and not quick:
-            contenders.append(
-                Contender(_VERTEX, partial(timed, partial(nashpy, "vertex")), "nashpy")
-            )
+            slow = partial(timed, partial(nashpy, "vertex"))
+            contenders.append(Contender(_VERTEX, partial(or_stopped, slow), "nashpy"))
         rows.append(Row(f"{n} x {n}, 0 to {top}", contenders))
     targets = [
         speedup("s", _VERTEX, at_least=100),
@@ -156,7 +168,9 @@ def single_table() -> Table:
             "zero-sum 1000",
             [
                 Contender(OURS, partial(zero_sum, our_program)),
-                Contender("nashpy", partial(zero_sum, nashpy_program), "nashpy"),
+                Contender(
+                    "nashpy", partial(or_stopped, partial(zero_sum, nashpy_program)), "nashpy"
+                ),
             ],
         ),
         Row("Cournot 100", [Contender(OURS, partial(cournot, 100))]),
