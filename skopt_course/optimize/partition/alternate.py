@@ -30,7 +30,7 @@ class Problem:
     budget: Budget
 
     def assign(self, centres: Array, states: States = None) -> tuple[States, Tally]:
-        """Give each row to the first of its nearest centres."""
+        """Give each row to the first of its nearest centres. Earlier ``states`` save work."""
         states, tallies = self.blocks.apply(assign, states, centres, self.p)
         tally = Tally(*add_up(tallies))
         if not math.isfinite(tally.cost):
@@ -57,8 +57,6 @@ class Partition:
     costs: list[float]
     #: ``STATIONARY``, or the limit that ended the descent.
     status: Status
-    #: The blocks' assignments to these centres.
-    states: States
 
     @property
     def cost(self) -> float:
@@ -70,16 +68,15 @@ def descend(
     problem: Problem,
     centres: Array,
     *,
-    states: States = None,
     least_shift: float = 0.0,
     least_gain: float = -math.inf,
 ) -> Partition:
     """Alternate until no row changes its cluster.
 
     It also ends once the centres' squared moves add up to less than ``least_shift``, or the cost
-    falls by less than the share ``least_gain``. Earlier ``states`` for as many centres save work.
+    falls by less than the share ``least_gain``.
     """
-    states, tally = problem.assign(centres, states)
+    states, tally = problem.assign(centres)
     costs, changed = [tally.cost], np.ones(len(centres), dtype=bool)
     status = None
     while status is None:
@@ -94,7 +91,7 @@ def descend(
         has_settled = not changed.any() or ((is_slow or gain < least_gain) and tally.sizes.all())
         if has_settled and not has_jumped and status != Status.STOPPED_BY_CALLBACK:
             status = Status.STATIONARY
-    return Partition(centres, tally.sizes, costs, status, states)
+    return Partition(centres, tally.sizes, costs, status)
 
 
 def _move_centres(

@@ -44,7 +44,7 @@ def refine(problem: Problem, best: Partition, random: Generator) -> Partition:
     watch, needy = replace(problem.budget, max_iter=None), None
     for breath in range(_MOST_BREATHS):
         if needy is None:  # One draw serves all breaths until the next success.
-            needy = draw_by_cost(problem, best.states, deepest * left, random)
+            needy = draw_by_cost(problem, best.centres, deepest * left, random)
         if needy is None:  # Every row is a centre.
             break
         new = needy[deepest * (left - 1) :][: math.ceil(deepest * left / patience)]

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.random import Generator
 
 from .._hashes import row_hashes
-from .._runtime.blocks import States
 from .._typing import Array, Matrix
 from .alternate import Problem
 from .assignment import Assignment, nearest
@@ -30,7 +29,7 @@ def plus_plus(problem: Problem, k: int, random: Generator) -> Array:
     centres = dense(draw(problem.blocks, None, problem.n_rows, _by_weight, random.random(1)))
     while (missing := k - len(centres)) > 0:
         size = min(max(_POOL_PER_CENTRE * missing, _SMALLEST_POOL), _LARGEST_POOL)
-        pool = draw_by_cost(problem, problem.assign(centres)[0], size, random)
+        pool = draw_by_cost(problem, centres, size, random)
         if pool is None:
             break
         # With no time left to choose, the first rows of the pool must do.
@@ -53,8 +52,9 @@ def at_random(problem: Problem, k: int, random: Generator) -> Array:
     return _filled_up(np.array(chosen), k)
 
 
-def draw_by_cost(problem: Problem, states: States, count: int, random: Generator) -> Matrix | None:
+def draw_by_cost(problem: Problem, centres: Array, count: int, random: Generator) -> Matrix | None:
     """Rows drawn with probability proportional to w·D, or None if every row is a centre."""
+    states, _ = problem.assign(centres)
     return draw(problem.blocks, states, problem.n_rows, _by_cost, random.random(count))
 
 

@@ -55,7 +55,7 @@ def solve(raw: Blocks, settings: Settings, budget: Budget) -> Partition:
             last = _one_start(problem, settings, least_shift, random)
             best = last if last.cost < (1 - TIE) * best.cost else best
     status = last.status if last.status in INTERRUPTIONS else best.status
-    return replace(best, centres=best.centres.astype(problem.dtype), status=status, states=None)
+    return replace(best, centres=best.centres.astype(problem.dtype), status=status)
 
 
 def _one_start(
@@ -72,7 +72,7 @@ def _one_start(
         rough = refine(problem, rough, random)
     if rough.status != Status.STATIONARY:
         return rough
-    return descend(problem, rough.centres, states=rough.states, least_shift=least_shift)
+    return descend(problem, rough.centres, least_shift=least_shift)
 
 
 def _describe(rows: Rows, _: None) -> tuple[None, tuple[int, float, np.dtype]]:
