@@ -48,7 +48,7 @@ def refine(problem: Problem, best: Partition, random: Generator) -> Partition:
         if needy is None:  # Every row is a centre.
             break
         new = needy[deepest * (left - 1) :][: math.ceil(deepest * left / patience)]
-        trial = _breathe(quiet, best.centres, dense(new))
+        trial = _breathe(quiet, best, dense(new))
         gain = 1 - trial.cost / best.cost
         best = trial if gain > TIE else best
         needy, left = (None, left) if gain >= _SUCCESS else (needy, left - 1)
@@ -59,9 +59,11 @@ def refine(problem: Problem, best: Partition, random: Generator) -> Partition:
     return replace(best, status=Status.STATIONARY)
 
 
-def _breathe(problem: Problem, centres: Array, new: Array) -> Partition:
-    more = descend(problem, np.concatenate([centres, new]), least_gain=ROUGH_GAIN).centres
-    return descend(problem, _most_useful(problem, more, len(centres)), least_gain=ROUGH_GAIN)
+def _breathe(problem: Problem, start: Partition, new: Array) -> Partition:
+    more = descend(problem, np.concatenate([start.centres, new]), least_gain=ROUGH_GAIN).centres
+    if not problem.budget.seconds_left():
+        return start
+    return descend(problem, _most_useful(problem, more, len(start.centres)), least_gain=ROUGH_GAIN)
 
 
 def _most_useful(problem: Problem, centres: Array, k: int) -> Array:
