@@ -41,7 +41,11 @@ METHODS = (
     "barrier_method",
     "rosen_gradient_projection",
 )
-PEERS = {"SLSQP": {"maxiter": 1000, "ftol": 1e-10}, "trust-constr": {"maxiter": 1000}}
+#: At their default tolerances both stop short of many records.
+PEERS = {
+    "SLSQP": {"maxiter": 1000, "ftol": 1e-10},
+    "trust-constr": {"maxiter": 1000, "gtol": 1e-12},
+}
 _INFINITY = 1e20
 
 
@@ -183,9 +187,12 @@ def _peer(method: str, **arguments: Any) -> Any:
         if perf_counter() > deadline:
             raise StopIteration
 
-    return scipy_optimize.minimize(
-        **arguments, method=method, options=PEERS[method], callback=watch
-    )
+    try:
+        return scipy_optimize.minimize(
+            **arguments, method=method, options=PEERS[method], callback=watch
+        )
+    except ValueError:  # trust-constr raises once it has met a NaN.
+        return optimize.Result(x=arguments["x0"], status="error", nit=0, nfev=0)
 
 
 def judge(method: str, name: str, record: float) -> Verdict | None:

@@ -22,6 +22,8 @@ _FLOOR = 1e-4
 _CANCELLING = 1e3
 #: The move that measures curvature, in lengths: short, but far above the noise of differences.
 _PROBE = 1e-4
+#: The relative error of a computed gradient.
+_ROUNDING = 1e-15
 #: Stands in for a size of zero. Small shares of it must still have a finite inverse.
 _TINY = 1e-200
 
@@ -79,6 +81,8 @@ def measure(point: Point, y: Array, curvature: Array | float, z: Array | None = 
     slack = np.where(rows.is_equality, 0.0, np.maximum(-point.rows, 0.0))
     shares = np.abs(y) * (magnitudes @ (1 / sizes))
     errors = np.minimum(pull, room), np.minimum(shares, slack / (point.row_slopes + _TINY))
+    # Multipliers that grow without limit, as at a cusp, only magnify the gradients' rounding.
+    rounding = _ROUNDING * np.abs(y) * point.row_slopes / (point.slope + _TINY)
     if z is None:
         z = np.where(room <= pull, -gradient, 0.0)
     held = z != 0
@@ -89,7 +93,7 @@ def measure(point: Point, y: Array, curvature: Array | float, z: Array | None = 
         dual=largest(gradient + z),
         complementarity=float(y @ slack + np.abs(z[held]) @ _room(point, z)[held]),
         infeasibility=infeasibility(point),
-        stationarity=largest(np.concatenate([*errors, y * slack / size])),
+        stationarity=largest(np.concatenate([*errors, y * slack / size, rounding])),
     )
 
 

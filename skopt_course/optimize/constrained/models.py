@@ -19,8 +19,10 @@ _DENSE_BYTES = 64
 
 
 def first_guess(point: Point) -> Array:
-    """The diagonal of a B whose first step moves x by about its own size."""
+    """The diagonal of a B whose first step moves x by its own size, or across its bounds."""
     sizes = np.maximum(np.abs(point.x), point.problem.unit)
+    widths = point.problem.constraints.ub - point.problem.constraints.lb
+    sizes = np.where(widths > 0, np.minimum(sizes, widths), sizes)
     return (largest(point.gradient * sizes) or point.scale) / sizes**2
 
 
@@ -68,7 +70,7 @@ class Convexified:
     """B from the Lagrangian's own Hessian, which stays sparse."""
 
     def __init__(self) -> None:
-        #: The multiple of `first_guess` that is added to B. It falls while the steps are whole.
+        #: The multiple of `first_guess` that is added to B. At one, the Hessian is left out.
         self.damping = _DEFINITE
 
     def at(self, point: Point, y: Array, active: Array, side: Array) -> tuple[Matrix, Array]:
@@ -81,7 +83,7 @@ class Convexified:
         if isinstance(H, LinearOperator):
             _require_dense(len(q))
             H = H @ np.eye(len(q))
-        if not is_finite(H):
+        if self.damping == 1 or not is_finite(H):
             return diagonal(guess, H), q
         H = (H + H.T) / 2 + diagonal(self.damping * guess, H)
         if is_semidefinite(_columns(H), _DEFINITE):

@@ -14,7 +14,7 @@ from .._result import Status
 from .._typing import Array, Matrix
 from ..unconstrained import newton, quasi_newton
 from .derivatives import dense, scale_rows, stack
-from .monitor import AIM, has_escaped
+from .monitor import AIM, ENOUGH, has_escaped
 from .problem import SMALL, Point, Problem, Step
 
 #: From the rows c to Σ ψ(cᵢ), to each ψ'(cᵢ), which estimates a multiplier, and to each ψ''(cᵢ).
@@ -178,11 +178,8 @@ class Penalized:
         self._least = min(lowest, value), min(least_error, error)
         patience = _IDLE_STEPS * (1 if len(point.x) <= SMALL else 10)
         noise = np.max(point.problem.objective.gradient_noise(point.x, point.value) * point.lengths)
-        if (
-            error <= self._accuracy * point.slope + noise
-            or self._idle >= patience
-            or has_escaped(point)
-        ):
+        slope = max(point.slope, ENOUGH * self.start.slope)  # ∇f itself may tend to zero.
+        if error <= self._accuracy * slope + noise or self._idle >= patience or has_escaped(point):
             raise StopIteration
 
     def _at(self, x: Array) -> Point:

@@ -15,12 +15,13 @@ from .problem import Point, Problem, Step
 #: The share of its predicted decrease that a step must achieve.
 _ARMIJO = 1e-4
 #: The price of a violation, in units of f per unit of the row: at first, and at most.
-_FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e20
+_FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e12
 #: No step moves a variable farther than this many times the size of x.
 _LONGEST = 1e2
 #: A line search gives up below this share of its first step.
 _SHORTEST = 1e-12
-#: The run ends after this many steps in a row whose gain is lost in rounding.
+#: The run ends after this many steps in a row whose gain is lost in rounding, or after as
+#: many that the highest price could not make feasible.
 _FUTILE_STEPS = 12
 
 
@@ -31,7 +32,7 @@ def sqp_steps(problem: Problem, budget: Budget) -> Iterator[Step]:
     model = Convexified() if problem.objective.has_hessian else DampedBFGS(point)
     subproblem, merit = Linearized(point, budget), _Merit(point)
     y = np.zeros(len(point.rows))
-    while futile < _FUTILE_STEPS:
+    while max(futile, merit.overpriced) < _FUTILE_STEPS:
         following, reported = None, False
         while following is None:
             B, q = model.at(point, y, subproblem.active, subproblem.side)
@@ -54,6 +55,7 @@ class _Merit:
     def __init__(self, start: Point) -> None:
         self.constraints, self.scale = start.problem.constraints, start.scale
         self.weights, self.price = np.zeros(len(start.rows)), _FIRST_PRICE
+        self.overpriced = 0
 
     def __call__(self, point: Point) -> float:
         return point.value + float(self.weights @ point.violations)
@@ -69,6 +71,7 @@ class _Merit:
         move = subproblem.solve(point, B, q, point.rows)
         if move is None or (np.abs(move.y) > prices).any():
             move = subproblem.solve_elastic(point, B, q, prices)
+            self.overpriced += self.price == _HIGHEST_PRICE
             if prices @ self._predicted(point, move.d) > prices @ point.violations / 2:
                 self.price = min(10 * self.price, _HIGHEST_PRICE)
         # Powell's rule, which lets a weight fall again.

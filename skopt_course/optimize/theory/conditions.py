@@ -18,8 +18,6 @@ from ..constrained.second_order import unit_normals
 
 #: Unit gradients whose least singular value is below this are dependent, but for differences.
 _DEPENDENT = 1e-7
-#: Multipliers whose terms are this many times ∇f only magnify the rounding of dependent rows.
-_EXPLODED = 1e9
 #: The rank of more entries than this is not computed.
 _MOST_ENTRIES = 4_000_000
 
@@ -133,10 +131,8 @@ def read_point(objective: Objective, x: Any, constraints: Any, bounds: Any, tol:
 def best_residuals(point: Point, tol: float) -> Residuals:
     """The residuals under the multipliers of least squares."""
     y = steepest_descent(point, tol)[1]
-    if np.abs(y) @ point.row_slopes > _EXPLODED * point.slope:
-        y = 0 * y
-    curvature = sensitivity(point, y)
-    return min((measure(point, v, curvature) for v in (y, 0 * y)), key=lambda r: r.stationarity)
+    fitted, none = (measure(point, v, sensitivity(point, v)) for v in (y, 0 * y))
+    return none if none.stationarity <= tol < fitted.stationarity else fitted
 
 
 def read_multipliers(given: Any, rows: Constraints) -> tuple[Array, Array, Array]:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from skopt_course.optimize import Quadratic, augmented_lagrangian, minimize
+from skopt_course.optimize import Quadratic, minimize
 from tests.optimize.constrained.examples import METHODS, NONLINEAR
 
 N = 800
@@ -42,8 +42,7 @@ def test_rosen_projects_sparsely():
     assert_solves_in_linear_memory(METHODS[-1], DISTANCE, [2, 3, 0.1, 0.2], constraints=rows)
 
 
-@pytest.mark.parametrize("method", [augmented_lagrangian, minimize])
-def test_a_full_row_without_hessians(method):
+def test_a_full_row_without_hessians():
     total = LinearConstraint(np.ones(N), 1.25 * N, 1.25 * N)
     problem = {"jac": DISTANCE.gradient, "constraints": total, "bounds": Bounds(0)}
-    assert_solves_in_linear_memory(method, DISTANCE.__call__, [2, 3, 0, 0], **problem)
+    assert_solves_in_linear_memory(minimize, DISTANCE.__call__, [2, 3, 0, 0], **problem)

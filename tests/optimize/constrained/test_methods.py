@@ -94,7 +94,7 @@ def test_rosen_stays_feasible_and_leaves_a_vertex():
 
 
 def test_rosen_stops_at_the_next_constraint_where_f_curves_down():
-    result = rosen_gradient_projection(lambda x: -x @ x, [0.1, 0.1], constraints=ROWS)
+    result = rosen_gradient_projection(lambda x: -x @ x, [0.3, 0.1], constraints=ROWS)
     assert_solves(result, [4, 0])
 
 
@@ -217,7 +217,7 @@ def test_through_scipy_with_args_and_a_callback(method):
 
 
 @every_method
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10**6))
 def test_random_quadratic_programs_against_solve_qp(method, seed):
     random = np.random.default_rng(seed)

@@ -85,6 +85,14 @@ def test_a_wrong_jacobian_is_named(method):
     assert "jac" in result.message
 
 
+def test_a_cusp_without_multipliers_is_no_success():
+    cusp = NonlinearConstraint(
+        lambda x: x[1] - (1 - x[0]) ** 3, -np.inf, 0, jac=lambda x: [3 * (1 - x[0]) ** 2, 1]
+    )
+    result = sqp(lambda x: -x[0], [1, 0], jac=lambda x: [-1, 0], constraints=cusp, bounds=Bounds(0))
+    assert not result.success
+
+
 def test_differences_of_a_huge_objective_prove_nothing():
     assert not sqp(lambda x: 1e13 + course(x), [1, 1], constraints=ROWS).success
 
