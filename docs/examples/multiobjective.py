@@ -1,0 +1,35 @@
+"""Find the Pareto fronts of a linear problem, a quadratic one, and one of three objectives."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.optimize import LinearConstraint
+
+from skopt_course.multiobjective import MultiobjectiveProblem
+from skopt_course.optimize import Quadratic
+from skopt_course.plot import ParetoFrontDisplay
+
+
+def distances(*points):
+    """The squared distance from each point."""
+    return [Quadratic(2 * np.eye(2), -2 * p, p @ p) for p in np.array(points)]
+
+
+figure = plt.figure(figsize=(11, 4.2), layout="constrained")
+
+rows = LinearConstraint([[3, 1], [1, 1], [1, 4]], lb=[6, 4, 7])
+linear = MultiobjectiveProblem([[1, 0], [0, 1]], constraints=rows, bounds=[(0, 8), (0, 8)])
+front = linear.pareto_front(method="exact")
+print(front)
+print("Is (3, 3) a minimum?", linear.is_minimum([3, 3]))
+ParetoFrontDisplay.from_front(front, ax=figure.add_subplot(131, title="Linear: the exact front"))
+
+rows = LinearConstraint([[0, -1], [-2, 1], [2, 1]], ub=[0, 0, 4])
+quadratic = MultiobjectiveProblem(distances([-1, 2], [3, 2]), constraints=rows)
+print("Equal weights on two distances give x =", quadratic.scalarize([0.5, 0.5]).x.round(4))
+front = quadratic.pareto_front(25)
+ParetoFrontDisplay.from_front(front, ax=figure.add_subplot(132, title="Two distances"))
+
+front = MultiobjectiveProblem(distances([0, 0], [2, 0], [1, 2])).pareto_front(66)
+ax = figure.add_subplot(133, title="Three distances", projection="3d")
+ParetoFrontDisplay.from_front(front, ax=ax)
+plt.show()
