@@ -92,9 +92,9 @@ class Polyhedron(FeasibleSet):
 
     def _nearest(self, x: Array) -> Result:
         identity = np.eye(len(x)) if len(x) <= _DENSE else sparse.eye_array(len(x), format="csc")
-        inequalities = (self.G, self.h) if len(self.h) else (None, None)
-        equalities = (self.A, self.b) if len(self.b) else (None, None)
-        result = solve_qp(identity, -x, *inequalities, *equalities, self.lower, self.upper)
+        G, h = (self.G, self.h) if len(self.h) else (None, None)
+        A, b = (self.A, self.b) if len(self.b) else (None, None)
+        result = solve_qp(identity, -x, G, h, A, b, self.lower, self.upper)
         if result.status == Status.INFEASIBLE:
             raise OracleFailure(_EMPTY, Status.INFEASIBLE)
         if not result.success:
