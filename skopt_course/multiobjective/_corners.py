@@ -11,7 +11,7 @@ from ..optimize._runtime.budget import Budget
 from ..optimize._typing import Array
 from ._model import Model
 from ._subproblem import Frame, Solution, Subproblem
-from ._weighted import repaired
+from ._weighted import SMALL_WEIGHT, repaired
 
 #: Without convexity, each objective is minimized from x0 and from this many other points.
 _OTHER_STARTS = 3
@@ -32,10 +32,11 @@ def find_corners(model: Model, budget: Budget) -> tuple[Frame, list[Solution]]:
     weak = [_required(_least(frame, weights, starts), i) for i, weights in enumerate(single)]
     frame = spanned(frame, weak)
     corners = [_repair(frame, *pair) for pair in zip(single, weak, strict=True)]
-    # Where each objective is least along a whole edge, the first kind may all coincide.
-    for weights in 1 - single if model.s > 2 else ():
-        found = _least(frame, weights, starts[:2])
-        corners += [_repair(frame, weights, found)] if found.success else []
+    # Where each objective is least along a whole edge, these corners may all coincide. Minimizing
+    # the largest of all objectives but one finds the others, even on a concave front.
+    for levels in np.where(single, np.inf, 0.0) if model.s > 2 else ():
+        found = Subproblem(frame, np.full(model.s, SMALL_WEIGHT), levels, True).solve(model.x0)
+        corners += [found] if found.success else []
     return spanned(frame, corners), corners
 
 

@@ -14,10 +14,14 @@ from ._survey import SAME, Survey, distinct_minima
 _HALVINGS, _END_HALVINGS = 4, 5
 #: Where there are gaps there may be small pieces too, so a broken curve is halved this much more.
 _BROKEN_HALVINGS = 2
-#: The rays that survey a surface, for each objective.
-_RAYS = 12
+#: The rays that look for the rim of a surface, and those inside it, for each objective.
+_RAYS = 6
 #: Blends of known minima for each target, before and after thinning to an even density.
 _BLENDS, _EVEN_BLENDS = 60, 12
+#: A target on a curve and on a surface may move by these shares of the spacing, to suit its start.
+_CURVE_SLACK, _SURFACE_SLACK = 0.02, 0.5
+#: The secant steps that bring a start on a curve to its target.
+_SECANT_STEPS = 4
 #: Targets that gave no new point are replaced at most this often.
 _REFILLS = 6
 
@@ -38,13 +42,12 @@ def even_front(survey: Survey, count: int, epsilon: bool) -> list[Solution]:
     if len(survey.minima) == 1:
         return survey.minima
     s = survey.frame.model.s
-    measured = slice(-1 if epsilon else None)
     if s == 2:
         _survey_curve(survey)
-        chosen, targets = _plan_curve(survey, count, measured)
+        chosen, targets = _plan_curve(survey, count, epsilon)
     else:
         _survey_surface(survey)
-        chosen, targets = _plan_surface(survey, count, measured)
+        chosen, targets = _plan_surface(survey, count, epsilon)
     for _ in range(_REFILLS + 1):
         found = (survey.aim(*target, epsilon) for target in zip(*targets, strict=True))
         chosen = _still_minima(survey, chosen + [solution for solution in found if solution])
@@ -98,30 +101,72 @@ def _between(rows: Array, places: Array) -> Array:
     return rows[low] + (places - low)[:, None] * (rows[high] - rows[low])
 
 
-def _plan_curve(survey: Survey, count: int, measured: slice) -> tuple[list[Solution], Targets]:
+def _plan_curve(survey: Survey, count: int, epsilon: bool) -> tuple[list[Solution], Targets]:
     joined = np.diff(np.flatnonzero(_stations(survey)[1])) == 1
-    lengths = np.linalg.norm(np.diff(survey.F[:, measured], axis=0), axis=1)
+    lengths = np.linalg.norm(np.diff(survey.F[:, _measured(epsilon)], axis=0), axis=1)
     places = along_pieces(lengths, joined, count)
-    known = places % 1 == 0
-    targets = Targets(_between(survey.F, places[~known]), _between(survey.x, places[~known]))
-    return [survey.minima[int(k)] for k in places[known]], targets
+    known, places = places[places % 1 == 0].astype(int), places[places % 1 > 0]
+    F = _between(survey.F, places)
+    targets = Targets(F, _between(survey.x, _matched(survey, places, F @ [1, -1])))
+    slack = 0.0 if epsilon else _CURVE_SLACK * lengths[joined].sum() / count
+    return [survey.minima[k] for k in known], _snapped(survey, targets, slack)
+
+
+def _measured(epsilon: bool) -> slice:
+    """The objectives in which the points are to be evenly spaced."""
+    return slice(-1 if epsilon else None)
+
+
+def _matched(survey: Survey, places: Array, u: Array) -> Array:
+    """Slide each start along its edge until its own F₁ - F₂ is u, by the secant method."""
+    low = np.floor(places)
+    last, last_error = low, _between(survey.F, low) @ [1, -1] - u
+    with np.errstate(all="ignore"):
+        for _ in range(_SECANT_STEPS):
+            error = survey.evaluate(_between(survey.x, places)) @ [1, -1] - u
+            moved = places - error * (places - last) / (error - last_error)
+            last, last_error = places, error
+            places = np.where((low < moved) & (moved < low + 1), moved, places)
+    return places
+
+
+def _snapped(survey: Survey, targets: Targets, slack: float) -> Targets:
+    """Move each target to its start's own F, if that is near.
+
+    Then the start is on the ray already, and the solver only has to come down to the front.
+    """
+    F = survey.evaluate(targets.x)
+    near = np.linalg.norm(F - targets.F, axis=1, keepdims=True) < slack
+    return Targets(np.where(near, F, targets.F), targets.x)
+
+
+def _spacing(count: int, s: int) -> float:
+    return count ** (-1 / (s - 1))
 
 
 def _survey_surface(survey: Survey) -> None:
-    """Send rays through the whole unit box. Those that pass the front find its rim."""
+    """Send rays through the whole unit box, where those that pass the front find its rim; and
+    then through the holes that are left."""
     s = survey.frame.model.s
-    box = np.random.default_rng(0).beta(0.5, 0.5, (_BLENDS * _RAYS * s, s))
-    for target in box[farthest(shadow(box), _RAYS * s, shadow(survey.F))]:
+    count = _RAYS * s
+    box = np.random.default_rng(0).beta(0.5, 0.5, (_BLENDS * count, s))
+    for target in box[farthest(shadow(box), count, shadow(survey.F))]:
         distances = np.linalg.norm(shadow(survey.F - target), axis=1)
         nearest = np.argsort(distances)[:s]
         survey.aim(target, np.average(survey.x[nearest], 0, 1 / (distances[nearest] + SAME)))
     survey.tidy()
-
-
-def _plan_surface(survey: Survey, count: int, measured: slice) -> tuple[list[Solution], Targets]:
-    corners = np.unique(KDTree(survey.F).query(_normalized(survey, survey.corners))[1])[:count]
     blends = _blends(survey, count)
+    holes = blends.at(farthest(blends.F, count, survey.F))
+    for target in zip(*_snapped(survey, holes, _SURFACE_SLACK * _spacing(count, s)), strict=True):
+        survey.aim(*target)
+    survey.tidy()
+
+
+def _plan_surface(survey: Survey, count: int, epsilon: bool) -> tuple[list[Solution], Targets]:
+    corners = np.unique(KDTree(survey.F).query(_normalized(survey, survey.corners))[1])[:count]
+    blends, measured = _blends(survey, count), _measured(epsilon)
     even = blends.at(farthest(blends.F[:, measured], min(_EVEN_BLENDS * count, 2 * count + 2000)))
+    even = _snapped(survey, even, _SURFACE_SLACK * _spacing(count, survey.frame.model.s))
     places = centres(even.F[:, measured], count - len(corners), survey.F[corners, measured])
     return [survey.minima[k] for k in corners], even.at(places)
 

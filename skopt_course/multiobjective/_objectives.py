@@ -72,6 +72,10 @@ class Polynomials:
             J[i] += Q @ x
         return J
 
+    def gradient(self, weights: Array, x: Array) -> Array:
+        """Σ wᵢ∇fᵢ(x)."""
+        return weights @ self.jacobian(x)
+
     def sums(self, weights: Array, points: Array) -> Array:
         """w'f at each of the points."""
         return np.array([weights @ self.values(x) for x in points])
@@ -97,7 +101,7 @@ class Functions:
         self._functions = [item if callable(item) else item.dot for item in items]
         self._gradients = _read_jac(jac, items)
         self._values: tuple[bytes, Array] = b"", x0
-        self._jacobian: tuple[bytes, Array] = b"", x0
+        self._known: tuple[bytes, Any, dict[int, Array]] = b"", None, {}
         first = [as_floats("The value of an objective", f(x0.copy())) for f in self._functions]
         _check_values(first)
         self._count = sum(value.size for value in first)
@@ -112,15 +116,23 @@ class Functions:
 
     def jacobian(self, x: Array) -> Array:
         """∇f(x), of shape (s, n)."""
-        key, J = self._jacobian
+        return np.concatenate([self._part(i, x) for i in range(len(self._functions))])
+
+    def gradient(self, weights: Array, x: Array) -> Array:
+        """Σ wᵢ∇fᵢ(x), without differencing an objective of weight zero."""
+        parts = enumerate(weights.reshape(len(self._functions), -1))
+        return sum((w @ self._part(i, x) for i, w in parts if w.any()), np.zeros(len(x)))
+
+    def _part(self, i: int, x: Array) -> Array:
+        key, stencil, parts = self._known
         if key != x.tobytes():
-            values = self.values(x).reshape(len(self._functions), -1)
-            stencil = Stencil(x, self._lb, self._ub) if None in self._gradients else None
-            parts = zip(self._functions, self._gradients, values, strict=True)
+            stencil, parts = Stencil(x, self._lb, self._ub) if None in self._gradients else None, {}
+            self._known = x.tobytes(), stencil, parts
+        if i not in parts:
+            value = self.values(x).reshape(len(self._functions), -1)[i]
             with np.errstate(all="ignore"):
-                J = np.concatenate([self._rows(*part, x, stencil) for part in parts])
-            self._jacobian = x.tobytes(), J
-        return J
+                parts[i] = self._rows(self._functions[i], self._gradients[i], value, x, stencil)
+        return parts[i]
 
     def sums(self, weights: Array, points: Array) -> Array:
         """w'f at each of the points."""

@@ -15,6 +15,8 @@ from ..optimize.constrained.derivatives import lengths
 #: A function may be singular at a bound, as √x is at 0. A step of this share of the distance to
 #: the bound still gives seven digits there.
 _SHARE_OF_ROOM = 1e-3
+#: That step is tried where the slopes on the two sides differ by this share.
+_BEND = 1e-3
 #: The rounding error of a function, in units of its terms.
 _NOISE = 100 * EPSILON
 
@@ -36,20 +38,19 @@ class Stencil:
         h = _inward_steps(x, lb, ub)
         far = np.where((lb < x - h) & (x - h < ub), -h, 2 * h)
         self._usual = _Parabolas(x, np.arange(len(x)), h, far)
-        short = _SHARE_OF_ROOM * np.minimum(x - lb, ub - x)
-        self._close = close = np.flatnonzero((short < np.abs(h)) & (x + short > x))
-        if len(close):
-            self._fine = _Parabolas(x, close, short[close], -short[close])
-            self._lengths = lengths(x)
+        self._x, self._short = x, _SHARE_OF_ROOM * np.minimum(x - lb, ub - x)
+        self._close = (self._short < np.abs(h)) & (x + self._short > x)
 
     def jacobian(self, fun: Callable[[Array], Any], value: Array) -> Array:
         """The slopes. Near a bound a shorter step overrules the usual one, beyond its noise."""
-        J = self._usual.slopes(fun, value)
-        if len(self._close):
-            usual, fine = J[:, self._close], self._fine.slopes(fun, value)
-            noise = _NOISE * (np.abs(value) + np.abs(J) @ self._lengths)
-            differs = np.abs(fine - usual) * self._fine.near.T > noise[:, None]
-            J[:, self._close] = np.where(differs, fine, usual)
+        J, bends = self._usual.slopes(fun, value)
+        suspect = np.flatnonzero(self._close & (bends > _BEND * np.abs(J)).any(axis=0))
+        if len(suspect):
+            short = self._short[suspect]
+            fine = _Parabolas(self._x, suspect, short, -short).slopes(fun, value)[0]
+            noise = _NOISE * (np.abs(value) + np.abs(J) @ lengths(self._x))
+            differs = np.abs(fine - J[:, suspect]) * short > noise[:, None]
+            J[:, suspect] = np.where(differs, fine, J[:, suspect])
         return J
 
 
@@ -60,11 +61,11 @@ class _Parabolas:
         self.near, self.far = (points[:, moved, variables] - x[variables])[:, :, None]
         self.points = points.reshape(-1, len(x))
 
-    def slopes(self, fun: Callable[[Array], Any], value: Array) -> Array:
-        """The slopes at x of the parabolas through the samples; zero for a fixed variable."""
+    def slopes(self, fun: Callable[[Array], Any], value: Array) -> tuple[Array, Array]:
+        """The parabolas' slopes at x, zero for a fixed variable; and how the secants differ."""
         a, b = self.near, self.far
-        near, far = (sample(fun, self.points) - value).reshape(2, len(a), -1)
-        return np.where(a == 0, 0.0, (near * (b / a) - far * (a / b)) / (b - a)).T
+        near, far = (sample(fun, self.points) - value).reshape(2, len(a), -1) / (a, b)
+        return np.where(a == 0, 0.0, (near * b - far * a) / (b - a)).T, np.abs(near - far).T
 
 
 def second_differences(fun: Callable[[Array], Array], x: Array, lb: Array, ub: Array) -> Array:

@@ -161,7 +161,7 @@ class Subproblem:
     def _gradient(self, z: Array) -> Array:
         if self.extra:
             return np.append(np.zeros(self.model.n), 1.0)
-        return (self.cost / self.frame.scale) @ self.model.f.jacobian(z)
+        return self.model.f.gradient(self.cost / self.frame.scale, z)
 
     def _hessian(self, z: Array, weights: Array, rest: Matrix | None = None) -> Matrix:
         H = self.model.f.hessian(weights / self.frame.scale, z[: self.model.n])

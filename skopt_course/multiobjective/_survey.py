@@ -52,6 +52,12 @@ class Survey:
         self.frame = spanned(self.frame, minima)
         self._keep(sorted(minima, key=lambda solution: tuple(solution.f)))
 
+    def evaluate(self, points: Array) -> Array:
+        """F at each of the points; NaN where it is not defined."""
+        with np.errstate(all="ignore"):
+            f = np.reshape([self.frame.model.f.values(x) for x in points], (-1, self.F.shape[1]))
+        return self.frame.normalized(np.where(np.isfinite(f), f, np.nan))
+
     def misses(self) -> Array:
         """The shadows of the rays on which no known minimum lies."""
         rays = shadow(self.frame.normalized(np.reshape(self.rays, (-1, self.frame.model.s))))

@@ -65,6 +65,8 @@ def _by_vanishing_weights(frame: Frame, weights: Array, weak: Solution) -> Solut
         if not near.success:
             found = near
             continue
+        if np.abs((near.f - weak.f) / frame.scale).max() <= _TIE:
+            return weak
         found = Subproblem(frame, weights).solve(near.x, False)
         if not found.success:
             found = near
