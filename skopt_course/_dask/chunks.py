@@ -57,13 +57,15 @@ class Chunks:
     n_features: int
 
     @classmethod
-    def of(cls, estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any) -> "Chunks":
-        """Check the arguments of ``fit`` where they live, and record the features."""
+    def of(
+        cls, estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, *, reset: bool = True
+    ) -> "Chunks":
+        """Check the arguments of ``fit`` where they live, and with ``reset`` record the features."""
         example = example_row(X)
         needs_y = estimator.__sklearn_tags__().target_tags.required
         if needs_y and y is None:
             raise ValueError(f"{type(estimator).__name__} requires y to be passed, but it is None.")
-        validate_data(estimator, example)
+        validate_data(estimator, example, reset=reset)
         parts = dask.persist(*parts_of(X))
         lengths = _lengths(parts)
         if not sum(lengths):

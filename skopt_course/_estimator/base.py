@@ -1,6 +1,6 @@
 """The base class of every estimator."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
@@ -16,6 +16,8 @@ FORMAT_VERSION = 1
 class Estimator(CallbackSupportMixin, BaseEstimator):
     """An estimator with limits, callbacks, sparse input and versioned pickles."""
 
+    _tol_bound: ClassVar[dict[str, Any]] = {"above": 0}
+
     tol: float
     max_iter: int | None
     max_time: float | None
@@ -23,7 +25,7 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
 
     def _check_arguments(self) -> None:
         """Raise for a bad constructor argument. Subclasses and mixins add their own."""
-        check_number("tol", self.tol, above=0)
+        check_number("tol", self.tol, **self._tol_bound)
         if self.max_iter not in (None, -1):
             check_integer("max_iter", self.max_iter, at_least=1)
         if self.max_time is not None:

@@ -6,10 +6,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from ..optimize._hashes import cached_spans, row_hashes
+from ..optimize._hashes import cached_spans
 from ..optimize._typing import Array, Matrix
-
-__all__ = ["check_weights", "entry_variance", "row_hashes"]
 
 #: A spread below this share of the mean is the rounding error of the mean itself.
 _ROUNDING = 1e-14

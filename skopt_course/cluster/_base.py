@@ -1,15 +1,16 @@
 """What k-means and k-median share, which is all but the norm."""
 
 from collections.abc import Callable
-from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array, check_random_state
+from sklearn.utils.validation import check_is_fitted
 
-from .._estimator.arguments import check_flag, check_integer, check_number, check_option
+from .._dask import is_dask, lazy_on_dask
+from .._estimator.arguments import check_flag, check_integer, check_option
 from .._estimator.base import Estimator
 from .._estimator.callbacks import with_callbacks
 from .._estimator.data import check_new_rows, check_training_rows
@@ -36,6 +37,7 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
     """min Σ_i w_i min_j ‖x_i - c_j‖_p^p, with the interface of `sklearn.cluster.KMeans`."""
 
     _p: ClassVar[int]
+    _tol_bound: ClassVar[dict[str, Any]] = {"at_least": 0}
 
     def __init__(
         self,
@@ -76,14 +78,27 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         self
         """
         self._check_arguments()
+        if is_dask(X):
+            return self._fit_on_dask(X, sample_weight)
         X = check_training_rows(self, X)
         weights = check_weights(sample_weight, X.shape[0])
         progress = Progress(self, X)
         partition = self._fit_blocks(LocalBlocks([(X, None, weights)]), X, progress.budget)
-        self.labels_ = self._labels(X)
+        self.labels_ = nearest(X, self.cluster_centers_, self._p)[0]
         progress.finish(f"{partition.status}, cost {self.inertia_:.6g}")
         return self
 
+    def _fit_on_dask(self, X: Any, sample_weight: Any) -> Self:
+        from .._dask.chunks import Chunks
+
+        chunks = Chunks.of(self, X, None, sample_weight)
+        progress = Progress(self, X, n_rows=chunks.shape[0])
+        partition = self._fit_blocks(chunks.blocks, X, progress.budget)
+        self.labels_ = chunks.collect(_label, [], self.cluster_centers_, self._p, dtype=np.int32)
+        progress.finish(f"{partition.status}, cost {self.inertia_:.6g}")
+        return self
+
+    @lazy_on_dask
     def predict(self, X: Any) -> Array:
         """The first of each row's nearest centres.
 
@@ -95,8 +110,9 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         -------
         ndarray of shape (n_samples,)
         """
-        return self._labels(check_new_rows(self, X))
+        return nearest(check_new_rows(self, X), self.cluster_centers_, self._p)[0]
 
+    @lazy_on_dask
     def transform(self, X: Any) -> Array:
         """The distance to every centre: Euclidean for k-means, L1 for k-median.
 
@@ -123,13 +139,16 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         -------
         float
         """
-        X = check_new_rows(self, X)
-        weights = check_weights(sample_weight, X.shape[0])
-        return -float((weights * nearest(X, self.cluster_centers_, self._p)[1]).sum())
+        blocks: Blocks
+        if is_dask(X):
+            from .._dask.chunks import Chunks
 
-    def _labels(self, X: Matrix) -> Array:
-        """The labels of validated rows: all of them, or one block."""
-        return nearest(X, self.cluster_centers_, self._p)[0]
+            check_is_fitted(self)
+            blocks = Chunks.of(self, X, None, sample_weight, reset=False).blocks
+        else:
+            X = check_new_rows(self, X)
+            blocks = LocalBlocks([(X, None, check_weights(sample_weight, X.shape[0]))])
+        return -sum(blocks.apply(_cost, None, self.cluster_centers_, self._p)[1])
 
     def _fit_blocks(self, blocks: Blocks, X: Any, budget: Budget) -> Partition:
         """Set all fitted attributes but ``labels_``. X is only handed to a callable ``init``."""
@@ -188,10 +207,7 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
             )
 
     def _check_arguments(self) -> None:
-        check_number("tol", self.tol, at_least=0)
-        others = copy(self)  # The shared check wants a positive tol; here 0 has a meaning.
-        others.tol = 1.0
-        Estimator._check_arguments(others)
+        super()._check_arguments()
         check_integer("n_clusters", self.n_clusters, at_least=1)
         if isinstance(self.init, str):
             check_option("init", self.init, tuple(SEEDINGS), "an array or a callable")
@@ -212,3 +228,12 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _label(block: tuple[Matrix, None, Array], centres: Array, p: int) -> Array:
+    return nearest(block[0], centres, p)[0] if block[0].shape[0] else np.empty(0, np.int32)
+
+
+def _cost(block: tuple[Matrix, None, Array], _: None, centres: Array, p: int) -> tuple[None, float]:
+    X, _, weights = block
+    return None, float((weights * nearest(X, centres, p)[1]).sum()) if len(weights) else 0.0

@@ -9,6 +9,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from .._dask import is_dask, lazy_on_dask
+from .._dask.scoring import ScoreMixin
 from .._estimator.arguments import check_flag, check_integer, check_option
 from .._estimator.base import Estimator
 from .._estimator.callbacks import with_callbacks
@@ -21,7 +22,7 @@ from ..optimize._typing import Array
 from ..optimize.norms import SOLVERS, Basis, Settings, cut_into_blocks, solve
 
 
-class NormRegression(RegressorMixin, Estimator):
+class NormRegression(ScoreMixin, RegressorMixin, Estimator):
     """The polynomial whose residuals r = y - f(x) have the least norm.
 
     With sample weights s it solves, exactly::

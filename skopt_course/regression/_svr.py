@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.base import RegressorMixin
 
 from .._dask import is_dask, lazy_on_dask
+from .._dask.scoring import ScoreMixin
 from .._estimator.arguments import check_flag, check_number
 from .._estimator.callbacks import with_callbacks
 from .._estimator.kernels import KernelEstimator
@@ -22,7 +23,7 @@ from ..optimize.qp.gram.kernel import to_dense
 from ..optimize.qp.support_vector import Solution, SupportVectorProblem, solve
 
 
-class EpsilonSVR(RegressorMixin, KernelEstimator):
+class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
     """The flattest function that keeps the targets within a tube: `sklearn.svm.SVR`, checked.
 
     For f(x) = w'φ(x) + b and weights s it solves::

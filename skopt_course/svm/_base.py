@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 
 from .._dask import lazy_on_dask
+from .._dask.scoring import ScoreMixin
 from .._estimator.arguments import check_flag, check_n_jobs, check_option
 from .._estimator.base import Estimator
 from .._estimator.progress import Progress
@@ -77,7 +78,7 @@ def one_by_one(
     return [task(settings, item) for item in items]
 
 
-class OneVsOneSVC(ClassifierMixin, Estimator, ABC):
+class OneVsOneSVC(ScoreMixin, ClassifierMixin, Estimator, ABC):
     """A support vector classifier with the fitted layout of `sklearn.svm.SVC`."""
 
     decision_function_shape: str

@@ -16,8 +16,8 @@ from .._estimator.callbacks import with_callbacks
 from .._estimator.kernels import KernelEstimator
 from .._estimator.progress import Progress
 from .._estimator.warn import warn_unless_converged
-from .._estimator.weights import row_hashes
 from ..optimize._certificate import combine
+from ..optimize._hashes import row_hashes
 from ..optimize._typing import Array, Matrix
 from ..optimize.qp.gram import Gram
 from ..optimize.qp.gram.kernel import to_dense
