@@ -16,11 +16,11 @@ from skopt_course.plot import ConvergenceDisplay, IteratesDisplay
 f = Quadratic([[1, 0], [0, 2]], [-3, -4], 8.5)
 triangle = LinearConstraint([[-2, 1], [1, 1], [0, -1]], ub=[0, 4, 0])
 
-shared = {"x0": [1, 1], "constraints": triangle, "history": True}
+shared = {"constraints": triangle, "history": True}
 runs = {
-    "penalty": penalty_method(f, eps0=5, tau=0.1, tol=1e-6, **shared),
-    "exact penalty": exact_penalty_method(f, eps0=4, tau=0.5, **shared),
-    "log barrier": barrier_method(f, eps0=1, tau=0.5, tol=1e-3, **shared),
+    "penalty": penalty_method(f, [4, 1], eps0=5, tau=0.1, tol=1e-6, **shared),
+    "exact penalty": exact_penalty_method(f, [2, 3], eps0=4, tau=0.5, **shared),
+    "log barrier": barrier_method(f, [1, 1], eps0=1, tau=0.5, tol=1e-3, **shared),
 }
 for name, run in runs.items():
     print(f"{name:<14} {run.status} after {run.nit:>2} subproblems at {run.x.round(4)}")

@@ -10,7 +10,7 @@ def f(x):
     return (1 - x[0]) ** 2 + 2 * (x[1] - x[0] ** 2) ** 2
 
 
-shared = {"x0": [-1, 1.2], "tol": 1e-4, "history": True}
+shared = {"x0": [-1, -0.5], "tol": 1e-3, "history": True}
 runs = {
     "gradient, exact step": gradient_descent(f, line_search="exact", **shared),
     "conjugate gradient": conjugate_gradient(f, **shared),
@@ -24,4 +24,5 @@ print(f"\nNewton's iterates:\n{runs['Newton'].history}")
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 5), layout="constrained")
 IteratesDisplay.from_result(runs, f, ax=left)
 ConvergenceDisplay.from_result(runs, "gradient_norm", ax=right)
+right.set(xlim=(-1, 30), title="The first 30 steps")
 plt.show()

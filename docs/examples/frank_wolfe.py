@@ -5,12 +5,12 @@ import matplotlib.pyplot as plt
 from skopt_course.optimize import Polyhedron, Quadratic, frank_wolfe
 from skopt_course.plot import ConvergenceDisplay, IteratesDisplay
 
-# The squared distance from (0.2, -0.3), on the triangle (-1, 0), (1, 0), (0, 1).
-f = Quadratic([[2, 0], [0, 2]], [-0.4, 0.6], 0.13)
+# The squared distance from (0.1, -0.1), on the triangle (-1, 0), (1, 0), (0, 1).
+f = Quadratic([[2, 0], [0, 2]], [-0.2, 0.2], 0.02)
 triangle = Polyhedron([[1, 1], [-1, 1], [0, -1]], [1, 1, 0])
 
 runs = {
-    variant: frank_wolfe(f, [0, 1], triangle, variant=variant, max_iter=40, history=True)
+    variant: frank_wolfe(f, [-0.2, 0.8], triangle, variant=variant, max_iter=12, history=True)
     for variant in ("vanilla", "away")
 }
 for variant, run in runs.items():

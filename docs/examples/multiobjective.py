@@ -14,22 +14,27 @@ def distances(*points):
     return [Quadratic(2 * np.eye(2), -2 * p, p @ p) for p in np.array(points)]
 
 
-figure = plt.figure(figsize=(11, 4.2), layout="constrained")
+figure = plt.figure(figsize=(9, 8.5), layout="constrained")
 
 rows = LinearConstraint([[3, 1], [1, 1], [1, 4]], lb=[6, 4, 7])
 linear = MultiobjectiveProblem([[1, 0], [0, 1]], constraints=rows, bounds=[(0, 8), (0, 8)])
 front = linear.pareto_front(method="exact")
 print(front)
 print("Is (3, 3) a minimum?", linear.is_minimum([3, 3]))
-ParetoFrontDisplay.from_front(front, ax=figure.add_subplot(131, title="Linear: the exact front"))
+ParetoFrontDisplay.from_front(front, ax=figure.add_subplot(221, title="Linear: the exact front"))
 
 rows = LinearConstraint([[0, -1], [-2, 1], [2, 1]], ub=[0, 0, 4])
 quadratic = MultiobjectiveProblem(distances([-1, 2], [3, 2]), constraints=rows)
 print("Equal weights on two distances give x =", quadratic.scalarize([0.5, 0.5]).x.round(4))
 front = quadratic.pareto_front(25)
-ParetoFrontDisplay.from_front(front, ax=figure.add_subplot(132, title="Two distances"))
+ParetoFrontDisplay.from_front(front, ax=figure.add_subplot(223, title="Two distances"))
+
+ax = figure.add_subplot(224, title="Two distances: the variables", xlabel="$x_1$", ylabel="$x_2$")
+ax.fill([0, 2, 1], [0, 0, 2], facecolor="0.92", edgecolor="0.2", label="feasible set")
+ax.plot(*front.x.T, "o", markersize=4, label="Pareto minima")
+ax.legend(loc="center", bbox_to_anchor=(0.5, 0.2))
 
 front = MultiobjectiveProblem(distances([0, 0], [2, 0], [1, 2])).pareto_front(66)
-ax = figure.add_subplot(133, title="Three distances", projection="3d")
+ax = figure.add_subplot(222, title="Three distances", projection="3d")
 ParetoFrontDisplay.from_front(front, ax=ax)
 plt.show()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.colors import to_rgba
 
 from ..games import BimatrixGame, MatrixGame
 from ..optimize._typing import Array
-from ._display import Display, color, stroke
+from ._display import Display, color, scatter, stroke
 
 _SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
 
@@ -76,8 +77,8 @@ class BestResponseDisplay(Display):
                 ax.plot(*line.T, linewidth=(4, 2)[index], label=name, **stroke(index))
         for low, high in self.equilibria:
             _draw_piece(ax, low, high)
-        corners = np.unique(self.equilibria.reshape(-1, 2), axis=0)
-        ax.scatter(*corners.T, s=70, c="black", edgecolors="white", zorder=4, label="equilibria")
+        corners = np.unique([c for piece in self.equilibria for c in product(*piece.T)], axis=0)
+        scatter(ax, corners, s=70, c="black", edgecolors="white", zorder=4, label="equilibria")
         ax.set(xlim=(-0.06, 1.06), ylim=(-0.06, 1.06), aspect="equal")
         ax.set(xlabel="probability of the first row", ylabel="probability of the first column")
 

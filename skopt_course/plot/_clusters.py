@@ -6,7 +6,7 @@ from typing import Any, Self
 from matplotlib.axes import Axes
 
 from ..optimize._typing import Array
-from ._display import Display, draw_groups, draw_regions
+from ._display import Display, draw_groups, draw_regions, scatter
 from ._view import View, nodes
 
 #: With more clusters, a legend of them all would crowd out the picture.
@@ -76,7 +76,7 @@ class ClusterDisplay(Display):
     def _draw(self, ax: Axes) -> None:
         count = len(self.centers)
         names = [f"cluster {j}" if count <= _MOST_NAMED else None for j in range(count)]
-        draw_regions(ax, self.grid, self.regions)
+        draw_regions(ax, self.grid, self.regions, outlined=True)
         draw_groups(ax, self.points, self.labels, names)
-        ax.scatter(*self.centers.T, s=130, c="black", marker="X", edgecolors="w", label="centres")
+        scatter(ax, self.centers, s=130, c="black", marker="X", edgecolors="w", label="centres")
         ax.set(xlabel=self.feature_names[0], ylabel=self.feature_names[1])

@@ -15,6 +15,7 @@ from ..optimize._typing import Array
 #: From Okabe and Ito's palette for colour-blind readers, without the yellow, which is faint on
 #: white. Shapes repeat the information, and as the counts are coprime, 56 series all differ.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_OUTLINE = (0, 0, 0, 0.35)
 _MARKERS = "os^Dv<>p"
 _DASHES = ("-", "--", "-.", ":")
 #: Inches from the axes down to the legend, which leaves room for the ticks and the label.
@@ -86,17 +87,31 @@ def stroke(index: int) -> dict[str, Any]:
     return {"color": color(index), "linestyle": _DASHES[index % len(_DASHES)]}
 
 
+def scatter(ax: Axes, points: Array, **style: Any) -> None:
+    """Mark points of shape (n, 2)."""
+    ax.scatter(points[:, 0], points[:, 1], **style)
+
+
 def draw_groups(ax: Axes, points: Array, groups: Array, names: Sequence[str | None]) -> None:
     """Scatter the points, in one style for each group."""
     for index, name in enumerate(names):
-        ax.scatter(*points[groups == index].T, s=18, linewidths=0, label=name, **dots(index))
+        scatter(ax, points[groups == index], s=18, linewidths=0, label=name, **dots(index))
 
 
-def draw_regions(ax: Axes, grid: Sequence[Array], regions: Array) -> None:
+def draw_regions(ax: Axes, grid: Sequence[Array], regions: Array, outlined: bool = False) -> None:
     """Tint each cell of the grid in its group's colour, and fit the view to the grid."""
     tints = to_rgba_array(_COLORS, alpha=0.13)[regions % len(_COLORS)]
+    if outlined:
+        tints[1:][np.diff(regions, axis=0) != 0] = _OUTLINE
+        tints[:, 1:][np.diff(regions, axis=1) != 0] = _OUTLINE
     left, right, bottom, top = (float(axis[end]) for axis in grid for end in (0, -1))
-    ax.imshow(tints, extent=(left, right, bottom, top), origin="lower", aspect="auto")
+    ax.imshow(
+        tints,
+        extent=(left, right, bottom, top),
+        origin="lower",
+        aspect="auto",
+        interpolation="bilinear",
+    )
 
 
 def draw_level(ax: Axes, grid: Sequence[Array], values: Array, level: float, **style: Any) -> bool:
@@ -112,4 +127,4 @@ def circle_support(ax: Axes, points: Array) -> None:
     """Ring the support vectors, if there are any."""
     if len(points):
         ring: dict[str, Any] = {"facecolors": "none", "edgecolors": "black", "linewidths": 0.8}
-        ax.scatter(*points.T, s=75, label="support vectors", **ring)
+        scatter(ax, points, s=75, label="support vectors", **ring)

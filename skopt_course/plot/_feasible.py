@@ -19,6 +19,8 @@ _FINE, _COARSE = 400, 120
 _DIRECTIONS = 180
 #: A bounded set is shown whole if it lies within this many windows from the iterates' centre.
 _REACH = 5
+#: A polygon that is this thin for its length is a line, but for rounding.
+_FLAT = 1e-10
 _FILL, _EDGE = to_rgba("#F0E442", 0.3), "0.2"
 
 
@@ -29,7 +31,11 @@ class Polygon:
     corners: Array
 
     def draw(self, ax: Axes) -> None:
-        ax.fill(*self.corners.T, facecolor=_FILL, edgecolor=_EDGE, label="feasible set")
+        offsets = self.corners - self.corners[0]
+        if np.linalg.matrix_rank(offsets, rtol=_FLAT) == 2:
+            ax.fill(*self.corners.T, facecolor=_FILL, edgecolor=_EDGE, label="feasible set")
+        else:
+            ax.plot(*self.corners.T, color="k", linewidth=2, label="feasible set")
 
 
 @dataclass(eq=False)
@@ -104,7 +110,7 @@ class Rows:
     def shape(self, window: Array) -> Levels:
         c = self._constraints
         size = _FINE if c.is_linear.all() else _COARSE
-        grid = list(np.linspace(*window, size).T)
+        grid = list(np.linspace(window[0], window[1], size).T)
         points = nodes(grid)
         values, free = self._values(points), c.lb < c.ub
         below, above = (c.lb - points).T, (points - c.ub).T

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ..optimize._arrays import as_floats, as_vector
 from ..optimize._typing import Array
-from ._display import Display, dots, stroke
+from ._display import Display, dots, scatter, stroke
 from ._feasible import Oracle, Rows, read_set, sample
 from ._runs import read_histories
 from ._view import nodes, variable_names
@@ -90,7 +90,7 @@ class IteratesDisplay(Display):
         objective = _objective(fun, args, points[0])
         feasible = read_set(constraints, bounds, feasible_set, points[0])
         window = _window(points, feasible) if limits is None else _read_limits(limits)
-        grid = list(np.linspace(*window, _RESOLUTION).T)
+        grid = list(np.linspace(window[0], window[1], _RESOLUTION).T)
         values = sample(objective, nodes(grid), 1).reshape(_RESOLUTION, -1)
         shape = feasible.shape(window) if feasible else None
         return cls(paths=paths, grid=grid, values=values, _feasible=shape).plot(ax)
@@ -99,24 +99,32 @@ class IteratesDisplay(Display):
         for index, (name, path) in enumerate(self.paths.items()):
             ax.plot(*path.T, markersize=4, label=name, zorder=3, **stroke(index) | dots(index))
         starts, ends = (np.array([path[k] for path in self.paths.values()]) for k in (0, -1))
-        ax.scatter(*starts.T, s=60, c="white", edgecolors="black", zorder=4, label="start")
-        ax.scatter(*ends.T, s=110, c="black", marker="*", lw=0, zorder=4, label="last iterate")
-        self._draw_level_curves(ax)
-        if self._feasible:
-            self._feasible.draw(ax)
+        scatter(ax, starts, s=60, c="white", edgecolors="black", zorder=4, label="start")
+        scatter(ax, ends, s=110, c="black", marker="*", lw=0, zorder=4, label="last iterate")
         (x, y), names = self.grid, variable_names(2)
         ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]], xlabel=names[0], ylabel=names[1])
         if _is_compact(np.ptp(self.grid, axis=1)):
             ax.set_aspect("equal")
+        self._draw_level_curves(ax)
+        if self._feasible:
+            self._feasible.draw(ax)
 
     def _draw_level_curves(self, ax: Axes) -> None:
         known = self.values[np.isfinite(self.values)]
         if len(known) and np.ptp(known):
-            levels = np.unique(np.quantile(known, _ENCLOSED))
-            ax.contour(
-                *self.grid, self.values, levels, colors="0.7", linewidths=0.7, linestyles="-"
-            )
+            levels = _round_levels(np.unique(np.quantile(known, _ENCLOSED)))
+            style: dict[str, Any] = {"colors": "0.7", "linewidths": 0.7, "linestyles": "solid"}
+            curves = ax.contour(*self.grid, self.values, levels, **style)
+            ax.clabel(curves, levels[2::3], fmt="%.10g", fontsize="x-small", colors="0.4")
             ax.plot([], [], color="0.7", linewidth=0.7, label="level curves of $f$")
+
+
+def _round_levels(levels: Array) -> Array:
+    """Each level with as few digits as keep it near its place among the others."""
+    if len(levels) < 2:
+        return levels
+    digits = -np.floor(np.log10(np.gradient(levels) / 3)).astype(int)
+    return np.unique(list(map(round, levels.tolist(), digits.tolist())))
 
 
 def _objective(fun: Any, args: Any, start: Array) -> Any:
@@ -134,7 +142,7 @@ def _objective(fun: Any, args: Any, start: Array) -> Any:
 
 
 def _window(points: Array, feasible: Oracle | Rows | None) -> Array:
-    window = _around(points[np.isfinite(points).all(axis=1)])
+    window = _around(points)
     if feasible and len(extent := feasible.extent(window)):
         return _around(np.concatenate([points, extent]))
     return window

@@ -80,7 +80,7 @@ class MarginDisplay(Display):
             grid=grid,
             scores=_scores(model, rows).reshape(-1, *shape),
             regions=np.searchsorted(model.classes_, model.predict(rows)).reshape(shape),
-            class_names=[f"class {label}" for label in index],
+            class_names=[label if isinstance(label, str) else f"class {label}" for label in index],
             feature_names=view.names,
         ).plot(ax)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from matplotlib.axes import Axes
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from ..multiobjective import ParetoFront
 from ..optimize._typing import Array
@@ -13,7 +14,7 @@ from ._display import Display, color
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class ParetoFrontDisplay(Display):
-    """The values (f₁, f₂) or (f₁, f₂, f₃) of Pareto minima, and the ideal point of their minima.
+    """The values of Pareto minima: (f₁, f₂) with the ideal point, or (f₁, f₂, f₃) in space.
 
     Only an exact front has its points joined: between sampled points there may be a gap.
 
@@ -71,17 +72,23 @@ class ParetoFrontDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         if self._projection:
-            # Shading by height tells near points from far ones.
-            heights = self.points[:, 2]
-            ax.scatter(*self.points.T, c=heights, cmap="viridis", alpha=1, label="Pareto minima")
-            ax.set(zlabel=self.objective_names[2])
-            ax.set_box_aspect(None, zoom=0.88)  # The layout leaves no room for the third label.
-            ax.view_init(elev=22, azim=35)
-            ax.locator_params(nbins=4)
+            self._draw_in_space(ax)
         else:
             shape = "o-" if self.joined else "o"
             ax.plot(*self.points.T, shape, color=color(0), markersize=4, label="Pareto minima")
+            ax.plot(*self.points.min(axis=0), "*", color=color(1), ms=11, label="ideal point")
             ax.grid(color="0.92")
-        ideal = self.points.min(axis=0, keepdims=True)
-        ax.plot(*ideal.T, "*", color=color(1), markersize=11, label="ideal point")
         ax.set(xlabel=self.objective_names[0], ylabel=self.objective_names[1])
+
+    def _draw_in_space(self, ax: Any) -> None:
+        """Stems down to the floor show how far back each point lies."""
+        floor = self.points[:, 2].min()
+        stems = [[point, [*point[:2], floor]] for point in self.points]
+        ax.scatter(*self.points.T, color=color(0), depthshade=False, s=14, label="Pareto minima")
+        ax.add_collection(Line3DCollection(stems, colors="0.6", linewidths=0.5))
+        ax.set_zlabel(self.objective_names[2])
+        ax.set_box_aspect(None, zoom=0.88)  # The layout leaves no room for the third label.
+        ax.view_init(elev=25, azim=-20)
+        ax.locator_params(nbins=4)
+        for axis in ax.xaxis, ax.yaxis:
+            axis.set_rotate_label(False)

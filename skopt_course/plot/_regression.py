@@ -11,7 +11,7 @@ from sklearn.svm import SVR
 
 from ..optimize._typing import Array
 from ..regression import EpsilonSVR, NormRegression
-from ._display import Display, circle_support, color, stroke
+from ._display import Display, circle_support, color, scatter, stroke
 from ._view import View
 
 #: Points on a curve: about one for each pixel.
@@ -159,7 +159,7 @@ def _curve(view: View) -> Array:
 
 
 def _draw_data(ax: Axes, points: Array) -> None:
-    ax.scatter(*points.T, s=14, color="0.25", linewidths=0, label="data", zorder=3)
+    scatter(ax, points, s=14, color="0.25", linewidths=0, label="data", zorder=3)
 
 
 def _target_name(y: Any) -> str:
