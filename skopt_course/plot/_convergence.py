@@ -90,7 +90,9 @@ class ConvergenceDisplay(Display):
             ax.set_yscale("log")
             if (everything == 0).any():
                 ax.axhline(floor, color="0.4", linewidth=0.8, zorder=1, label="exactly 0")
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(
+            MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        )
         ax.set(xlabel="iteration $k$", ylabel=self.quantity)
         ax.grid(color="0.92")
 

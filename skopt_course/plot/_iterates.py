@@ -19,6 +19,8 @@ _RESOLUTION = 90
 _ENCLOSED = np.linspace(0.08, 0.98, 12) ** 2
 #: The room around the iterates, as a share of their range.
 _PADDING = 0.15
+#: A smaller relative move along an axis is rounding error, and no guide to its scale.
+_STILL = 1e-9
 #: Up to this ratio of its sides a window has one scale for both axes, which keeps angles true.
 _MOST_STRETCH = 10
 #: Such a window is widened to this width for each unit of height.
@@ -151,8 +153,7 @@ def _window(points: Array, feasible: Oracle | Rows | None) -> Array:
 def _around(points: Array) -> Array:
     low, high = points.min(axis=0), points.max(axis=0)
     sides = high - low
-    # Along an axis on which nothing moves, rounding errors are no guide to the scale.
-    moves = sides > 1e-9 * np.maximum(np.abs(high), sides.max())
+    moves = sides > _STILL * np.maximum(np.abs(high), sides.max())
     sides = np.where(moves, sides, sides.max() if moves.any() else np.abs(high).max() or 1.0)
     if _is_compact(sides):
         sides = (sides / _SHAPE).max() * _SHAPE

@@ -13,6 +13,8 @@ from ..optimize._typing import Array
 _RESOLUTION = 300
 #: The room around the data, as a share of its range.
 _PADDING = 0.08
+#: A row is a support vector if they differ by this share of its size: a few float32 roundings.
+_ROUNDING = 1e-6
 
 
 class View:
@@ -33,7 +35,7 @@ class View:
             raise ValueError("A precomputed kernel has no features to draw. Fit on the features.")
         if len(getattr(X, "shape", None) or np.shape(X)) != 2:
             raise ValueError(f"X must have shape (n_samples, {n_features}), not {np.shape(X)}.")
-        names = getattr(estimator, "feature_names_in_", None)
+        names: Any = getattr(estimator, "feature_names_in_", None)
         one_way = not all(hasattr(step, "inverse_transform") for step in self._steps)
         self._X = X
         if self._steps and (np.shape(X)[1] != n_features or (invertible and one_way)):
@@ -45,9 +47,9 @@ class View:
                 f"gets {width}. Fit it on {n_features}, or in a pipeline after PCA({n_features})."
             )
         self.points = check_array(_dense(self._X), dtype=float, copy=True, input_name="X")
-        self.prepared(self.points[:1])  # A step's own complaint about X is the clearest.
         names = getattr(self._X, "columns", names)
-        self.names = variable_names(n_features) if names is None else list(map(str, names))
+        named = names is not None and all(isinstance(name, str) for name in names)
+        self.names = list(map(str, names)) if named else variable_names(n_features)
 
     def prepared(self, points: Array | None = None) -> Any:
         """Points of the picture, by default the data, as the model receives them."""
@@ -77,7 +79,7 @@ class View:
         if not vectors.size:  # With a kernel function, scikit-learn keeps only their number.
             return rows if self.model.shape_fit_[0] == len(self.points) else rows[:0]
         errors = np.abs(_dense(self.prepared(self.points[rows])) - vectors)
-        rounding = 1e-5 * np.ptp(vectors, axis=0) + 1e-6 * np.abs(vectors).max(axis=0)
+        rounding = _ROUNDING * (np.ptp(vectors, axis=0) + np.abs(vectors).max(axis=0))
         return rows if (errors <= rounding).all() else rows[:0]
 
     def grid(self, *more: Array) -> list[Array]:

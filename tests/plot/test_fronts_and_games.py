@@ -70,6 +70,13 @@ def test_a_segment_of_equilibria():
     assert len(legend(display)) == 4
 
 
+def test_fractions_and_huge_payoffs():
+    A, B = [[Fraction(1, 3), 0], [0, Fraction(1, 7)]], [[1e308, -1e308], [-1e308, 1e308]]
+    display = BestResponseDisplay.from_game(BimatrixGame(payoffs=(A, B)))
+    assert_allclose(drawn(display, "equilibria"), [[0, 0], [0.5, 0.3], [1, 1]])
+    assert_allclose(drawn(display, "column player's best responses")[1], [0.5, 0])
+
+
 def test_bad_input():
     with pytest.raises(ValueError, match=r"shape \(2, 2\), not \(3, 3\)"):
         BestResponseDisplay.from_game(MatrixGame(costs=np.eye(3)))
