@@ -60,18 +60,17 @@ def _outcome(failures: int, budget: Budget, local: bool) -> tuple[Status, str]:
 
 
 def _weighted_sums(frame: Frame, corners: list[Solution], count: int) -> tuple[list[Solution], int]:
-    """Even weights on the normalized objectives, each started from the nearest one solved."""
+    """Even weights on the normalized objectives, each from the best point so far."""
     s, failures = frame.model.s, 0
     grid = simplex_points(s, count)
-    tried, solved = list(np.eye(s)), corners[:s]
+    solved = corners[:s]
     for weights in grid[grid.max(axis=1) < 1]:
         if not frame.budget.seconds_left():
             break
-        start = solved[np.abs(tried - weights).sum(axis=1).argmin()].x
+        start = solved[np.argmin(frame.normalized(np.array([p.f for p in solved])) @ weights)].x
         found = Subproblem(frame, weights).solve(start)
         found = repaired(frame, weights, found) if found.success else found
         if found.success:
-            tried.append(weights)
             solved.append(found)
         failures += not found.success
     return distinct_minima(frame, solved)[:count], failures
