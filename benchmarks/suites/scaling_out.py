@@ -22,8 +22,8 @@ ESTIMATORS = {
     "Linf": ("NormRegression", {"p": np.inf}, "value"),
     "SoftMarginSVC": ("SoftMarginSVC", {}, "label"),
     "EpsilonSVR": ("EpsilonSVR", {"kernel": "linear"}, "value"),
-    "KMeansLloyd": ("KMeansLloyd", {"random_state": 0}, None),
-    "KMedian": ("KMedian", {"random_state": 0}, None),
+    "KMeansLloyd": ("KMeansLloyd", {"random_state": 0, "refine": False}, None),
+    "KMedian": ("KMedian", {"random_state": 0, "refine": False}, None),
 }
 
 

@@ -24,7 +24,6 @@ from numpy.typing import DTypeLike
 
 from .._typing import Array
 
-
 #: Its functions are called without their first argument, which a type checker cannot know.
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 
