@@ -53,7 +53,8 @@ def spanned(frame: Frame, solutions: list[Solution]) -> Frame:
 
 def _best_of(frame: Frame, weights: Array, starts: list[Array]) -> Solution:
     """The lowest weighted sum from several starts. For a convex problem one success will do."""
-    problem, found = Subproblem(frame, weights), []
+    problem = Subproblem(frame, weights)
+    found: list[Solution] = []
     for start in starts:
         solution = problem.solve(start, persist=not any(other.success for other in found))
         if solution.result.status == Status.UNBOUNDED or frame.model.is_quadratic:

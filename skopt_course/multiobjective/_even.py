@@ -1,10 +1,11 @@
 """Even points on a front: survey it coarsely, lay targets on that picture, and aim at each."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..optimize._runtime.budget import Budget
 from ..optimize._typing import Array
 from ._layout import along_pieces, centres, farthest, shadow
 from ._subproblem import Solution
@@ -41,8 +42,8 @@ def even_front(survey: Survey, count: int, epsilon: bool) -> list[Solution]:
     """Up to ``count`` minima, evenly spaced along the front or, with ``epsilon``, in ε."""
     if len(survey.minima) == 1:
         return survey.minima
-    s = survey.frame.model.s
-    if s == 2:
+    budget = survey.frame.budget
+    if survey.frame.model.s == 2:
         _survey_curve(survey)
         chosen, targets = _plan_curve(survey, count, epsilon)
     else:
@@ -54,8 +55,10 @@ def even_front(survey: Survey, count: int, epsilon: bool) -> list[Solution]:
         if len(chosen) >= count or not survey.has_time:
             break
         blends, taken = _blends(survey, count), _normalized(survey, chosen)
-        targets = blends.at(farthest(blends.F, count - len(chosen), taken))
-    spare = farthest(survey.F, count - len(chosen), _normalized(survey, chosen))
+        targets = blends.at(farthest(blends.F, count - len(chosen), budget, taken))
+    # The survey's own points fill what is missing, even when the time is up.
+    endless = Budget.starting_now(None, None)
+    spare = farthest(survey.F, count - len(chosen), endless, _normalized(survey, chosen))
     return distinct_minima(survey.frame, chosen + [survey.minima[k] for k in spare])
 
 
@@ -147,16 +150,16 @@ def _spacing(count: int, s: int) -> float:
 def _survey_surface(survey: Survey) -> None:
     """Send rays through the whole unit box, where those that pass the front find its rim; and
     then through the holes that are left."""
-    s = survey.frame.model.s
+    s, budget = survey.frame.model.s, survey.frame.budget
     count = _RAYS * s
     box = np.random.default_rng(0).beta(0.5, 0.5, (_BLENDS * count, s))
-    for target in box[farthest(shadow(box), count, shadow(survey.F))]:
+    for target in box[farthest(shadow(box), count, budget, shadow(survey.F))]:
         distances = np.linalg.norm(shadow(survey.F - target), axis=1)
         nearest = np.argsort(distances)[:s]
         survey.aim(target, np.average(survey.x[nearest], 0, 1 / (distances[nearest] + SAME)))
     survey.tidy()
     blends = _blends(survey, count)
-    holes = blends.at(farthest(blends.F, count, survey.F))
+    holes = blends.at(farthest(blends.F, count, budget, survey.F))
     for target in zip(*_snapped(survey, holes, _SURFACE_SLACK * _spacing(count, s)), strict=True):
         survey.aim(*target)
     survey.tidy()
@@ -165,9 +168,10 @@ def _survey_surface(survey: Survey) -> None:
 def _plan_surface(survey: Survey, count: int, epsilon: bool) -> tuple[list[Solution], Targets]:
     corners = np.unique(KDTree(survey.F).query(_normalized(survey, survey.corners))[1])[:count]
     blends, measured = _blends(survey, count), _measured(epsilon)
-    even = blends.at(farthest(blends.F[:, measured], min(_EVEN_BLENDS * count, 2 * count + 2000)))
+    size, budget = min(_EVEN_BLENDS * count, 2 * count + 2000), survey.frame.budget
+    even = blends.at(farthest(blends.F[:, measured], size, budget))
     even = _snapped(survey, even, _SURFACE_SLACK * _spacing(count, survey.frame.model.s))
-    places = centres(even.F[:, measured], count - len(corners), survey.F[corners, measured])
+    places = centres(even.F[:, measured], count - len(corners), budget, survey.F[corners, measured])
     return [survey.minima[k] for k in corners], even.at(places)
 
 
@@ -179,12 +183,11 @@ def _blends(survey: Survey, count: int) -> Targets:
     picks = random.integers(reach, size=(size, s)) * (np.arange(s) > 0)
     members = neighbours[random.integers(known, size=(size, 1)), picks]
     shares = random.dirichlet(np.ones(s), size).T[:, :, None]
-    blends = Targets(
-        *(
-            sum(w * rows[k] for w, k in zip(shares, members.T, strict=True))
-            for rows in (survey.F, survey.x)
-        )
-    )
+
+    def blended(rows: Array) -> Any:
+        return sum(share * rows[k] for share, k in zip(shares, members.T, strict=True))
+
+    blends = Targets(blended(survey.F), blended(survey.x))
     if not len(misses := survey.misses()):
         return blends
     shadows = shadow(blends.F)

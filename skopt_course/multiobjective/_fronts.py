@@ -62,7 +62,7 @@ def _outcome(failures: int, budget: Budget, local: bool) -> tuple[Status, str]:
 def _weighted_sums(frame: Frame, corners: list[Solution], count: int) -> tuple[list[Solution], int]:
     """Even weights on the normalized objectives, each from the best point so far."""
     s, failures = frame.model.s, 0
-    grid = simplex_points(s, count)
+    grid = simplex_points(s, count, frame.budget)
     solved = corners[:s]
     for weights in grid[grid.max(axis=1) < 1]:
         if not frame.budget.seconds_left():

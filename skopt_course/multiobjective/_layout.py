@@ -6,38 +6,40 @@ from math import comb
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..optimize._runtime.budget import Budget
 from ..optimize._typing import Array
 
 #: Lloyd's iteration has done most of its good after this many steps.
 _LLOYD_STEPS = 15
 
 
-def simplex_points(s: int, count: int) -> Array:
+def simplex_points(s: int, count: int, budget: Budget) -> Array:
     """``count`` even weight vectors, from the coarsest lattice that has as many."""
     steps = 1
     while comb(steps + s - 1, s - 1) < count:
         steps += 1
     bars = np.array(list(combinations(range(steps + s - 1), s - 1)))
     lattice = (np.diff(bars, prepend=-1, append=steps + s - 1) - 1) / steps
-    return lattice[np.sort(farthest(lattice, count))]
+    return lattice[np.sort(farthest(lattice, count, budget))]
 
 
-def farthest(points: Array, count: int, taken: Array | None = None) -> Array:
+def farthest(points: Array, count: int, budget: Budget, taken: Array | None = None) -> Array:
     """Indices of up to ``count`` points, each the farthest from ``taken`` and those before it."""
     if taken is None or not len(taken):
         squares = np.where(np.arange(len(points)), np.finfo(float).max, np.inf)
     else:
         squares = KDTree(taken).query(points)[0] ** 2
-    chosen, columns = [], np.ascontiguousarray(points.T)
-    while len(chosen) < count and squares.max(initial=0.0) > 0:
+    chosen: list[np.intp] = []
+    columns = np.ascontiguousarray(points.T)
+    while len(chosen) < count and squares.max(initial=0.0) > 0 and budget.seconds_left():
         chosen.append(k := squares.argmax())
         squares = np.minimum(squares, ((columns - columns[:, k, None]) ** 2).sum(axis=0))
     return np.array(chosen, dtype=int)
 
 
-def centres(cloud: Array, count: int, fixed: Array) -> Array:
+def centres(cloud: Array, count: int, budget: Budget, fixed: Array) -> Array:
     """Indices of up to ``count`` points that, with ``fixed``, stand evenly for a uniform cloud."""
-    moving = cloud[farthest(cloud, count, fixed)]
+    moving = cloud[farthest(cloud, count, budget, fixed)]
     for _ in range(_LLOYD_STEPS if len(moving) else 0):
         owners = KDTree(np.concatenate([moving, fixed])).query(cloud)[1]
         sizes = np.bincount(owners, minlength=len(moving))[: len(moving), None]

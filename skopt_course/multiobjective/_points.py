@@ -68,4 +68,4 @@ def undominated(points: Array, weak: bool = False, tol: float = 0.0) -> Array:
     others = points.T[:, :, None]
     better = others < columns - tol
     beats = better.all(axis=0) if weak else better.any(axis=0) & (others <= columns).all(axis=0)
-    return ~beats.any(axis=0)
+    return np.logical_not(beats.any(axis=0))

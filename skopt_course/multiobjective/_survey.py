@@ -1,5 +1,7 @@
 """What is known of a front so far: the minima found, and the rays that met none."""
 
+from itertools import takewhile
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -29,6 +31,10 @@ def distinct_minima(frame: Frame, solutions: list[Solution]) -> list[Solution]:
 class Survey:
     """Aims subproblems at the front, and keeps what they find."""
 
+    #: The variables and the normalized objectives of ``minima``, a row each.
+    x: Array
+    F: Array
+
     def __init__(self, frame: Frame, corners: list[Solution]) -> None:
         self.frame, self.corners = frame, corners
         self.minima: list[Solution] = []
@@ -53,9 +59,11 @@ class Survey:
         self._keep(sorted(minima, key=lambda solution: tuple(solution.f)))
 
     def evaluate(self, points: Array) -> Array:
-        """F at each of the points; NaN where it is not defined."""
+        """F at each of the points; NaN where it is not defined, or the time was up."""
+        f = np.full((len(points), self.F.shape[1]), np.nan)
         with np.errstate(all="ignore"):
-            f = np.reshape([self.frame.model.f.values(x) for x in points], (-1, self.F.shape[1]))
+            for k, x in enumerate(takewhile(lambda _: self.has_time, points)):
+                f[k] = self.frame.model.f.values(x)
         return self.frame.normalized(np.where(np.isfinite(f), f, np.nan))
 
     def misses(self) -> Array:

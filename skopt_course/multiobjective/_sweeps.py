@@ -15,7 +15,7 @@ _BLOCK = 256
 
 def sweep(points: Array, weak: bool) -> Array:
     """The mask of the minima or weak minima of at least two objectives."""
-    rows, columns = _screen(np.require(points, requirements="CW"))
+    rows, columns = _screen(np.require(points, requirements=["C", "W"]))
     columns = columns[:, : len(rows)]
     found = np.zeros(len(rows), dtype=bool)
     if len(columns) == 2:
