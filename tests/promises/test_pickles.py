@@ -1,0 +1,37 @@
+import pickle
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+import skopt_course
+from tests.promises.pickles import FOLDER, cases, outputs, path
+
+
+@pytest.mark.parametrize(
+    "file",
+    sorted(FOLDER.glob("format-*/*.pkl")),
+    ids=lambda file: f"{file.parent.name}-{file.stem}",
+)
+def test_a_released_pickle_loads_and_predicts_the_same(file):
+    model, X, expected, attributes = pickle.loads(file.read_bytes())
+    found = outputs(model, X)
+    for method, values in expected.items():
+        if values.dtype.kind == "f":
+            tolerance = 1e-5 if values.itemsize == 4 else 1e-10
+            assert_allclose(found[method], values, rtol=tolerance, atol=tolerance)
+        else:
+            assert_array_equal(found[method], values)
+    assert all(hasattr(model, name) for name in attributes)
+    assert clone(model).get_params() == model.get_params()
+
+
+@pytest.mark.parametrize("name", cases())
+def test_the_fitted_state_changes_only_with_the_format_version(name):
+    model, X, y = cases()[name]
+    saved = pickle.loads(path(name).read_bytes())[0]
+    assert vars(model.fit(X, y)).keys() == vars(saved).keys()
+
+
+def test_every_estimator_has_a_pickle():
+    assert {type(model).__name__ for model, _, _ in cases().values()} == set(skopt_course.__all__)
