@@ -60,7 +60,7 @@ class Chunks:
     def of(
         cls, estimator: BaseEstimator, X: Any, y: Any, sample_weight: Any, *, reset: bool = True
     ) -> "Chunks":
-        """Check the arguments of ``fit`` where they live, and with ``reset`` record the features."""
+        """Check the arguments of ``fit`` where they live; ``reset`` records the features."""
         example = example_row(X)
         needs_y = estimator.__sklearn_tags__().target_tags.required
         if needs_y and y is None:

@@ -84,7 +84,7 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         weights = check_weights(sample_weight, X.shape[0])
         progress = Progress(self, X)
         partition = self._fit_blocks(LocalBlocks([(X, None, weights)]), X, progress.budget)
-        self.labels_ = nearest(X, self.cluster_centers_, self._p)[0]
+        self.labels_: Any = nearest(X, self.cluster_centers_, self._p)[0]
         progress.finish(f"{partition.status}, cost {self.inertia_:.6g}")
         return self
 

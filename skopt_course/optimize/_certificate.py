@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ._result import Status
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Certificate:
     """Bounds on the optimum, recomputed in float64 at the returned model.
 
@@ -52,7 +52,7 @@ class Certificate:
         size = max(abs(self.primal_objective), abs(self.dual_objective))
         return abs(self.primal_objective - self.dual_objective) / size if size else 0.0
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         figures = (
             f"{self.status} ({self.solver}): primal {self.primal_objective:.9g}, "
             f"dual {self.dual_objective:.9g}, relative gap {self.relative_gap:.1e}, "

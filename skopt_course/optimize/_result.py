@@ -31,7 +31,7 @@ class Status(StrEnum):
     STOPPED_BY_CALLBACK = "stopped by callback"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Multipliers:
     """Lagrange multipliers of min f(x) with g(x) ≤ 0, h(x) = 0 and lb ≤ x ≤ ub.
 
@@ -55,6 +55,9 @@ class Multipliers:
     equality: Array
     lower: Array
     upper: Array
+
+    def __repr__(self) -> str:
+        return aligned({name: part for name, part in vars(self).items() if part.size})
 
 
 class Result(OptimizeResult):
@@ -97,11 +100,13 @@ class Result(OptimizeResult):
 
     def __repr__(self) -> str:
         first = [name for name in ("status", "success", "message", "fun", "x") if name in self]
-        names = first + [name for name in self if name not in first]
-        return _aligned({name: self[name] for name in names}) or "Result()"
+        rest = sorted((name for name in self if name not in first), key="history".__eq__)
+        names = first + rest
+        return aligned({name: self[name] for name in names}) or "Result()"
 
 
-def _aligned(fields: dict[str, Any]) -> str:
+def aligned(fields: dict[str, Any]) -> str:
+    """A line or more for each field, with the colons in one column."""
     width = max(map(len, fields), default=0)
     indent = "\n" + " " * (width + 2)
     return "\n".join(
@@ -110,8 +115,6 @@ def _aligned(fields: dict[str, Any]) -> str:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, Multipliers):
-        return _aligned({name: part for name, part in vars(value).items() if part.size})
     if isinstance(value, np.ndarray):
         return np.array2string(value, threshold=_PRINTED_ENTRIES)
     return f"{value:.10g}" if isinstance(value, float) else str(value)

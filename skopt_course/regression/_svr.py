@@ -174,7 +174,7 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         problem = tube.problem(float(self.C), epsilon)
         solution = solve_scattered(problem, self._settings(progress.budget))
         self._judge(solution.certificate.status, tube.spread())
-        vars(self).update(tube.attributes(solution, epsilon))
+        self.__dict__.update(tube.attributes(solution, epsilon))
         self._compares_objects, self.gamma_, self.shape_fit_ = False, 1.0, chunks.shape
         self.coef_ = solution.coef[None]
         self._store_outcome(solution)
@@ -193,13 +193,13 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         """Object to a tube that is too narrow to exist, or so wide that it says nothing."""
         if status == Status.INFEASIBLE:
             raise NoTubeError(
-                f"No tube of half-width epsilon={self.epsilon} holds every target, and C=inf allows "
-                "no slack. Raise epsilon or use a finite C."
+                f"No tube of half-width epsilon={self.epsilon} holds every target, and C=inf "
+                "allows no slack. Raise epsilon or use a finite C."
             )
         if 0 < spread <= 2 * self.epsilon:
             warn(
-                f"epsilon={self.epsilon} covers all of y, whose range is {spread:.3g}, so the model "
-                "is a constant. Lower epsilon or scale y.",
+                f"epsilon={self.epsilon} covers all of y, whose range is {spread:.3g}, so the "
+                "model is a constant. Lower epsilon or scale y.",
                 WideTubeWarning,
             )
 

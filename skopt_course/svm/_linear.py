@@ -333,7 +333,7 @@ class SoftMarginSVC(_LinearSVC):
             solutions.append(solve_scattered(problems.problem(pair, float(self.C)), settings))
             require_separable(solutions[-1].certificate)
             progress.task_done()
-        vars(self).update(problems.attributes(solutions))
+        self.__dict__.update(problems.attributes(solutions))
         self.class_weight_ = problems.labels.class_weight
         self._store_coefficients(solutions)
         self._store_outcome(problems.labels, solutions)

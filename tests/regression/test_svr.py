@@ -66,7 +66,6 @@ def test_is_the_model_of_svr_in_its_layout(kernel, layout, n):
         {"kernel": "rbf", "C": np.inf, "epsilon": 0.4},
         {"kernel": rbf_kernel},
     ],
-    ids=str,
 )
 def test_all_solvers_reach_the_same_optimum(form):
     X, y = data(60)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
 from .._objective import Objective, read_start
+from .._result import aligned
 from .._runtime.memory import require_memory
 from .._typing import Array
 from ..constrained.kkt import steepest_descent
@@ -19,7 +20,7 @@ from .sets import describe
 _DENSE_BYTES = 64
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Classification:
     """What `classify_point` found.
 
@@ -48,6 +49,10 @@ class Classification:
     def is_minimum(self) -> bool:
         """Whether the sufficient condition shows x to be a strict local minimum."""
         return self.kind == "local minimum"
+
+    def __repr__(self) -> str:
+        shown = ["kind", "first_order", "second_order", "direction"]
+        return aligned({name: v for name in shown if (v := getattr(self, name)) is not None})
 
     def __str__(self) -> str:
         return self.kind

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import as_vector
 from .._objective import Objective, read_start
-from .._result import Multipliers
+from .._result import Multipliers, aligned
 from .._typing import Array
 from ..constrained import find_interior_point
 from ..constrained.constraints import Constraints
@@ -22,7 +22,7 @@ _DEPENDENT = 1e-7
 _MOST_ENTRIES = 4_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class KKTCheck:
     """What `check_kkt` found. It is true if the conditions hold.
 
@@ -53,6 +53,13 @@ class KKTCheck:
 
     def __bool__(self) -> bool:
         return self.satisfied
+
+    def __repr__(self) -> str:
+        shown = ["active", "active_lower", "active_upper", "qualifications"]
+        details = {name: value for name in shown if len(value := getattr(self, name))}
+        if self.satisfied and repr(self.multipliers):
+            details["multipliers"] = self.multipliers
+        return f"{self}\n{aligned(details)}".rstrip()
 
     def __str__(self) -> str:
         if not self.feasible:

@@ -1,6 +1,6 @@
 """Lagrangian duality: lower bounds on the optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -124,9 +124,9 @@ class WolfeDual:
     b: Array
     lb: Array
     #: x = -(offset + slopes·y) + directions·v, where v multiplies the dual's equations.
-    _offset: Array
-    _slopes: Array
-    _directions: Array
+    _offset: Array = field(repr=False)
+    _slopes: Array = field(repr=False)
+    _directions: Array = field(repr=False)
 
     def primal(self, y: Any) -> Array:
         """An x that minimizes the Lagrangian at y. It is the only one if P is definite."""
