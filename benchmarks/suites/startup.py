@@ -1,4 +1,4 @@
-"""What the first fit of a process costs beyond a warm one: compiling, or loading the cache."""
+"""What a process pays once: the import, and compiling or loading the cache in its first fit."""
 
 import os
 import subprocess
@@ -8,24 +8,38 @@ from tempfile import TemporaryDirectory
 
 from ..table import OURS, Contender, Figures, Row, Table, own_figure
 
-#: The estimator and the shape of its data, chosen so that each row takes another solver.
+#: The estimator and its rows, columns and classes, chosen so that each row takes another solver.
 PROBLEMS = {
-    "kernel-narrow": ("KernelSVC", 2_000, 10),
-    "kernel-wide": ("KernelSVC", 4_000, 300),
-    "linear": ("SoftMarginSVC", 5_000, 20),
+    "kernel-narrow": ("KernelSVC", 2_000, 10, 2),
+    "kernel-classes": ("KernelSVC", 2_000, 10, 8),
+    "kernel-wide": ("KernelSVC", 4_000, 300, 2),
+    "linear": ("SoftMarginSVC", 5_000, 20, 2),
+    "k-means": ("KMeansLloyd", 20_000, 10, 8),
+    "k-median": ("KMedian", 20_000, 10, 8),
 }
 PROGRAM = """
 import sys, time
 import skopt_course
 from sklearn.datasets import make_classification
 
-name, n_rows, n_columns = sys.argv[1:]
-X, y = make_classification(int(n_rows), int(n_columns), random_state=0)
+name, (n, d, k) = sys.argv[1], map(int, sys.argv[2:])
+X, y = make_classification(n, d, n_informative=4, n_classes=k, random_state=0)
 for _ in range(2):
     start = time.perf_counter()
     getattr(skopt_course, name)().fit(X, y)
     print(time.perf_counter() - start)
 """
+IMPORT = """
+import time, sklearn.svm
+start = time.perf_counter()
+import skopt_course
+print(time.perf_counter() - start)
+"""
+
+
+def import_seconds(runs: int) -> Figures:
+    command = [sys.executable, "-c", IMPORT]
+    return {"import s": min(float(subprocess.check_output(command)) for _ in range(runs))}
 
 
 def extra_seconds(name: str, cache: str) -> float:
@@ -43,5 +57,11 @@ def two_processes(name: str) -> Figures:
 def tables(quick: bool) -> list[Table]:
     names = ["kernel-narrow"] if quick else PROBLEMS
     rows = [Row(name, [Contender(OURS, partial(two_processes, name))]) for name in names]
-    targets = [own_figure("first process s", at_most=10), own_figure("later process s", at_most=1)]
-    return [Table("Start-up: the first fit's time beyond a warm fit", rows, targets)]
+    rows.append(Row("import", [Contender(OURS, partial(import_seconds, 1 if quick else 5))]))
+    targets = [
+        own_figure("first process s", at_most=10),
+        own_figure("later process s", at_most=1),
+        own_figure("import s", at_most=0.3),
+    ]
+    title = "Start-up: the first fit beyond a warm one, and the import beyond sklearn.svm's"
+    return [Table(title, rows, targets)]
