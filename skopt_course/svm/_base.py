@@ -35,8 +35,10 @@ Answer = TypeVar("Answer")
 _VALUES_AT_ONCE = 2**18
 #: With very many classes, smaller chunks would spend their time preparing the support vectors.
 _FEWEST_ROWS = 16
-#: Small pairs go to a worker together: up to this many rows, but in enough batches for all threads.
-_BATCH_ROWS, _FEWEST_BATCHES = 6000, 4
+#: Small pairs go to a worker together, which saves time under the GIL. A batch aims at the first
+#: of these numbers of rows, or at the second if that still leaves many batches for the threads.
+_BATCH_ROWS, _MOST_BATCH_ROWS = 6000, 24_000
+_FEWEST_BATCHES, _MANY_BATCHES = 4, 24
 
 
 def solve_pairs(
@@ -116,7 +118,11 @@ class OneVsOneSVC(ScoreMixin, ClassifierMixin, Estimator, ABC):
     ) -> list[Answer]:
         """Have the workers run ``task`` on batches of the items, each about the size of a pair."""
         n_rows = max(len(pair.rows) for pair in classes.pairs)
-        size = max(min(_BATCH_ROWS // n_rows, -(-len(items) // _FEWEST_BATCHES)), 1)
+        size = max(
+            min(_BATCH_ROWS // n_rows, -(-len(items) // _FEWEST_BATCHES)),
+            min(_MOST_BATCH_ROWS // n_rows, len(items) // _MANY_BATCHES),
+            1,
+        )
         batches = [items[part] for part in spans(len(items), size)]
         shares = min(self._cache_shares(n_rows), len(batches))
         workers = Workers(self.n_jobs, len(batches), at_most=shares)

@@ -56,8 +56,8 @@ class Labels:
     @classmethod
     def of(cls, y: Array, sample_weight: Array, class_weight: Any) -> "Labels":
         """Find the classes, and their factors on C."""
-        labels, codes = np.unique(y, return_inverse=True)
-        totals = np.bincount(codes, sample_weight)
+        labels = np.unique(y)
+        totals = np.bincount(labels.searchsorted(y), sample_weight)
         factors = _class_factors(class_weight, labels, totals)
         present = np.flatnonzero(factors * totals)
         if len(present) < 2:
@@ -81,9 +81,14 @@ class Classes(Labels):
     @classmethod
     def of(cls, y: Array, sample_weight: Any, class_weight: Any = None) -> "Classes":
         """Check the labels and both kinds of weight, and form the pairs."""
-        check_classification_targets(y)
+        are_labels = y.dtype.kind in "biuU"  # Then the check, which is slow, could only warn.
+        if not are_labels:
+            check_classification_targets(y)
         sample_weight = check_weights(sample_weight, len(y))
-        return cls.among(Labels.of(y, sample_weight, class_weight), y, sample_weight)
+        known = Labels.of(y, sample_weight, class_weight)
+        if are_labels and 2 * len(known.labels) > len(y):
+            check_classification_targets(y)
+        return cls.among(known, y, sample_weight)
 
     @classmethod
     def among(cls, known: Labels, y: Array, sample_weight: Array) -> "Classes":

@@ -80,8 +80,8 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
     random_state : int or RandomState, optional
         Chooses the folds for ``probability``. By default they depend on the data alone.
     solver : str, default="auto"
-        ``"auto"``, ``"smo"``, ``"osqp"`` or another qpsolvers back end; with the linear kernel
-        also ``"interior-point"``.
+        ``"auto"``, ``"smo"``, ``"interior-point"``, ``"osqp"`` or another qpsolvers back end.
+        Only SMO takes a kernel that is not positive semidefinite.
     warm_start : bool, default=False
         Whether to start from the last fit's multipliers, matched to the rows by position.
     max_time : float, optional

@@ -68,9 +68,9 @@ class Points(NamedTuple):
         if sparse.issparse(X):
             values, starts, features = X.data, X.indptr, X.indices
         elif find_zeros and np.mean(X[:: len(X) // _SAMPLE + 1] != 0) < _SPARSE_SHARE:
-            entries = np.flatnonzero(X != 0)
-            starts = entries.searchsorted(np.arange(len(X) + 1) * X.shape[1])
-            values, features = X.ravel()[entries], entries % X.shape[1]
+            entries, row_starts = np.flatnonzero(X != 0), np.arange(len(X) + 1) * X.shape[1]
+            starts = entries.searchsorted(row_starts)
+            values, features = X.take(entries), entries - row_starts[:-1].repeat(np.diff(starts))
         else:
             values, starts, features = X.ravel(), np.empty(0), np.empty(0)
         terms = formula.constant + formula.curvature * squared_norms(X)

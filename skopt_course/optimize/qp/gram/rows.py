@@ -72,6 +72,14 @@ class RowCache:
             total += self._gram.product(columns[surplus], weights[surplus], dtype)
         return total
 
+    def copy_block(self, positions: Array, out: Array) -> Array:
+        """Copy the cached rows of K[positions][:, positions] to the top of ``out``; say which."""
+        known = np.flatnonzero(self._slot_of[positions] >= 0)
+        for line, slot in enumerate(self._slot_of[positions[known]]):
+            self._rows[slot].take(positions, out=out[line, : len(positions)], mode="clip")
+        out[: len(known), len(positions) :] = 0
+        return known
+
     def _admit(self, new: Array) -> Array:
         """Compute these rows in place of the least recently used, and return their slots."""
         slots = self._last_use.argsort(kind="stable")[: len(new)]

@@ -16,8 +16,6 @@ from .points import POLYNOMIAL, RBF, TABLE, Formula, Points
 
 #: Centres in a tile: 12 kB at most, beside the panel in a 32 kB cache.
 TILE = 48
-#: Features transposed at a time, so that the lines being written stay in the cache.
-_STRIP = 32
 _STREAMS = 8
 
 
@@ -35,11 +33,15 @@ def pack(points: Points, rows: Array, panel: Array) -> None:
             for entry in range(starts[rows[lane]], starts[rows[lane] + 1]):
                 panel[features[entry], lane] = values[entry]
     if not points.is_sparse:
-        for first in range(0, d, _STRIP):
-            for lane in range(len(rows)):
-                start = uint64(rows[lane] * d)
-                for k in range(uint64(first), uint64(min(first + _STRIP, d))):
-                    panel[k, uint64(lane)] = values[start + k]
+        # Four whole rows at a time: many more streams would defeat the processor's prefetching.
+        last = len(rows) - 1
+        for lane in range(0, len(rows), 4):
+            a0, a1 = uint64(rows[lane] * d), uint64(rows[min(lane + 1, last)] * d)
+            a2, a3 = uint64(rows[min(lane + 2, last)] * d), uint64(rows[min(lane + 3, last)] * d)
+            for k in range(uint64(d)):
+                x0, x1, x2, x3 = values[a0 + k], values[a1 + k], values[a2 + k], values[a3 + k]
+                panel[k, uint64(lane)], panel[k, uint64(lane + 1)] = x0, x1
+                panel[k, uint64(lane + 2)], panel[k, uint64(lane + 3)] = x2, x3
 
 
 @compiled_in_place

@@ -1,6 +1,7 @@
 """A problem small enough for its kernel matrix to be kept, laid out for the compiled loop."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,10 +34,16 @@ class Subproblem:
     """The dual over all of ``problem``'s rows, from ``beta``, where t - Kβ is ``residual``.
 
     A constant may be taken off ``residual``, and should be: small numbers keep more digits.
+    ``prefill`` may write some rows of K to the top of its argument, and returns their numbers.
     """
 
     def __init__(
-        self, problem: SupportVectorProblem, beta: Array, residual: Array, dtype: DTypeLike
+        self,
+        problem: SupportVectorProblem,
+        beta: Array,
+        residual: Array,
+        dtype: DTypeLike,
+        prefill: Callable[[Array], Array] | None = None,
     ) -> None:
         gram, n = problem.gram, len(beta)
         m, w = padded(n, dtype), lanes(dtype)
@@ -50,6 +57,9 @@ class Subproblem:
             panels = aligned((m // w, gram.n_features + 1, w), dtype)
             pack_panels(points, gram.rows, panels)
             slots = np.full(n, -1)
+            if prefill:
+                known = prefill(K)
+                slots[known], state[WANTED, known] = np.arange(len(known)), -np.inf
         else:  # All rows are written now, so the loop never looks at the points.
             formula = Formula.of(Kernel())
             points = Points.of(np.ones((1, 1)), formula).astype(dtype)

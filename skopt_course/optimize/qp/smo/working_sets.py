@@ -5,6 +5,7 @@ plain SMO would pass over all rows on one thread after every step.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -73,7 +74,8 @@ def descend(
 
         work = _working_set(rising, falling, moved, size)
         centred = residual[work] - (high + low) / 2
-        subproblem = Subproblem(problem.take(work), beta[work], centred, dtype)
+        prefill = partial(cache.copy_block, work) if cache else None
+        subproblem = Subproblem(problem.take(work), beta[work], centred, dtype, prefill)
         goal = tol if len(work) == len(beta) else max(tol / 2, _PROGRESS * (high - low))
         if not run.solve(subproblem, goal, _STEPS_PER_ROW * size):
             return

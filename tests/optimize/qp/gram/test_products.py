@@ -79,3 +79,8 @@ def test_the_row_cache_gives_the_same_products_at_any_size(precomputed, capacity
         expected = K[np.ix_(chosen, chosen[columns])] @ weights
         np.testing.assert_allclose(cache.product(columns, weights), expected, atol=1e-5)
     assert cache.overflowed == (capacity < 70)
+    positions, block = np.arange(0, 140, 2), np.full((70, 128), np.nan, np.float32)
+    known = cache.copy_block(positions, block)
+    assert len(known) > 0 or capacity == 1
+    expected = np.pad(K[np.ix_(chosen[positions[known]], chosen[positions])], [(0, 0), (0, 58)])
+    np.testing.assert_allclose(block[: len(known)], expected, atol=1e-6)
