@@ -10,7 +10,7 @@ _SAMPLE = 1024
 #: The scan of four or more objectives returns to Python after this many points, for Ctrl-C.
 _BATCH = 512
 #: It compares this many minima at once: enough for SIMD, and few enough to stop early.
-_BLOCK = 256
+_BLOCK = 512
 
 
 def sweep(points: Array, weak: bool) -> Array:
@@ -138,7 +138,9 @@ def _sweep_three(ranks: Array, order: Array, weak: bool, found: Array) -> None:
 
 def _scan(ranks: Array, order: Array, weak: bool, found: Array) -> None:
     """Compare each point with the minima so far."""
-    minima, count, flags = np.empty_like(ranks), 0, np.empty(_BLOCK, dtype=np.int32)
+    if len(order) <= np.iinfo(np.int16).max:  # Twice as many fit in a register.
+        ranks = ranks.astype(np.int16)
+    minima, count, flags = np.empty_like(ranks), 0, np.empty(_BLOCK, dtype=ranks.dtype)
     for start in range(0, len(order), _BATCH):
         count = _scan_batch(ranks, order, start, weak, found, minima, count, flags)
 
@@ -174,12 +176,12 @@ def _is_beaten(ranks: Array, i: int, weak: bool, minima: Array, count: int, flag
         for k in range(size):
             flags[k] = 0
         for j in range(1 - weak, len(ranks)):
-            limit, block = np.int32(ranks[j, i] - weak), minima[j, start : start + size]
+            limit, block = flags.dtype.type(ranks[j, i] - weak), minima[j, start : start + size]
             for k in range(size):
                 flags[k] |= limit - block[k]
-        worse = np.int32(-1)
+        worse = flags.dtype.type(-1)
         for k in range(size):
-            worse = np.int32(worse & flags[k])
+            worse = flags.dtype.type(worse & flags[k])
         if worse >= 0:
             return True
     return False
