@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from joblib.externals.loky import get_reusable_executor
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
@@ -28,6 +29,8 @@ def grid_search(quick: bool, name: str, n_jobs: int | None = None) -> Figures:
     pipeline = Pipeline([("scale", StandardScaler()), ("svm", build(CLASSIFIERS[name]))])
     search = GridSearchCV(pipeline, QUICK_GRID if quick else GRID, n_jobs=n_jobs)
     run = measure(lambda: search.fit(X, y).score(X_test, y_test), quick=quick, least_runs=2)
+    if n_jobs == 2:  # Or this process would wait five minutes for its idle workers to leave.
+        get_reusable_executor(reuse=True).shutdown()
     return {"seconds": run.seconds, "accuracy": run.result}
 
 
