@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._differences import EPSILON
 from .._loop import Run
 from .._result import Result
 from .._runtime.memory import require_memory
@@ -132,19 +133,23 @@ class FullMemory(Direction):
 
 
 class LimitedMemory(Direction):
-    """BFGS from the latest steps alone, applied to the gradient by the two-loop recursion."""
+    """BFGS from the latest steps alone, applied to the gradient by the two-loop recursion.
+
+    The recursion starts from a diagonal matrix, which learns the scale of each variable from all
+    steps so far (Gilbert and Lemaréchal's update).
+    """
 
     def __init__(self, memory: int) -> None:
         self.pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
+        #: The diagonal estimate of the Hessian.
+        self.B: Any = 1.0
 
     def at(self, point: Point) -> Array:
         d, alphas = -point.gradient, []
         for s, y, rho in reversed(self.pairs):
             alphas.append(rho * (s @ d))
             d -= alphas[-1] * y
-        if self.pairs:
-            _, y, rho = self.pairs[-1]
-            d /= rho * (y @ y)
+        d /= self.B
         for s, y, rho in self.pairs:
             d += (alphas.pop() - rho * (y @ d)) * s
         return d
@@ -156,8 +161,12 @@ class LimitedMemory(Direction):
         s, y = secant(old, new)
         if (curvature := s @ y) > 0:
             self.pairs.append((s, y, 1 / curvature))
+            B = self.B * (y @ (y / self.B) / curvature)  # Scaled so that y'B⁻¹y = s'y.
+            shares = B * s * s
+            self.B = B * np.maximum(1 - shares / shares.sum(), EPSILON) + y * (y / curvature)
 
     def restart(self) -> bool:
         had_pairs = bool(self.pairs)
         self.pairs.clear()
+        self.B = 1.0
         return had_pairs

@@ -211,3 +211,11 @@ def test_random_quadratics(seed, n, name):
 def test_existence_and_uniqueness(form, Q, c, exists, unique):
     f = Quadratic(form(Q), c)
     assert (f.has_minimum(), f.has_unique_minimum()) == (exists, unique)
+
+
+def test_limited_memory_learns_the_scale_of_each_variable():
+    curvatures = np.logspace(0, 8, 100)
+    f = Quadratic(np.diag(curvatures), -np.sqrt(curvatures))
+    result = quasi_newton(f, np.zeros(100), update="lbfgs", max_iter=500)
+    assert result.success
+    np.testing.assert_allclose(result.x, curvatures**-0.5, atol=1e-5)
