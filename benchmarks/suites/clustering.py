@@ -65,7 +65,7 @@ def per_iteration(descend: Descent, metric: str, name: str, quick: bool) -> Figu
     X = points(name)
     start = X[np.random.default_rng(0).choice(len(X), CLUSTERS[name], replace=False)]
     descend(X[:4_000], start)
-    run = measure(lambda: descend(X, start), quick=True, least_runs=1 if quick else 2)
+    run = measure(lambda: descend(X, start), quick=quick, least_runs=1 if quick else 2)
     n_iter, centres = run.result
     cost = cdist(X, centres, metric).min(axis=1).sum()
     return {"ms / iteration": 1e3 * run.seconds / n_iter, "iterations": n_iter, "cost": cost}

@@ -84,7 +84,12 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         weights = check_weights(sample_weight, X.shape[0])
         progress = Progress(self, X)
         partition = self._fit_blocks(LocalBlocks([(X, None, weights)]), X, progress.budget)
-        self.labels_: Any = nearest(X, self.cluster_centers_, self._p)[0]
+        has_all_labels = partition.states is not None and weights.all()
+        self.labels_: Any = (
+            partition.states[0].labels
+            if has_all_labels
+            else nearest(X, self.cluster_centers_, self._p)[0]
+        )
         progress.finish(f"{partition.status}, cost {self.inertia_:.6g}")
         return self
 

@@ -15,6 +15,8 @@ from numba.extending import models, register_model
 from .._runtime.simd import Vector, intrinsic
 
 QUAD = 4
+#: Entries are fetched this far ahead of their use, which the processor does not do by itself.
+AHEAD = 256
 _DOUBLES = ir.VectorType(ir.DoubleType(), QUAD)
 
 
@@ -96,6 +98,18 @@ def load_some(typing: Any, array: Any, position: Any, count: Any) -> Any:
         return loaded if four == _DOUBLES else builder.fpext(loaded, _DOUBLES)
 
     return Quad()(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, position: Any) -> Any:
+    """Start fetching an entry into the cache. The position may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, _ = _address(context, builder, array, *values)
+        reading, keep_near, is_data = map(ir.IntType(32), (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, keep_near, is_data)
+
+    return types.void(array, types.intp), generate
 
 
 @intrinsic

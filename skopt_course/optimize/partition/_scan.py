@@ -26,12 +26,14 @@ from .._runtime.simd import (
 )
 from .._typing import Array
 from ._lanewise import (
+    AHEAD,
     QUAD,
     add_quad,
     lane_sum,
     load_quad,
     load_some,
     magnitude,
+    prefetch,
     square_root,
     store_transposed,
     zero_quad,
@@ -245,12 +247,14 @@ def _enter(
         if p == 2:
             weight = sign * weights[row]
             for f in range(0, d, QUAD):
+                prefetch(X, start + f + AHEAD)
                 x = load_some(X, start + f, d - f)
                 step = x - load_quad(centres, own + f)
                 total += step * step
                 add_quad(sums, own + f, (x - load_quad(anchors, own + f)) * weight)
         else:
             for f in range(0, d, QUAD):
+                prefetch(X, start + f + AHEAD)
                 total += magnitude(load_some(X, start + f, d - f) - load_quad(centres, own + f))
         distances[row] = lane_sum(total)
 

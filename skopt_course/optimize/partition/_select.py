@@ -7,7 +7,7 @@ from numba import uint64
 from .._runtime.jit import compiled_in_place
 from .._runtime.simd import where_greater
 from .._typing import Array
-from ._lanewise import QUAD, add_quad, load_some
+from ._lanewise import AHEAD, QUAD, add_quad, load_some, prefetch
 
 #: A pivot is the outermost of at most this many values.
 _MOST_DRAWS = 32
@@ -90,16 +90,19 @@ def medians(
     and only on the side where the median lies.
     """
     d = X.shape[1]
+    rows_ahead = 1 + AHEAD // max(d, 2 * QUAD)
     below, above, values, shares = scratch[0], scratch[1], scratch[2], scratch[3]
     for j in clusters:
         members, guess = order[ends[j - 1] if j else 0 : ends[j]], lower[j]
         total = 0.0
         for f in range(d):
             below[f] = above[f] = 0.0
-        for i in members:
+        for m in range(len(members)):
+            i, later = members[m], members[min(m + rows_ahead, len(members) - 1)]
             weight = weights[uint64(i)]
             total += weight
             for f in range(0, d, QUAD):
+                prefetch(X, later * d + f)
                 x, middle = load_some(X, i * d + f, d - f), load_some(guess, f, d - f)
                 add_quad(below, f, where_greater(middle, x, weight, 0))
                 add_quad(above, f, where_greater(x, middle, weight, 0))

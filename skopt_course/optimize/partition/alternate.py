@@ -57,6 +57,8 @@ class Partition:
     costs: list[float]
     #: ``STATIONARY``, or the limit that ended the descent.
     status: Status
+    #: The blocks' last `Assignment`s, if they were asked for.
+    states: States = None
 
     @property
     def cost(self) -> float:
@@ -70,6 +72,7 @@ def descend(
     *,
     least_shift: float = 0.0,
     least_gain: float = -math.inf,
+    keep_states: bool = False,
 ) -> Partition:
     """Alternate until no row changes its cluster.
 
@@ -91,7 +94,7 @@ def descend(
         has_settled = not changed.any() or ((is_slow or gain < least_gain) and tally.sizes.all())
         if has_settled and not has_jumped and status != Status.STOPPED_BY_CALLBACK:
             status = Status.STATIONARY
-    return Partition(centres, tally.sizes, costs, status)
+    return Partition(centres, tally.sizes, costs, status, states if keep_states else None)
 
 
 def _move_centres(

@@ -15,6 +15,8 @@ from .rows import Rows, dense, is_tiny, prepare
 
 #: A thread's task is about this many operations, so that waking the thread pays.
 _TASK_WORK = 2**23
+#: With less work than this many tasks, about a millisecond, the threads mostly wait for each other.
+_LEAST_TASKS = 4
 #: What a row costs beside its features, and a feature beside its centres, in such operations.
 _ROW_OVERHEAD, _FEATURE_OVERHEAD = 6, 16
 #: Each task has its own sums for every cluster. With this many rows to a cluster they stay small.
@@ -116,6 +118,8 @@ def _fill_by_scanning(rows: Rows, old: Assignment | None, new: Assignment, p: in
 def _task_count(n: int, d: int, k: int) -> int:
     """A power of two, set by the shape alone, so that the threads cannot change a sum's order."""
     work = n * (d + _ROW_OVERHEAD) * (k + _FEATURE_OVERHEAD) // _TASK_WORK
+    if work < _LEAST_TASKS:
+        return 1
     # Growing as a square root, both the number of tasks and their size rise with the work.
     wanted = min(int(2 * work**0.5), n // (_ROWS_PER_CLUSTER * k))
     return 1 << max(wanted.bit_length() - 1, 0)

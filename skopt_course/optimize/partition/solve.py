@@ -66,13 +66,13 @@ def _one_start(
     else:
         centres = SEEDINGS[settings.init](problem, settings.n_clusters, random)
     if not settings.refine or settings.n_clusters == 1:
-        return descend(problem, centres, least_shift=least_shift)
+        return descend(problem, centres, least_shift=least_shift, keep_states=True)
     rough = descend(problem, centres, least_gain=ROUGH_GAIN)
     if rough.status == Status.STATIONARY:
         rough = refine(problem, rough, random)
     if rough.status != Status.STATIONARY:
         return rough
-    return descend(problem, rough.centres, least_shift=least_shift)
+    return descend(problem, rough.centres, least_shift=least_shift, keep_states=True)
 
 
 def _describe(rows: Rows, _: None) -> tuple[None, tuple[int, float, np.dtype]]:
