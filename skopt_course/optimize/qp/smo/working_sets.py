@@ -28,6 +28,8 @@ _STEPS_PER_ROW = 100
 _SHRINKAGE, _SAFETY = 0.2, 0.1
 #: With more multiplications than this in a kernel value, reading it from memory is faster.
 _WORTH_CACHING = 64
+#: A prime, so that a sample of the rows is unlikely to follow a period in their order.
+_STRIDE = 17
 
 
 def descend(
@@ -110,5 +112,15 @@ def _working_set(rising: Array, falling: Array, moved: Array, size: int) -> Arra
     count = (size - len(free)) // 2
     for slopes in (-rising, falling.copy()):
         slopes[free] = np.inf
-        chosen[np.argpartition(slopes, count)[:count]] = True
+        chosen[_lowest(slopes, count)] = True
     return chosen.nonzero()[0]
+
+
+def _lowest(values: Array, count: int) -> Array:
+    """The positions of the lowest values. A sample sets aside most of the others first."""
+    sample, rank = values[::_STRIDE], 2 * count // _STRIDE
+    if 4 * rank < len(sample):
+        low = np.flatnonzero(values <= np.partition(sample, rank)[rank])
+        if len(low) > count:
+            return low[np.argpartition(values[low], count)[:count]]
+    return np.argpartition(values, count)[:count]

@@ -13,6 +13,7 @@ from sklearn.svm import SVC, SVR
 from skopt_course.optimize._runtime.budget import Budget
 from skopt_course.optimize.qp.gram import Gram, Kernel
 from skopt_course.optimize.qp.smo import solve_smo, solve_stack
+from skopt_course.optimize.qp.smo.working_sets import _lowest
 from skopt_course.optimize.qp.support_vector import Settings, SupportVectorProblem, solve
 
 MB = 2**20
@@ -69,6 +70,16 @@ def test_every_path_finds_the_model_of_libsvm(d, source, settings, state, peer):
     dual = problem.target @ beta - problem.epsilon * np.abs(beta).sum() - beta @ K @ beta / 2
     assert solution.certificate.dual_objective == pytest.approx(dual, rel=1e-5)
     assert dual <= solution.certificate.primal_objective + 1e-9
+
+
+@pytest.mark.parametrize("levels", [1, 5, 10**9])
+@pytest.mark.parametrize("period", [1, 17])
+def test_the_worst_rows_are_those_of_a_sort(levels, period):
+    values = np.random.default_rng(0).integers(levels, size=9000).astype(float)
+    values[::period] -= levels
+    values[1::3] = np.inf
+    chosen = np.unique(_lowest(values, 200))
+    np.testing.assert_array_equal(np.sort(values[chosen]), np.sort(values)[:200])
 
 
 def test_a_stack_gives_each_problem_the_figures_that_it_has_alone():
