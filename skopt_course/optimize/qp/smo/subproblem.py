@@ -22,7 +22,7 @@ _SLICE = 4e9
 #: A step's passes cost about as much as this many multiplications for each row.
 STEP_COST = 30
 #: Rows of K are computed four at a time, or more if the data they stream past exceed the cache.
-BATCH, _STREAMED_BATCH, _CACHED = 4, 16, 2**20
+BATCH, _STREAMED_BATCH, _CACHED = 4, 8, 2**20
 
 _LINES = WANTED + 1
 #: The state of the rows that fill up the last vector: they can neither rise nor fall.
