@@ -29,6 +29,8 @@ for _ in range(2):
     getattr(skopt_course, name)().fit(X, y)
     print(time.perf_counter() - start)
 """
+#: An installed package has its bytecode, so a checkout may keep it too.
+ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 IMPORT = """
 import time, sklearn.svm
 start = time.perf_counter()
@@ -39,25 +41,30 @@ print(time.perf_counter() - start)
 
 def import_seconds(runs: int) -> Figures:
     command = [sys.executable, "-c", IMPORT]
-    return {"import s": min(float(subprocess.check_output(command)) for _ in range(runs))}
+    return {
+        "import s": min(
+            float(subprocess.check_output(command, env=ENVIRONMENT)) for _ in range(runs)
+        )
+    }
 
 
 def extra_seconds(name: str, cache: str) -> float:
     command = [sys.executable, "-c", PROGRAM, *map(str, PROBLEMS[name])]
-    output = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+    output = subprocess.check_output(command, env=ENVIRONMENT | {"NUMBA_CACHE_DIR": cache})
     first, warm = map(float, output.split())
     return first - warm
 
 
-def two_processes(name: str) -> Figures:
+def processes(name: str, runs: int) -> Figures:
     with TemporaryDirectory() as cache:
-        return {f"{which} process s": extra_seconds(name, cache) for which in ("first", "later")}
+        first, *later = (extra_seconds(name, cache) for _ in range(1 + runs))
+    return {"first process s": first, "later process s": min(later)}
 
 
 def tables(quick: bool) -> list[Table]:
-    names = ["kernel-narrow"] if quick else PROBLEMS
-    rows = [Row(name, [Contender(OURS, partial(two_processes, name))]) for name in names]
-    rows.append(Row("import", [Contender(OURS, partial(import_seconds, 1 if quick else 5))]))
+    names, runs = (["kernel-narrow"], 1) if quick else (PROBLEMS, 3)
+    rows = [Row(name, [Contender(OURS, partial(processes, name, runs))]) for name in names]
+    rows.append(Row("import", [Contender(OURS, partial(import_seconds, runs))]))
     targets = [
         own_figure("first process s", at_most=10),
         own_figure("later process s", at_most=1),

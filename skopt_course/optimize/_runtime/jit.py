@@ -7,6 +7,11 @@ import numba
 
 #: Sums may be reordered and fused, which SIMD needs. NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": _FAST_MATH,
+    "no_cfunc_wrapper": True,
+}
 
 
 def compiled(
@@ -16,13 +21,7 @@ def compiled(
 
     ``exact=True`` keeps every floating-point operation as written.
     """
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": False if exact else _FAST_MATH,
-        "no_cfunc_wrapper": True,
-        "_nrt": allocates,
-    }
+    options = _OPTIONS | {"nogil": True, "_nrt": allocates} | ({"fastmath": False} if exact else {})
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No cache folder is writable.
@@ -35,3 +34,11 @@ def compiled_in_place(function: Callable[..., Any]) -> Callable[..., Any]:
     It counts no references, which on arrays that threads share would cost more than a short loop.
     """
     return compiled(function, allocates=False)
+
+
+def compiled_part(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`compiled_in_place`, for a function that only compiled code calls. Python must not.
+
+    It is cached inside its callers, and leaving out its entry from Python shortens the first fit.
+    """
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)

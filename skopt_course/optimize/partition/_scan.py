@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numba import float32, intp, uint64
 
-from .._runtime.jit import compiled, compiled_in_place
+from .._runtime.jit import compiled, compiled_in_place, compiled_part
 from .._runtime.simd import (
     aligned,
     full,
@@ -139,7 +139,7 @@ def fill_drift(old: Array, new: Array, p: int, drift: Array) -> None:
         drift[j] = second if j == mover else longest
 
 
-@compiled_in_place
+@compiled_part
 def _screen(scaled: Array, terms: Array, k: int, p: int, expand: bool, panel: Array) -> None:
     """Fill a panel's extra lines. Four centres share each load.
 
@@ -223,7 +223,7 @@ def _decide(x: Array, columns: Array, p: int, totals: Array) -> tuple[int, float
 _decide = compiled(_decide, exact=True, allocates=False)
 
 
-@compiled_in_place
+@compiled_part
 def _enter(
     X: Array,
     weights: Array,
@@ -259,7 +259,7 @@ def _enter(
         distances[row] = lane_sum(total)
 
 
-@compiled_in_place
+@compiled_part
 def _pack(X: Array, rows: Array, origin: Array, shrink: float, panel: Array) -> None:
     """Transpose some rows into a panel, in its units. Past the last row, it is repeated."""
     d, w, last = X.shape[1], width(panel), len(rows) - 1
@@ -274,7 +274,7 @@ def _pack(X: Array, rows: Array, origin: Array, shrink: float, panel: Array) -> 
             store_transposed(panel, f * w + lane, w, patch)
 
 
-@compiled_in_place
+@compiled_part
 def _search(
     X: Array, rows: Array, p: int, frame: Frame, scratch: Scratch, found: Array, bounds: Array
 ) -> None:

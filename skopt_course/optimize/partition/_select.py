@@ -4,7 +4,7 @@ import math
 
 from numba import uint64
 
-from .._runtime.jit import compiled_in_place
+from .._runtime.jit import compiled_in_place, compiled_part
 from .._runtime.simd import where_greater
 from .._typing import Array
 from ._lanewise import AHEAD, QUAD, add_quad, load_some, prefetch
@@ -27,7 +27,7 @@ def group(labels: Array, ends: Array, order: Array) -> None:
         ends[j] += 1
 
 
-@compiled_in_place
+@compiled_part
 def _select(
     values: Array, weights: Array, n: int, need: float, slack: float, ceiling: float
 ) -> tuple[float, float]:

@@ -9,7 +9,7 @@ Positions are unsigned where they index in a hot loop: a signed one is tested fo
 
 from numba import uint64
 
-from ..._runtime.jit import compiled_in_place
+from ..._runtime.jit import compiled_in_place, compiled_part
 from ..._runtime.simd import accumulate, exp2, full, load, maximum, minimum, store, width
 from ..._typing import Array
 from .points import POLYNOMIAL, RBF, TABLE, Formula, Points
@@ -19,7 +19,7 @@ TILE = 48
 _STREAMS = 8
 
 
-@compiled_in_place
+@compiled_part
 def pack(points: Points, rows: Array, panel: Array) -> None:
     """Transpose some rows into a panel, whose last line takes their own terms."""
     values, starts, features = points.values, points.starts, points.features
@@ -51,7 +51,7 @@ def pack_panels(points: Points, rows: Array, panels: Array) -> None:
         pack(points, rows[p * w : (p + 1) * w], panels[p])
 
 
-@compiled_in_place
+@compiled_part
 def evaluate(formula: Formula, centres: Points, chosen: Array, panel: Array, tile: Array) -> None:
     """Set ``tile[c]`` to the kernel's values between centre ``chosen[c]`` and the panel."""
     values, starts, features = centres.values, centres.starts, centres.features

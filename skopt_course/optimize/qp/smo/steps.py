@@ -7,7 +7,7 @@ addition takes the place of every branch, and the loops over all rows become str
 
 import numpy as np
 
-from ..._runtime.jit import compiled_in_place
+from ..._runtime.jit import compiled_in_place, compiled_part
 from ..._runtime.simd import full, greatest, least, load, maximum, minimum, store, where_greater
 from ..._runtime.simd import width as width_of
 from ..._typing import Array
@@ -18,13 +18,13 @@ from ..gram.tiles import evaluate
 RESIDUAL, RISE, FALL, DIAGONAL, WANTED = range(5)
 
 
-@compiled_in_place
+@compiled_part
 def set_offsets(state: Array, i: int, beta: float, lower: float, upper: float, eps: float) -> None:
     state[RISE, i] = -np.inf if beta >= upper else -eps if beta >= 0 else eps
     state[FALL, i] = np.inf if beta <= lower else -eps if beta > 0 else eps
 
 
-@compiled_in_place
+@compiled_part
 def choose_batch(state: Array, high: float, low: float, batch: Array) -> int:
     """Fill ``batch`` after its first entry with the rows most likely to be needed next."""
     m, w = state.shape[1], width_of(state)
