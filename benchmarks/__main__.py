@@ -77,7 +77,9 @@ def main(arguments: list[str] | None = None) -> int:
         if tables := run_suite(suite, options):
             options.output.mkdir(parents=True, exist_ok=True)
             path = options.output / f"{suite}{'' if is_whole else '.partial'}.json"
-            path.write_text(json.dumps(setting | {"tables": tables}, indent=1, default=float))
+            path.write_text(
+                json.dumps(setting | {"tables": tables}, indent=1, default=lambda v: v.item())
+            )
             print(f"\nSaved {path}")
             failed |= any("error" in record for table in tables for record in table["figures"])
     return int(failed)
