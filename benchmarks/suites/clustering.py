@@ -116,7 +116,7 @@ def default_fits(path: str, reference: dict[str, str], **arguments: int) -> Figu
         models = (build(path, n_clusters=k, random_state=s, **arguments) for s in range(SEEDS))
         return [model.fit(X).inertia_ for model in models]
 
-    run = measure(costs, quick=True)
+    run = measure(costs)
     excess = np.mean(run.result) / float(reference["sse"]) - 1
     return {"fit s": run.seconds / SEEDS, "% above best": 100 * excess}
 

@@ -118,12 +118,9 @@ class OneVsOneSVC(ScoreMixin, ClassifierMixin, Estimator, ABC):
     ) -> list[Answer]:
         """Have the workers run ``task`` on batches of the items, each about the size of a pair."""
         n_rows = max(len(pair.rows) for pair in classes.pairs)
-        size = max(
-            min(_BATCH_ROWS // n_rows, -(-len(items) // _FEWEST_BATCHES)),
-            min(_MOST_BATCH_ROWS // n_rows, len(items) // _MANY_BATCHES),
-            1,
-        )
-        batches = [items[part] for part in spans(len(items), size)]
+        usual = min(_BATCH_ROWS // n_rows, -(-len(items) // _FEWEST_BATCHES))
+        larger = min(_MOST_BATCH_ROWS // n_rows, len(items) // _MANY_BATCHES)
+        batches = [items[part] for part in spans(len(items), max(usual, larger, 1))]
         shares = min(self._cache_shares(n_rows), len(batches))
         workers = Workers(self.n_jobs, len(batches), at_most=shares)
         budget = progress.budget

@@ -21,7 +21,9 @@ def compiled(
 
     ``exact=True`` keeps every floating-point operation as written.
     """
-    options = _OPTIONS | {"nogil": True, "_nrt": allocates} | ({"fastmath": False} if exact else {})
+    options: dict[str, Any] = {**_OPTIONS, "nogil": True, "_nrt": allocates}
+    if exact:
+        options["fastmath"] = False
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No cache folder is writable.
@@ -41,4 +43,5 @@ def compiled_part(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It is cached inside its callers, and leaving out its entry from Python shortens the first fit.
     """
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+    return numba.njit(function, **options)
