@@ -34,7 +34,7 @@ def shown(monkeypatch):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example_prints_its_answer_and_draws(name, shown, capsys):
     runpy.run_path(str(DOCS / "examples" / f"{name}.py"), run_name="__main__")
-    panels, answer = PICTURES.get(name, (0, "\n"))
+    panels, answer = PICTURES.get(name, (0, "Certificate: optimal"))
     assert answer in capsys.readouterr().out
     assert len(shown) == panels
     for ax in shown:

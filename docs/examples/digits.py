@@ -16,24 +16,22 @@ X, y = load_digits(return_X_y=True)
 X_train, X_test, y_train, y_test = train_test_split(X, y, stratify=y, random_state=0)
 
 
-def tune(classifier):
-    """Search the grid, print the outcome and return the best classifier."""
+def search(classifier):
+    """Search the grid, and return the outcome and its seconds."""
     pipeline = Pipeline([("scale", StandardScaler()), ("svm", classifier)])
     start = perf_counter()
-    search = GridSearchCV(pipeline, GRID).fit(X_train, y_train)
-    seconds = perf_counter() - start
-    best = search.best_estimator_["svm"]
+    return GridSearchCV(pipeline, GRID).fit(X_train, y_train), perf_counter() - start
+
+
+_, seconds = search(KernelSVC())
+print(f"Warm-up search {seconds:.1f} s (the first run on a machine compiles the solvers)")
+
+# With SVC's rule for tied votes, both searches see the same scores.
+for classifier in SVC(), KernelSVC(break_ties=False):
+    found, seconds = search(classifier)
+    best = found.best_estimator_["svm"]
     print(
-        f"{type(best).__name__:<9}  test accuracy {search.score(X_test, y_test):.4f}  "
+        f"{type(best).__name__:<9}  test accuracy {found.score(X_test, y_test):.4f}  "
         f"search {seconds:5.2f} s  C={best.C}, gamma={best.gamma}"
     )
-    return best
-
-
-start = perf_counter()
-KernelSVC().fit(X_train, y_train).predict(X_test)
-print(f"Warm-up {perf_counter() - start:.1f} s (the first run on a machine compiles the solver)")
-
-tune(SVC())
-# With SVC's rule for tied votes, both searches see the same scores.
-print("Certificate:", tune(KernelSVC(break_ties=False)).certificate_)
+print("Certificate:", best.certificate_)
