@@ -57,8 +57,7 @@ def even_front(survey: Survey, count: int, epsilon: bool) -> list[Solution]:
         blends, taken = _blends(survey, count), _normalized(survey, chosen)
         targets = blends.at(farthest(blends.F, count - len(chosen), budget, taken))
     # The survey's own points fill what is missing, even when the time is up.
-    endless = Budget.starting_now(None, None)
-    spare = farthest(survey.F, count - len(chosen), endless, _normalized(survey, chosen))
+    spare = farthest(survey.F, count - len(chosen), Budget(), _normalized(survey, chosen))
     return distinct_minima(survey.frame, chosen + [survey.minima[k] for k in spare])
 
 

@@ -11,6 +11,7 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 from threadpoolctl import threadpool_limits
 
 from skopt_course import KMeansLloyd, KMedian
+from skopt_course.optimize.partition.assignment import _task_count
 
 CHECKS = [
     pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")
@@ -60,7 +61,8 @@ def test_float32_stays_float32(clusterer, blobs):
 
 
 def test_threads_change_nothing(clusterer, blobs):
-    X = blobs(20_000, 12)
+    X = blobs(60_000, 12)
+    assert _task_count(*X.shape, 20) > 1
     model = clusterer(20, refine=False, tol=1e-2, random_state=0)
     expected = model.fit(X).cluster_centers_
     with threadpool_limits(1):

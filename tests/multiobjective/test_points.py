@@ -41,6 +41,14 @@ def test_a_million_points_half_of_them_minima(s):
     assert np.array_equal(found, np.arange(1_000_000) >= 500_000)
 
 
+@pytest.mark.parametrize("half", [16_383, 20_000])
+def test_four_objectives_on_both_sides_of_16_bit_ranks(half):
+    sphere = np.abs(np.random.default_rng(0).normal(size=(half, 4)))
+    sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
+    found = pareto_minima(np.concatenate([sphere + 1e-6, sphere]))
+    assert np.array_equal(found, np.arange(2 * half) >= half)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [(([1, 2],), "shape"), (([[1, np.nan]],), "NaN"), (([[1, 2]], "strong"), "kind")],
