@@ -1,7 +1,6 @@
 """The caller's objectives as one vector function f(x), with its Jacobian."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,14 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..optimize import Quadratic
 from ..optimize._arrays import as_floats, as_vector, is_semidefinite
-from ..optimize._differences import differentiate
 from ..optimize._typing import Array, Matrix
-from ._stencils import Stencil, sample, second_differences
+from ._stencils import Expansion, Stencil, sample
 
 #: The relative error in the entries of a Q that still counts as semidefinite.
 _ROUNDING = 1e-12
+#: A subproblem asks for the same x for its objective and for its constraints, and its check comes
+#: back to x after probing a point nearby. So this many points are remembered.
+_REMEMBERED = 2
 
 
 def read_objectives(objectives: Any) -> list[Any]:
@@ -91,8 +92,7 @@ def _matrix(Q: Matrix) -> Matrix:
 
 
 class Functions:
-    """Objectives of which some are callables. A subproblem asks for f and ∇f at the same x for
-    its objective and for its constraints, so the latest of each is remembered."""
+    """Objectives of which some are callables."""
 
     is_convex = False
 
@@ -100,66 +100,49 @@ class Functions:
         self._lb, self._ub = lb, ub
         self._functions = [item if callable(item) else item.dot for item in items]
         self._gradients = _read_jac(jac, items)
-        self._values: tuple[bytes, Array] = b"", x0
-        self._known: tuple[bytes, Any, dict[int, Array]] = b"", None, {}
-        first = [as_floats("The value of an objective", f(x0.copy())) for f in self._functions]
-        _check_values(first)
-        self._count = sum(value.size for value in first)
+        self.has_gradients = None not in self._gradients
+        self._recent: dict[bytes, list[Expansion]] = {}
+        _check_values(
+            [as_floats("The value of an objective", f(x0.copy())) for f in self._functions]
+        )
 
     def values(self, x: Array) -> Array:
         """f(x), of shape (s,)."""
-        key, values = self._values
-        if key != x.tobytes():
-            values = np.concatenate([sample(f, x[None])[0] for f in self._functions])
-            self._values = x.tobytes(), values
-        return values
+        return np.concatenate([local.value for local in self._at(x)])
 
     def jacobian(self, x: Array) -> Array:
         """∇f(x), of shape (s, n)."""
-        return np.concatenate([self._part(i, x) for i in range(len(self._functions))])
+        return np.concatenate([local.jacobian for local in self._at(x)])
 
     def gradient(self, weights: Array, x: Array) -> Array:
-        """Σ wᵢ∇fᵢ(x), without differencing an objective of weight zero."""
-        parts = enumerate(weights.reshape(len(self._functions), -1))
-        return sum((w @ self._part(i, x) for i, w in parts if w.any()), np.zeros(len(x)))
-
-    def _part(self, i: int, x: Array) -> Array:
-        key, stencil, parts = self._known
-        if key != x.tobytes():
-            stencil, parts = Stencil(x, self._lb, self._ub) if None in self._gradients else None, {}
-            self._known = x.tobytes(), stencil, parts
-        if i not in parts:
-            value = self.values(x).reshape(len(self._functions), -1)[i]
-            with np.errstate(all="ignore"):
-                parts[i] = self._rows(self._functions[i], self._gradients[i], value, x, stencil)
-        return parts[i]
+        """Σ wᵢ∇fᵢ(x)."""
+        terms = (w @ local.jacobian for local, w in _weighted(self._at(x), weights))
+        return sum(terms, np.zeros(len(x)))
 
     def sums(self, weights: Array, points: Array) -> Array:
         """w'f at each of the points."""
-        parts = zip(self._functions, weights.reshape(len(self._functions), -1), strict=True)
-        return sum((sample(f, points) @ w for f, w in parts if w.any()), np.zeros(len(points)))
+        terms = (sample(f, points) @ w for f, w in _weighted(self._functions, weights))
+        return sum(terms, np.zeros(len(points)))
 
     def hessian(self, weights: Array, x: Array) -> Array:
         """Σ wᵢ∇²fᵢ(x)."""
-        return second_differences(partial(self.sums, weights), x, self._lb, self._ub)
+        terms = (local.hessians @ w for local, w in _weighted(self._at(x), weights))
+        return sum(terms, np.zeros((len(x), len(x))))
 
-    def _rows(self, fun: Any, jac: Any, value: Array, x: Array, stencil: Any) -> Array:
-        rows = stencil.jacobian(fun, value) if jac is None else _call_jac(jac, x, len(value))
-        if np.isfinite(rows).all():
-            return rows
-        # At the edge of a domain, as for √x at 0, a one-sided difference still points the way.
-        careful = differentiate(
-            lambda z: sample(fun, z[None])[0], x, lower=self._lb, upper=self._ub, value=value
-        )
-        return np.where(np.isfinite(rows), rows, careful)
+    def _at(self, x: Array) -> list[Expansion]:
+        key, recent = x.tobytes(), self._recent
+        if (known := recent.get(key)) is None:
+            stencil = Stencil(x, self._lb, self._ub)
+            pairs = zip(self._functions, self._gradients, strict=True)
+            known = [Expansion(fun, jac, stencil) for fun, jac in pairs]
+            self._recent = dict([*recent.items(), (key, known)][-_REMEMBERED:])
+        return known
 
 
-def _call_jac(jac: Any, x: Array, count: int) -> Array:
-    rows = as_floats("The value of jac", jac(x.copy()))
-    if np.atleast_2d(rows).shape != (count, len(x)):
-        shape = (count, len(x)) if count > 1 else x.shape
-        raise ValueError(f"jac must return shape {shape}, not {rows.shape}.")
-    return np.atleast_2d(rows)
+def _weighted(parts: list[Any], weights: Array) -> list[tuple[Any, Array]]:
+    """Each part with its weights, but for those of weight zero, which need not be evaluated."""
+    pairs = zip(parts, weights.reshape(len(parts), -1), strict=True)
+    return [(part, w) for part, w in pairs if w.any()]
 
 
 def _read_jac(jac: Any, items: list[Any]) -> list[Any]:

@@ -4,11 +4,13 @@ A front takes hundreds of small solves, and their time goes into the derivatives
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..optimize._differences import EPSILON, STEPS
+from ..optimize._arrays import as_floats
+from ..optimize._differences import EPSILON, STEPS, differentiate
 from ..optimize._typing import Array
 from ..optimize.constrained.derivatives import lengths
 
@@ -26,29 +28,83 @@ def sample(fun: Callable[[Array], Any], points: Array) -> Array:
     return np.array([fun(x) for x in points.copy()], dtype=float).reshape(len(points), -1)
 
 
-def _inward_steps(x: Array, lb: Array, ub: Array) -> Array:
-    h = STEPS["3-point"] * np.minimum(lengths(x), ub - lb)
-    return np.where(x + 2 * h < ub, h, -h)
-
-
 class Stencil:
-    """Two more points along each variable, within the bounds, for slopes of second order."""
+    """Two more points along each variable, within the bounds. They are laid out when needed."""
 
     def __init__(self, x: Array, lb: Array, ub: Array) -> None:
-        h = _inward_steps(x, lb, ub)
-        far = np.where((lb < x - h) & (x - h < ub), -h, 2 * h)
-        self._usual = _Parabolas(x, np.arange(len(x)), h, far)
-        self._x, self._short = x, _SHARE_OF_ROOM * np.minimum(x - lb, ub - x)
-        self._close = (self._short < np.abs(h)) & (x + self._short > x)
+        self.x, self.lb, self.ub = x.copy(), lb, ub
 
-    def jacobian(self, fun: Callable[[Array], Any], value: Array) -> Array:
-        """The slopes. Near a bound a shorter step overrules the usual one, beyond its noise."""
-        J, bends = self._usual.slopes(fun, value)
-        suspect = np.flatnonzero(self._close & (bends > _BEND * np.abs(J)).any(axis=0))
-        if len(suspect):
-            short = self._short[suspect]
-            fine = _Parabolas(self._x, suspect, short, -short).slopes(fun, value)[0]
-            noise = _NOISE * (np.abs(value) + np.abs(J) @ lengths(self._x))
+    @cached_property
+    def usual(self) -> "_Parabolas":
+        """The points at the steps that balance truncation and rounding."""
+        x, lb, ub = self.x, self.lb, self.ub
+        h = STEPS["3-point"] * np.minimum(lengths(x), ub - lb)
+        h = np.where(x + 2 * h < ub, h, -h)
+        far = np.where((lb < x - h) & (x - h < ub), -h, 2 * h)
+        return _Parabolas(x, np.arange(len(x)), h, far)
+
+    @cached_property
+    def short(self) -> Array:
+        """A shorter step for each variable that is close to a bound, and zero for the others."""
+        x = self.x
+        short = _SHARE_OF_ROOM * np.minimum(x - self.lb, self.ub - x)
+        return np.where((short < np.abs(self.usual.steps[0, :, 0])) & (x + short > x), short, 0.0)
+
+
+class Expansion:
+    """A function's m values and their derivatives at a stencil's centre, each computed once."""
+
+    def __init__(self, fun: Callable[[Array], Any], jac: Any, stencil: Stencil) -> None:
+        self._fun, self._jac, self._stencil = fun, jac, stencil
+        self.value = np.array(fun(stencil.x.copy()), dtype=float).reshape(-1)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """Of shape (m, n)."""
+        x, lb, ub = self._stencil.x, self._stencil.lb, self._stencil.ub
+        with np.errstate(all="ignore"):
+            J = self._slopes() if self._jac is None else _call_jac(self._jac, x, len(self.value))
+            if np.isfinite(J).all():
+                return J
+            # At the edge of a domain, as for √x at 0, a one-sided difference still points the way.
+            careful = differentiate(
+                lambda z: sample(self._fun, z[None])[0], x, lower=lb, upper=ub, value=self.value
+            )
+        return np.where(np.isfinite(J), J, careful)
+
+    @cached_property
+    def hessians(self) -> Array:
+        """Of shape (n, n, m), to about five digits, from one more point per pair of variables."""
+        usual, n = self._stencil.usual, len(self._stencil.x)
+        (a, b), H = usual.steps, np.zeros((n, n, len(self.value)))
+        free = np.flatnonzero(a)
+        i, j = (free[k] for k in np.triu_indices(len(free), 1))
+        with np.errstate(all="ignore"):
+            near, far = self._secants
+            H[free, free] = (2 * (near - far) / (a - b))[free]
+            if len(i):
+                points, rises = usual.points[i], a * near
+                points[np.arange(len(j)), j] = usual.points[j, j]
+                changes = sample(self._fun, points) - self.value - rises[i] - rises[j]
+                H[i, j] = H[j, i] = changes / (a[i] * a[j])
+        return H
+
+    @cached_property
+    def _secants(self) -> Array:
+        return self._stencil.usual.secants(self._fun, self.value)
+
+    def _slopes(self) -> Array:
+        """Near a bound a shorter step overrules the usual one, beyond its noise."""
+        stencil, (near, far) = self._stencil, self._secants
+        J = stencil.usual.slopes(self._secants)
+        if not stencil.short.any():
+            return J
+        is_bent = (_BEND * np.abs(J) < np.abs(near - far).T).any(axis=0)
+        if len(suspect := np.flatnonzero(stencil.short * is_bent)):
+            short = stencil.short[suspect]
+            parabolas = _Parabolas(stencil.x, suspect, short, -short)
+            fine = parabolas.slopes(parabolas.secants(self._fun, self.value))
+            noise = _NOISE * (np.abs(self.value) + np.abs(J) @ lengths(stencil.x))
             differs = np.abs(fine - J[:, suspect]) * short > noise[:, None]
             J[:, suspect] = np.where(differs, fine, J[:, suspect])
         return J
@@ -56,23 +112,26 @@ class Stencil:
 
 class _Parabolas:
     def __init__(self, x: Array, variables: Array, near: Array, far: Array) -> None:
-        points, moved = np.tile(x, (2, len(variables), 1)), np.arange(len(variables))
-        points[:, moved, variables] += near, far
-        self.near, self.far = (points[:, moved, variables] - x[variables])[:, :, None]
+        points, moved = np.empty((2, len(variables), len(x))), np.arange(len(variables))
+        points[:] = x
+        points[:, moved, variables] = ends = x[variables] + np.array([near, far])
+        #: The near and the far steps that rounding has left.
+        self.steps = (ends - x[variables])[:, :, None]
         self.points = points.reshape(-1, len(x))
 
-    def slopes(self, fun: Callable[[Array], Any], value: Array) -> tuple[Array, Array]:
-        """The parabolas' slopes at x, zero for a fixed variable; and how the secants differ."""
-        a, b = self.near, self.far
-        near, far = (sample(fun, self.points) - value).reshape(2, len(a), -1) / (a, b)
-        return np.where(a == 0, 0.0, (near * b - far * a) / (b - a)).T, np.abs(near - far).T
+    def secants(self, fun: Callable[[Array], Any], value: Array) -> Array:
+        """The slopes from x to the near and to the far points."""
+        return (sample(fun, self.points) - value).reshape(2, -1, len(value)) / self.steps
+
+    def slopes(self, secants: Array) -> Array:
+        """The parabolas' slopes at x, zero for a fixed variable."""
+        (a, b), (near, far) = self.steps, secants
+        return np.where(a == 0, 0.0, (near * b - far * a) / (b - a)).T
 
 
-def second_differences(fun: Callable[[Array], Array], x: Array, lb: Array, ub: Array) -> Array:
-    """The Hessian to about five digits, from n²/2 values. ``fun`` takes all points at once."""
-    h, n = _inward_steps(x, lb, ub), len(x)
-    steps, (i, j) = np.vstack([np.diag(h), np.zeros(n)]), np.triu_indices(n + 1)
-    values = np.empty((n + 1, n + 1))
-    values[i, j] = values[j, i] = fun(x + steps[i] + steps[j])
-    changes = values[:n, :n] - values[:n, n:] - values[n:, :n] + values[n, n]
-    return np.divide(changes, np.outer(h, h), out=np.zeros((n, n)), where=np.outer(h, h) != 0)
+def _call_jac(jac: Any, x: Array, count: int) -> Array:
+    rows = as_floats("The value of jac", jac(x.copy()))
+    if np.atleast_2d(rows).shape != (count, len(x)):
+        shape = (count, len(x)) if count > 1 else x.shape
+        raise ValueError(f"jac must return shape {shape}, not {rows.shape}.")
+    return np.atleast_2d(rows)

@@ -10,7 +10,7 @@ is the ε-constraint problem or, without levels, the weighted sum.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +18,11 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ..optimize import Multipliers, Result, Status, minimize, solve_qp
+from ..optimize._objective import Differenced
 from ..optimize._runtime.budget import Budget
 from ..optimize._typing import Array, Matrix
 from ..optimize.constrained.derivatives import stack
+from ..optimize.constrained.problem import SMALL
 from ._highs import solve_lp
 from ._model import Model
 from ._objectives import Polynomials
@@ -128,18 +130,25 @@ class Subproblem:
         if not (np.isfinite(F).all() and np.isfinite(self.model.rows.values(x)).all()):
             return Result(x=x, status=Status.STALLED, message="A function is not finite at x0.")
         z = np.append(x, np.max(self.mixing @ F - self.levels)) if self.extra else x
-        exact = isinstance(self.model.f, Polynomials)
         return minimize(
             self._value,
             z,
             method=None if persist else "sqp",
             jac=self._gradient,
-            hess=(lambda z: self._hessian(z, self.cost)) if exact else None,
+            hess=self._hess(),
             bounds=Bounds(self.lb, self.ub),
             constraints=self._constraints(),
             max_iter=_STEPS + _STEPS_PER_VARIABLE * len(x),
             max_time=self.frame.max_time,
         )
+
+    def _hess(self) -> Any:
+        """The objective's Hessian, unless differences of its gradient are cheaper."""
+        f, hessian = self.model.f, partial(self._hessian, weights=self.cost)
+        if isinstance(f, Polynomials):
+            return hessian
+        is_cheaper = self.model.n <= SMALL and (self.extra or not f.has_gradients)
+        return Differenced(hessian) if is_cheaper else None
 
     def _constraints(self) -> list[Any]:
         is_equality = np.append(np.zeros(len(self.held), bool), self.model.rows.is_equality)

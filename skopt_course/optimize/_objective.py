@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,17 @@ _FINEST = 1e-14
 
 class OutOfTime(Exception):
     """An evaluation was asked for after the deadline. The loop turns this into a status."""
+
+
+@dataclass(frozen=True)
+class Differenced:
+    """A ``hess`` that is itself made of differences: it replaces ours, and is as costly to use."""
+
+    hessian: Callable[[Array], Matrix]
+
+    def __call__(self, x: Array) -> Matrix:
+        """∇²f(x)."""
+        return self.hessian(x)
 
 
 def read_start(x0: Any) -> Array:
@@ -80,7 +92,8 @@ class Objective:
                 hess = self.quadratic.hessian
         self._fun, self._jac, self._hess, self._hessp = fun, jac, hess, hessp
         self.scheme: str | None = None if callable(jac) or jac is True else jac or "3-point"
-        self.has_hessian = callable(hess) or hessp is not None
+        is_given = callable(hess) or hessp is not None
+        self.has_hessian = is_given and not isinstance(hess, Differenced)
         if hess == "cs" and self.scheme:
             raise ValueError("hess='cs' needs a jac that is a function.")
         self.lower: Any = -np.inf
