@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ _PRINTED_ENTRIES = 8
 class Status(StrEnum):
     """Why a method ended. Only ``OPTIMAL`` is a success.
 
-    Members compare equal to their text, so ``result.status == "optimal"`` works.
+    Members compare equal to their text, so ``result.status == "optimal"`` works. As in SciPy,
+    ``result.status == 0`` means the same.
     """
 
     OPTIMAL = "optimal"
@@ -29,6 +31,17 @@ class Status(StrEnum):
     TIME_LIMIT = "time limit"
     STALLED = "stalled"
     STOPPED_BY_CALLBACK = "stopped by callback"
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Integral):
+            return self is Status.OPTIMAL and bool(other == 0)
+        return str.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        equal = self.__eq__(other)
+        return equal if equal is NotImplemented else not equal
+
+    __hash__ = str.__hash__
 
 
 @dataclass(frozen=True, eq=False, repr=False)

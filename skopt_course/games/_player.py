@@ -10,7 +10,7 @@ from scipy.optimize import Bounds
 
 from .._base.arrays import Array, as_floats
 from ..optimize import Quadratic
-from ..optimize.constrained.constraints import read_bounds
+from ..optimize.bounds import read_bounds
 from ..optimize.objective import Objective
 
 
@@ -106,6 +106,6 @@ class Seat:
         """`facing`, with differences that stay within the bounds."""
         cost, gradient = self.facing(x)
         objective = Objective(cost, jac=gradient)
-        objective.lower, objective.upper = self.bounds.lb, self.bounds.ub
+        objective.keep_within(self.bounds.lb, self.bounds.ub)
         objective.deadline = deadline
         return objective

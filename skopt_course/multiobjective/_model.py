@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
 from .._base.arrays import Array, largest
-from ..optimize.constrained.constraints import Constraints, read_bounds
+from ..optimize.bounds import read_bounds
+from ..optimize.constrained.constraints import Constraints
 from ..optimize.constrained.derivatives import lengths
 from ..optimize.objective import read_start
 from ._objectives import Functions, Polynomials, coefficients, read_objectives

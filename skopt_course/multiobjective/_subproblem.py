@@ -22,7 +22,7 @@ from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Result, Status, minimize, solve_qp
 from ..optimize.constrained.derivatives import stack
 from ..optimize.constrained.problem import SMALL
-from ..optimize.objective import Differenced
+from ..optimize.objective import Estimated
 from ._highs import solve_lp
 from ._model import Model
 from ._objectives import Polynomials
@@ -150,7 +150,7 @@ class Subproblem:
         if isinstance(f, Polynomials):
             return hessian
         is_cheaper = self.model.n <= SMALL and (self.extra or not f.has_gradients)
-        return Differenced(hessian) if is_cheaper else None
+        return Estimated(hessian) if is_cheaper else None
 
     def _constraints(self) -> list[Any]:
         is_equality = np.append(np.zeros(len(self.held), bool), self.model.rows.is_equality)

@@ -27,7 +27,7 @@ from .._base.arrays import Array
 from .._base.result import Result, Status
 from .._base.runtime.budget import Budget
 from ._history import History
-from .objective import Objective, OutOfTime, read_start
+from .objective import Objective, OutOfEvaluations, OutOfTime, read_start
 
 _MESSAGES = {
     Status.OPTIMAL: "The optimality conditions hold.",
@@ -49,6 +49,35 @@ class Verdict(NamedTuple):
 
     status: Status
     message: str = ""
+
+
+_OUT_OF_EVALUATIONS = Verdict(
+    Status.ITERATION_LIMIT, "No point passed the check within maxfun evaluations; raise it."
+)
+
+
+class Tolerances(NamedTuple):
+    """SciPy's ``ftol`` and ``xtol``: a decrease and a step that the caller does not care for."""
+
+    ftol: float | None = None
+    xtol: float | None = None
+
+    @property
+    def are_given(self) -> bool:
+        """Whether they may end a run that has a number for ``tol``."""
+        return self != (None, None)
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What the package passes on to a method as the option ``extras``, mostly SciPy's options."""
+
+    tolerances: Tolerances = field(default_factory=Tolerances)
+    #: From x to the steps of differences.
+    steps: Callable[[Array], Array] | None = None
+    most_evaluations: float = math.inf
+    #: False where the caller is the package itself, and has scaled the variables already.
+    learns_scales: bool = True
 
 
 @dataclass
@@ -119,6 +148,9 @@ class Run:
         self.tol = _either("tol", tol, "gtol", options)
         max_iter = _either("max_iter", max_iter, "maxiter", options)
         self._display = options.pop("disp", False)
+        self.extras: Extras = options.pop("extras", None) or Extras()
+        self.tolerances = self.extras.tolerances
+        self.objective.differences.given = self.extras.steps
         _refuse(name, options)
         _validate_limits(self.tol, max_iter, max_time)
         self.budget = Budget.starting_now(max_iter, max_time)
@@ -136,6 +168,7 @@ class Run:
         best = latest = _advance(iterates)
         nit = 0
         self.objective.deadline = self.budget.deadline
+        self.objective.most_evaluations = self.extras.most_evaluations
         try:
             while not (verdict := self._visit(latest, nit, default_steps)):
                 latest, nit = _advance(iterates), nit + 1
@@ -145,8 +178,10 @@ class Run:
             verdict = end.value
         except OutOfTime:
             verdict = Verdict(Status.TIME_LIMIT)
+        except OutOfEvaluations:
+            verdict = _OUT_OF_EVALUATIONS
         finally:
-            self.objective.deadline = math.inf
+            self.objective.deadline = self.objective.most_evaluations = math.inf
             iterates.close()
         return self._result(best if verdict.status in _UNFINISHED else latest, nit, verdict)
 

@@ -1,28 +1,42 @@
 """`minimize`: pick a method, and try another if it fails."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.optimize import HessianUpdateStrategy
 
 from .._base.result import Result, Status
 from . import constrained, unconstrained
 from ._history import History
 from ._loop import Run
+from ._scipy import DERIVATIVE_FREE, NEAREST, translate
 from .constrained.conditional import frank_wolfe
 from .constrained.constraints import Constraints
 from .constrained.problem import SMALL
 from .constrained.projected import projected_gradient
+from .verdict import ONE_OF_MANY
 
 Method: TypeAlias = Callable[..., Result]
 
 #: Beyond this many variables, a dense matrix at each step costs more than the steps it saves.
 _DENSE_LIMIT = 500
+#: SQP's dense matrices serve up to this many variables. With no more rows than the second number,
+#: and beyond `SMALL` variables, the augmented Lagrangian with L-BFGS is faster.
+_SQP_LIMIT, _FEW_ROWS = 3000, 10
+#: With bounds alone, L-BFGS is faster than SQP beyond this many variables.
+_FEW_VARIABLES = 30
 #: After these, no other method is tried.
 _FINAL = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK
 #: A run leaves a saddle point by this share of its direction, and at most this often.
 _ESCAPE, _ESCAPES = 0.1, 5
+#: Results are compared by value if their violations are below the first number. Values differ if
+#: they do so by the second share, and by the third number.
+_FEASIBLE, _WORSE, _NOTHING = 1e-9, 1e-6, 1e-16
+#: The most steps of a second search from x0, after the first has found one minimum of many.
+_STEPS_ANEW = 2000
 _COUNTS = "nit", "nfev", "njev", "nhev"
 _LBFGS = partial(unconstrained.quasi_newton, update="lbfgs")
 _METHODS: dict[str, Method] = {
@@ -42,13 +56,6 @@ _METHODS: dict[str, Method] = {
         projected_gradient,
         frank_wolfe,
     )
-}
-#: SciPy's names, with the nearest method here.
-_SCIPY_NAMES = {
-    "bfgs": "quasi_newton",
-    "cg": "conjugate_gradient",
-    "newton_cg": "newton",
-    "slsqp": "sqp",
 }
 
 
@@ -75,20 +82,20 @@ def minimize(
 
     The arguments are those of `scipy.optimize.minimize`. Without constraints it starts with
     Newton's method if second derivatives are given, and otherwise with BFGS or L-BFGS. With them
-    it starts with SQP, unless there are many variables: then with the projected gradient for
-    bounds alone, and with the augmented Lagrangian if Hessians are missing. If a method
-    fails another takes over, and a saddle point is left downhill.
+    it starts with SQP, unless there are many variables: then with L-BFGS for bounds alone, and
+    with the augmented Lagrangian for a few rows without Hessians. If a method fails another takes
+    over, and a saddle point is left downhill.
 
     Parameters
     ----------
     fun, x0, args, jac, hess, hessp, bounds, constraints, tol, callback
         As in `sqp`.
     method : str or callable, optional
-        One method of this package, or its name, to run alone. ``"BFGS"``, ``"CG"``,
-        ``"Newton-CG"`` and ``"SLSQP"`` stand for their counterparts here.
+        One method of this package, or its name, to run alone. Each of SciPy's gradient-based
+        names, such as ``"L-BFGS-B"``, stands for the nearest method here.
     options : dict, optional
-        ``max_iter`` and ``max_time``, which hold for all methods together, ``history``, and the
-        arguments of a chosen ``method``.
+        ``max_iter`` and ``max_time``, which hold for all methods together, ``history``, the
+        arguments of a chosen ``method``, and SciPy's options.
     **keywords
         The same as ``options``.
 
@@ -110,65 +117,88 @@ def minimize(
     """
     if twice := set(options or {}) & set(keywords):
         raise ValueError(f"{sorted(twice)} are given both in options and as keywords.")
-    rest = {**(options or {}), **keywords, "hessp": hessp}
+    name, chosen, arguments = _read_method(method)
+    given = {**arguments, **(options or {}), **keywords, "hessp": hessp}
+    rest = given if callable(method) else translate(name, given)
+    if name in NEAREST and "gtol" in rest:
+        tol = None  # In SciPy, tol only fills in the options that are missing.
     shared = {"args": args, "jac": jac, "hess": hess, "callback": callback}
-    if method is not None:
-        method = _read_method(method)
-        result = method(fun, x0, bounds=bounds, constraints=constraints, tol=tol, **shared, **rest)
-        result["method"] = _name(method)
-        return result
+    if chosen is None:
+        result = _choose_and_run(fun, x0, bounds, constraints, tol, shared, rest)
+    else:
+        result = chosen(fun, x0, bounds=bounds, constraints=constraints, tol=tol, **shared, **rest)
+        result["method"] = _name(chosen)
+    if given.get("return_all"):
+        result["allvecs"] = [row.x for row in result.get("history", [])]
+    return result
 
-    max_iter, max_time = rest.pop("max_iter", None), rest.pop("max_time", None)
-    shared |= {"history": rest.pop("history", False), "hessp": hessp}
-    run = Run("minimize", fun, x0, args, jac, hess, tol, max_iter, max_time, callback, False, rest)
+
+def _choose_and_run(
+    fun: Any,
+    x0: Any,
+    bounds: Any,
+    constraints: Any,
+    tol: float | None,
+    shared: dict[str, Any],
+    rest: dict[str, Any],
+) -> Result:
+    limits = tol, rest.pop("max_iter", None), rest.pop("max_time", None)
+    functions = shared["args"], shared["jac"], shared["hess"]
+    shared = shared | {"history": rest.pop("history", False), "hessp": rest["hessp"]}
+    run = Run("minimize", fun, x0, *functions, *limits, shared["callback"], False, rest)
     rows = Constraints(constraints, bounds, run.x0)
     if len(rows) or rows.has_bounds:
-        shared |= {"bounds": bounds, "constraints": constraints}
+        shared |= {"bounds": bounds, "constraints": constraints if len(rows) else ()}
     result = _combine(list(_attempts(run, rows, fun, shared)))
     if rest.get("disp"):
         print(result)
     return result
 
 
-def _plan(run: Run, rows: Constraints) -> list[Method]:
+def _plan(run: Run, rows: Constraints, hess: Any) -> list[Method]:
     """The methods to try, in order."""
     n, has_hessian = len(run.x0), run.objective.has_hessian
     if not (len(rows) or rows.has_bounds):
         first_order = unconstrained.quasi_newton if n <= _DENSE_LIMIT else _LBFGS
-        if has_hessian:
+        if has_hessian or isinstance(hess, HessianUpdateStrategy):
             return [unconstrained.newton, first_order]
         return [first_order, unconstrained.newton]
     if any(name != "bounds" for name in rows.kept_feasible):
         return [constrained.barrier_method]
     sqp, barrier = constrained.sqp, constrained.barrier_method
     multipliers = constrained.augmented_lagrangian
-    if not len(rows) and n > SMALL:
-        if n <= _DENSE_LIMIT or has_hessian:
-            return [projected_gradient, sqp]
-        return [projected_gradient, barrier if rows.kept_feasible else multipliers]
-    if rows.kept_feasible:
-        return [sqp, barrier] if n <= _DENSE_LIMIT or has_hessian else [barrier]
+    if not len(rows):
+        if n <= _FEW_VARIABLES:
+            return [sqp, _LBFGS, multipliers]
+        return [_LBFGS, sqp if n <= _DENSE_LIMIT or has_hessian else projected_gradient]
     if n <= SMALL or (has_hessian and rows.has_hessians):
         return [sqp, multipliers, barrier]
-    return [multipliers, *([sqp] if n <= _DENSE_LIMIT else [])]
+    if n > _SQP_LIMIT:
+        return [multipliers]
+    return [multipliers, sqp] if len(rows) <= _FEW_ROWS else [sqp, multipliers]
 
 
 def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> Iterator[Result]:
-    """Run the plan. Without constraints a method goes on from the last; with them, from x0."""
-    x, steps_left = run.x0, run.budget.max_iter
-    for method in _plan(run, rows):
-        for _ in range(_ESCAPES):
-            limits = {"tol": run.tol, "max_iter": steps_left, "max_time": run.time_left()}
-            result = method(fun, x, **limits, **shared)
-            result["method"] = _name(method)
-            yield result
-            steps_left = None if steps_left is None else steps_left - result.nit
-            if _is_final(result, rows) or steps_left == 0:
-                return
-            if "direction" not in result:
-                break
+    """Run the plan. Without rows a method goes on from the last; with them, from x0."""
+    x, steps_left, extras = run.x0, run.budget.max_iter, run.extras
+    plan, escapes, may_start_anew = _plan(run, rows, shared["hess"]), 0, not len(rows)
+    while plan and steps_left != -1 and extras.most_evaluations > 0:
+        limits = {"tol": run.tol, "max_iter": steps_left, "max_time": run.time_left()}
+        result = plan[0](fun, x, **limits, **shared, extras=extras)
+        result["method"] = _name(plan[0])
+        yield result
+        steps_left = None if steps_left is None else (steps_left - result.nit or -1)
+        extras = replace(extras, most_evaluations=extras.most_evaluations - result.nfev)
+        if result.message == ONE_OF_MANY.message and may_start_anew and plan[0] is not _LBFGS:
+            # A fit gets there when a term dies out or two merge. Another path often avoids that.
+            plan, x, may_start_anew = [_LBFGS], run.x0, False
+            steps_left = min(steps_left or _STEPS_ANEW, _STEPS_ANEW)
+        elif _is_final(result, rows):
+            return
+        elif "direction" in result and (escapes := escapes + 1) < _ESCAPES:
             x = rows.clip(result.x + _ESCAPE * result.direction)
-        x = run.x0 if "bounds" in shared else result.x
+        else:
+            plan, x, escapes = plan[1:], run.x0 if len(rows) else result.x, 0
 
 
 def _is_final(result: Result, rows: Constraints) -> bool:
@@ -177,10 +207,12 @@ def _is_final(result: Result, rows: Constraints) -> bool:
 
 
 def _combine(results: list[Result]) -> Result:
-    """The last result if it settles the matter, and otherwise the best, with the work of all."""
-    last = results[-1]
-    best = last if last.status in (Status.OPTIMAL, Status.UNBOUNDED) else _best(results)
-    if last.status in _FINAL:
+    """The first success that no other result beats, or else the best, with the work of all."""
+    last, best = results[-1], _best(results)
+    settled = [r for r in results if r.success and not _is_lower(best, r)]
+    if settled or last.status == Status.UNBOUNDED:
+        best = last if last.status == Status.UNBOUNDED else settled[0]
+    elif last.status in _FINAL and not last.success:
         best.update(status=last.status, message=last.message)
     best.update({name: sum(result.get(name, 0) for result in results) for name in _COUNTS})
     if "history" in best:
@@ -188,25 +220,41 @@ def _combine(results: list[Result]) -> Result:
     return best
 
 
+def _is_lower(a: Result, b: Result) -> bool:
+    """Whether a is as feasible as b, and clearly lower."""
+    is_feasible = a.primal_residual <= max(b.primal_residual, _FEASIBLE)
+    margin = _WORSE * max(abs(a.fun), abs(b.fun)) + _NOTHING + 10 * a.primal_residual * _prices(b)
+    return bool(is_feasible and a.fun < b.fun - margin)
+
+
+def _prices(result: Result) -> float:
+    """How much f falls for each unit by which the rows are violated."""
+    y = result.get("multipliers")
+    return float(np.abs(y.inequality).sum() + np.abs(y.equality).sum()) if y else 0.0
+
+
 def _best(results: list[Result]) -> Result:
     """Of the results that are about as feasible as any, the lowest."""
-    allowed = max(10 * min(result.primal_residual for result in results), 1e-9)
+    allowed = max(10 * min(result.primal_residual for result in results), _FEASIBLE)
     near = [result for result in results if result.primal_residual <= allowed]
     return min(
         near, key=lambda r: (r.status != Status.INFEASIBLE, np.nan_to_num(r.fun, nan=np.inf))
     )
 
 
-def _read_method(method: Any) -> Method:
-    if callable(method):
-        return method
+def _read_method(method: Any) -> tuple[str | None, Method | None, dict[str, Any]]:
+    """The method's name, the method unless the choice is ours, and the arguments it implies."""
+    if method is None or callable(method):
+        return None, method, {}
     name = str(method).lower().replace("-", "_")
-    name = _SCIPY_NAMES.get(name, name)
-    if name not in _METHODS:
+    ours, arguments = NEAREST.get(name, (name, {}))
+    if ours is not None and ours not in _METHODS:
+        cure = " It uses no derivatives: call scipy.optimize.minimize for it."
         raise ValueError(
-            f"method must be None, a function or one of {list(_METHODS)}, not {method!r}."
+            f"method must be None, a function, a gradient-based method of SciPy's or one of "
+            f"{list(_METHODS)}, not {method!r}.{cure if name in DERIVATIVE_FREE else ''}"
         )
-    return _METHODS[name]
+    return name, _METHODS[ours] if ours else None, arguments
 
 
 def _name(method: Method) -> str:

@@ -11,6 +11,8 @@ from .._base.arrays import EPSILON, Array
 STEPS = {"2-point": EPSILON ** (1 / 2), "3-point": EPSILON ** (1 / 3), "cs": 1e-20}
 #: A step that leaves the function's domain on both sides shrinks by these factors in turn.
 _RETREATS = (1.0, 1e-2, 1e-4, 1e-6)
+#: The shortest step that floating point can take, as a share of the variable.
+FINEST = 16 * EPSILON
 
 
 def step_sizes(x: Array, scheme: str) -> Array:
@@ -31,13 +33,14 @@ def differentiate(
     """The gradient (n,) of a scalar function, or the Jacobian (m, n) of a vector-valued one.
 
     The differences turn one-sided where they would cross a bound or meet a value that is not
-    finite. Only a variable whose two bounds coincide is moved beyond them. ``value`` is ``fun(x)``
-    if the caller has it.
+    finite. A variable whose bounds coincide is not moved, and gets the slope zero. ``value`` is
+    ``fun(x)`` if the caller has it.
     """
     value = np.asarray(fun(x.copy()) if value is None else value)
     steps = step_sizes(x, scheme) if steps is None else steps
+    steps = np.maximum(steps, (scheme != "cs") * FINEST * np.abs(x))
     below, above = np.maximum(x - lower, 0.0), np.maximum(upper - x, 0.0)
-    columns = np.empty((len(x), *value.shape))
+    columns = np.zeros((len(x), *value.shape))
     with np.errstate(all="ignore"):
         for i, h in enumerate(steps):
             if scheme == "cs":
@@ -54,8 +57,6 @@ def differentiate(
 
 def _stencils(scheme: str, h: float, below: float, above: float) -> Any:
     """The offsets at which to sample one variable, best choice first."""
-    if below == above == 0:
-        below = above = np.inf
     h = min(h, max(below, above) / 2.5)
     for step in (h * retreat for retreat in _RETREATS):
         choices = [(step, -step), (step, 2 * step), (-step, -2 * step)]

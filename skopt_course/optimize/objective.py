@@ -4,35 +4,41 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
 from .._base.arrays import EPSILON, Array, Matrix, as_floats, largest
 from ._quadratic import Quadratic
-from .differences import STEPS, differentiate, step_sizes
+from .differences import STEPS, differentiate
+from .noise import inward
+from .stepping import Differences
 
 #: Up to this many variables a missing Hessian is formed whole; above, only its products are.
 _DENSE_HESSIAN = 200
 #: The step for differences of a gradient that is itself a difference.
 _SECOND_STEP = EPSILON ** (1 / 4)
-#: The relative step below which a difference would be mostly rounding.
-_FINEST = 1e-14
 
 
 class OutOfTime(Exception):
     """An evaluation was asked for after the deadline. The loop turns this into a status."""
 
 
+class OutOfEvaluations(Exception):
+    """The same, after the most evaluations allowed."""
+
+
 @dataclass(frozen=True)
-class Differenced:
-    """A ``hess`` that is itself made of differences: it replaces ours, and is as costly to use."""
+class Estimated:
+    """A ``hess`` that is only an estimate. It replaces our differences, and is trusted no more."""
 
     hessian: Callable[[Array], Matrix]
 
-    def __call__(self, x: Array) -> Matrix:
+    def __call__(self, x: Array, *args: Any) -> Matrix:
         """∇²f(x)."""
         return self.hessian(x)
 
@@ -57,7 +63,7 @@ class Objective:
         Passed on to ``fun``, ``jac``, ``hess`` and ``hessp``.
     jac : callable, True, "2-point", "3-point", "cs" or None
         True if ``fun`` returns the value and the gradient. None means central differences.
-    hess : callable, "2-point", "3-point", "cs" or None
+    hess : callable, "2-point", "3-point", "cs", HessianUpdateStrategy or None
         Returns an array, a sparse matrix or a LinearOperator.
     hessp : callable, optional
         ``hessp(x, v, *args)`` is the Hessian times v.
@@ -73,7 +79,9 @@ class Objective:
     has_hessian : bool
         Whether the caller supplies second derivatives.
     lower, upper : float or ndarray
-        Bounds that differences stay within. A method with bounds sets them before it starts.
+        What `keep_within` has set.
+    lengths : ndarray or None
+        The variables' scales, once a method has learnt that they are far from one.
     """
 
     def __init__(
@@ -89,20 +97,30 @@ class Objective:
                 fun, jac = self.quadratic._value_and_gradient, True
             if hess is None and hessp is None:
                 hess = self.quadratic.hessian
+        if isinstance(hess, HessianUpdateStrategy):
+            hess = Estimated(partial(self._updated, hess))
+        self._last_update: tuple[Array, Array] | None = None
         self._fun, self._jac, self._hess, self._hessp = fun, jac, hess, hessp
         self.scheme: str | None = None if callable(jac) or jac is True else jac or "3-point"
         is_given = callable(hess) or hessp is not None
-        self.has_hessian = is_given and not isinstance(hess, Differenced)
+        self.has_hessian = is_given and not isinstance(hess, Estimated)
         if hess == "cs" and self.scheme:
             raise ValueError("hess='cs' needs a jac that is a function.")
         self.lower: Any = -np.inf
         self.upper: Any = np.inf
-        #: Multiplies the steps of the gradient's differences.
-        self.step_factor: Any = 1.0
+        self.has_bounds = False
+        self.lengths: Array | None = None
+        self.differences = Differences(self.scheme or "3-point")
+        self.most_evaluations = math.inf
         self.deadline = math.inf
         self.nfev = self.njev = self.nhev = 0
         self._x = np.empty(0)
         self._known: dict[str, Any] = {}
+
+    def keep_within(self, lower: Any, upper: Any) -> None:
+        """Set the bounds beyond which no difference and no check evaluates f."""
+        self.lower, self.upper = lower, upper
+        self.has_bounds = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
 
     def check_start(self, x: Array) -> None:
         """Raise unless f and ∇f are finite at the starting point."""
@@ -118,8 +136,7 @@ class Objective:
         """f(x), which may be NaN or infinite."""
         known = self._at(x)
         if "value" not in known:
-            self.nfev += 1
-            value = self._call(self._fun, x)
+            value = self._evaluate(x)
             if self._jac is True:
                 if value is _FAILED:
                     value = math.nan, _FAILED
@@ -143,14 +160,40 @@ class Objective:
         if self.scheme is None:
             known["gradient"] = _as_vector("The gradient (jac)", self._call(self._jac, x), x)
         else:
-            known["gradient"] = self._differences(self._sample, x, self.scheme, self.value(x))
+            known["gradient"] = self.differences(*self._to_difference(x))
         return known["gradient"]
+
+    @property
+    def is_differenced(self) -> bool:
+        """Whether the gradient has the errors of differences."""
+        return self.scheme not in (None, "cs")
 
     def gradient_noise(self, x: Array, value: float) -> Any:
         """The error that the rounding of f leaves in each entry of a differenced gradient."""
-        if self.scheme in (None, "cs"):
+        if not self.is_differenced:
             return 0.0
-        return 2 * EPSILON * abs(value) / (self.step_factor * step_sizes(x, str(self.scheme)))
+        return 2 * EPSILON * abs(value) / self.differences.steps_at(x)
+
+    def sharpen(self, x: Array) -> tuple[Array, Any]:
+        """∇f(x) with the best steps that differences can take there, and its measured error."""
+        if not self.is_differenced:
+            return self.gradient(x), 0.0
+        known = self._at(x)
+        if "error" not in known:
+            self.njev += 1
+            known["gradient"] = self.differences.fit(*self._to_difference(x))
+            known["error"] = self.differences.errors
+        return known["gradient"], known["error"]
+
+    def remember(self, x: Array, value: float, gradient: Array) -> None:
+        """Return to a point, after a look around it."""
+        self._at(x).update(value=value, gradient=gradient)
+
+    def sizes(self, x: Array) -> Array:
+        """For each variable, a distance over which f may be expected to change."""
+        if self.lengths is None:
+            return np.maximum(np.abs(x), 1.0)
+        return np.maximum(self.lengths, _SECOND_STEP * np.abs(x))
 
     def hessian(self, x: Array) -> Matrix:
         """∇²f(x): an array, a CSC array or a LinearOperator. A sparse one stays sparse.
@@ -162,25 +205,6 @@ class Objective:
         if "hessian" not in known:
             known["hessian"] = self._new_hessian(x.copy())
         return known["hessian"]
-
-    def refine(self, x: Array, gradient: Array, allowed: Any) -> bool:
-        """Whether a tenth of the step changes entries of a differenced gradient beyond ``allowed``.
-
-        Those variables keep the shorter step from now on.
-        """
-        scheme = str(self.scheme)
-        steps = self.step_factor * step_sizes(x, scheme) / 10
-        finer = self._differences(self._sample, x, scheme, self.value(x), steps)
-        coarse = (np.abs(finer - gradient) > allowed) & (steps > _FINEST * np.abs(x))
-        coarse &= self.step_factor > _FINEST
-        if coarse.any():
-            self.step_factor = self.step_factor * np.where(coarse, 0.1, 1.0)
-            self.forget()
-        return bool(coarse.any())
-
-    def forget(self) -> None:
-        """Drop what is remembered, after the function or the steps have changed."""
-        self._known = {}
 
     def _new_hessian(self, x: Array) -> Matrix:
         if callable(self._hess):
@@ -195,37 +219,56 @@ class Objective:
             v = v.ravel()
             if gradient is None:
                 return _as_vector("hessp's result", self._call(self._hessp, x, v.copy()), x)
-            h = _SECOND_STEP if self.scheme else STEPS["2-point"]
-            h *= max(largest(x), 1.0) / (largest(v) or 1.0)
-            return (self.gradient(x + h * v) - gradient) / h
+            h = 1 / (largest(v / self._hessian_steps(x, "2-point")) or 1.0)
+            return change_over(self.gradient, x, gradient, h * v, self.lower, self.upper) / h
 
         return LinearOperator((len(x), len(x)), matvec=times, rmatvec=times, dtype=float)
 
+    def _updated(self, strategy: HessianUpdateStrategy, x: Array) -> Array:
+        """SciPy's BFGS or SR1 matrix, after the step from the last point where it was asked for."""
+        last, self._last_update = self._last_update, (x, self.gradient(x))
+        if last is None:
+            strategy.initialize(len(x), "hess")
+        elif (change := self._last_update[1] - last[1]).any():
+            strategy.update(x - last[0], change)
+        return strategy.get_matrix()
+
+    def _hessian_steps(self, x: Array, scheme: str) -> Array:
+        if not self.scheme:
+            return STEPS[scheme] * self.sizes(x)
+        fitted = self.differences.steps
+        return _SECOND_STEP * (self.sizes(x) if fitted is None else fitted / STEPS["3-point"])
+
     def _differenced_hessian(self, x: Array) -> Array:
         self.nhev += 1
-        scheme, gradient = self._hess or "2-point", self.gradient
-        steps = _SECOND_STEP * np.maximum(np.abs(x), 1.0) if self.scheme else step_sizes(x, scheme)
-        if scheme == "cs":
-            gradient = self._complex_gradient
-        H = self._differences(gradient, x, scheme, self.gradient(x), steps * self.step_factor)
-        return (H + H.T) / 2
+        scheme, at_x = self._hess or "2-point", self.gradient(x)
+        gradient = self._complex_gradient if scheme == "cs" else self.gradient
+        h, bounds = self._hessian_steps(x, scheme), {"lower": self.lower, "upper": self.upper}
+        H = differentiate(gradient, x, scheme, value=at_x, steps=h, **bounds)
+        fixed = np.broadcast_to(self.lower == self.upper, len(x))
+        H[:, fixed] = H[fixed].T
+        # The lack of symmetry shows the errors. A diagonal entry below them would turn them into
+        # a long step along a direction in which f is flat.
+        errors, H = np.abs(H - H.T) @ h / h, (H + H.T) / 2
+        np.fill_diagonal(H, np.where(np.abs(H.diagonal()) < errors, errors, H.diagonal()))
+        return H
 
     def _complex_gradient(self, x: Array) -> Array:
         self.njev += 1
         return self._call(self._fun, x)[1] if self._jac is True else self._call(self._jac, x)
 
-    def _differences(
-        self, fun: Callable[[Array], Any], x: Array, scheme: str, value: Any, steps: Any = None
-    ) -> Array:
-        steps = self.step_factor * step_sizes(x, scheme) if steps is None else steps
-        return differentiate(
-            fun, x, scheme, lower=self.lower, upper=self.upper, value=value, steps=steps
-        )
+    def _to_difference(self, x: Array) -> tuple[Callable[[Array], Any], Array, float, Any, Any]:
+        return self._sample, x, self.value(x), self.lower, self.upper
 
     def _sample(self, x: Array) -> Any:
-        self.nfev += 1
-        value = self._call(self._fun, x)
+        value = self._evaluate(x)
         return value if self.scheme == "cs" and value is not _FAILED else _as_number(value)
+
+    def _evaluate(self, x: Array) -> Any:
+        if self.nfev >= self.most_evaluations:
+            raise OutOfEvaluations
+        self.nfev += 1
+        return self._call(self._fun, x)
 
     def _at(self, x: Array) -> dict[str, Any]:
         if x.shape != self._x.shape or x[0] != self._x[0] or (x != self._x).any():
@@ -244,10 +287,26 @@ class Objective:
 _FAILED = object()
 
 
+def change_over(
+    gradient: Callable[[Array], Array], x: Array, at_x: Array, move: Array, lower: Any, upper: Any
+) -> Array:
+    """The gradient's change over a short move, from points within the bounds.
+
+    The variables that the move would take beyond a bound move the other way, at a second point.
+    """
+    ahead = x + move
+    blocked = ((ahead < lower) | (ahead > upper)) & (move != 0)
+    if not blocked.any():
+        return gradient(ahead) - at_x
+    behind = x + inward(x, -move * blocked, lower, upper)
+    ahead = np.where(blocked, x, ahead)
+    return (gradient(ahead) if move[~blocked].any() else at_x) - gradient(behind)
+
+
 def _validate(fun: Any, jac: Any, hess: Any, hessp: Any) -> None:
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {type(fun).__name__}.")
-    for name, given, flags in (("jac", jac, bool), ("hess", hess, ())):
+    for name, given, flags in (("jac", jac, bool), ("hess", hess, HessianUpdateStrategy)):
         named = isinstance(given, str) and given in STEPS
         if not (given is None or callable(given) or named or isinstance(given, flags)):
             error = ValueError if isinstance(given, str) else TypeError

@@ -8,7 +8,6 @@ import numpy as np
 from ..._base.arrays import largest
 from ..._base.result import Result
 from .._loop import Run
-from .monitor import has_escaped
 from .outcome import follow
 from .penalized import (
     INEXACT,
@@ -51,7 +50,7 @@ def augmented_lagrangian(
         λ ← max(0, λ + 2g/ε),   μ ← μ + 2h/ε
 
     Unlike in `penalty_method`, ε need not tend to zero. Large problems without Hessians take
-    memory linear in n. Bounds are treated like other constraints, so f is evaluated outside them.
+    memory linear in n. Every iterate lies within the bounds.
 
     Parameters
     ----------
@@ -82,12 +81,12 @@ def augmented_lagrangian(
     shared = (args, jac, hess, tol, max_iter, max_time, callback, history, options)
     run = Run("augmented_lagrangian", fun, x0, *shared)
     read_schedule(eps0, tau)
-    problem = Problem.of(run, constraints, bounds)
+    problem = Problem.of(run, constraints, bounds, keeps=("bounds",))
     return follow(run, problem, _steps(run, problem, eps0, tau), SUBPROBLEMS, PATIENCE, refit=True)
 
 
 def _steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> Iterator[Step]:
-    rows, point = PenaltyTerms(problem), problem.start
+    rows, point = PenaltyTerms(problem, with_bounds=False), problem.start
     eps, units = rows.first_eps(point, eps0)
     y, error, scales = np.zeros(len(units)), np.inf, rows.scales(point)
     yield rows.step(point, y)
@@ -96,7 +95,7 @@ def _steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> Iterat
         found = Penalized(run, rows, term, point).solve(INEXACT * min(error, INEXACT))
         estimates = term(rows.values(found))[1]
         yield rows.step(found, estimates, eps=eps)
-        if has_escaped(found):  # The penalty was too weak to hold x.
+        if problem.has_escaped(found):  # The penalty was too weak to hold x.
             eps *= tau
             continue
         # The multipliers' change measures both the violation and the lack of complementarity.

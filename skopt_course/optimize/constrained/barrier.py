@@ -9,8 +9,7 @@ from ..._base.arrays import Array
 from ..._base.result import Result, Status
 from .._loop import Run
 from .constraints import Constraints
-from .interior import is_interior, phase_one
-from .monitor import has_escaped
+from .interior import phase_one
 from .outcome import follow
 from .penalized import (
     INEXACT,
@@ -102,12 +101,14 @@ def barrier_method(
         raise ValueError(f"barrier must be one of {list(_BARRIERS)}, not {barrier!r}.")
     rows = Constraints(constraints, bounds, run.x0)
     x = run.x0
-    if not is_interior(rows, x):
+    if not rows.is_interior(x):
         found = phase_one(run, rows, x)
         if not found.success:
             return _without_start(run, found)
         x = found.x
-    problem = Problem(run.objective, rows, x)
+    problem, rows.is_strict = Problem(run.objective, rows, x), True
+    if run.tol is None:
+        problem.learn_units()
     steps = _steps(run, problem, barrier, eps0, tau)
     return follow(run, problem, steps, SUBPROBLEMS, PATIENCE, refit=True)
 
@@ -129,7 +130,7 @@ def _steps(
         c = rows.values(found)
         estimates = term(c)[1]
         yield rows.step(found, estimates, eps=eps, gap=float(-estimates[inside] @ c[inside]))
-        if not has_escaped(found):
+        if not problem.has_escaped(found):
             point, y = found, estimates * rows.is_equality
         eps *= tau
 

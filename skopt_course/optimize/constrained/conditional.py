@@ -11,15 +11,16 @@ from ..._base.result import Result
 from .._loop import Run
 from ..unconstrained.curvature import downward_direction
 from ..unconstrained.descent import Direction, secant
-from ..unconstrained.line import Line, Point, norm
+from ..unconstrained.line import Line, Point
 from ..unconstrained.steps import FixedStep, StepRule, read_step_rule
-from ..unconstrained.stopping import AIM, Accuracy, Stationarity, is_below_tangent
+from ..unconstrained.stopping import Stationarity, is_below_tangent
+from ..verdict import AIM, ENOUGH, Finding, Region
 from .atoms import Atoms
-from .over_sets import Oracle, descend_over, oracle, read_set
+from .over_sets import Oracle, OverSet, descend_over, oracle, read_set
 
 _VARIANTS = ("vanilla", "away", "pairwise")
-#: The relative move that measures the curvature toward the vertex.
-_MOVE = 1e-4
+#: The share of the gradient by which it is tilted, to find other vertices that are as good.
+_TILT = 1e-5
 
 
 def frank_wolfe(
@@ -99,7 +100,7 @@ def frank_wolfe(
         else:  # Nothing could tell whether x0 is in the set.
             run.objective.check_start(run.x0)
             x = minimize_linear(run.objective.gradient(run.x0))
-        gap = Gap(run, x, minimize_linear)
+        gap = Gap(run, x, feasible_set, minimize_linear)
         return Toward(gap) if variant == "vanilla" else Mixture(gap, variant), rule, gap
 
     result = descend_over(run, feasible_set, set_up)
@@ -170,18 +171,21 @@ class Mixture(Toward):
         self.target = w / w.sum()
         return self.segment(point, d, self.longest, self.atoms.mix(self.target))
 
+    def jump(self, old: Point, new: Point) -> None:
+        super().learn(old, new)
+
     def learn(self, old: Point, new: Point) -> None:
         super().learn(old, new)
         share, self.x = new.t / self.longest, new.x
         self.atoms.reweigh((1 - share) * self.atoms.weights + share * self.target)
 
 
-class Gap(Stationarity):
-    """The test of the gap ∇f(x)'(x - v)."""
+class Gap(OverSet):
+    """The test of the gap ∇f(x)'(x - v), which for a convex f bounds every decrease."""
 
-    def __init__(self, run: Run, x0: Array, minimize_linear: Oracle) -> None:
-        super().__init__(run.objective, x0, run.tol)
-        self.minimize_linear = minimize_linear
+    def __init__(self, run: Run, x0: Array, feasible_set: Any, minimize_linear: Oracle) -> None:
+        super().__init__(run, x0, feasible_set)
+        self.minimize_linear, self._highest = minimize_linear, self.objective.value(x0)
         self._latest: tuple[Array, Array, float] | None = None
 
     def _solve(self, point: Point) -> tuple[Array, float]:
@@ -197,24 +201,26 @@ class Gap(Stationarity):
     def error(self, point: Point) -> float:
         return self._solve(point)[1]
 
-    def report(self, point: Point) -> tuple[dict[str, Any], dict[str, Any]]:
+    def report(self, point: Point, error: float) -> tuple[dict[str, Any], dict[str, Any]]:
         return {"gap": self.error(point)}, {"gap": self.error(point)}
 
-    def is_small(self, point: Point, accuracy: Accuracy) -> bool:
-        """Whether the gap has fallen, and is no more than a small relative move of x causes."""
-        (v, gap), g = self._solve(point), point.gradient
-        d = v - point.x
-        gap -= 16 * EPSILON * (np.abs(g) @ np.abs(point.x))
-        if self.objective.scheme:
-            gap -= np.sum(self.objective.gradient_noise(point.x, point.value) * np.abs(d))
-        if not self.has_fallen(point, max(gap, 0.0), accuracy):
-            return False
-        if gap <= 0:
-            return True
-        t = _MOVE * min(1 / largest(d / self.unit(point)), 1.0)
-        change = self.objective.gradient(point.x + t * d) - g
-        response = norm(change) / _MOVE * norm(d)
-        return gap <= accuracy.backward * response
+    def region(self, point: Point) -> Region:
+        can_project = hasattr(self.feasible_set, "project")
+        return super().region(point) if can_project else Stationarity.region(self, point)
+
+    def examine(self, point: Point, stuck: bool) -> Finding:
+        if hasattr(self.feasible_set, "project"):
+            return super().examine(point, stuck)
+        errors = self.objective.sharpen(point.x)[1]
+        point.refresh()
+        v, gap = self._solve(point)
+        size = max(self._highest, np.nan_to_num(self.objective.value(v), posinf=0)) - point.value
+        size = max(size, largest(point.gradient * point.x))
+        allowed = (ENOUGH if stuck else AIM).slack * min(max(abs(point.value), 1e-3), size)
+        if not gap + np.sum(errors * np.abs(v - point.x)) <= allowed:
+            return Finding(False, np.zeros(0))
+        lower = self.way_down(point, False)
+        return Finding(lower is None, np.zeros(0), lower.x if lower else None, is_saddle=True)
 
     def way_down(self, point: Point, use_hessian: bool) -> Point | None:
         """Look toward other vertices that the gradient rates as good as v."""
@@ -224,7 +230,7 @@ class Gap(Stationarity):
         )
         if tilt is None:
             tilt = np.random.default_rng(0).standard_normal(len(g))
-        tilt = tilt * (AIM.forward * largest(g) or 1.0) / largest(tilt)
+        tilt = tilt * (_TILT * largest(g) or 1.0) / largest(tilt)
         for v in (self.minimize_linear(g + tilt), self.minimize_linear(g - tilt)):
             for t in (1.0, 0.1, 0.01):
                 trial = Point(objective, (1 - t) * point.x + t * v, t)

@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from ..._base.arrays import Array, Matrix, as_floats, as_matrix
+from ..bounds import read_bounds, read_sides
+from ..stepping import Differences, frozen_steps
+from ..verdict import Region
 from .derivatives import differences, read_hessian, scale_rows, stack, total
 
 _DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
+#: A differenced Jacobian leaves this share of a row's terms where they cancel.
+_CANCELLED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -25,9 +30,11 @@ class _Block:
     low: Array
     high: Array
     is_linear: bool = False
+    #: What computes ``jac``, if the caller does not.
+    differences: Differences | None = None
 
 
-class Constraints:
+class Constraints(Region):
     """The rows c(x) = (g(x), h(x)) and the bounds of a problem.
 
     Inequalities come first. Within each kind, rows keep the caller's order. A row with two
@@ -42,7 +49,7 @@ class Constraints:
     """
 
     def __init__(self, constraints: Any, bounds: Any, x0: Array) -> None:
-        self.lb, self.ub = read_bounds(bounds, len(x0))
+        super().__init__(*read_bounds(bounds, len(x0)), len(x0))
         named = _named(constraints)
         self._blocks = [self._read(name, item, self.clip(x0)) for name, item in named]
         #: The names of the arguments that ask for iterates which never leave them.
@@ -66,21 +73,21 @@ class Constraints:
         linear = np.array([block.is_linear for block in self._blocks], dtype=bool)
         self.is_linear = np.repeat(linear, np.diff(self._starts))[self._rows]
         self.has_hessians = all(block.is_linear or block.hess for block in self._blocks)
+        #: Whether f is to be evaluated only strictly inside, as a barrier promises.
+        self.is_strict = False
         self._constant_jacobian = None
         if linear.all():
             self._constant_jacobian = self.jacobian(x0)
 
-    def __len__(self) -> int:
-        return len(self._rows)
+    def is_interior(self, x: Array) -> bool:
+        """Whether x meets all inequalities and bounds strictly. Equalities do not matter."""
+        lb, ub = self.lb, self.ub
+        if not (((lb < x) & (x < ub)) | ((lb == x) & (x == ub))).all():
+            return False
+        return bool((self.values(x)[: self.n_inequalities] < 0).all())
 
-    @property
-    def has_bounds(self) -> bool:
-        """Whether any bound is finite."""
-        return bool(np.isfinite(self.lb).any() or np.isfinite(self.ub).any())
-
-    def clip(self, x: Array) -> Array:
-        """The nearest point within the bounds."""
-        return np.minimum(np.maximum(x, self.lb), self.ub)
+    def allows(self, x: Array) -> bool:
+        return not self.is_strict or self.is_interior(x)
 
     def values(self, x: Array) -> Array:
         """c(x), of shape (m,)."""
@@ -91,8 +98,25 @@ class Constraints:
         """∇c(x), of shape (m, n): a CSR array if any of the caller's is sparse."""
         if self._constant_jacobian is not None:
             return self._constant_jacobian
-        J = stack([block.jac(x) for block in self._blocks], len(x))
-        return scale_rows(J[self._rows], self._signs)
+        return self._arranged([block.jac(x) for block in self._blocks])
+
+    def sharpen(self, x: Array) -> tuple[Matrix, Matrix | None]:
+        if not any(block.differences for block in self._blocks):
+            return self.jacobian(x), None
+        parts, errors = [], []
+        for block in self._blocks:
+            fitted, bounds = block.differences, (self.lb, self.ub)
+            parts.append(
+                fitted.fit(block.fun, x, block.fun(x), *bounds) if fitted else block.jac(x)
+            )
+            errors.append(fitted.errors if fitted else 0 * parts[-1])
+        return self._arranged(parts), abs(self._arranged(errors))
+
+    def constants(self, x: Array, values: Array, J: Matrix) -> Array:
+        """The size of each row's constant term, once it is linearized at x; zero for rounding."""
+        constants, terms = np.abs(values - J @ x), abs(J) @ np.abs(x)
+        constants = np.where(constants > _CANCELLED * terms, constants, 0.0)
+        return np.where(self.is_linear, np.abs(self._sides), constants)
 
     def hessian(self, x: Array, y: Array) -> Matrix | None:
         """Σ yᵢ∇²cᵢ(x), from differences where it is not given; None stands for zero."""
@@ -103,14 +127,14 @@ class Constraints:
             if not block.is_linear and v.any()
         )
 
-    def violations(self, values: Array) -> Array:
-        """How far each row is from holding, given c(x)."""
-        return np.where(self.is_equality, np.abs(values), np.maximum(values, 0.0))
+    def _arranged(self, parts: list[Matrix]) -> Matrix:
+        return scale_rows(stack(parts, len(self.lb))[self._rows], self._signs)
 
     def _block_hessian(self, block: _Block, x: Array, v: Array) -> Matrix:
         if block.hess:
             return block.hess(x, v)
-        H = differences(lambda z: v @ block.jac(z), x, self.lb, self.ub)
+        with frozen_steps():
+            H = differences(lambda z: v @ block.jac(z), x, self.lb, self.ub)
         return (H + H.T) / 2
 
     def _read(self, name: str, item: Any, x: Array) -> _Block:
@@ -126,40 +150,10 @@ class Constraints:
         )
 
 
-def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
-    """lb and ub, each of shape (n,), from `Bounds`, from (min, max) pairs or from None."""
-    if bounds is None:
-        return np.full(n, -np.inf), np.full(n, np.inf)
-    if isinstance(bounds, Bounds):
-        return _read_sides("bounds", bounds.lb, bounds.ub, n)
-    try:
-        lb = [-np.inf if low is None else low for low, _ in bounds]
-        ub = [np.inf if high is None else high for _, high in bounds]
-    except (TypeError, ValueError):
-        raise TypeError("bounds must be a Bounds or a sequence of (min, max) pairs.") from None
-    return _read_sides("bounds", lb, ub, n)
-
-
 def _named(constraints: Any) -> list[tuple[str, Any]]:
     if isinstance(constraints, Sequence | np.ndarray) and not isinstance(constraints, str):
         return [(f"constraints[{i}]", item) for i, item in enumerate(constraints)]
     return [] if constraints is None else [("constraints", constraints)]
-
-
-def _read_sides(name: str, low: Any, high: Any, length: int) -> tuple[Array, Array]:
-    low, high = as_floats(name, low).ravel(), as_floats(name, high).ravel()
-    if not {len(low), len(high)} <= {1, length}:
-        raise ValueError(
-            f"{name} must have {length} lower and upper limits, not {len(low)} and {len(high)}."
-        )
-    low, high = np.full(length, low), np.full(length, high)
-    if not ((low < np.inf) & (high > -np.inf)).all():
-        raise ValueError(f"{name} has a limit that is NaN, or infinite on the wrong side.")
-    if (low > high).any():
-        raise ValueError(
-            f"{name} has a lower limit above its upper limit, at index {np.argmax(low > high)}."
-        )
-    return low, high
 
 
 def _from_dict(name: str, item: Mapping[str, Any]) -> NonlinearConstraint:
@@ -182,7 +176,7 @@ def _read_linear(name: str, item: LinearConstraint, n: int) -> _Block:
         raise ValueError(
             f"{name}.A must have {n} columns, one for each variable, not {A.shape[1]}."
         )
-    low, high = _read_sides(name, item.lb, item.ub, A.shape[0])
+    low, high = read_sides(name, item.lb, item.ub, A.shape[0])
     return _Block(lambda x: A @ x, lambda x: A, None, low, high, is_linear=True)
 
 
@@ -192,6 +186,7 @@ def _read_nonlinear(name: str, item: NonlinearConstraint, x: Array, lb: Array, u
     if not (callable(item.jac) or item.jac is None or str(item.jac) in _DIFFERENCE_SCHEMES):
         raise TypeError(f"The jac of {name} must be callable, or left out for finite differences.")
     m, n = as_floats(f"The value of {name}", item.fun(x.copy())).size, len(x)
+    fitted = None if callable(item.jac) else Differences()
 
     def fun(x: Array) -> Array:
         values = as_floats(f"The value of {name}", item.fun(x.copy())).flatten()
@@ -200,8 +195,8 @@ def _read_nonlinear(name: str, item: NonlinearConstraint, x: Array, lb: Array, u
         return values
 
     def jac(x: Array) -> Matrix:
-        if not callable(item.jac):
-            return differences(fun, x, lb, ub)
+        if fitted:
+            return fitted(fun, x, fun(x), lb, ub)
         J = item.jac(x.copy())
         J = J if sparse.issparse(J) else as_floats(f"The jac of {name}", J)
         if J.shape != (m, n) and not (J.ndim < 2 and min(m, n) == 1 and J.size == m * n):
@@ -211,5 +206,5 @@ def _read_nonlinear(name: str, item: NonlinearConstraint, x: Array, lb: Array, u
     def hess(x: Array, v: Array) -> Matrix:
         return read_hessian(f"The hess of {name}", item.hess(x.copy(), v), n)
 
-    low, high = _read_sides(name, item.lb, item.ub, m)
-    return _Block(fun, jac, hess if callable(item.hess) else None, low, high)
+    low, high = read_sides(name, item.lb, item.ub, m)
+    return _Block(fun, jac, hess if callable(item.hess) else None, low, high, False, fitted)

@@ -16,7 +16,7 @@ from ..differences import STEPS, differentiate
 _OFFSET, _OFFSET_SHARE = 1e3, 1e-4
 
 
-def lengths(x: Array, unit: float = 1.0) -> Array:
+def lengths(x: Array, unit: Any = 1.0) -> Array:
     """For each variable, a distance over which the functions may be expected to change."""
     size = np.abs(x)
     return np.maximum(np.minimum(size, _OFFSET), unit) + _OFFSET_SHARE * size

@@ -71,23 +71,15 @@ def find_interior_point(
     return phase_one(run, Constraints(constraints, bounds, run.x0), run.x0)
 
 
-def is_interior(constraints: Constraints, x: Array) -> bool:
-    """Whether x meets all inequalities and bounds strictly. Equalities do not matter."""
-    lb, ub = constraints.lb, constraints.ub
-    if not (((lb < x) & (x < ub)) | (lb == ub)).all():
-        return False
-    return bool((constraints.values(x)[: constraints.n_inequalities] < 0).all())
-
-
 def phase_one(run: Run, constraints: Constraints, x: Array) -> Result:
     """`find_interior_point` within a run."""
     margin = _DEPTH * np.minimum(lengths(x), constraints.ub - constraints.lb)
-    if not is_interior(constraints, x):
+    if not constraints.is_interior(x):
         x = np.clip(x, constraints.lb + margin, constraints.ub - margin)
     problem = Problem(Objective(_zero, jac=np.zeros_like), constraints, x)
     point, nit, status = problem.start, 0, Status.OPTIMAL
     with np.errstate(all="ignore"):
-        if not (is_interior(constraints, x) and infeasibility(point) <= AIM):
+        if not (constraints.is_interior(x) and infeasibility(point) <= AIM):
             deepest = _deepest(run, problem)
             point, nit, status = problem.at(deepest.x[:-1]), deepest.nit, deepest.status
         rows, feasible = PenaltyTerms(problem), infeasibility(point) <= ENOUGH

@@ -19,8 +19,6 @@ FEASIBILITY_WEIGHT = 1e3
 _FLOOR = 1e-4
 #: Terms this many times the objective's only cancel each other, and must excuse no error.
 _CANCELLING = 1e3
-#: The move that measures curvature, in lengths: short, but far above the noise of differences.
-_PROBE = 1e-4
 #: The relative error of a computed gradient.
 _ROUNDING = 1e-15
 #: Stands in for a size of zero. Small shares of it must still have a finite inverse.
@@ -54,18 +52,19 @@ class Residuals(NamedTuple):
 
 
 def infeasibility(point: ConstrainedPoint) -> float:
-    """About how far x is from the feasible set, in its lengths."""
+    """The largest violation, as a share of its row's terms or of its variable's length."""
     rows = point.problem.constraints
     outside = np.abs(point.x - rows.clip(point.x)) / point.lengths
-    return max(largest(point.violations / (point.row_slopes + _TINY)), largest(outside))
+    return max(largest(point.violations / (point.row_terms + _TINY)), largest(outside))
 
 
 def measure(
-    point: ConstrainedPoint, y: Array, curvature: Array | float, z: Array | None = None
+    point: ConstrainedPoint, y: Array, reference: Array | float, z: Array | None = None
 ) -> Residuals:
-    """Recompute the KKT conditions. ``curvature`` is what `sensitivity` gave near the point.
+    """Recompute the KKT conditions. Each entry of ∇L is compared with its terms plus ``reference``.
 
-    For each constraint, either its slack or its multiplier's share of ∇L has to be small.
+    For each constraint, either its slack or its multiplier's share of ∇L has to be small. A small
+    error is a reason to ask the judge, and no proof.
     """
     rows, x = point.problem.constraints, point.x
     y = np.where(rows.is_equality, y, np.maximum(y, 0.0))
@@ -73,7 +72,7 @@ def measure(
     per_length = point.slope / point.lengths
     terms = np.minimum(np.abs(y) @ magnitudes, _CANCELLING * per_length)
     room = _room(point, -gradient) / point.lengths
-    sizes = np.abs(point.gradient) + terms + curvature
+    sizes = np.abs(point.gradient) + terms + reference
     size = largest(sizes * point.lengths) + _TINY
     free_slope = largest(point.gradient * point.lengths * (room > _FLOOR))
     sizes = sizes + (_FLOOR * free_slope + _FLOOR**2 * size) / point.lengths
@@ -102,20 +101,6 @@ def _room(point: ConstrainedPoint, direction: Array) -> Array:
     """How far each variable can move in the direction of this sign."""
     rows = point.problem.constraints
     return np.maximum(np.where(direction < 0, point.x - rows.lb, rows.ub - point.x), 0.0)
-
-
-def sensitivity(point: ConstrainedPoint, y: Array) -> Array:
-    """How much each entry of ∇L changes when x moves by its lengths.
-
-    Where no constraint is active ∇f tends to zero, and only this says how small is small.
-    """
-    uneven = 1 + np.sqrt(2) * np.arange(len(point.x)) % 1  # So that no symmetry hides the change.
-    move = _PROBE * point.lengths * uneven / 2
-    up, down = _room(point, move), _room(point, -move)
-    move = np.where(up >= np.minimum(move, down), np.minimum(move, up), -np.minimum(move, down))
-    nearby = point.problem.at(point.x + move)
-    change = np.abs(nearby.lagrangian_gradient(y) - point.lagrangian_gradient(y)) / _PROBE
-    return np.where(np.isfinite(change), change, 0.0)
 
 
 def active_set(point: ConstrainedPoint, tol: float) -> tuple[Array, Array, Array]:

@@ -19,7 +19,10 @@ _DENSE_BYTES = 64
 
 def first_guess(point: ConstrainedPoint) -> Array:
     """The diagonal of a B whose first step moves x by its own size, or across its bounds."""
-    sizes = np.maximum(np.abs(point.x), point.problem.unit)
+    f = point.problem.objective
+    sizes = (
+        np.maximum(np.abs(point.x), point.problem.unit) if f.lengths is None else f.sizes(point.x)
+    )
     widths = point.problem.constraints.ub - point.problem.constraints.lb
     sizes = np.where(widths > 0, np.minimum(sizes, widths), sizes)
     return (largest(point.gradient * sizes) or point.scale) / sizes**2

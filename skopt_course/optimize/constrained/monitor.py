@@ -1,32 +1,31 @@
 """Between a method and the loop: the method only steps, and each step is judged here."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Array, largest
+from ..._base.arrays import largest
 from ..._base.result import Status
-from .._loop import Iterate, Iterates, Verdict
-from .kkt import (
-    FEASIBILITY_WEIGHT,
-    Residuals,
-    infeasibility,
-    measure,
-    sensitivity,
-    steepest_descent,
-)
+from .. import verdict
+from .._loop import Iterate, Iterates, Run, Verdict
+from .kkt import FEASIBILITY_WEIGHT, Residuals, infeasibility, measure, steepest_descent
 from .problem import ConstrainedPoint, Problem, Step
-from .second_order import least_curvature, way_down
+from .second_order import has_weak_constraints, least_curvature, way_down
 
-#: The relative error that ``tol=None`` aims for, and that it accepts once progress has ended.
+#: The relative error of the KKT conditions at which the judge is asked, and at which it is asked
+#: once progress has ended. Feasibility is decided by these alone.
 AIM, ENOUGH = 1e-9, 1e-6
-#: A measured curvature describes the points within this many lengths.
-_PROBE_RANGE = 1e-3
-#: An iterate this many times farther out than the start counts as infinitely far.
-_FAR = 1e13
-#: Up to this many variables, the Hessian that exposes a saddle point costs little.
+#: Up to this many variables, the search of all faces for a saddle point costs little.
 _SECOND_ORDER_SIZE = 30
+#: With differences, a number for ``tol`` needs their error below it or below this share of ∇f.
+_RESOLVED = 1e-4
+
+_SADDLE = Verdict(
+    Status.SADDLE_POINT,
+    "x meets the KKT conditions, but is no minimum: start again from x + t * direction for a "
+    "small t, as minimize does.",
+)
 
 
 class Monitor:
@@ -34,9 +33,9 @@ class Monitor:
 
     Parameters
     ----------
+    run : Run
+        Its ``tol`` is a bound on the three residuals in the caller's units, or None for the judge.
     problem : Problem
-    tol : float or None
-        A bound on the three residuals in the caller's units, or None for the relative rule.
     patience : int
         A nearly optimal run ends after this many steps that do not halve the error.
     refit : bool
@@ -44,103 +43,127 @@ class Monitor:
         that those of least squares should be tried too.
     """
 
-    def __init__(self, problem: Problem, tol: float | None, patience: int, refit: bool) -> None:
-        self.problem, self.tol, self.patience, self.refit = problem, tol, patience, refit
-        self._curvature: Array | float = 0.0
-        self._probed: Array | None = None
+    def __init__(self, run: Run, problem: Problem, patience: int, refit: bool) -> None:
+        self.problem, self.tol, self.patience, self.refit = problem, run.tol, patience, refit
+        self.asks_judge = run.tol is None or run.tolerances.are_given
+        start = problem.start
+        self.judge = verdict.Judge(problem.objective, start.x, start.value, run.tolerances)
+        self.horizon = verdict.Horizon(problem.objective, start.x, start.value)
+        #: Where no constraint is active ∇f tends to zero, and is compared with this earlier one.
+        self._earlier = np.abs(start.gradient)
 
     def iterates(self, steps: Iterator[Step]) -> Iterates:
-        """Judge each step. When they end or gain no more, judge the last one leniently."""
-        least, idle = np.inf, 0
+        """Judge each step. When they end or gain no more, the judge's own steps go on."""
+        least, idle, still, wait, before = np.inf, 0, 0, 0, None
         for step in steps:
-            residuals = self._measure(step)
-            iterate = self._report(step, residuals)
-            if self._passes(step, residuals, AIM):
-                iterate.verdict = self._second_order(step.point, residuals, iterate)
-            elif has_escaped(step.point) and infeasibility(step.point) <= ENOUGH:
-                iterate.verdict = _escape(step.point)
+            point, residuals = step.point, self._measure(step)
+            iterate, finding = self._report(step, residuals), None
+            self.judge.visit(point.x)
+            is_small = before and self.judge.is_small_step(*before, point.x, point.value)
+            still, before, wait = still + 1 if is_small else 0, (point.x, point.value), wait - 1
+            is_due = residuals.error <= AIM or (still >= 2 and _is_feasible(residuals, AIM))
+            if self._is_within_tol(step, residuals):
+                iterate.verdict = self._second_order(point, residuals, iterate)
+            elif self.asks_judge and is_due and wait < 0:
+                spent = self.problem.objective.njev
+                finding = self._examine(step, residuals, iterate)
+                wait, self._earlier = self.problem.objective.njev - spent, np.abs(point.gradient)
+                wait *= not self.refit  # A step of those methods is a whole subproblem.
+            iterate.verdict = iterate.verdict or self._escape(point)
             yield iterate
             least, idle = (residuals.error, 0) if residuals.error < least / 2 else (least, idle + 1)
-            if idle >= self.patience and residuals.error <= (ENOUGH if self.tol is None else AIM):
+            is_idle = idle >= self.patience and residuals.error <= (AIM, ENOUGH)[self.asks_judge]
+            if is_idle or (finding and finding.is_close):
                 break
         residuals = self._measure(step, last=True)
-        if not self._passes(step, residuals, ENOUGH):
+        if self._is_within_tol(step, residuals):
+            iterate.fields = self._report(step, residuals).fields
+            return self._second_order(step.point, residuals, iterate)
+        if not (self.asks_judge and _is_feasible(residuals, ENOUGH)):
             return Verdict(Status.STALLED)
-        iterate.fields = self._report(step, residuals).fields
-        return self._second_order(step.point, residuals, iterate)
+        if finding is None:
+            finding = self._examine(step, residuals, iterate)
+        return iterate.verdict or (yield from self._go_on(step, finding))
+
+    def _go_on(self, step: Step, finding: verdict.Finding) -> Generator[Iterate, None, Verdict]:
+        """Take the judge's steps, for as long as they help."""
+        while finding.lower is not None:
+            step = Step(self.problem.at(finding.lower), finding.y, step.columns)
+            residuals = self._measure(step)
+            iterate = self._report(step, residuals)
+            iterate.verdict = self._escape(step.point)
+            if iterate.verdict is None:
+                finding = self._examine(step, residuals, iterate)
+            yield iterate
+        return Verdict(Status.STALLED)
+
+    def _examine(self, step: Step, residuals: Residuals, iterate: Iterate) -> verdict.Finding:
+        """Ask the judge, and give the iterate its verdict if there is one."""
+        point, rows = step.point, self.problem.constraints
+        finding = self.judge.examine(rows, rows.clip(point.x), residuals.y)
+        if finding.is_settled or finding.is_saddle:
+            judged = measure(point, finding.y, self._earlier)
+            residuals = min(residuals, judged, key=lambda r: r.error)
+            iterate.fields = self._report(step, residuals).fields
+            iterate.verdict = self._second_order(point, residuals, iterate)
+            if iterate.verdict is _SADDLE:
+                return finding
+            iterate.verdict = finding.verdict
+            if finding.lower is not None:
+                d = finding.lower - point.x
+                iterate.fields["direction"], iterate.verdict = (
+                    d / largest(d / point.lengths),
+                    _SADDLE,
+                )
+        return finding
 
     def _measure(self, step: Step, last: bool = False) -> Residuals:
         point = step.point
-        residuals = measure(point, step.y, self._curvature, step.z)
-        if not _is_feasible(residuals):
+        residuals = measure(point, step.y, self._earlier, step.z)
+        if not (_is_feasible(residuals, ENOUGH) and (self.refit or last)):
             return residuals
-        if (self.refit or last) and not self._passes(step, residuals, AIM):
-            others = steepest_descent(point, ENOUGH)[1], np.zeros_like(step.y)
-            fitted = (measure(point, y, self._curvature) for y in others)
-            residuals = min(residuals, *fitted, key=lambda r: r.error)
-        # An old probe may refuse a point, which saves a gradient. Only a near one may accept.
-        if self._probed is None or last or self.refit or residuals.error <= ENOUGH:
-            moved = np.inf if self._probed is None else (point.x - self._probed) / point.lengths
-            if last or np.abs(moved).max() > _PROBE_RANGE or residuals.error <= AIM:
-                self._curvature, self._probed = sensitivity(point, residuals.y), point.x
-                z = step.z if residuals.z is step.z else None
-                residuals = measure(point, residuals.y, self._curvature, z)
-        return residuals
+        if self._is_within_tol(step, residuals) or (self.tol is None and residuals.error <= AIM):
+            return residuals
+        others = steepest_descent(point, ENOUGH)[1], np.zeros_like(step.y)
+        fitted = (measure(point, y, self._earlier) for y in others)
+        return min(residuals, *fitted, key=lambda r: r.error)
 
-    def _passes(self, step: Step, residuals: Residuals, error: float) -> bool:
-        point = step.point
-        noise = np.max(self.problem.objective.gradient_noise(point.x, point.value) * point.lengths)
-        # Differences of a huge f are zero wherever x is.
-        size = point.slope + np.max(self._curvature * point.lengths)
-        if self.tol is None:
-            return residuals.error <= error and (
-                noise <= 1e2 * ENOUGH * size or self._is_flat(point)
-            )
+    def _is_within_tol(self, step: Step, residuals: Residuals) -> bool:
         gap = max(residuals.complementarity, step.columns.get("gap", 0.0))
-        return max(residuals.primal, residuals.dual, gap) <= self.tol
+        if self.tol is None or not max(residuals.primal, residuals.dual, gap) <= self.tol:
+            return False
+        # Differences of a huge f are zero wherever x is.
+        noise = np.max(self.problem.objective.gradient_noise(step.point.x, step.point.value))
+        first = largest(self.problem.start.gradient)
+        return bool(noise <= max(self.tol, _RESOLVED * first) or not first)
 
-    def _is_flat(self, point: ConstrainedPoint) -> bool:
-        """Whether f is the same a whole length away, as in a search for any feasible point."""
-        ends = (self.problem.constraints.clip(point.x + t * point.lengths) for t in (1, -1))
-        return all(self.problem.at(x).value == point.value for x in ends)
+    def _escape(self, point: ConstrainedPoint) -> Verdict | None:
+        if self.horizon.is_beyond(point.x, point.value) and infeasibility(point) <= ENOUGH:
+            return self.horizon.verdict(self.problem.constraints, point.x, point.value)
+        return None
 
     def _second_order(
         self, point: ConstrainedPoint, residuals: Residuals, iterate: Iterate
     ) -> Verdict:
-        if len(point.x) <= _SECOND_ORDER_SIZE and residuals.error <= ENOUGH:
+        """The judge does not search the cone that weakly active constraints leave."""
+        is_open = self.tol is not None or has_weak_constraints(point, residuals, ENOUGH)
+        if is_open and len(point.x) <= _SECOND_ORDER_SIZE and residuals.error <= ENOUGH:
             d = way_down(point, residuals.y, least_curvature(point, residuals, ENOUGH))
             if d is not None:
                 iterate.fields["direction"] = d
-                return Verdict(
-                    Status.SADDLE_POINT,
-                    "x meets the KKT conditions, but is no minimum: start again from "
-                    "x + t * direction for a small t, as minimize does.",
-                )
+                return _SADDLE
         return Verdict(Status.OPTIMAL)
 
     def _report(self, step: Step, residuals: Residuals) -> Iterate:
         errors = {"primal_residual": residuals.primal, "dual_residual": residuals.dual}
         fields: dict[str, Any] = {**step.columns, **errors, "jac": step.point.gradient}
         fields["multipliers"] = residuals.multipliers(self.problem.constraints.n_inequalities)
-        feasible = _is_feasible(residuals) or residuals.primal <= (self.tol or 0.0)
+        feasible = _is_feasible(residuals, ENOUGH) or residuals.primal <= (self.tol or 0.0)
         violation = 0.0 if feasible else residuals.primal
         return Iterate(
             step.point.x, step.point.value, None, step.columns | errors, fields, violation
         )
 
 
-def _is_feasible(residuals: Residuals) -> bool:
-    return FEASIBILITY_WEIGHT * residuals.infeasibility <= ENOUGH
-
-
-def has_escaped(point: ConstrainedPoint) -> bool:
-    """Whether the point is, for all purposes, infinitely far from the start."""
-    return largest(point.x) > _FAR * max(largest(point.problem.start.x), 1.0)
-
-
-def _escape(point: ConstrainedPoint) -> Verdict:
-    """f is unbounded if it still falls far out, as -log x does and 1/x does not."""
-    fall = point.problem.start.value - point.value
-    if 0 < fall < 1e3 * largest(point.gradient * point.x):
-        return Verdict(Status.UNBOUNDED)
-    return Verdict(Status.STALLED, "The iterates run off to infinity: there may be no minimum.")
+def _is_feasible(residuals: Residuals, error: float) -> bool:
+    return FEASIBILITY_WEIGHT * residuals.infeasibility <= error

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from ..._base.arrays import largest, to_dense
 from ..._base.result import Result, Status
 from .._loop import Run, Verdict
+from ..qp import solve_qp
+from ..stepping import Differences
 from ..unconstrained import line
 from ..unconstrained.trouble import wrong_gradient
-from .derivatives import differences
+from ..verdict import RUNS_OFF
 from .kkt import infeasibility
 from .monitor import ENOUGH, Monitor
 from .problem import SMALL, ConstrainedPoint, Problem, Step
@@ -25,8 +28,9 @@ def follow(
     run: Run, problem: Problem, steps: Iterator[Step], limit: int, patience: int, refit: bool
 ) -> Result:
     """The checked result of a method. See `Monitor` for the last two arguments."""
-    result = run.follow(Monitor(problem, run.tol, patience, refit).iterates(steps), limit)
-    own_limit = result.status == Status.ITERATION_LIMIT and run.budget.max_iter is None
+    result = run.follow(Monitor(run, problem, patience, refit).iterates(steps), limit)
+    has_limit = run.budget.max_iter is not None or run.extras.most_evaluations < np.inf
+    own_limit = result.status == Status.ITERATION_LIMIT and not has_limit
     if own_limit or result.status in (Status.STALLED, Status.UNBOUNDED):
         with np.errstate(all="ignore"):
             verdict = _diagnose(run, problem, result)
@@ -45,6 +49,8 @@ def _diagnose(run: Run, problem: Problem, result: Result) -> Verdict | None:
         return infeasible(problem)
     if result.status == Status.UNBOUNDED:
         return None
+    if problem.has_escaped(point):
+        return RUNS_OFF
     inward = problem.constraints.clip(point.x - point.gradient * point.lengths**2 / point.scale)
     return wrong_gradient(line.Point(problem.objective, point.x), inward - point.x)
 
@@ -62,7 +68,12 @@ def infeasible(problem: Problem) -> Verdict:
 
 def is_trapped(run: Run, point: ConstrainedPoint) -> bool:
     """Whether minimizing the violation alone ends at a minimum that is not zero."""
-    n = len(point.x)
+    n, rows = len(point.x), point.problem.constraints
+    if rows.is_linear.all():  # Then Farkas's lemma gives a proof, which `solve_qp` checks.
+        J, sides, m = point.jacobian, -rows.values(0 * point.x), rows.n_inequalities
+        linear = J[:m], sides[:m], J[m:], sides[m:], rows.lb, rows.ub
+        found = solve_qp(sparse.csc_array((n, n)), np.zeros(n), *linear, max_time=run.time_left())
+        return bool(found.status == Status.INFEASIBLE)
     for _ in range(_ESCAPES):
         least = least_penalty(run, point, 1 / point.row_scales, weight=0.0)
         if least.status != Status.SADDLE_POINT:
@@ -75,8 +86,9 @@ def _wrong_jacobian(point: ConstrainedPoint) -> Verdict | None:
     rows = point.problem.constraints
     if rows.is_linear.all():
         return None
-    seen = differences(rows.values, point.x, rows.lb, rows.ub)
-    errors = np.abs(seen - to_dense(point.jacobian)) @ point.lengths / point.row_scales
+    seen = Differences()(rows.values, point.x, point.rows, rows.lb, rows.ub)
+    lengths = point.lengths * (rows.lb < rows.ub)
+    errors = np.abs(seen - to_dense(point.jacobian)) @ lengths / point.row_scales
     if not largest(errors) > _MISMATCH:
         return None
     return Verdict(

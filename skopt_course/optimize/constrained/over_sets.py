@@ -10,13 +10,49 @@ from ..._base.arrays import Array, as_vector, largest
 from ..._base.result import Result, Status
 from .._loop import Run
 from ..unconstrained.descent import Direction, descend_until
+from ..unconstrained.line import Point, norm
 from ..unconstrained.steps import StepRule
 from ..unconstrained.stopping import Stationarity
+from ..verdict import Finding, Region
 from .constraints import Constraints
+from .descriptions import describe_briefly
 from .feasible_sets import Box, FeasibleSet
 from .polyhedron import OracleFailure, Polyhedron
 
 Oracle = Callable[[Array], Array]
+
+#: On the boundary of a set that is known only by its projection, the gradient counts as normal to
+#: the set if no more than this share of it is not.
+_NORMAL = 1e-6
+
+
+class OverSet(Stationarity):
+    """The test for a set that can project. The judge sees it as constraints."""
+
+    def __init__(self, run: Run, x0: Array, feasible_set: Any) -> None:
+        super().__init__(run, x0)
+        self.run, self.feasible_set, self._is_exact = run, feasible_set, True
+
+    def region(self, point: Point) -> Region:
+        rows, bounds, self._is_exact = describe_briefly(self.feasible_set, point.x, point.gradient)
+        return Constraints(rows, bounds, point.x)
+
+    def admit(self, x: Array) -> Array:
+        return oracle(self.run, self.feasible_set, "project")(x)
+
+    def examine(self, point: Point, stuck: bool) -> Finding:
+        finding = super().examine(point, stuck)
+        if finding.lower is not None:
+            lower = self.admit(finding.lower)
+            if self.objective.value(lower) < point.value:
+                return finding._replace(lower=lower)
+        if finding.is_settled or self._is_exact:
+            return finding._replace(lower=None)
+        # The judge has seen a flat wall where the set may be curved.
+        move = point.gradient * 1e-3 * (largest(point.x) or 1.0) / (largest(point.gradient) or 1.0)
+        return Finding(
+            norm(self.admit(point.x - move) - point.x) <= _NORMAL * norm(move), finding.y
+        )
 
 
 def read_set(run: Run, feasible_set: Any, bounds: Any, constraints: Any) -> Any:
@@ -32,7 +68,7 @@ def read_set(run: Run, feasible_set: Any, bounds: Any, constraints: Any) -> Any:
     if isinstance(feasible_set, FeasibleSet):
         if feasible_set.n not in (None, n):
             raise ValueError(f"feasible_set has {feasible_set.n} variables, but x0 has {n}.")
-        run.objective.lower, run.objective.upper = feasible_set.lower, feasible_set.upper
+        run.objective.keep_within(feasible_set.lower, feasible_set.upper)
     return feasible_set
 
 

@@ -11,9 +11,12 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from ..._base.arrays import Array, Matrix, largest, to_dense
 from ..._base.result import Status
 from .._loop import Run
-from ..unconstrained import newton, quasi_newton
+from ..unconstrained.descent import descend
+from ..unconstrained.inverse_hessians import LimitedMemory
+from ..unconstrained.newton import Newton
+from ..unconstrained.steps import Wolfe
 from .derivatives import scale_rows, stack
-from .monitor import AIM, ENOUGH, has_escaped
+from .monitor import AIM, ENOUGH
 from .problem import SMALL, ConstrainedPoint, Problem, Step
 
 #: From the rows c to Σ ψ(cᵢ), to each ψ'(cᵢ), which estimates a multiplier, and to each ψ''(cᵢ).
@@ -29,6 +32,8 @@ _FIRST_EPS = 1e-2
 INEXACT = 1e-2
 #: The step limits of one subproblem, for Newton's method and for L-BFGS.
 _NEWTON_STEPS, _LBFGS_STEPS = 200, 3000
+#: The steps that L-BFGS keeps.
+_MEMORY = 10
 #: A subproblem ends after this many steps in a row that lower neither its value nor its gradient.
 _IDLE_STEPS = 3
 #: ... or after a step of less than this many lengths.
@@ -46,13 +51,16 @@ def read_schedule(eps0: Any, tau: Any) -> None:
 
 
 class PenaltyTerms:
-    """The constraints and then the finite bounds, as rows. A fixed variable is an equality."""
+    """The constraints and then, ``with_bounds``, the finite bounds, as rows.
 
-    def __init__(self, problem: Problem) -> None:
+    A fixed variable is an equality.
+    """
+
+    def __init__(self, problem: Problem, with_bounds: bool = True) -> None:
         rows, n = problem.constraints, len(problem.start.x)
-        fixed = rows.lb == rows.ub
-        lower = np.flatnonzero(np.isfinite(rows.lb) & ~fixed)
-        upper = np.flatnonzero(np.isfinite(rows.ub))
+        fixed, self.with_bounds = rows.lb == rows.ub, with_bounds
+        lower = np.flatnonzero(np.isfinite(rows.lb) & ~fixed & with_bounds)
+        upper = np.flatnonzero(np.isfinite(rows.ub) & with_bounds)
         self.m, self.variables = len(rows), np.concatenate([lower, upper])
         self.signs = np.repeat([-1.0, 1.0], [len(lower), len(upper)])
         self.walls = np.concatenate([rows.lb[lower], rows.ub[upper]])
@@ -71,7 +79,7 @@ class PenaltyTerms:
 
     def jacobian(self, point: ConstrainedPoint) -> Matrix:
         """Their gradients."""
-        return stack([point.jacobian, self._E], len(point.x))
+        return stack([point.jacobian, self._E], len(point.x)) if len(self.signs) else point.jacobian
 
     def scales(self, point: ConstrainedPoint) -> Array:
         """A positive size for each row, in its own units."""
@@ -89,7 +97,9 @@ class PenaltyTerms:
 
     def step(self, point: ConstrainedPoint, y: Array, **columns: float) -> Step:
         """A point and the multipliers of all rows, as the monitor takes them."""
-        return Step(point, y[: self.m], columns, y[self.m :] @ self._E)
+        return Step(
+            point, y[: self.m], columns, y[self.m :] @ self._E if self.with_bounds else None
+        )
 
 
 def quadratic_term(rows: PenaltyTerms, eps: Array | float, shift: Array | float = 0.0) -> Term:
@@ -133,14 +143,18 @@ class Penalized:
         ``accuracy`` is the share of ∇f that may remain in ∇φ.
         """
         self._accuracy = max(accuracy, 1e-2 * AIM)
-        shared: dict[str, Any] = {"jac": self.gradient, "tol": 0.0, "callback": self._watch}
-        shared["max_time"], x = self.run.time_left(), self.start.x
+        x, problem = self.start.x, self.start.problem
         if not np.isfinite(self.value(x)):
             return self.start
-        if len(x) <= SMALL or self.start.problem.has_hessians:
-            result = newton(self.value, x, hess=self.hessian, max_iter=_NEWTON_STEPS, **shared)
-        else:
-            result = quasi_newton(self.value, x, update="lbfgs", max_iter=_LBFGS_STEPS, **shared)
+        is_newton = len(x) <= SMALL or problem.has_hessians
+        derivatives = self.gradient, (self.hessian if is_newton else None)
+        steps = _NEWTON_STEPS if is_newton else _LBFGS_STEPS
+        limits = 0.0, steps, self.run.time_left()
+        run = Run(self.run.name, self.value, x, (), *derivatives, *limits, self._watch, False, {})
+        if self.interior or not self.rows.with_bounds:
+            run.objective.keep_within(problem.constraints.lb, problem.constraints.ub)
+        direction = Newton(pure=False) if is_newton else LimitedMemory(len(x), _MEMORY)
+        result = descend(run, direction, Wolfe())
         return self._at(result.x) if result.status == Status.UNBOUNDED else self._latest
 
     def value(self, x: Array) -> float:
@@ -166,6 +180,7 @@ class Penalized:
         weighted = scale_rows(J, weights)
         if isinstance(H, np.ndarray):
             return H + to_dense(J.T @ weighted)
+        J, weighted = sparse.csr_array(J), sparse.csr_array(weighted)
         fills = (np.diff(weighted.indptr) ** 2.0).sum() > _FILL * (weighted.nnz + len(x))
         if fills or isinstance(H, LinearOperator):
             return aslinearoperator(H) + aslinearoperator(J.T) @ aslinearoperator(weighted)
@@ -177,7 +192,11 @@ class Penalized:
         self._latest = point
         if largest((point.x - before.x) / point.lengths) <= _NO_MOVE:
             raise StopIteration
-        value, error = intermediate_result.fun, largest(intermediate_result.jac * point.lengths)
+        rows, gradient = point.problem.constraints, intermediate_result.jac
+        is_held = (point.x == np.where(gradient > 0, rows.lb, rows.ub)) & (
+            not self.rows.with_bounds
+        )
+        value, error = intermediate_result.fun, largest((gradient * point.lengths)[~is_held])
         lowest, least_error = self._least
         gains = value < lowest - 1e-14 * abs(value) or error < least_error / 2
         self._idle = 0 if gains else self._idle + 1
@@ -185,7 +204,8 @@ class Penalized:
         patience = _IDLE_STEPS * (1 if len(point.x) <= SMALL else 10)
         noise = np.max(point.problem.objective.gradient_noise(point.x, point.value) * point.lengths)
         slope = max(point.slope, ENOUGH * self.start.slope)  # ∇f itself may tend to zero.
-        if error <= self._accuracy * slope + noise or self._idle >= patience or has_escaped(point):
+        is_solved = error <= self._accuracy * slope + noise
+        if is_solved or self._idle >= patience or point.problem.has_escaped(point):
             raise StopIteration
 
     def _at(self, x: Array) -> ConstrainedPoint:

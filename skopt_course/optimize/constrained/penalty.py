@@ -8,7 +8,6 @@ import numpy as np
 from ..._base.arrays import largest
 from ..._base.result import Result
 from .._loop import Run
-from .monitor import has_escaped
 from .outcome import follow
 from .penalized import (
     INEXACT,
@@ -48,8 +47,8 @@ def penalty_method(
 
         min  f(x) + (Σ max(0, gᵢ(x))² + Σ hⱼ(x)²) / ε
 
-    The multipliers are estimated by λᵢ = 2·max(0, gᵢ)/ε and μⱼ = 2hⱼ/ε. Bounds are penalized like
-    other constraints, so f is evaluated outside them.
+    The multipliers are estimated by λᵢ = 2·max(0, gᵢ)/ε and μⱼ = 2hⱼ/ε. Every iterate lies within
+    the bounds, unless ``eps0`` is given: then they are penalized like other constraints.
 
     Parameters
     ----------
@@ -85,14 +84,14 @@ def penalty_method(
 
 
 def _quadratic_steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> Iterator[Step]:
-    rows, point = PenaltyTerms(problem), problem.start
+    rows, point = PenaltyTerms(problem, with_bounds=eps0 is not None), problem.start
     eps, units = rows.first_eps(point, eps0)
     yield rows.step(point, np.zeros(len(units)))
     while not rows.is_spent(point, eps * units):
         term = quadratic_term(rows, eps * units)
         found = Penalized(run, rows, term, point).solve(0.0 if eps0 else INEXACT * eps)
         yield rows.step(found, term(rows.values(found))[1], eps=eps)
-        if not has_escaped(found):  # Otherwise the penalty was too weak to hold x.
+        if not problem.has_escaped(found):  # Otherwise the penalty was too weak to hold x.
             point = found
         eps *= tau
 

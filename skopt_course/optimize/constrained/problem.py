@@ -6,16 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ..._base.arrays import Array, Matrix, largest, to_dense
+from ..._base.arrays import Array, Matrix, largest, largest_along, to_dense
 from .._loop import Run
 from ..objective import Objective
+from ..scales import differ, learn_scales
+from ..verdict import FAR
 from .constraints import Constraints
-from .derivatives import is_finite, lengths, total
+from .derivatives import is_finite, lengths, scale_rows, total
 
 #: Up to this many variables, dense n × n matrices are cheap.
 SMALL = 200
 #: A start gives the variables' unit if it lies between these. A smaller one is a rounded zero.
 _ZERO, _LEAST_UNIT = 1e-12, 1e-6
+#: The share of its length that a variable keeps in a row's terms as it tends to zero.
+_VANISHING = 1e-1
 
 
 class Problem:
@@ -23,9 +27,9 @@ class Problem:
 
     def __init__(self, objective: Objective, constraints: Constraints, x0: Array) -> None:
         self.objective, self.constraints = objective, constraints
-        objective.lower, objective.upper = constraints.lb, constraints.ub
+        objective.keep_within(constraints.lb, constraints.ub)
         #: The length of a variable that is near zero.
-        self.unit = min(max(largest(x0), _LEAST_UNIT), 1.0) if largest(x0) > _ZERO else 1.0
+        self.unit: Any = min(max(largest(x0), _LEAST_UNIT), 1.0) if largest(x0) > _ZERO else 1.0
         self.has_hessians = objective.has_hessian and constraints.has_hessians
         objective.check_start(x0)
         self.start = self.at(x0)
@@ -34,6 +38,9 @@ class Problem:
                 raise ValueError(
                     "The constraints or their Jacobian are not finite at x0; start where they are."
                 )
+        constants = constraints.constants(x0, self.start.rows, self.start.jacobian)
+        #: The size of each row's constant term; infinite if it has none.
+        self.constants = np.where(constants > 0, constants, np.inf)
 
     @classmethod
     def of(cls, run: Run, constraints: Any, bounds: Any, keeps: tuple[str, ...] = ()) -> "Problem":
@@ -47,11 +54,44 @@ class Problem:
                 raise ValueError(
                     f"{run.name} cannot honour keep_feasible in {name}; use barrier_method."
                 )
-        return cls(run.objective, rows, rows.clip(run.x0))
+        problem = cls(run.objective, rows, rows.clip(run.x0))
+        if run.tol is None and run.extras.learns_scales:
+            problem.learn_units()
+        return problem
+
+    def learn_units(self) -> None:
+        """Give each variable a unit of its own, if f or the rows show the common one to be wrong.
+
+        A variable's length comes from the curvature of f or, without one, from the move that a
+        violated row asks for. It must not change any row by more than that row's terms.
+        """
+        start, rows = self.start, self.constraints
+        assumed, J = np.maximum(np.abs(start.x), self.unit), abs(start.jacobian)
+        with np.errstate(all="ignore"):
+            asked = 1 / _largest_ratio(J, np.where(start.violations > 0, start.violations, np.inf))
+            allowed = 1 / _largest_ratio(J, J @ np.abs(start.x) + self.constants)
+        units = learn_scales(self.objective, start.x).lengths
+        usual = np.where(np.isfinite(asked), np.maximum(assumed, asked), assumed)
+        units = np.minimum(np.where(np.isfinite(units), units, usual), allowed)
+        units = np.where(rows.lb < rows.ub, np.minimum(units, rows.ub - rows.lb), assumed)
+        if differ(np.append(units, 1.0), np.append(assumed, 1.0)):
+            self.unit = self.objective.lengths = units
+
+    def has_escaped(self, point: "ConstrainedPoint") -> bool:
+        """Whether the point is very far beyond the start and all finite bounds."""
+        walls = np.nan_to_num([self.constraints.lb, self.constraints.ub], posinf=0.0, neginf=0.0)
+        size = np.maximum(np.abs(walls).max(axis=0) / FAR, max(largest(self.start.x), 1.0))
+        return bool((np.abs(point.x) > FAR * np.maximum(size, self.unit)).any())
 
     def at(self, x: Array) -> "ConstrainedPoint":
         """The point x, where nothing is evaluated before it is needed."""
         return ConstrainedPoint(self, x)
+
+
+def _largest_ratio(J: Matrix, sizes: Array) -> Array:
+    """For each column, the largest of Jᵢⱼ / sizeᵢ."""
+    ratios = scale_rows(J, 1 / sizes)
+    return largest_along(ratios if isinstance(ratios, np.ndarray) else ratios.tocsc(), axis=0)
 
 
 class ConstrainedPoint:
@@ -94,6 +134,16 @@ class ConstrainedPoint:
     def row_slopes(self) -> Array:
         """How much each row changes when x moves by its lengths."""
         return abs(self.jacobian) @ self.lengths
+
+    @cached_property
+    def row_terms(self) -> Array:
+        """What a row's violation is measured against: the size of its own terms at x.
+
+        Terms that tend to zero keep a share of the row's slope, but not more than its constant.
+        Terms that hold a large offset count only as far as the slope does.
+        """
+        floor = np.minimum(_VANISHING * self.row_slopes, self.problem.constants)
+        return np.minimum(abs(self.jacobian) @ np.abs(self.x) + floor, self.row_slopes)
 
     @cached_property
     def row_scales(self) -> Array:

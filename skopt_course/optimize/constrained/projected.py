@@ -13,12 +13,10 @@ from ..unconstrained.descent import Direction, blind_step, secant
 from ..unconstrained.line import Line, Point, norm
 from ..unconstrained.steps import Armijo, FixedStep, StepRule, read_step_rule
 from ..unconstrained.stopping import Stationarity
-from .over_sets import Oracle, descend_over, oracle, read_set
+from .over_sets import Oracle, OverSet, descend_over, oracle, read_set
 
 #: The point to project stays within this many times the size of x, lest rounding swallow x.
 _REACH = 1e3
-#: The relative error of a projection.
-_PROJECTION_ERROR = 16 * EPSILON
 
 
 def projected_gradient(
@@ -94,7 +92,7 @@ def projected_gradient(
 
     def set_up() -> tuple[Direction, StepRule, Stationarity]:
         direction = Projected(project, s)
-        return direction, rule, FixedPoint(run, direction)
+        return direction, rule, FixedPoint(run, feasible_set, direction)
 
     return descend_over(run, feasible_set, set_up)
 
@@ -139,46 +137,29 @@ class Projected(Direction):
         return d if largest(d) > np.sqrt(EPSILON) * largest(point.x) else 0 * d
 
 
-class FixedPoint(Stationarity):
+class FixedPoint(OverSet):
     """The test of x = P(x - s∇f), with (x - P(x - s∇f))/s in the role of the gradient."""
 
-    def __init__(self, run: Run, direction: Projected) -> None:
-        super().__init__(run.objective, direction.project(run.x0), run.tol)
-        self.direction, self.s = direction, 1.0
-        self._latest: tuple[Array, Array, Any] | None = None
+    def __init__(self, run: Run, feasible_set: Any, direction: Projected) -> None:
+        super().__init__(run, direction.project(run.x0), feasible_set)
+        self.direction, self._residual = direction, 0 * self.x0
 
     def error(self, point: Point) -> float:
-        return norm(self.residual(point)[0])
-
-    def residual(self, point: Point) -> tuple[Array, Any]:
-        if not (self._latest and self._latest[0] is point.gradient):
-            if self.tol is None:
-                # A longer step would saturate at the far side of the set, and hide the gradient.
-                step = self.direction.natural_step(point)
-                self.s = min(step, blind_step(point, point.gradient))
-            normal = self._normal(point.x, point.gradient)
-            size = largest(point.x) / self.s + largest(point.gradient)
-            noise = super().residual(point)[1] + _PROJECTION_ERROR * size * (normal != 0)
-            self._latest = point.gradient, point.gradient + normal, noise
-        return self._latest[1:]
-
-    def _normal(self, x: Array, g: Array) -> Array:
-        """What the set takes off the gradient. It is exactly zero where the set is no obstacle."""
-        outside = x - self.s * g
-        return (outside - self.admit(outside)) / self.s if np.isfinite(outside).all() else outside
-
-    def residual_at(self, x: Array) -> Array:
-        g = self.objective.gradient(self.admit(x))
-        return g + self._normal(x, g)
+        g, s = point.gradient, 1.0
+        if self.tol is None:
+            # A longer step would saturate at the far side of the set, and hide the gradient.
+            s = min(self.direction.natural_step(point), blind_step(point, g))
+        outside = point.x - s * g
+        # What the set takes off the gradient is exactly zero where the set is no obstacle.
+        normal = (outside - self.admit(outside)) / s if np.isfinite(outside).all() else outside
+        self._residual = g + normal
+        return norm(self._residual)
 
     def admit(self, x: Array) -> Array:
         return self.direction.project(x)
 
-    def report(self, point: Point) -> tuple[dict[str, Any], dict[str, Any]]:
-        residuals = {"primal_residual": 0.0, "dual_residual": largest(self.residual(point)[0])}
-        return {"residual": self.error(point)}, residuals
-
-    def way_down(self, point: Point, use_hessian: bool) -> Point | None:
-        d = self.probe(point).downward()
-        lower = None if d is None else self.lower_along(point, d)
-        return lower or (super().way_down(point, False) if self.objective.has_hessian else None)
+    def report(self, point: Point, error: float) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {"residual": error}, {
+            "primal_residual": 0.0,
+            "dual_residual": largest(self._residual),
+        }

@@ -64,6 +64,11 @@ def least_curvature(point: ConstrainedPoint, residuals: Residuals, tol: float) -
     return Curvature(best, best, direction, size)
 
 
+def has_weak_constraints(point: ConstrainedPoint, residuals: Residuals, tol: float) -> bool:
+    """Whether an active inequality or bound has no multiplier to speak of."""
+    return not _are_strong(point, residuals, tol).all()
+
+
 def way_down(point: ConstrainedPoint, y: Array, curvature: Curvature) -> Array | None:
     """A critical direction along which the Lagrangian's values confirm that it curves downward."""
     if curvature.direction is None or curvature.at_most > -FLAT:
@@ -105,12 +110,16 @@ def unit_normals(point: ConstrainedPoint, tol: float) -> Array:
 
 def _normals(point: ConstrainedPoint, residuals: Residuals, tol: float) -> tuple[Array, Array]:
     """The active constraints that have to stay active, and those that may be left."""
-    active, at_lower, at_upper = active_set(point, tol)
-    y = np.where(point.problem.constraints.is_equality, np.inf, residuals.y * point.row_slopes)
-    z = residuals.z * point.lengths
-    terms = np.concatenate([y[active], -z[at_lower], z[at_upper]])
-    normals, strong = unit_normals(point, tol), terms > _WEAK * point.slope
+    normals, strong = unit_normals(point, tol), _are_strong(point, residuals, tol)
     return normals[strong], normals[~strong]
+
+
+def _are_strong(point: ConstrainedPoint, residuals: Residuals, tol: float) -> Array:
+    rows, (active, at_lower, at_upper) = point.problem.constraints, active_set(point, tol)
+    y = np.where(rows.is_equality, np.inf, residuals.y * point.row_slopes)
+    z, fixed = residuals.z * point.lengths, rows.lb == rows.ub
+    terms = y[active], np.where(fixed, np.inf, -z)[at_lower], np.where(fixed, np.inf, z)[at_upper]
+    return np.concatenate(terms) > _WEAK * point.slope
 
 
 def _null_space(rows: Array) -> Array:

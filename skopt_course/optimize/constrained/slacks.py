@@ -1,8 +1,5 @@
 """Problems in x and slacks s, with c(x) - Ss in place of each row: smooth, and easy to satisfy."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, NonlinearConstraint
@@ -70,13 +67,10 @@ def solve_with_slacks(
     bounds = Bounds(np.append(rows.lb, np.full(k, least)), np.append(rows.ub, np.full(k, np.inf)))
     exact = f.has_hessian if weight else n + k > SMALL and rows.has_hessians
     v = np.concatenate([rows.clip(start.x), s])
-    return _sqp(run, value, v, gradient, hessian if exact else None, relaxed, bounds)
-
-
-def _sqp(
-    outer: Run, fun: Callable[..., Any], x0: Array, jac: Any, hess: Any, rows: Any, bounds: Bounds
-) -> Result:
-    run = Run(outer.name, fun, x0, (), jac, hess, None, None, outer.time_left(), None, False, {})
-    problem = Problem(run.objective, Constraints(rows, bounds, x0), x0)
-    monitor = Monitor(problem, None, SQP_PATIENCE, refit=False)
-    return run.follow(monitor.iterates(sqp_steps(problem, run.budget)), SQP_STEPS)
+    derivatives, seconds = (gradient, hessian if exact else None), run.time_left()
+    inner = Run(run.name, value, v, (), *derivatives, None, None, seconds, None, False, {})
+    relaxation = Problem(inner.objective, Constraints(relaxed, bounds, v), v)
+    if f.lengths is not None:
+        relaxation.unit = inner.objective.lengths = np.append(f.lengths, np.ones(k))
+    monitor = Monitor(inner, relaxation, SQP_PATIENCE, refit=False)
+    return inner.follow(monitor.iterates(sqp_steps(relaxation, inner.budget)), SQP_STEPS)

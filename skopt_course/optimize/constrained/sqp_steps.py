@@ -69,6 +69,8 @@ class _Merit:
         """Solve the subproblem, relaxed if its rows conflict or nearly so, and adapt μ to it."""
         prices = self.price * max(self.scale, point.slope) / point.row_scales
         move = subproblem.solve(point, B, q, point.rows)
+        if move is not None and self.constraints.is_linear.all():
+            prices = np.maximum(prices, 1.1 * np.abs(move.y))  # The step does meet such rows.
         if move is None or (np.abs(move.y) > prices).any():
             move = subproblem.solve_elastic(point, B, q, prices)
             self.overpriced += self.price == _HIGHEST_PRICE
@@ -91,7 +93,9 @@ class _Merit:
         def accepts(trial: ConstrainedPoint) -> bool:
             return self(trial) <= start + _ARMIJO * t * slope + noise and trial.is_usable()
 
-        t = first = min(1.0, _LONGEST * max(largest(point.x), 1.0) / largest(d))
+        t = first = min(
+            1.0, _LONGEST * max(largest(point.x), np.max(point.problem.unit), 1.0) / largest(d)
+        )
         while t > _SHORTEST * first and ((trial := self._at(point, t * d)).x != point.x).any():
             if accepts(trial):
                 return trial, t

@@ -9,12 +9,12 @@ from scipy.sparse.linalg import aslinearoperator
 from ..._base.arrays import Array
 from ..._base.result import aligned
 from ..._base.runtime.memory import require_memory
+from ..constrained.descriptions import describe
 from ..constrained.kkt import steepest_descent
 from ..constrained.problem import ConstrainedPoint, Problem
 from ..constrained.second_order import is_positive, least_curvature, way_down
 from ..objective import Objective, read_start
 from .conditions import KKTCheck, best_residuals, read_point, report
-from .sets import describe
 
 #: Bytes for each entry of an n × n matrix: the Hessian, a basis and their products.
 _DENSE_BYTES = 64

@@ -10,13 +10,17 @@ from ..._base.arrays import Array, as_vector
 from ..._base.result import Multipliers, aligned
 from ..constrained import find_interior_point
 from ..constrained.constraints import Constraints
-from ..constrained.kkt import Residuals, active_set, measure, sensitivity, steepest_descent
+from ..constrained.kkt import Residuals, active_set, measure, steepest_descent
 from ..constrained.problem import ConstrainedPoint, Problem
 from ..constrained.second_order import unit_normals
+from ..noise import guarded, inward, uneven
 from ..objective import Objective, read_start
+from ..verdict import is_stationary
 
 #: Unit gradients whose least singular value is below this are dependent, but for differences.
 _DEPENDENT = 1e-7
+#: The move that measures the gradient's response, in lengths.
+_PROBE = 1e-4
 #: The rank of more entries than this is not computed.
 _MOST_ENTRIES = 4_000_000
 
@@ -119,7 +123,9 @@ def check_kkt(
     ('affine', 'Slater', 'independent gradients')
     """
     point = read_point(Objective(fun, args, jac), x, constraints, bounds, tol)
-    residuals = best_residuals(point, tol) if multipliers is None else _given(point, multipliers)
+    residuals = (
+        best_residuals(point, tol) if multipliers is None else _given(point, multipliers, tol)
+    )
     return report(point, residuals, tol, _has_slater_point(point, constraints, bounds, convex))
 
 
@@ -131,16 +137,31 @@ def read_point(
         raise ValueError(f"tol must be a number between 0 and 1, not {tol!r}.")
     x = read_start(x)
     problem = Problem(objective, Constraints(constraints, bounds, x), x)
+    with np.errstate(all="ignore"):
+        problem.start.gradient = objective.sharpen(x)[0]
+        problem.start.jacobian = problem.constraints.sharpen(x)[0]
     if problem.unit < tol**0.5:
         problem.unit = 1.0  # With no start to tell the unit, so small an x is a rounded zero.
     return problem.start
 
 
 def best_residuals(point: ConstrainedPoint, tol: float) -> Residuals:
-    """The residuals under the multipliers of least squares."""
-    y = steepest_descent(point, tol)[1]
-    fitted, none = (measure(point, v, sensitivity(point, v)) for v in (y, 0 * y))
-    return none if none.stationarity <= tol < fitted.stationarity else fitted
+    """The residuals under the multipliers of least squares. The judge decides if they are small."""
+    rows, y = point.problem.constraints, steepest_descent(point, tol)[1]
+    holds = is_stationary(point.problem.objective, rows, rows.clip(point.x), point.lengths, y, tol)
+    fitted, none = (measure(point, v, _response(point, v)) for v in (y, 0 * y))
+    residuals = none if none.stationarity <= tol < fitted.stationarity else fitted
+    return residuals._replace(stationarity=0.0 if holds else np.inf)
+
+
+def _response(point: ConstrainedPoint, y: Array) -> Array:
+    """How much each entry of ∇L changes when x moves by its lengths: the scale of multipliers."""
+    rows = point.problem.constraints
+    move = inward(point.x, _PROBE * point.lengths * uneven(len(point.x)), rows.lb, rows.ub)
+    with np.errstate(all="ignore"):
+        nearby = guarded(lambda x: point.problem.at(x).lagrangian_gradient(y), point.x + move, move)
+        change = np.abs(nearby - point.lagrangian_gradient(y)) / _PROBE
+    return np.where(np.isfinite(change), change, 0.0)
 
 
 def read_multipliers(given: Any, rows: Constraints) -> tuple[Array, Array, Array]:
@@ -159,16 +180,17 @@ def read_multipliers(given: Any, rows: Constraints) -> tuple[Array, Array, Array
     return np.concatenate([inequality, equality]), lower, upper
 
 
-def _given(point: ConstrainedPoint, multipliers: Multipliers) -> Residuals:
+def _given(point: ConstrainedPoint, multipliers: Multipliers, tol: float) -> Residuals:
     """`measure` picks the bounds' multipliers itself, so those given are compared with them."""
     y, lower, upper = read_multipliers(multipliers, point.problem.constraints)
-    curvature = sensitivity(point, y)
+    curvature = _response(point, y)
     residuals, best = measure(point, y, curvature, upper - lower), measure(point, y, curvature).z
     size = np.max((np.abs(point.gradient) + np.abs(best) + curvature) * point.lengths) or 1.0
     errors = np.abs([lower - np.maximum(-best, 0), upper - np.maximum(best, 0)]) * point.lengths
     rows = point.problem.constraints
     error = errors[:, rows.lb < rows.ub].max(initial=0.0) / size
-    return residuals._replace(stationarity=max(residuals.stationarity, error))
+    all_errors = residuals.stationarity, error, best_residuals(point, tol).stationarity
+    return residuals._replace(stationarity=max(all_errors))
 
 
 def report(

@@ -79,16 +79,26 @@ def dual_function(
     y, lower, upper = read_multipliers(multipliers, rows)
     walls = lower @ np.where(lower > 0, rows.lb, 0) - upper @ np.where(upper > 0, rows.ub, 0)
     if bounds is not None:
-        f.lower, f.upper = rows.lb, rows.ub
+        f.keep_within(rows.lb, rows.ub)
 
-    def value(x: Array) -> float:
-        return f.value(x) + float(y @ rows.values(x) + (upper - lower) @ x + walls)
-
-    def gradient(x: Array) -> Array:
+    def slopes(x: Array) -> tuple[Array, Array]:
+        """∇L, and which of its entries are only what is left of terms that cancel."""
         own, J = f.gradient(x), rows.jacobian(x)
         total, terms = own + y @ J + upper - lower, np.abs(own) + np.abs(y) @ abs(J) + upper + lower
-        # Where L is linear, the rounding of optimal multipliers would make it unbounded.
-        return np.where(np.abs(total) > _CANCELLED * terms, total, 0.0)
+        return total, np.abs(total) <= _CANCELLED * terms
+
+    # Where L is linear, the rounding of optimal multipliers would make it unbounded.
+    start = x0 if bounds is None else rows.clip(x0)
+    f.check_start(start)
+    tilt = np.multiply(*slopes(start))
+
+    def value(x: Array) -> float:
+        linear = (upper - lower) @ x + walls - tilt @ (x - start)
+        return f.value(x) + float(y @ rows.values(x) + linear)
+
+    def gradient(x: Array) -> Array:
+        total, is_cancelled = slopes(x)
+        return np.where(is_cancelled, 0.0, total - tilt)
 
     hess = f.hessian if f.has_hessian and rows.is_linear.all() else None
     result = minimize(value, x0, jac=gradient, hess=hess, bounds=bounds, max_time=max_time)

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..._base.arrays import Array, Matrix, is_semidefinite, largest
 from .line import norm
 
-#: Gradients spent on a probe: two follow the gradient, and one looks elsewhere.
+#: The products spent without a Hessian.
 _PROBES = 3
 #: A probe cannot tell a curvature below this share of the largest from none.
 _FLAT = 1e-10
@@ -20,59 +20,21 @@ _SMALL = 200
 _GLANCE, _SEARCH = 30, 2_000
 
 
-class Probe:
-    """The Hessian on a small subspace, from differences of the gradient.
+def least_curved(times: Callable[[Array], Array], units: Array, unmoved: Array) -> Array | None:
+    """A direction of negative curvature, if a small Krylov space has one.
 
-    Each variable is measured in its own ``unit``, so the answers do not depend on scale.
-
-    Parameters
-    ----------
-    times : callable
-        From v to the Hessian times v, or to None where that cannot be had.
-    gradient, unit : ndarray of shape (n,)
-    unexplored : ndarray of shape (n,)
-        Which variables the run has never moved.
-
-    Attributes
-    ----------
-    sensitivity : ndarray of shape (n,)
-        How much each entry of the gradient changes when x moves by about one unit.
+    ``times`` multiplies by the Hessian. The space starts mostly in the ``unmoved`` variables.
     """
-
-    def __init__(
-        self,
-        times: Callable[[Array], Array | None],
-        gradient: Array,
-        unit: Array,
-        unexplored: Array,
-    ) -> None:
-        n, random = len(unit), np.random.default_rng(0)
-        self.unit, self.sensitivity = unit, np.zeros(n)
-        basis, images = np.zeros((2, min(_PROBES, n), n))
-        for k in range(len(basis)):
-            v = _orthonormal(images[k - 1] if k else unit * gradient, basis[:k])
-            if v is None or k == _PROBES - 1:
-                # A method is drawn to a saddle only if it never moves along the way out.
-                elsewhere = random.standard_normal(n) * np.where(unexplored, 1.0, 1e-3)
-                v = _orthonormal(elsewhere, basis[:k])
-            if v is not None and (change := times(unit * v / largest(v))) is not None:
-                self.sensitivity = np.maximum(self.sensitivity, np.abs(change))
-                basis[k], images[k] = v, unit * change * largest(v)
-        reduced = np.nan_to_num(basis @ images.T / 2)
-        self.curvatures, rotation = np.linalg.eigh(reduced + reduced.T)
-        self.axes = rotation.T @ basis
-
-    def newton_step(self, gradient: Array) -> float:
-        """The length in units of Newton's step within the subspace."""
-        floor = max(_FLAT * largest(self.curvatures), float(np.finfo(float).tiny))
-        steps = self.axes @ (self.unit * gradient) / np.maximum(np.abs(self.curvatures), floor)
-        return largest(steps @ self.axes)
-
-    def downward(self) -> Array | None:
-        """A direction of negative curvature, if the subspace has one."""
-        if self.curvatures[0] < -_PROBE_ERROR * largest(self.curvatures):
-            return self.unit * self.axes[0]
-        return None
+    start = np.random.default_rng(0).standard_normal(len(units)) * np.where(unmoved, 1.0, 1e-3)
+    basis, images = np.zeros((2, min(_PROBES, len(units)), len(units)))
+    for k in range(len(basis)):
+        if (v := _orthonormal(images[k - 1] if k else start * (units > 0), basis[:k])) is None:
+            break
+        basis[k], images[k] = v, units * times(units * v / largest(v)) * largest(v)
+    reduced = np.nan_to_num(basis @ images.T / 2, posinf=0.0, neginf=0.0)
+    curvatures, rotation = np.linalg.eigh(reduced + reduced.T)
+    is_negative = curvatures[0] < -_PROBE_ERROR * largest(curvatures)
+    return units * (rotation[:, 0] @ basis) if is_negative else None
 
 
 def _orthonormal(v: Array, basis: Array) -> Array | None:

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..._base.arrays import Array, largest
 from ..._base.result import Result, Status
 from .._loop import Iterate, Iterates, Run, Verdict
-from .line import Line, Point, norm
+from .line import ROUNDING, BentLine, Line, Point, norm
 from .steps import FixedStep, StepRule
 from .stopping import Stationarity
 from .trouble import SADDLE, TroubleDetector, stalled, wrong_gradient
@@ -21,6 +23,9 @@ class Direction:
     #: Whether the method evaluates Hessians anyway, so that the final check may do so too.
     uses_hessian = False
 
+    def prepare(self, point: Point) -> None:
+        """Look around the start, before the first step of a run without a number for ``tol``."""
+
     def at(self, point: Point) -> Array:
         """A direction d with ∇f'd < 0."""
         raise NotImplementedError
@@ -32,10 +37,17 @@ class Direction:
     def line(self, point: Point) -> Line:
         """The line to search."""
         d = self.at(point)
-        return Line(point, d, self.first_step(point, d))
+        if not (f := point.objective).has_bounds:
+            return Line(point, d, self.first_step(point, d))
+        d = np.where(point.x == np.where(d < 0, f.lower, f.upper), 0.0, d)
+        return BentLine(point, d, self.first_step(point, d))
 
     def learn(self, old: Point, new: Point) -> None:
         """Take note of a step."""
+
+    def jump(self, old: Point, new: Point) -> None:
+        """Take note of a step that the judge has found, and not this direction."""
+        self.learn(old, new)
 
     def restart(self) -> bool:
         """Forget the past, and say whether that changes the next line."""
@@ -43,7 +55,7 @@ class Direction:
 
     def downhill(self, point: Point) -> Array:
         """A direction along which f is sure to fall, if the gradient is right."""
-        return -point.gradient * blind_step(point, point.gradient)
+        return -point.free_gradient * blind_step(point, point.free_gradient)
 
 
 def blind_step(point: Point, d: Array) -> float:
@@ -57,18 +69,18 @@ def secant(old: Point, new: Point) -> tuple[Array, Array]:
 
 
 def descend(run: Run, direction: Direction, rule: StepRule) -> Result:
-    """Minimize without constraints, along the directions and with the steps of the rule."""
-    result = descend_until(run, direction, rule, Stationarity(run.objective, run.x0, run.tol))
+    """Minimize within the objective's bounds, along the directions, by the rule's steps."""
+    result = descend_until(run, direction, rule, Stationarity(run, run.x0))
     f = run.objective.quadratic
     failed = result.status in (Status.STALLED, Status.ITERATION_LIMIT)
-    if f and failed and len(f.c) <= _DIAGNOSED and not f.has_minimum():
+    is_free = not run.objective.has_bounds
+    if f and failed and is_free and len(f.c) <= _DIAGNOSED and not f.has_minimum():
         result.update(status=Status.UNBOUNDED, message="This Quadratic has no minimum.")
     return result
 
 
 def descend_until(run: Run, direction: Direction, rule: StepRule, test: Stationarity) -> Result:
     """Step from ``test.x0`` until the test holds."""
-    run.objective.check_start(test.x0)
     steps = min(10_000 + 200 * len(run.x0), 100_000)
     return run.follow(_iterates(direction, rule, test), default_steps=steps)
 
@@ -77,28 +89,37 @@ def _iterates(direction: Direction, rule: StepRule, test: Stationarity) -> Itera
     point = Point(test.objective, test.x0)
     progress, searches = TroubleDetector(point), not isinstance(rule, FixedStep)
 
-    def leave(point: Point) -> Point | Verdict:
-        """At a stationary point: the verdict or, from a saddle, a lower point to go on from."""
-        if (lower := test.way_down(point, direction.uses_hessian)) is None:
-            return Verdict(Status.OPTIMAL)
-        direction.restart()
-        return lower if searches else SADDLE
+    def judged(point: Point, error: float, stuck: bool = False) -> Point | Verdict | None:
+        outcome = test.outcome(point, error, direction.uses_hessian, stuck)
+        if not isinstance(outcome, Point):
+            return outcome
+        if test.is_saddle:
+            direction.restart()
+            return outcome if searches else SADDLE
+        if math.isfinite(outcome.value) and outcome.is_usable():
+            direction.jump(point, outcome)
+        return outcome if outcome.is_usable() else None
 
-    def unstick(point: Point) -> Point | Verdict:
-        """Where no step helps: the gradient is wrong, or x is as good as rounding allows."""
-        gradient = point.gradient
-        if verdict := wrong_gradient(point, direction.downhill(point)):
-            return verdict
-        if test.holds(point, stuck=True):
-            return leave(point)
-        return stalled(point, searches) if point.gradient is gradient else point
+    def unstick(point: Point, error: float) -> Point | Verdict:
+        """Where no step helps: the gradient is wrong, or only the judge can go on."""
+        outcome = wrong_gradient(point, direction.downhill(point)) or judged(point, error, True)
+        if outcome is None and point.objective.is_differenced:  # They are sharper now.
+            following = _step(point, direction, rule)
+            gains = following and following.value < point.value - ROUNDING * abs(point.value)
+            outcome = following if gains else None
+        return outcome or stalled(point, searches)
 
+    is_prepared = test.tol is not None
     while True:
-        outcome = progress.escape(point) or (leave(point) if test.holds(point) else None)
-        yield _report(point, test, outcome if isinstance(outcome, Verdict) else None)
-        if outcome is None and not progress.is_idle(point, test.error(point)):
+        error = test.error(point) if math.isfinite(point.value) else math.nan
+        outcome = test.escape(point) or progress.divergence(point) or judged(point, error)
+        yield _report(point, test, error, outcome if isinstance(outcome, Verdict) else None)
+        if not is_prepared:
+            direction.prepare(point)
+            is_prepared = True
+        if outcome is None and not progress.is_idle(point, error):
             outcome = _step(point, direction, rule)
-        outcome = outcome or unstick(point)
+        outcome = outcome or unstick(point, error)
         if isinstance(outcome, Verdict):
             return outcome
         point = outcome
@@ -117,11 +138,11 @@ def _step(point: Point, direction: Direction, rule: StepRule) -> Point | None:
             return None
 
 
-def _report(point: Point, test: Stationarity, verdict: Verdict | None) -> Iterate:
+def _report(point: Point, test: Stationarity, error: float, verdict: Verdict | None) -> Iterate:
     columns: dict[str, Any] = {}
     fields: dict[str, Any] = {}
     if math.isfinite(point.value):
-        columns, fields = test.report(point)
+        columns, fields = test.report(point, error)
         fields["jac"] = point.gradient
     if point.t:
         columns["step"] = point.t

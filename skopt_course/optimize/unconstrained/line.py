@@ -26,6 +26,22 @@ class Point:
         """∇f(x)."""
         return self.objective.gradient(self.x)
 
+    @cached_property
+    def free(self) -> Array:
+        """Which variables no bound of the objective holds back."""
+        x, g = self.x, self.gradient
+        return ((x > self.objective.lower) | (g < 0)) & ((x < self.objective.upper) | (g > 0))
+
+    @cached_property
+    def free_gradient(self) -> Array:
+        """∇f(x), with zeros for the variables that are held back."""
+        return self.gradient * self.free if self.objective.has_bounds else self.gradient
+
+    def refresh(self) -> None:
+        """Take the gradient anew, after its differences have been sharpened."""
+        for name in ("gradient", "free", "free_gradient"):
+            vars(self).pop(name, None)
+
     def is_usable(self) -> bool:
         """Whether a method can go on from here, or has reached -∞."""
         if not math.isfinite(self.value):
@@ -88,6 +104,28 @@ class Line:
         if abs(change) <= self.noise:
             change = point.t * (self.initial_slope + self.slope(point)) / 2
         return change <= alpha * point.t * self.initial_slope and point.is_usable()
+
+
+class BentLine(Line):
+    """The path P(x + td), which bends at each bound of the objective that it meets."""
+
+    def at(self, t: float) -> Point:
+        objective = self.start.objective
+        x = np.minimum(np.maximum(self.start.x + t * self.d, objective.lower), objective.upper)
+        return Point(objective, x, t)
+
+    def slope(self, point: Point) -> float:
+        """Beyond a bend a rising path counts as level: its least value may be at a corner."""
+        moving = (point.objective.lower < point.x) & (point.x < point.objective.upper)
+        slope = float(point.gradient @ (self.d * moving))
+        return min(slope, 0.0) if slope > 0 and self.d[~moving].any() else slope
+
+    def decreases(self, point: Point, alpha: float) -> bool:
+        s = point.x - self.start.x
+        expected, change = float(self.start.gradient @ s), point.value - self.start.value
+        if abs(change) <= self.noise:
+            change = (expected + float(point.gradient @ s)) / 2
+        return change <= alpha * expected < 0 and point.is_usable()
 
 
 def norm(v: Array) -> float:

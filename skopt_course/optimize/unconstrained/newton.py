@@ -83,13 +83,9 @@ class Newton(Direction):
         self.first_norm = 0.0
 
     def at(self, point: Point) -> Array:
-        d = (
-            None
-            if self.distrusted
-            else self._solve(point.objective.hessian(point.x), point.gradient)
-        )
+        d = None if self.distrusted else self._solve(_free_hessian(point), point.free_gradient)
         self.blind = d is None
-        return -point.gradient if d is None else d
+        return -point.free_gradient if d is None else d
 
     def first_step(self, point: Point, d: Array) -> float:
         return blind_step(point, d) if self.blind else 1.0
@@ -115,6 +111,20 @@ class Newton(Direction):
         solve = _downhill_dense if isinstance(H, np.ndarray) else _downhill_sparse
         d = solve(rescaled(H, unit, unit), unit * g)
         return None if d is None else unit * d
+
+
+def _free_hessian(point: Point) -> Matrix:
+    """∇²f, in which the variables that a bound holds back are coupled to no others."""
+    H = point.objective.hessian(point.x)
+    if not point.objective.has_bounds or (free := point.free).all():
+        return H
+    if isinstance(H, LinearOperator):
+        return LinearOperator(H.shape, lambda v: free * (H @ (free * v.ravel())), dtype=float)
+    held = np.where(free, 0.0, np.abs(H.diagonal()) + _FLAT * largest(H))
+    diagonal = (
+        np.diag(held) if isinstance(H, np.ndarray) else sparse.diags_array(held, format="csc")
+    )
+    return rescaled(H, free, free) + diagonal
 
 
 def _plain(H: Matrix, g: Array) -> Array | None:

@@ -1,19 +1,18 @@
 """Quasi-Newton methods: d = -H∇f, where H learns the inverse Hessian from Hy = s."""
 
-from collections import deque
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import EPSILON, Array
-from ..._base.result import Result
+from ..._base.result import Multipliers, Result
 from ..._base.runtime.memory import require_memory
 from .._loop import Run
-from .descent import Direction, blind_step, descend, secant
-from .line import Point
-from .steps import read_step_rule
+from ..bounds import read_bounds
+from .descent import descend
+from .inverse_hessians import FullMemory, LimitedMemory, bfgs, dfp
+from .steps import StepRule, read_step_rule
 
 
 def quasi_newton(
@@ -50,12 +49,14 @@ def quasi_newton(
         How many steps ``"lbfgs"`` keeps; 10 by default.
     line_search : str, Armijo, Wolfe or FixedStep, default="wolfe"
     args, jac, hess, tol, max_iter, max_time, callback, history, **options
-        As in `gradient_descent`.
+        As in `gradient_descent`. With ``"lbfgs"``, ``bounds`` may be given as in `sqp`. The steps
+        then bend along the bounds, and ``tol`` ignores the variables that a bound holds back.
 
     Returns
     -------
     Result
-        For ``"bfgs"`` and ``"dfp"``, with the last H as ``hess_inv``.
+        With the last H as ``hess_inv``, which for ``"lbfgs"`` is an operator with a method
+        ``todense``. With bounds it has ``multipliers``.
 
     Examples
     --------
@@ -65,6 +66,7 @@ def quasi_newton(
     >>> print(result.status, result.x.round(4))
     optimal [1. 1.]
     """
+    bounds = options.pop("bounds", None) if update == "lbfgs" else None
     run = Run(
         "quasi_newton",
         fun,
@@ -88,84 +90,21 @@ def quasi_newton(
     # DFP corrects a poor H only if the steps are nearly exact.
     rule = read_step_rule(line_search, sigma=0.1 if update == "dfp" else 0.9)
     if update == "lbfgs":
-        return descend(run, LimitedMemory(int(memory or 10)), rule)
+        return _limited_memory(run, int(memory or 10), rule, bounds)
     n = len(run.x0)
     require_memory(3 * 8 * n * n, f"update={update!r} on {n:,} variables", "Use update='lbfgs'.")
     direction = FullMemory(n, bfgs if update == "bfgs" else dfp)
     return Result(descend(run, direction, rule), hess_inv=direction.H)
 
 
-def bfgs(H: Array, s: Array, y: Array) -> Array:
-    """(I - ρsy')H(I - ρys') + ρss', multiplied out so that it costs O(n²)."""
-    rho, Hy = 1 / (s @ y), H @ y
-    half = np.outer(rho * s, (1 + rho * (y @ Hy)) / 2 * s - Hy)
-    return H + (half + half.T)
-
-
-def dfp(H: Array, s: Array, y: Array) -> Array:
-    """H - Hyy'H/y'Hy + ss'/s'y."""
-    Hy = H @ y
-    return H - np.outer(Hy, Hy / (y @ Hy)) + np.outer(s, s / (s @ y))
-
-
-class FullMemory(Direction):
-    """H as a matrix, which starts as the multiple of the identity that fits the first step."""
-
-    def __init__(self, n: int, update: Callable[[Array, Array, Array], Array]) -> None:
-        self.update, self.H, self.informed = update, np.eye(n), False
-
-    def at(self, point: Point) -> Array:
-        return -(self.H @ point.gradient) if self.informed else -point.gradient
-
-    def first_step(self, point: Point, d: Array) -> float:
-        return 1.0 if self.informed else blind_step(point, d)
-
-    def learn(self, old: Point, new: Point) -> None:
-        s, y = secant(old, new)
-        if s @ y > 0:  # Otherwise H would lose its definiteness.
-            H = self.H if self.informed else np.eye(len(s)) * (s @ y) / (y @ y)
-            self.H, self.informed = self.update(H, s, y), True
-
-    def restart(self) -> bool:
-        was_informed, self.informed = self.informed, False
-        return was_informed
-
-
-class LimitedMemory(Direction):
-    """BFGS from the latest steps alone, applied to the gradient by the two-loop recursion.
-
-    The recursion starts from a diagonal matrix, which learns the scale of each variable from all
-    steps so far (Gilbert and Lemaréchal's update).
-    """
-
-    def __init__(self, memory: int) -> None:
-        self.pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
-        #: The diagonal estimate of the Hessian.
-        self.B: Any = 1.0
-
-    def at(self, point: Point) -> Array:
-        d, alphas = -point.gradient, []
-        for s, y, rho in reversed(self.pairs):
-            alphas.append(rho * (s @ d))
-            d -= alphas[-1] * y
-        d /= self.B
-        for s, y, rho in self.pairs:
-            d += (alphas.pop() - rho * (y @ d)) * s
-        return d
-
-    def first_step(self, point: Point, d: Array) -> float:
-        return 1.0 if self.pairs else blind_step(point, d)
-
-    def learn(self, old: Point, new: Point) -> None:
-        s, y = secant(old, new)
-        if (curvature := s @ y) > 0:
-            self.pairs.append((s, y, 1 / curvature))
-            B = self.B * (y @ (y / self.B) / curvature)  # Scaled so that y'B⁻¹y = s'y.
-            shares = B * s * s
-            self.B = B * np.maximum(1 - shares / shares.sum(), EPSILON) + y * (y / curvature)
-
-    def restart(self) -> bool:
-        had_pairs = bool(self.pairs)
-        self.pairs.clear()
-        self.B = 1.0
-        return had_pairs
+def _limited_memory(run: Run, memory: int, rule: StepRule, bounds: Any) -> Result:
+    is_empty = isinstance(bounds, list | tuple) and not bounds
+    lb, ub = read_bounds(None if is_empty else bounds, len(run.x0))
+    run.objective.keep_within(lb, ub)
+    run.x0, direction = np.clip(run.x0, lb, ub), LimitedMemory(len(lb), memory)
+    result = Result(descend(run, direction, rule), hess_inv=direction.as_operator())
+    if run.objective.has_bounds and "jac" in result:
+        x, g = result.x, result.jac
+        pressures = (x == lb) * np.maximum(g, 0.0), (x == ub) * np.maximum(-g, 0.0)
+        result["multipliers"] = Multipliers(np.zeros(0), np.zeros(0), *pressures)
+    return result

@@ -1,174 +1,149 @@
-"""When a point counts as a minimum."""
+"""When a descent method ends: at a number for ``tol``, or by the judge's verdict."""
 
 import math
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._base.arrays import Array, largest
-from ..objective import Objective
-from .curvature import Probe, downward_direction
+from ..._base.result import Status
+from .._loop import Run, Verdict
+from ..noise import guarded
+from ..objective import change_over
+from ..verdict import Finding, Horizon, Judge, Region
+from .curvature import downward_direction, least_curved
 from .line import ROUNDING, Point, norm
 
-
-class Accuracy(NamedTuple):
-    """The three ratios of ``tol=None``."""
-
-    #: The gradient has fallen to this share of the first one, ...
-    reduction: float
-    #: ... each entry is no more than this relative change of x would cause, ...
-    backward: float
-    #: ... and Newton's step would change x by no more than this share.
-    forward: float
-
-
-#: What ``tol=None`` aims for, and what it accepts once rounding allows no further step.
-AIM, ENOUGH = Accuracy(1e-6, 1e-8, 1e-5), Accuracy(1e-3, 1e-6, 1e-3)
-#: Points within this many units of each other share a probe.
-NEAR = 1e-3
-#: The relative move of a probe, for a gradient that is exact and for one that is differenced.
+#: The judge is asked once the gradient has fallen to this share of the first one, ...
+_REDUCTION = 1e-8
+#: ... or once so many steps in a row have gained next to nothing.
+_IDLE_STEPS = 2
+#: The relative move that measures a curvature, for a given gradient and for a differenced one.
 _EXACT_MOVE, _DIFFERENCED_MOVE = 1e-6, 1e-4
+#: A variable counts as never moved within this share of its unit.
+_UNMOVED = 1e-5
+
+OPTIMAL = Verdict(Status.OPTIMAL)
 
 
 class Stationarity:
-    """The test that ends a run: ‖∇f‖ ≤ tol or, for ``tol=None``, three ratios free of units.
+    """The test that ends a run: ‖∇f‖ ≤ tol or, for ``tol=None``, that no decrease is left.
 
-    A fall of the gradient alone proves little, because any point looks good from a bad enough
-    start. So the gradient is also compared with the curvature at the point itself.
-
-    A method with a feasible set overrides the first five methods.
+    A small gradient only says when to ask the judge, whose work costs several steps. A method
+    with a feasible set overrides the first four methods.
     """
 
-    def __init__(self, objective: Objective, x0: Array, tol: float | None) -> None:
-        self.objective, self.x0, self.tol = objective, x0, tol
-        self._reach = np.abs(x0)
-        self._first = math.nan
-        self._probe: Probe | None = None
-        self._probed_at, self._probed_size = x0, math.inf
+    def __init__(self, run: Run, x0: Array) -> None:
+        objective = self.objective = run.objective
+        self.x0, self.tol = x0, run.tol
+        objective.check_start(x0)
+        self.asks_judge = run.tol is None or run.tolerances.are_given
+        self.judge = Judge(objective, x0, objective.value(x0), run.tolerances)
+        self.horizon = Horizon(objective, x0, objective.value(x0))
+        self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0
+        self._before: Point | None = None
+        #: Whether the latest lower point was found from a saddle point.
+        self.is_saddle = False
 
     def error(self, point: Point) -> float:
         """What a number for ``tol`` bounds."""
-        return norm(point.gradient)
+        return norm(point.free_gradient)
 
-    def residual(self, point: Point) -> tuple[Array, Any]:
-        """The vector that vanishes at a solution, and the rounding error in its entries."""
-        return point.gradient, self.objective.gradient_noise(point.x, point.value)
-
-    def residual_at(self, x: Array) -> Array:
-        """The same vector, near the latest point."""
-        return self.objective.gradient(x)
+    def region(self, point: Point) -> Region:
+        """The feasible set near the point."""
+        return Region(self.objective.lower, self.objective.upper, len(point.x))
 
     def admit(self, x: Array) -> Array:
-        """The nearest point where f may be evaluated."""
-        return x
+        """The nearest feasible point."""
+        return np.clip(x, self.objective.lower, self.objective.upper)
 
-    def report(self, point: Point) -> tuple[dict[str, Any], dict[str, Any]]:
+    def report(self, point: Point, error: float) -> tuple[dict[str, Any], dict[str, Any]]:
         """The columns for the history, and the fields for the result."""
-        residuals = {"primal_residual": 0.0, "dual_residual": largest(point.gradient)}
-        return {"gradient_norm": self.error(point)}, residuals
+        residuals = {"primal_residual": 0.0, "dual_residual": largest(point.free_gradient)}
+        return {"gradient_norm": error}, residuals
 
-    def holds(self, point: Point, stuck: bool = False) -> bool:
-        """Whether the point passes. ``stuck`` says that no step leads on from it."""
-        self._reach = np.maximum(self._reach, np.abs(point.x))
-        if self.tol is None:
-            passes = self.is_small(point, ENOUGH if stuck else AIM)
-        else:
-            passes = self.error(point) <= self.tol
-        if self.objective.scheme in (None, "cs") or not (passes or stuck):
-            return passes
-        return not self.refine_differences(point) and passes and self._resolves(point)
+    def outcome(
+        self, point: Point, error: float, use_hessian: bool, stuck: bool = False
+    ) -> Point | Verdict | None:
+        """Success, a lower point to go on from, or None if the method should take the next step.
 
-    def is_small(self, point: Point, accuracy: Accuracy) -> bool:
-        residual, noise = self.residual(point)
-        if np.any(noise):
-            residual = np.sign(residual) * np.maximum(np.abs(residual) - noise, 0.0)
-        size = norm(residual)
-        if not self.has_fallen(point, size, accuracy):
-            return False
-        # An older probe may refuse a point, which saves evaluations. Only a near one may accept.
-        recent = self._probe if accuracy is AIM and size > 1e-2 * self._probed_size else None
-        if recent and not _meets(recent, residual, accuracy):
-            return False
-        return not size or _meets(self.probe(point), residual, accuracy)
+        ``stuck`` says that it has none.
+        """
+        if math.isnan(self._first):
+            self._first, self._goal = error, _REDUCTION * error
+        if self.tol is not None and self._is_within_tol(point, error, stuck):
+            self.is_saddle = True
+            return self.way_down(point, use_hessian) or OPTIMAL
+        if not (self.asks_judge and (self._is_due(point, error) or stuck)):
+            return None
+        spent = self.objective.njev
+        finding = self.examine(point, stuck)
+        if finding.is_settled:
+            return finding.verdict
+        # The method gets as much work as the judge has had, so neither can waste more than half.
+        self._wait = 0 if finding.is_close else self.objective.njev - spent
+        self._idle, self.is_saddle = _IDLE_STEPS * finding.is_close, finding.is_saddle
+        self._goal, self._before = min(self._goal, error), None
+        return None if finding.lower is None else Point(self.objective, finding.lower, 1.0)
 
-    def has_fallen(self, point: Point, size: float, accuracy: Accuracy) -> bool:
-        """Whether the error is well below its first value, or the start itself is the answer."""
-        self._first = size if math.isnan(self._first) else self._first
-        if size <= accuracy.reduction * self._first:
-            return True
-        return accuracy is ENOUGH and largest((point.x - self.x0) / self.unit(point)) <= NEAR
+    def examine(self, point: Point, stuck: bool) -> Finding:
+        """The judge's finding."""
+        finding = self.judge.examine(self.region(point), point.x)
+        point.refresh()
+        return finding
 
-    def unit(self, point: Point) -> Array:
-        """The size of each variable. One that tends to zero keeps its earlier size, up to 1."""
-        if self.objective.scheme:
-            return np.maximum(np.abs(point.x), 1.0) * self.objective.step_factor
-        widest = largest(self._reach)
-        reach = np.where(self._reach > ROUNDING * widest, self._reach, widest or 1.0)
-        return np.maximum(np.abs(point.x), np.minimum(reach, 1.0))
+    def escape(self, point: Point) -> Verdict | None:
+        """The verdict on a point that is very far out."""
+        if not self.horizon.is_beyond(point.x, point.value):
+            return None
+        return self.horizon.verdict(self.region(point), point.x, point.value)
 
-    def probe(self, point: Point) -> Probe:
-        """The curvature near the point."""
-        probe, residual = self._probe, self.residual(point)[0]
-        if (
-            not probe
-            or largest((point.x - self._probed_at) / probe.unit) > NEAR
-            or norm(residual) < 1e-4 * self._probed_size
-        ):
-            unit, times = self.unit(point), partial(self._change, point.x, residual)
-            probe = Probe(times, residual, unit, np.abs(point.x - self.x0) <= AIM.backward * unit)
-            self._probe, self._probed_at, self._probed_size = probe, point.x, norm(residual)
-        return probe
+    def _is_due(self, point: Point, error: float) -> bool:
+        before, self._before, self._wait = self._before, point, self._wait - 1
+        self.judge.visit(point.x)
+        if before:
+            is_small = self.judge.is_small_step(before.x, before.value, point.x, point.value)
+            self._idle = self._idle + 1 if is_small else 0
+        goal = self._goal
+        if self.objective.is_differenced:
+            goal = max(goal, norm(self.objective.gradient_noise(point.x, point.value)))
+        return not error or (self._wait < 0 and (error <= goal or self._idle >= _IDLE_STEPS))
 
-    def _change(self, x: Array, residual: Array, v: Array) -> Array | None:
-        """The residual's derivative along v, from the first nearby point where it is finite."""
-        move = _DIFFERENCED_MOVE if self.objective.scheme else _EXACT_MOVE
-        for h in (move, -move, move * 1e-4, -move * 1e-4):
-            change = (self.residual_at(x + h * v) - residual) / h
-            if np.isfinite(change).all():
-                return change
-        return None
+    def _is_within_tol(self, point: Point, error: float, stuck: bool) -> bool:
+        """Differences count only at their best steps, and if rounding leaves them a meaning."""
+        assert self.tol is not None
+        if not (self.objective.is_differenced and (error <= self.tol or stuck)):
+            return error <= self.tol
+        noise = largest(self.objective.sharpen(point.x)[1])
+        point.refresh()
+        return self.error(point) <= self.tol and noise <= max(self.tol, _REDUCTION * self._first)
 
     def way_down(self, point: Point, use_hessian: bool) -> Point | None:
         """A lower point along a direction of negative curvature, which proves a saddle."""
-        if use_hessian or self.objective.has_hessian:
-            d = downward_direction(self.objective.hessian(point.x), may_factorize=use_hessian)
+        objective, units = self.objective, self.judge.units(point.x)
+        if use_hessian or objective.has_hessian:
+            d = downward_direction(objective.hessian(point.x), may_factorize=use_hessian)
         else:
-            d = self.probe(point).downward()
-        return None if d is None else self.lower_along(point, d)
-
-    def lower_along(self, point: Point, d: Array) -> Point | None:
-        """A point near the line x ± td that is below both f(x) and its tangent."""
-        d = d / largest(d / self.unit(point))
+            # A method is drawn to a saddle only if it never moves along the way out.
+            unmoved = np.abs(point.x - self.x0) <= _UNMOVED * units
+            d = least_curved(lambda v: self._times(point, v), units * point.free, unmoved)
+        if d is None:
+            return None
+        d = d / largest(d / units)
         for t in (sign * 0.25**k for k in range(8) for sign in (1, -1)):
-            trial = Point(self.objective, self.admit(point.x + t * d), abs(t))
+            trial = Point(objective, self.admit(point.x + t * d), abs(t))
             if is_below_tangent(point, trial):
                 return trial
         return None
 
-    def refine_differences(self, point: Point) -> bool:
-        """Shorten the steps of differences that a tenth of the step shows to be too coarse."""
-        objective = self.objective
-        noise = 100 * objective.gradient_noise(point.x, point.value)
-        allowed = ENOUGH.backward * self.probe(point).sensitivity if self.tol is None else self.tol
-        if not objective.refine(point.x, point.gradient, noise + allowed):
-            return False
-        point.gradient, self._probe = objective.gradient(point.x), None
-        return True
+    def _times(self, point: Point, v: Array) -> Array:
+        f = self.objective
+        h = _DIFFERENCED_MOVE if f.is_differenced else _EXACT_MOVE
 
-    def _resolves(self, point: Point) -> bool:
-        """Whether differences are small because x is stationary, and not because f is huge."""
-        noise = self.objective.gradient_noise(point.x, point.value)
-        if largest(noise) <= (self.tol or 0.0):
-            return True
-        probe = self.probe(point)
-        response = largest(probe.unit * (probe.sensitivity + np.abs(point.gradient)))
-        return largest(probe.unit * noise) <= AIM.forward * response
+        def gradient(x: Array) -> Array:
+            return guarded(f.gradient, x, x)
 
-
-def _meets(probe: Probe, residual: Array, accuracy: Accuracy) -> bool:
-    small = (np.abs(residual) <= accuracy.backward * probe.sensitivity).all()
-    return bool(small) and probe.newton_step(residual) <= accuracy.forward
+        return change_over(gradient, point.x, point.gradient, h * v, f.lower, f.upper) / h
 
 
 def is_below_tangent(point: Point, trial: Point) -> bool:

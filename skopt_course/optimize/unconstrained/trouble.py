@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.arrays import EPSILON, Array, largest
 from ..._base.result import Status
 from .._loop import Verdict
+from ..noise import guarded
 from .line import FAR, ROUNDING, Point, norm
 
 #: A run has stalled after this many steps without progress, plus a quarter of all its steps.
@@ -19,22 +20,17 @@ _DIVERGES = Verdict(Status.STALLED, "The iterates diverge. Use a shorter step or
 
 
 class TroubleDetector:
-    """Notices a run that escapes to infinity or goes nowhere."""
+    """Notices a run that diverges or goes nowhere."""
 
     def __init__(self, start: Point) -> None:
-        self._value, self._size = start.value, max(largest(start.x), 1.0)
-        self._scale = abs(start.value) + norm(start.gradient) * self._size
+        self._value = start.value
+        self._scale = abs(start.value) + norm(start.gradient) * max(largest(start.x), 1.0)
         self._lowest, self._least_error = start.value, math.inf
         self._steps = self._idle = 0
 
-    def escape(self, point: Point) -> Verdict | None:
-        """The verdict on a point that is, for all purposes, infinitely far."""
-        fall = self._value - point.value
-        if fall > math.sqrt(FAR) * self._scale and (
-            fall > 1e300 or largest(point.x) > FAR * self._size
-        ):
-            return Verdict(Status.UNBOUNDED)
-        return _DIVERGES if -fall > FAR * FAR * self._scale else None
+    def divergence(self, point: Point) -> Verdict | None:
+        """The verdict on a run whose values have risen beyond all measure."""
+        return _DIVERGES if point.value - self._value > FAR * FAR * self._scale else None
 
     def is_idle(self, point: Point, error: float) -> bool:
         """Whether neither f nor the error has improved for a long time."""
@@ -54,9 +50,11 @@ def wrong_gradient(point: Point, d: Array) -> Verdict | None:
     objective, claimed = point.objective, float(point.gradient @ d)
     if objective.scheme or not claimed:
         return None
-    seen = math.nan
+    seen, bounds = math.nan, (objective.lower, objective.upper)
     for t in min(max(largest(point.x), 1.0) / largest(d), 1.0) * 0.1 ** np.arange(2, 13):
-        before, seen = seen, (objective.value(point.x + t * d) - point.value) / t
+        if not np.array_equal(x := point.x + t * d, np.clip(x, *bounds)):
+            continue
+        before, seen = seen, (guarded(objective.value, x, 0.0) - point.value) / t
         if abs(seen - before) < 0.01 * abs(seen) and abs(seen * t) > ROUNDING * abs(point.value):
             if abs(seen - claimed) < 0.1 * abs(claimed):
                 return None

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ..._base.arrays import Array, as_vector, largest
-from ..constrained.derivatives import lengths
-from ..constrained.feasible_sets import Ball, Box, Halfspace, Hyperplane, L1Ball, Simplex
-from ..constrained.polyhedron import Polyhedron
+from .derivatives import lengths
+from .feasible_sets import Ball, Box, Halfspace, Hyperplane, L1Ball, Simplex
+from .polyhedron import Polyhedron
 
 #: Each zero coordinate doubles the faces of an L1 ball that meet at a point. Beyond this many,
 #: the ball is treated as a set that is known only by its projection.
@@ -51,6 +51,24 @@ def describe(feasible_set: Any, x: Array, gradient: Array, tol: float) -> Descri
             faces = np.array(list(product(*([sign] if sign else [-1, 1] for sign in signs))))
             return Description(LinearConstraint(faces, ub=s.radius + (faces * s.center).sum(1)))
     return _by_projection(s, x, gradient) if hasattr(s, "project") else _by_vertices(s, x, gradient)
+
+
+def describe_briefly(feasible_set: Any, x: Array, gradient: Array) -> Description:
+    """The same in memory linear in n, as far as it matters for a step downhill from x."""
+    s = feasible_set
+    if isinstance(s, L1Ball) and np.abs(x - s.center).sum() > (1 - _PROBE) * s.radius:
+        signs = np.where(x != s.center, np.sign(x - s.center), np.where(gradient > 0, -1.0, 1.0))
+        orthant = Bounds(
+            np.where(signs > 0, s.center, -np.inf), np.where(signs > 0, np.inf, s.center)
+        )
+        return Description(LinearConstraint(signs, ub=s.radius + np.sum(signs * s.center)), orthant)
+    if isinstance(s, Box | Ball | Simplex | Hyperplane | Halfspace | Polyhedron):
+        return describe(s, x, gradient, 0.0)
+    outside = x - _PROBE * (largest(x) or 1.0) * gradient / (largest(gradient) or 1.0)
+    normal = outside - as_vector("The result of project", s.project(outside.copy()), len(x))
+    if largest(normal) <= _PROBE**4 * largest(x):
+        return Description((), exact=False)
+    return Description(LinearConstraint(normal, ub=normal @ x), exact=False)
 
 
 def _ball(ball: Ball) -> NonlinearConstraint:

@@ -1,0 +1,90 @@
+"""Learning each variable's scale from how the gradient responds to small moves."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .differences import FINEST
+from .noise import guarded, inward
+from .objective import Objective
+from .stepping import frozen_steps
+
+#: A probe moves each variable by this share of its length.
+_MOVE = 1e-5
+#: Each round takes the largest response to so many random moves.
+_PROBES, _ROUNDS = 3, 6
+#: The rounds end once all responses are within this factor of each other.
+_BALANCED = 1e2
+#: A variable to which nothing responds moves farther by this factor, at most so often.
+_GROWTH, _GROWTHS = 1e3, 3
+#: Scales within this factor of the assumed ones are not worth a change of method.
+_CLOSE = 1e2
+
+
+class Scales(NamedTuple):
+    """Over its length, each variable's curvature changes f by about ``change``.
+
+    The length is infinite for a variable that shows no curvature.
+    """
+
+    lengths: Array
+    change: float
+
+
+def equilibrate(
+    gradient: Callable[[Array], Array],
+    x: Array,
+    at_x: Array,
+    noise: Any,
+    guess: Scales,
+    lower: Any,
+    upper: Any,
+) -> Scales:
+    """Scale the Hessian to rows of equal size, from its products alone (Bradley and Murray, 2011).
+
+    ``at_x`` is the gradient at x, and ``noise`` its error. A guessed length of zero stays zero.
+    """
+    random, (lengths, change) = np.random.default_rng(0), guess
+    curved, moving = np.zeros(len(x), dtype=bool), lengths > 0
+    for k in range(_ROUNDS):
+        signs = (np.where(random.random(len(x)) < 0.5, -1.0, 1.0) for _ in range(_PROBES))
+        sizes = np.maximum(_MOVE * lengths, moving * FINEST * np.abs(x))
+        moves = [inward(x, sizes * sign, lower, upper) for sign in signs]
+        changes = [np.abs(guarded(gradient, x + move, x) - at_x) for move in moves]
+        response, sizes = np.max(changes, axis=0), np.abs(moves[0])
+        if not np.isfinite(response).all():
+            lengths = lengths / _GROWTH
+            continue
+        curved = (response > 1e2 * noise + 1e-13 * np.abs(at_x)) & (sizes > 0)
+        rises = (response * sizes)[curved]
+        change = change or (float(np.median(rises)) / _MOVE**2 if len(rises) else 0.0)
+        lengths = lengths * (_GROWTH if k < _GROWTHS else 1.0)
+        lengths[curved] = sizes[curved] * np.sqrt(change / rises)
+        is_complete = k >= _GROWTHS or curved[sizes > 0].all()
+        if is_complete and not rises.max(initial=0.0) > _BALANCED * rises.min(initial=np.inf):
+            break
+    return Scales(np.where(curved | ~moving, lengths, np.inf), change)
+
+
+def learn_scales(objective: Objective, x: Array) -> Scales:
+    """The scales of f at a method's start."""
+    value, gradient = objective.value(x), objective.gradient(x)
+    guess = Scales(
+        np.where(x != 0, np.minimum(objective.sizes(x), 1e3 * np.abs(x)), 1.0), abs(value)
+    )
+    noise, bounds = objective.gradient_noise(x, value), (objective.lower, objective.upper)
+    with np.errstate(all="ignore"), frozen_steps():
+        lengths, change = equilibrate(objective.gradient, x, gradient, noise, guess, *bounds)
+        # f may be near zero by chance. Newton's step along an axis shows how much it can fall.
+        falls = (gradient * lengths)[np.isfinite(lengths)] ** 2 / change
+    objective.remember(x, value, gradient)
+    fall = max(change, float(np.median(falls))) if len(falls) else change
+    return Scales(lengths * np.sqrt(fall / change) if change else lengths, fall)
+
+
+def differ(lengths: Array, assumed: Any) -> bool:
+    """Whether the proportions of the lengths are far from those that a method assumes."""
+    ratios = lengths / assumed
+    return bool(ratios.max() > _CLOSE * ratios.min())

@@ -1,0 +1,147 @@
+"""The estimates H of the inverse Hessian, as a matrix and as a few recent steps."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ..._base.arrays import EPSILON, Array
+from ..scales import differ, learn_scales
+from .descent import Direction, blind_step, secant
+from .line import Point
+
+#: The first step in learnt scales, in lengths. A whole one may end where a term has died out.
+_FIRST_STEP = 0.1
+
+
+def bfgs(H: Array, s: Array, y: Array) -> Array:
+    """(I - ρsy')H(I - ρys') + ρss', multiplied out so that it costs O(n²)."""
+    rho, Hy = 1 / (s @ y), H @ y
+    half = np.outer(rho * s, (1 + rho * (y @ Hy)) / 2 * s - Hy)
+    return H + (half + half.T)
+
+
+def dfp(H: Array, s: Array, y: Array) -> Array:
+    """H - Hyy'H/y'Hy + ss'/s'y."""
+    Hy = H @ y
+    return H - np.outer(Hy, Hy / (y @ Hy)) + np.outer(s, s / (s @ y))
+
+
+class Scaled(Direction):
+    """A direction whose H starts as a multiple of the identity, in the variables' own scales."""
+
+    def __init__(self) -> None:
+        #: The diagonal of that H, if the scales differ, and how much f changes over them.
+        self.diagonal: Any = 1.0
+        self.change = 0.0
+        self.informed = False
+
+    def prepare(self, point: Point) -> None:
+        lengths, change = learn_scales(point.objective, point.x)
+        if np.isfinite(lengths).any():
+            # Without curvature, a variable's length is that over which its slope changes f.
+            linear = np.minimum(change / np.abs(point.gradient), point.objective.sizes(point.x))
+            lengths = np.where(np.isfinite(lengths), lengths, linear)
+            if differ(lengths, 1.0):
+                point.objective.lengths = lengths
+                self.diagonal, self.change = lengths**2 / change, change
+                self.restart()
+
+    def first_step(self, point: Point, d: Array) -> float:
+        if self.informed:
+            return 1.0
+        if not self.change:
+            return blind_step(point, d)
+        return min(1.0, _FIRST_STEP * float(np.sqrt(self.change / np.abs(point.gradient @ d))))
+
+
+class FullMemory(Scaled):
+    """H as a matrix, whose first multiple fits the first step."""
+
+    def __init__(self, n: int, update: Callable[[Array, Array, Array], Array]) -> None:
+        super().__init__()
+        self.update, self.H = update, np.eye(n)
+
+    def at(self, point: Point) -> Array:
+        return -(self.H @ point.gradient if self.informed else self.diagonal * point.gradient)
+
+    def learn(self, old: Point, new: Point) -> None:
+        s, y = secant(old, new)
+        if s @ y > 0:  # Otherwise H would lose its definiteness.
+            if not self.informed:
+                self.H = np.eye(len(s)) * self.diagonal * (s @ y) / (y @ (self.diagonal * y))
+            self.H, self.informed = self.update(self.H, s, y), True
+
+    def restart(self) -> bool:
+        was_informed, self.informed = self.informed, False
+        return was_informed
+
+
+class LimitedMemory(Scaled):
+    """BFGS from the latest steps alone, in the compact form of Byrd, Nocedal and Schnabel (1994).
+
+    ::
+
+        H = (I - S'R⁻ᵀY) B⁻¹ (I - Y'R⁻¹S) + S'R⁻ᵀ D R⁻¹S
+
+    The rows of S and Y are the pairs (s, y), D has the sᵢ'yᵢ, and R the sᵢ'yⱼ with i no later than
+    j. The diagonal B learns each variable's scale from all steps so far (Gilbert and Lemaréchal).
+    Variables that stay on a bound are left out of y, so H is that of the free variables.
+    """
+
+    def __init__(self, n: int, memory: int) -> None:
+        super().__init__()
+        # A new pair takes the place of the oldest, so R⁻¹ is triangular only in the order of age.
+        self.S, self.Y = np.zeros((2, memory, n))
+        self.R_inverse, self.D, self.place = np.zeros((memory, memory)), np.zeros(memory), 0
+        self.B: Any = 1.0
+
+    def times(self, v: Array) -> Array:
+        """Hv."""
+        p = self.R_inverse @ (self.S @ v)
+        q = (v - p @ self.Y) / self.B
+        return q + ((self.D * p - self.Y @ q) @ self.R_inverse) @ self.S
+
+    def at(self, point: Point) -> Array:
+        d = self.times(-point.free_gradient)
+        return d * point.free if point.objective.has_bounds else d
+
+    def learn(self, old: Point, new: Point) -> None:
+        s, y = secant(old, new)
+        if new.objective.has_bounds:
+            y *= s != 0
+        if not 0 < (curvature := s @ y) < np.inf:
+            return
+        k, inverse = self.place, self.R_inverse
+        self.S[k], self.Y[k], self.D[k], inverse[k], inverse[:, k] = s, y, curvature, 0.0, 0.0
+        inverse[:, k] = inverse @ (self.S @ y) / -curvature
+        inverse[k, k], self.place, self.informed = 1 / curvature, (k + 1) % len(self.D), True
+        B = self.B * (y @ (y / self.B) / curvature)  # Scaled so that y'B⁻¹y = s'y.
+        shares = B * s * s
+        self.B = B * np.maximum(1 - shares / shares.sum(), EPSILON) + y * (y / curvature)
+
+    def restart(self) -> bool:
+        was_informed, self.informed = self.informed, False
+        self.R_inverse[:], self.B = 0.0, 1 / self.diagonal
+        return was_informed
+
+    def as_operator(self) -> LinearOperator:
+        """H, for the caller."""
+        return _InverseHessian(self)
+
+
+class _InverseHessian(LinearOperator):
+    def __init__(self, memory: LimitedMemory) -> None:
+        super().__init__(float, (memory.S.shape[1],) * 2)
+        self._memory = memory
+
+    def _matvec(self, v: Array) -> Array:
+        return self._memory.times(v.ravel())
+
+    def _adjoint(self) -> LinearOperator:
+        return self
+
+    def todense(self) -> Array:
+        """H as an array, as in SciPy's L-BFGS-B."""
+        return self @ np.eye(self.shape[0])

@@ -1,0 +1,127 @@
+"""A quadratic model of the Lagrangian on a face, and the decrease that it predicts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..._base.arrays import EPSILON, Array, largest, to_dense
+from .site import Site
+
+#: A probe is to raise L by this multiple of its noise: far above rounding, and still very short.
+RISE = 1e6
+#: A probe's rise may miss that by this factor. It is resized at most so often, and by so much.
+_WINDOW, _RESIZINGS, _RESIZE = 1e2, 10, 1e4
+#: Where L has no curvature, this share of its fall counts as the rise.
+_OF_SLOPE = 1e-6
+#: The first probes are this share of a unit long, and none is shorter than the second share of x.
+_FIRST, _SHORTEST = 1e-5, 1e3 * EPSILON
+#: A probe goes at most so many units along an axis. Other directions can be exactly flat and yet
+#: gather rounding errors, so they go one unit, or this multiple of the first probes.
+_ALONG_AXIS, _ACROSS = 1e12, 1e5
+#: A curvature is measured again if it is a smaller share than this of those it was computed from.
+_CANCELLED, _ROUNDS = 1e-3, 4
+#: Where the curvature is lost in rounding, a step goes this many probes far.
+_TRUST = 10.0
+#: A constraint's slope along a direction is rounding below this share of its terms.
+_PARALLEL = 1e-12
+
+
+class Prediction(NamedTuple):
+    """Newton's step, with each curvature taken as positive."""
+
+    step: Array
+    #: The decrease that the model predicts, and how much of one the gradient's errors could hide.
+    gain: float
+    hidden: float
+    #: How much the curvature changes L over one unit.
+    size: float
+    #: Moves, one in each row, along which values are worth a look, and the curvature along each.
+    probes: Array
+    curvatures: Array
+
+
+def dense_model(site: Site) -> Prediction:
+    """Measure the curvature along every direction of the face.
+
+    Differences along the axes cannot show a curvature of 1e-12 between two of size one. So the
+    probes turn to the eigenvectors, grow until each of them shows its own curvature, and are
+    taken again.
+    """
+    rise, V = max(RISE * site.noise, 1e-280), _FIRST * site.face.basis()
+    reach = site.units * (1.0 if site.held.rows.any() else _ALONG_AXIS)
+    for k in range(_ROUNDS):
+        V, images = np.array([_probe(site, v, reach, rise) for v in V]).transpose(1, 0, 2)
+        if not k:
+            reach = np.maximum(site.units, np.minimum(_ACROSS * np.abs(V).max(axis=0), reach))
+        C = V @ images.T
+        curvatures, Q = np.linalg.eigh((C + C.T) / 2)
+        V, sizes = Q.T @ V, np.abs(curvatures)
+        errors = np.abs(V) @ site.errors
+        is_lost = sizes + errors < _CANCELLED * np.abs(C.diagonal()) @ Q**2
+        if k == _ROUNDS - 1 or not (is_lost | (sizes > RISE * np.maximum(rise, errors))).any():
+            break
+        V = V * np.sqrt(rise / np.maximum(sizes, rise / _RESIZE**2))[:, None]
+    slopes = V @ site.gradient
+    slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
+    floors = np.where(sizes > 10 * errors + _CANCELLED**2 * rise, 0.0, np.abs(slopes) / _TRUST)
+    roots = np.sqrt(np.maximum(sizes, np.maximum(floors, errors)) + 1e-300)
+    u, gain = _best_within(site, V / roots[:, None], slopes / roots)
+    spans = np.abs(V / site.units).max(axis=1)
+    size = largest(np.nan_to_num(sizes / spans**2))
+    return Prediction(
+        u / roots @ V, gain, float(np.sum((errors / roots) ** 2)), size, V, curvatures
+    )
+
+
+def _probe(site: Site, v: Array, reach: Array, rise: float) -> tuple[Array, Array]:
+    """A multiple of v over which L bends by about ``rise``, and the gradient's change over it."""
+    if not v.any():
+        return v, v
+    longest = min(1 / largest(v / reach), site.room(v))
+    shortest = min(
+        _SHORTEST / largest(v / np.maximum(np.abs(site.x), _FIRST * site.units)), longest
+    )
+    t, low, high, found = min(max(1.0, shortest), longest), 0.0, math.inf, (0 * v, 0 * v)
+    for _ in range(_RESIZINGS):
+        move = t * v
+        image = site.times(move)
+        bend, fall = abs(move @ image), _OF_SLOPE * abs(move @ site.gradient)
+        wanted = max(rise, _WINDOW * (np.abs(move) @ site.errors))
+        if not np.isfinite(bend):
+            factor = 1 / _WINDOW
+        else:
+            found = move, image
+            if 1 / _WINDOW <= max(bend, fall) / wanted <= _WINDOW:
+                break
+            factor = float(np.min([np.sqrt(wanted / bend), wanted / fall, _RESIZE]))
+        low, high = (t, high) if factor > 1 else (low, t)
+        following = min(max(t * factor, t / _RESIZE**2, shortest), longest)
+        if following == t or high < 2 * low:
+            break
+        t = following if low < following < high else math.sqrt(low * high)
+    return found
+
+
+def _best_within(site: Site, V: Array, slopes: Array) -> tuple[Array, float]:
+    """min slopes'u + u'u/2 over the moves u'V that keep the other constraints, linearized.
+
+    This is a least-distance problem, which Lawson and Hanson reduce to nonnegative least squares.
+    """
+    length, (lb, ub), others = float(np.linalg.norm(slopes)), site.bounds, ~site.held.rows
+    G = np.concatenate([to_dense(site.J[others] @ V.T), -V.T, V.T])
+    slack = np.maximum(np.concatenate([-site.c[others], site.x - lb, ub - site.x]), 0.0)
+    if not (np.isfinite(length) and (-G @ slopes > slack).any()):
+        return -slopes, length**2 / 2
+    terms = np.concatenate([site.row_sizes[others], site.units, site.units])
+    G[np.abs(G) <= _PARALLEL * np.outer(terms, np.abs(V / site.units).max(axis=1))] = 0.0
+    norms = np.linalg.norm(G, axis=1)
+    near = slack < length * norms
+    if not near.any():
+        return -slopes, length**2 / 2
+    G, slack = G[near] / norms[near, None], slack[near] / norms[near]
+    E, last = -np.vstack([G.T, (slack + G @ slopes) / length]), np.eye(len(V) + 1)[-1]
+    rest = E @ nnls(E, last, maxiter=100 * len(G))[0] - last
+    u = -length * rest[:-1] / rest[-1] - slopes
+    return u, max(-float(slopes @ u + u @ u / 2), 0.0)

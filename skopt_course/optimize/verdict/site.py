@@ -1,0 +1,131 @@
+"""A point under examination: the Lagrangian around it, and the way back to its constraints."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import EPSILON, Array, largest
+from ..noise import guarded, measure_noise
+from ..objective import Objective, change_over
+from .face import Face
+from .region import Region
+
+#: The relative rounding error of a given derivative.
+_ROUNDING = 8 * EPSILON
+#: x is on a row within this many units.
+_ON = 1e-8
+#: A trial point is back on its rows when they are within this share of their terms.
+_RESTORED, _RESTORATIONS = 1e-13, 10
+
+
+class Held(NamedTuple):
+    """The constraints that are treated as equalities: rows, and variables next to a bound."""
+
+    rows: Array
+    #: -1 for a variable that is held at its lower bound, 1 at its upper bound, and otherwise 0.
+    sides: Array
+
+
+class Site:
+    """x with L = f + y'c, for multipliers y of the held rows, and the errors of L and ∇L.
+
+    Attributes
+    ----------
+    units : ndarray of shape (n,)
+        The size of each variable.
+    noise : float
+        How far rounding scatters the values of L.
+    gradient, errors : ndarray of shape (n,)
+        ∇L, and how far each entry may be off.
+    """
+
+    def __init__(self, objective: Objective, region: Region, x: Array, units: Array) -> None:
+        self.objective, self.region, self.x, self.units = objective, region, x, units
+        self.f, self.c = objective.value(x), region.values(x)
+        self.g, self._g_errors = objective.sharpen(x)
+        self.J, self._J_errors = region.sharpen(x)
+        self.row_sizes = abs(self.J) @ units
+        self._f_noise = float(measure_noise(self._value, x, self.f, units, *self.bounds))
+        self._c_noise = EPSILON * (abs(self.J) @ np.abs(x))
+        if not region.is_linear.all():
+            self._c_noise += measure_noise(region.values, x, self.c, units, *self.bounds)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """lb and ub."""
+        return self.region.lb, self.region.ub
+
+    def guess_multipliers(self) -> Array:
+        """Those of least squares for the rows that x is on, within the variables off the bounds."""
+        rows = self.region.is_equality | (self.c >= -_ON * self.row_sizes)
+        y, sides = 0 * self.c, (self.x >= self.region.ub) * 1 - (self.x <= self.region.lb)
+        if rows.any():
+            y[rows] = self.face_of(Held(rows, sides), self.units).multipliers(self.g)
+        return y
+
+    def hold(self, held: Held, y: Array) -> None:
+        """Choose the face, and correct the multipliers y to the best for it."""
+        self.held, self.face = held, self.face_of(held, self.units)
+        self.y = y = np.where(held.rows, y, 0.0)
+        y[held.rows] += self.face.multipliers(self.g + y @ self.J)
+        self.gradient = self.g + y @ self.J
+        self.errors = self.errors_under(y)
+        self.noise = self._f_noise + float(np.abs(y) @ self._c_noise)
+
+    def errors_under(self, y: Array) -> Array:
+        """The error of each entry of ∇f + y'∇c."""
+        errors = self._g_errors + _ROUNDING * (np.abs(self.g) + np.abs(y) @ abs(self.J))
+        return errors if self._J_errors is None else errors + np.abs(y) @ self._J_errors
+
+    def face_of(self, held: Held, units: Array) -> Face:
+        """The face of some constraints, with distances in these units."""
+        return Face(self.J[held.rows], held.sides == 0, units)
+
+    def change(self, x: Array) -> float:
+        """How much L is higher at x; NaN outside its domain."""
+        change = guarded(self._value, x, 0.0) - self.f
+        if self.y.any():
+            change += self.y @ (guarded(self.region.values, x, self.c) - self.c)
+        return float(change)
+
+    def noise_at(self, x: Array) -> float:
+        """The noise of L at another point."""
+        return float(measure_noise(self.change, x, self.change(x), np.abs(x), *self.bounds))
+
+    def _value(self, x: Array) -> float:
+        return self.objective.value(x) if self.region.allows(x) else np.nan
+
+    def gradient_at(self, x: Array) -> Array:
+        """∇L at another point."""
+        gradient = guarded(self.objective.gradient, x, x)
+        if self.y.any():
+            return gradient + guarded(lambda z: self.y @ self.region.jacobian(z), x, x)
+        return gradient
+
+    def times(self, move: Array) -> Array:
+        """∇²L times a short move."""
+        return change_over(self.gradient_at, self.x, self.gradient, move, *self.bounds)
+
+    def room(self, move: Array) -> Any:
+        """The multiple of a move, or of each row of moves, that `times` can take."""
+        space = np.maximum(self.x - self.region.lb, self.region.ub - self.x) / 2.5
+        return 1 / np.fmax.reduce(np.abs(move) / space, axis=-1, initial=0.0)
+
+    def restore(self, move: Array) -> Array | None:
+        """A point near x + move with the held rows as at x, and no other row more violated."""
+        region, (rows, sides), face = self.region, self.held, self.face
+        target, trial = np.where(rows, self.c, np.maximum(self.c, 0.0)), self.x + move
+        allowed = _RESTORED * (abs(self.J) @ (np.abs(self.x) + np.abs(move))) + 4 * self._c_noise
+        for _ in range(_RESTORATIONS):
+            inside = region.clip(trial)
+            excess = guarded(region.values, inside, self.c) - target
+            excess = np.where(rows, excess, np.maximum(excess, 0.0))
+            if not np.isfinite(largest(excess) + largest(inside)):
+                return None
+            if (np.abs(excess) <= allowed).all():
+                return inside
+            if ((excess > 0) & ~rows).any() or (inside != trial).any():
+                rows, sides = rows | (excess > 0), sides + np.sign(trial - inside)
+                face = self.face_of(Held(rows, sides), self.units)
+            trial = inside - face.lift(excess[rows])
+        return None
