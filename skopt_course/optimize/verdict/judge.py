@@ -44,8 +44,9 @@ _SIGNIFICANT = 30.0
 _RESOLVED = 1e-7
 #: In units: a step that is short, and the distance within which a constraint may be held.
 _SHORT, _NEAR = 1e-5, 1e-3
-#: A direction is flat if its curvature changes f by less than this share over a unit.
-_FLAT = 1e-7
+#: A direction is flat if its curvature changes f by less than the first share over a unit, or by
+#: less than the second while it is below the first share of the largest curvature.
+_FLAT, _SOFT = 1e-7, 1e-2
 #: How far a variable without effect is moved back, as shares of the way.
 _SHARES_BACK = np.concatenate([[0.25, 0.5], 1 - 0.25 ** np.arange(1, 12), [1.0]])
 #: Up to the first dimension all directions are probed. Up to the second they are if conjugate
@@ -56,7 +57,7 @@ _FACES, _TRIALS = 8, 20
 
 ONE_OF_MANY = Verdict(
     Status.OPTIMAL,
-    "The optimality conditions hold. fun is flat along some direction, so other points are as good.",
+    "The optimality conditions hold, but fun is nearly flat along some direction from x.",
 )
 
 
@@ -245,7 +246,8 @@ class Examination:
         site = self.site
         needed = max(worthwhile, _SIGNIFICANT * site.noise)
         spans = np.abs(model.probes / site.units).max(axis=1, initial=0.0)
-        is_flat = np.abs(model.curvatures) <= _FLAT * self.scale * spans**2
+        bends = np.nan_to_num(np.abs(model.curvatures) / spans**2)
+        is_flat = bends <= np.clip(_FLAT * largest(bends), _FLAT * self.scale, _SOFT * self.scale)
         # A probe may be too short to show a worthwhile fall.
         stretches = np.fmin(10 * np.sqrt(needed / np.abs(model.curvatures)), _NEAR / spans)
         for k in np.flatnonzero(spans):

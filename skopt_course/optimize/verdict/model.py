@@ -11,6 +11,8 @@ from .site import Site
 
 #: A probe is to raise L by this multiple of its noise: far above rounding, and still very short.
 RISE = 1e6
+#: The smaller rises that are tried where that is too long.
+_RISES = RISE, 1e3, 1.0, 1e-3
 #: A probe's rise may miss that by this factor. It is resized at most so often, and by so much.
 _WINDOW, _RESIZINGS, _RESIZE = 1e2, 10, 1e4
 #: Where L has no curvature, this share of its fall counts as the rise.
@@ -45,15 +47,41 @@ class Prediction(NamedTuple):
 def dense_model(site: Site) -> Prediction:
     """Measure the curvature along every direction of the face.
 
+    A straight probe climbs out of a curved valley, and overrates the curvature along it. A tenth
+    of the probe shows that, and then all are taken again with a smaller rise. Such a valley may
+    hide many times the predicted decrease.
+    """
+    V, reach = _FIRST * site.face.basis(), site.units * (1 if site.held.rows.any() else _ALONG_AXIS)
+    for rise in np.maximum(np.multiply(_RISES, site.noise), 1e-280):
+        V, curvatures, reach, has_turned = _principal_axes(site, V, reach, rise)
+        sizes, errors = np.abs(curvatures), np.abs(V) @ site.errors
+        doubtful = np.flatnonzero(has_turned & (sizes > _WINDOW * errors + rise / _RESIZE))
+        if all(10 * abs(V[k] @ site.times(V[k] / 10)) > sizes[k] / 2 for k in doubtful):
+            break
+    slopes = V @ site.gradient
+    slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
+    floors = np.where(sizes > 10 * errors + _CANCELLED**2 * rise, 0.0, np.abs(slopes) / _TRUST)
+    roots = np.sqrt(np.maximum(sizes, np.maximum(floors, errors)) + 1e-300)
+    u, gain = _best_within(site, V / roots[:, None], slopes / roots)
+    hidden = float(np.sum((errors / roots) ** 2)) + _WINDOW * gain * (rise < RISE * site.noise)
+    spans = np.abs(V / site.units).max(axis=1)
+    size = largest(np.nan_to_num(sizes / spans**2))
+    return Prediction(u / roots @ V, gain, hidden, size, V, curvatures)
+
+
+def _principal_axes(
+    site: Site, V: Array, reach: Array, rise: float
+) -> tuple[Array, Array, Array, bool]:
+    """The Hessian's eigenvectors as probes, their curvatures and reach, and whether they turned.
+
     Differences along the axes cannot show a curvature of 1e-12 between two of size one. So the
     probes turn to the eigenvectors, grow until each of them shows its own curvature, and are
     taken again.
     """
-    rise, V = max(RISE * site.noise, 1e-280), _FIRST * site.face.basis()
-    reach = site.units * (1.0 if site.held.rows.any() else _ALONG_AXIS)
+    has_turned = rise < RISE * site.noise
     for k in range(_ROUNDS):
         V, images = np.array([_probe(site, v, reach, rise) for v in V]).transpose(1, 0, 2)
-        if not k:
+        if not has_turned:
             reach = np.maximum(site.units, np.minimum(_ACROSS * np.abs(V).max(axis=0), reach))
         C = V @ images.T
         curvatures, Q = np.linalg.eigh((C + C.T) / 2)
@@ -62,17 +90,8 @@ def dense_model(site: Site) -> Prediction:
         is_lost = sizes + errors < _CANCELLED * np.abs(C.diagonal()) @ Q**2
         if k == _ROUNDS - 1 or not (is_lost | (sizes > RISE * np.maximum(rise, errors))).any():
             break
-        V = V * np.sqrt(rise / np.maximum(sizes, rise / _RESIZE**2))[:, None]
-    slopes = V @ site.gradient
-    slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
-    floors = np.where(sizes > 10 * errors + _CANCELLED**2 * rise, 0.0, np.abs(slopes) / _TRUST)
-    roots = np.sqrt(np.maximum(sizes, np.maximum(floors, errors)) + 1e-300)
-    u, gain = _best_within(site, V / roots[:, None], slopes / roots)
-    spans = np.abs(V / site.units).max(axis=1)
-    size = largest(np.nan_to_num(sizes / spans**2))
-    return Prediction(
-        u / roots @ V, gain, float(np.sum((errors / roots) ** 2)), size, V, curvatures
-    )
+        V, has_turned = V * np.sqrt(rise / np.maximum(sizes, rise / _RESIZE**2))[:, None], True
+    return V, curvatures, reach, has_turned
 
 
 def _probe(site: Site, v: Array, reach: Array, rise: float) -> tuple[Array, Array]:
