@@ -24,7 +24,7 @@ Method: TypeAlias = Callable[..., Result]
 #: Beyond this many variables, a dense matrix at each step costs more than the steps it saves.
 _DENSE_LIMIT = 500
 #: SQP's dense matrices serve up to this many variables. With no more rows than the second number,
-#: and beyond `SMALL` variables, the augmented Lagrangian with L-BFGS is faster.
+#: and beyond `_DENSE_LIMIT`, the augmented Lagrangian with L-BFGS is faster.
 _SQP_LIMIT, _FEW_ROWS = 3000, 10
 #: With bounds alone, L-BFGS is faster than SQP beyond this many variables.
 _FEW_VARIABLES = 30
@@ -175,7 +175,7 @@ def _plan(run: Run, rows: Constraints, hess: Any) -> list[Method]:
         return [sqp, multipliers, barrier]
     if n > _SQP_LIMIT:
         return [multipliers]
-    return [multipliers, sqp] if len(rows) <= _FEW_ROWS else [sqp, multipliers]
+    return [multipliers, sqp] if n > _DENSE_LIMIT and len(rows) <= _FEW_ROWS else [sqp, multipliers]
 
 
 def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> Iterator[Result]:

@@ -33,8 +33,10 @@ def guarded(fun: Callable[[Array], Any], x: Array, like: Any) -> Any:
 def inward(x: Array, move: Array, lower: Any, upper: Any) -> Array:
     """A move of the given sizes that stays within the bounds, turned or shortened as needed."""
     above, below = np.maximum(upper - x, 0.0), np.maximum(x - lower, 0.0)
-    ahead, behind = np.where(move > 0, above, below), np.where(move > 0, below, above)
     size = np.abs(move)
+    if (2 * size <= np.minimum(above, below)).all():
+        return move
+    ahead, behind = np.where(move > 0, above, below), np.where(move > 0, below, above)
     turns = (ahead < 2 * size) & (behind > ahead)
     return np.sign(move) * np.where(
         turns, -np.minimum(size, behind / 2), np.minimum(size, ahead / 2)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgesv
+from scipy.linalg.lapack import dgesv, dgetrs
 
-from ..._base.arrays import Array, Matrix
+from ..._base.arrays import EPSILON, Array, Matrix, to_dense
 from ..._base.result import Result
 from ..._base.runtime.budget import Budget
 from ..qp import solve_qp
@@ -15,7 +15,7 @@ from .kkt import active_set
 from .problem import SMALL, ConstrainedPoint
 
 #: A guess at the active set is corrected this often before `solve_qp` takes over.
-_CORRECTIONS = 4
+_CORRECTIONS = 12
 #: The relative error that rounding may leave in a guess's equations.
 _ROUNDING = 1e-11
 #: Constraints this many lengths from the start are the first guess at the active set.
@@ -42,8 +42,8 @@ class Linearized:
     def solve(self, point: ConstrainedPoint, B: Matrix, q: Array, c: Array) -> Move | None:
         """The solution for the gradient q and the row values c, or None if there is none."""
         J, low, high = point.jacobian, self.constraints.lb - point.x, self.constraints.ub - point.x
-        if len(q) <= SMALL and isinstance(J, np.ndarray):
-            move = self._from_last_active_set(B, q, J, c, low, high)
+        if isinstance(B, np.ndarray):
+            move = self._from_last_active_set(B, q, to_dense(J), c, low, high, point.row_terms)
             if move is not None:
                 return move
         result = self._solve_qp(B, q, J, c, low, high)
@@ -57,6 +57,8 @@ class Linearized:
         rows, n = self.constraints, len(q)
         S = slack_columns(rows.is_equality, point.row_scales)
         k = S.shape[1]
+        if n > SMALL and isinstance(B, np.ndarray):  # Any definite B gives a step downhill.
+            B = sparse.diags_array(B.diagonal())
         result = self._solve_qp(
             sparse.block_diag([sparse.csc_array(B), sparse.csc_array((k, k))], format="csc"),
             np.concatenate([q, prices @ abs(S)]),
@@ -82,7 +84,7 @@ class Linearized:
         return Move(result.x[:n], y, z)
 
     def _from_last_active_set(
-        self, B: Array, q: Array, J: Array, c: Array, low: Array, high: Array
+        self, B: Array, q: Array, J: Array, c: Array, low: Array, high: Array, terms: Array
     ) -> Move | None:
         """Near a solution the active set stays the same, and one linear system gives the step.
 
@@ -95,7 +97,7 @@ class Linearized:
             if (y := _solve_equalities(B, q, J, c, d, side == 0, active)) is None:
                 return None
             z, excess = -(B @ d + q + y @ J) * (side != 0), c + J @ d
-            rounding = _ROUNDING * (np.abs(c) + np.abs(J) @ np.abs(d))
+            rounding = _ROUNDING * (np.abs(c) + np.abs(J) @ np.abs(d)) + EPSILON * terms
             wanted = equality | np.where(active, y >= 0, excess > rounding)
             stays = (side * z >= 0) | (low == high)
             sides = np.where(side == 0, (d > high) * 1 - (d < low), side * stays)
@@ -115,13 +117,13 @@ def _solve_equalities(
     if m > n or not n:
         return None if m else y
     K = np.zeros((n + m, n + m))
-    K[:n, :n], K[n:, :n], K[:n, n:] = B[free][:, free], A, A.T
+    K[:n, :n], K[n:, :n], K[:n, n:] = B[np.ix_(free, free)], A, A.T
     side = -np.concatenate([(q + B @ d)[free], (c + J @ d)[active]])
-    solution, singular = dgesv(K, side)[2:]
+    factors, pivots, solution, singular = dgesv(K, side)
     if singular:
         return None
     # One refinement makes the rows hold to their own size, not just to that of the gradient.
-    solution += dgesv(K, side - K @ solution)[2]
+    solution += dgetrs(factors, pivots, side - K @ solution)[0]
     d[free], y[active] = solution[:n], solution[n:]
     return y if np.isfinite(solution).all() else None
 

@@ -1,18 +1,27 @@
 """The matrix B of SQP's subproblem: a positive definite stand-in for the Lagrangian's Hessian."""
 
+from collections import deque
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..._base.arrays import Array, Matrix, is_semidefinite, largest, to_dense
 from ..._base.runtime.memory import require_memory
+from ..scales import Diagonal
 from .derivatives import diagonal, is_finite, scale_rows
-from .problem import SMALL, ConstrainedPoint
+from .problem import ConstrainedPoint
 
 #: Powell's damping keeps at least this share of the old curvature along a step.
 _DAMPING = 0.2
 #: The relative margin by which a Hessian has to be definite.
 _DEFINITE = 1e-12
+#: Up to the first number of variables BFGS keeps all steps, and beyond it the second number.
+_FULL_MEMORY, _MEMORY = 30, 20
+#: In one step, a diagonal entry falls to no less than this share of itself.
+_LEAST_SHARE = 0.1
+#: The share of the diagonal that is added to it, against the rounding of the updates.
+_ROUNDING = 1e-10
 #: Bytes for each entry of a dense B: itself, its update and the copies in `solve_qp`.
 _DENSE_BYTES = 64
 
@@ -37,8 +46,6 @@ class DampedBFGS:
     """B from the changes in the Lagrangian's gradient."""
 
     def __init__(self, start: ConstrainedPoint) -> None:
-        if len(start.x) > SMALL:
-            _require_dense(len(start.x))
         self.B, self.fresh = np.diag(first_guess(start)), True
 
     def at(
@@ -54,9 +61,7 @@ class DampedBFGS:
         if self.fresh and 0 < s @ r < np.inf and s @ Bs > 0:
             self.B = self.B * (s @ r / (s @ Bs))
             Bs = self.B @ s
-        if s @ r < _DAMPING * (s @ Bs):
-            theta = (1 - _DAMPING) * (s @ Bs) / (s @ Bs - s @ r)
-            r = theta * r + (1 - theta) * Bs
+        r = _damped(s, r, Bs)
         B = self.B - np.outer(Bs, Bs) / (s @ Bs) + np.outer(r, r) / (s @ r)
         self.fresh = False
         if is_finite(B) and is_semidefinite(B, _DEFINITE):
@@ -68,6 +73,63 @@ class DampedBFGS:
         """Forget the past, and say whether that changes B."""
         changes, self.B, self.fresh = not self.fresh, np.diag(first_guess(point)), True
         return changes
+
+
+class LimitedBFGS:
+    """B from the latest steps, applied to a diagonal that has learnt each variable's curvature.
+
+    With many variables, a first guess that `DampedBFGS` corrects in one direction at each step
+    would cost hundreds of steps.
+    """
+
+    def __init__(self, start: ConstrainedPoint) -> None:
+        _require_dense(len(start.x))
+        self.pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+        self.restart(start)
+
+    def at(
+        self, point: ConstrainedPoint, y: Array, active: Array, side: Array
+    ) -> tuple[Matrix, Array]:
+        """B = D + U'U - V'V, and the linear term that goes with it."""
+        D, (U, V) = self.diagonal.entries, np.zeros((2, len(self.pairs), len(point.x)))
+        for k, (s, r) in enumerate(self.pairs):
+            Bs = D * s + (U @ s) @ U - (V @ s) @ V
+            if s @ Bs > _DEFINITE * (s @ (D * s)):
+                r = _damped(s, r, Bs)
+                U[k], V[k] = r / np.sqrt(s @ r), Bs / np.sqrt(s @ Bs)
+        B = np.concatenate([U, -V]).T @ np.concatenate([U, V])
+        B[np.diag_indices_from(B)] += D * (1 + _ROUNDING)
+        return B, point.gradient
+
+    def learn(self, old: ConstrainedPoint, new: ConstrainedPoint, y: Array) -> None:
+        """Keep the step."""
+        s, r = new.x - old.x, new.lagrangian_gradient(y) - old.lagrangian_gradient(y)
+        if is_finite(r) and s.any():
+            self.pairs.append((s, r))
+            # A variable that enters L linearly still needs some curvature.
+            least = _LEAST_SHARE * self.diagonal.entries * np.abs(s)
+            self.diagonal.learn(s, np.sign(s) * np.maximum(np.abs(r), least))
+
+    def restart(self, point: ConstrainedPoint) -> bool:
+        """Forget the past, and say whether that changes B."""
+        changes, self.diagonal = bool(self.pairs), Diagonal(first_guess(point))
+        self.pairs.clear()
+        return changes
+
+
+def _damped(s: Array, r: Array, Bs: Array) -> Array:
+    """r, mixed with Bs until s'r is a fair share of s'Bs."""
+    if not s @ r < _DAMPING * (s @ Bs):
+        return r
+    theta = (1 - _DAMPING) * (s @ Bs) / (s @ Bs - s @ r)
+    return theta * r + (1 - theta) * Bs
+
+
+def choose_model(start: ConstrainedPoint) -> "Convexified | DampedBFGS | LimitedBFGS":
+    """The model that suits the derivatives and the size of a problem."""
+    if start.problem.objective.has_hessian:
+        return Convexified()
+    return DampedBFGS(start) if len(start.x) <= _FULL_MEMORY else LimitedBFGS(start)
 
 
 class Convexified:

@@ -7,13 +7,15 @@ import numpy as np
 from ..._base.arrays import EPSILON, Array, Matrix, largest
 from ..._base.runtime.budget import Budget
 from .linearized import Linearized, Move
-from .models import Convexified, DampedBFGS
+from .models import choose_model
 from .problem import ConstrainedPoint, Problem, Step
 
 #: The share of its predicted decrease that a step must achieve.
 _ARMIJO = 1e-4
 #: The price of a violation, in units of f per unit of the row: at first, and at most.
 _FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e12
+#: A step that meets the linearized rows is taken at any price if it is within so many lengths.
+_TRUSTED = 3.0
 #: No step moves a variable farther than this many times the size of x.
 _LONGEST = 1e2
 #: A line search gives up below this share of its first step.
@@ -27,7 +29,7 @@ def sqp_steps(problem: Problem, budget: Budget) -> Iterator[Step]:
     """Solve a quadratic model for d, step along d until the merit falls, and update the model."""
     point, futile = problem.start, 0
     columns: dict[str, float] = {}
-    model = Convexified() if problem.objective.has_hessian else DampedBFGS(point)
+    model = choose_model(point)
     subproblem, merit = Linearized(point, budget), _Merit(point)
     y = np.zeros(len(point.rows))
     while max(futile, merit.overpriced) < _FUTILE_STEPS:
@@ -69,8 +71,10 @@ class _Merit:
         """Solve the subproblem, relaxed if its rows conflict or nearly so, and adapt μ to it."""
         prices = self.price * max(self.scale, point.slope) / point.row_scales
         move = subproblem.solve(point, B, q, point.rows)
-        if move is not None and self.constraints.is_linear.all():
-            prices = np.maximum(prices, 1.1 * np.abs(move.y))  # The step does meet such rows.
+        if move is not None and (
+            self.constraints.is_linear.all() or largest(move.d / point.lengths) <= _TRUSTED
+        ):
+            prices = np.maximum(prices, 1.1 * np.abs(move.y))
         if move is None or (np.abs(move.y) > prices).any():
             move = subproblem.solve_elastic(point, B, q, prices)
             self.overpriced += self.price == _HIGHEST_PRICE

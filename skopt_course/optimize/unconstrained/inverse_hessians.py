@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..._base.arrays import EPSILON, Array
-from ..scales import differ, learn_scales
+from ..._base.arrays import Array
+from ..scales import Diagonal, differ, learn_scales
 from .descent import Direction, blind_step, secant
 from .line import Point
 
@@ -86,7 +86,7 @@ class LimitedMemory(Scaled):
         H = (I - S'R⁻ᵀY) B⁻¹ (I - Y'R⁻¹S) + S'R⁻ᵀ D R⁻¹S
 
     The rows of S and Y are the pairs (s, y), D has the sᵢ'yᵢ, and R the sᵢ'yⱼ with i no later than
-    j. The diagonal B learns each variable's scale from all steps so far (Gilbert and Lemaréchal).
+    j. The diagonal B learns each variable's scale from all steps so far.
     Variables that stay on a bound are left out of y, so H is that of the free variables.
     """
 
@@ -95,12 +95,12 @@ class LimitedMemory(Scaled):
         # A new pair takes the place of the oldest, so R⁻¹ is triangular only in the order of age.
         self.S, self.Y = np.zeros((2, memory, n))
         self.R_inverse, self.D, self.place = np.zeros((memory, memory)), np.zeros(memory), 0
-        self.B: Any = 1.0
+        self.B = Diagonal(1.0)
 
     def times(self, v: Array) -> Array:
         """Hv."""
         p = self.R_inverse @ (self.S @ v)
-        q = (v - p @ self.Y) / self.B
+        q = (v - p @ self.Y) / self.B.entries
         return q + ((self.D * p - self.Y @ q) @ self.R_inverse) @ self.S
 
     def at(self, point: Point) -> Array:
@@ -117,13 +117,11 @@ class LimitedMemory(Scaled):
         self.S[k], self.Y[k], self.D[k], inverse[k], inverse[:, k] = s, y, curvature, 0.0, 0.0
         inverse[:, k] = inverse @ (self.S @ y) / -curvature
         inverse[k, k], self.place, self.informed = 1 / curvature, (k + 1) % len(self.D), True
-        B = self.B * (y @ (y / self.B) / curvature)  # Scaled so that y'B⁻¹y = s'y.
-        shares = B * s * s
-        self.B = B * np.maximum(1 - shares / shares.sum(), EPSILON) + y * (y / curvature)
+        self.B.learn(s, y)
 
     def restart(self) -> bool:
         was_informed, self.informed = self.informed, False
-        self.R_inverse[:], self.B = 0.0, 1 / self.diagonal
+        self.R_inverse[:], self.B = 0.0, Diagonal(1 / self.diagonal)
         return was_informed
 
     def as_operator(self) -> LinearOperator:

@@ -37,7 +37,7 @@ class Accuracy(NamedTuple):
 #: What the default aims for, and what it accepts where the step does not help.
 AIM, ENOUGH = Accuracy(1e-13, 1e-9, 1e-20), Accuracy(1e-8, 1e-7, 1e-16)
 #: A step that gains this share of f has gained next to nothing.
-_IDLE = 1e-15
+_IDLE = 1e-14
 #: A change of L is real if it exceeds its noise by this factor.
 _SIGNIFICANT = 30.0
 #: Noise above this share of f's variation leaves the question open.
