@@ -21,8 +21,6 @@ _BALANCED = 1e2
 _GROWTH, _GROWTHS = 1e3, 3
 #: Scales within this factor of the assumed ones are not worth a change of method.
 _CLOSE = 1e2
-#: The weight of a step in `Diagonal` falls by this factor with each later one.
-_FADING = 0.8
 
 
 class Scales(NamedTuple):
@@ -91,30 +89,3 @@ def differ(lengths: Array, assumed: Any) -> bool:
     """Whether the proportions of the lengths are far from those that a method assumes."""
     ratios = lengths / assumed
     return bool(ratios.max() > _CLOSE * ratios.min())
-
-
-class Diagonal:
-    """An estimate of the Hessian's diagonal from the steps s and the gradient's changes y.
-
-    ::
-
-        Bᵢ = √(Σ yᵢ² / Σ sᵢ²)
-
-    Each step counts in its own units of curvature, and older ones count less. This is exact if f
-    is a separable quadratic, and follows a curvature that changes, as that of x log x does.
-    """
-
-    def __init__(self, first: Any) -> None:
-        self.entries = first
-        self._moves: Any = 0.0
-        self._changes: Any = 0.0
-
-    def learn(self, s: Array, y: Array) -> None:
-        """Take note of a step with s'y > 0."""
-        curvature = s @ y
-        self._moves = _FADING * self._moves + s * (s / curvature)
-        self._changes = _FADING * self._changes + y * (y / curvature)
-        B = np.sqrt(self._changes) / np.sqrt(self._moves)
-        if not 0 < B.min() <= B.max() < np.inf:
-            B = np.where((B > 0) & (B < np.inf), B, self.entries)
-        self.entries = B * (y @ (y / B) / curvature)  # Scaled so that y'B⁻¹y = s'y.

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..._base.arrays import Array, Matrix, is_semidefinite, largest, to_dense
 from ..._base.runtime.memory import require_memory
-from ..scales import Diagonal
+from ..diagonal import Diagonal
 from .derivatives import diagonal, is_finite, scale_rows
 from .problem import ConstrainedPoint
 
@@ -112,7 +112,7 @@ class LimitedBFGS:
 
     def restart(self, point: ConstrainedPoint) -> bool:
         """Forget the past, and say whether that changes B."""
-        changes, self.diagonal = bool(self.pairs), Diagonal(first_guess(point))
+        changes, self.diagonal = bool(self.pairs), Diagonal(first_guess(point), caution=0)
         self.pairs.clear()
         return changes
 

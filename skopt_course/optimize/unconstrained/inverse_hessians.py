@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..._base.arrays import Array
-from ..scales import Diagonal, differ, learn_scales
+from ..diagonal import Diagonal
+from ..scales import differ, learn_scales
 from .descent import Direction, blind_step, secant
 from .line import Point
 

@@ -44,6 +44,8 @@ _SIGNIFICANT = 30.0
 _RESOLVED = 1e-7
 #: In units: a step that is short, and the distance within which a constraint may be held.
 _SHORT, _NEAR = 1e-5, 1e-3
+#: After a gain below this share of f, the next examination will probably settle the point.
+_CLOSE = 1e-6
 #: A direction is flat if its curvature changes f by less than the first share over a unit, or by
 #: less than the second while it is below the first share of the largest curvature.
 _FLAT, _SOFT = 1e-7, 1e-2
@@ -151,7 +153,7 @@ class Examination:
             worthwhile = self.allowed(accuracy, model.step)
             is_worth_trying = not model.gain <= worthwhile
             if is_worth_trying and (found := self.search(model.step, model.gain, worthwhile)):
-                return Finding(False, y, found[0], is_close=found[1] <= _NEAR * self.scale)
+                return Finding(False, y, found[0], is_close=found[1] <= _CLOSE * self.scale)
             if not model.gain <= self.allowed(ENOUGH, model.step) + model.hidden:
                 held = self.with_blocking(model.step)
             else:
