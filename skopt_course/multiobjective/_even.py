@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from .._base.arrays import Array
 from .._base.runtime.budget import Budget
 from ._layout import along_pieces, centres, farthest, shadow
+from ._scatter import find_other_pieces
 from ._subproblem import SubproblemSolution
 from ._survey import SAME, Survey, distinct_minima
 
@@ -23,6 +24,8 @@ _BLENDS, _EVEN_BLENDS = 60, 12
 _CURVE_SLACK, _SURFACE_SLACK = 0.02, 0.5
 #: The secant steps that bring a start on a curve to its target.
 _SECANT_STEPS = 4
+#: The survey is repeated at most this often, when other starts have led to new pieces.
+_SURVEYS = 3
 #: Targets that gave no new point are replaced at most this often.
 _REFILLS = 6
 
@@ -40,15 +43,15 @@ class Targets(NamedTuple):
 
 def even_front(survey: Survey, count: int, epsilon: bool) -> list[SubproblemSolution]:
     """Up to ``count`` minima, evenly spaced along the front or, with ``epsilon``, in ε."""
-    if len(survey.minima) == 1:
+    if len(survey.minima) == 1 and not find_other_pieces(survey):
         return survey.minima
     budget = survey.frame.budget
-    if survey.frame.model.s == 2:
-        _survey_curve(survey)
-        chosen, targets = _plan_curve(survey, count, epsilon)
-    else:
-        _survey_surface(survey)
-        chosen, targets = _plan_surface(survey, count, epsilon)
+    is_curve = survey.frame.model.s == 2
+    for _ in range(_SURVEYS):
+        (_survey_curve if is_curve else _survey_surface)(survey)
+        if not find_other_pieces(survey):
+            break
+    chosen, targets = (_plan_curve if is_curve else _plan_surface)(survey, count, epsilon)
     for _ in range(_REFILLS + 1):
         found = (survey.aim(*target, epsilon) for target in zip(*targets, strict=True))
         chosen = _still_minima(survey, chosen + [solution for solution in found if solution])

@@ -55,7 +55,10 @@ def _outcome(failures: int, budget: Budget, local: bool) -> tuple[Status, str]:
             "Check that the functions are smooth."
         )
     if local:
-        return Status.OPTIMAL, "Each point is a local minimum, and none found dominates it."
+        return Status.OPTIMAL, (
+            "Each point is a local minimum, and none found dominates it. "
+            "It is not proved that they cover the whole front."
+        )
     return Status.OPTIMAL, "Each point is a minimum."
 
 

@@ -12,8 +12,8 @@ from .._base.arrays import EPSILON, Array
 from .differences import FINEST, STEPS, differentiate, step_sizes
 from .noise import guarded, measure_noise
 
-#: A first step is at most this share of its variable.
-_FIRST_SHARE = 1e-3
+#: A step below this share of its variable needs no new fit when the variable shrinks.
+_SAFE_SHARE = 3e-5
 #: A step is good if its error is below these shares of the first-order or second-order change:
 #: while a method runs, and when a point is checked.
 _USUAL, _CAREFUL = (1e-8, 1e-3), (1e-11, 1e-9)
@@ -121,8 +121,7 @@ class Differences:
     ) -> Array:
         """Fit the steps at x, and return the derivatives. A careful fit makes them central."""
         if self.steps is None:
-            usual = step_sizes(x, "3-point")
-            self.steps = np.where(x != 0, np.minimum(usual, _FIRST_SHARE * np.abs(x)), usual)
+            self.steps = step_sizes(x, "3-point")
         if careful:
             self.scheme, self.given = "3-point", None
         sizes = np.maximum(np.abs(x), np.minimum(self.steps / STEPS["3-point"], 1.0))
@@ -143,7 +142,7 @@ class Differences:
         if _is_frozen.get():
             return False
         sizes = _sizes(x, lower, upper)
-        shrunk = (_DRIFT * sizes < self._sizes) & (self.steps > _FIRST_SHARE * sizes / _DRIFT)
+        shrunk = (_DRIFT * sizes < self._sizes) & (self.steps > _SAFE_SHARE * sizes)
         grown = (sizes > _DRIFT * self._sizes) & (self.steps < STEPS["2-point"] * sizes)
         noisier = np.min(EPSILON * np.abs(value) - _DRIFT**3 * self._noise, initial=1.0) > 0
         return bool(noisier or (shrunk | grown).any())
@@ -185,7 +184,13 @@ class _Axis(NamedTuple):
             if is_blind and trial.is_too_long():
                 trial = self.trial(best.step * factor)
             gains = np.max(weights * trial.error) <= np.max(weights * best.error)
-            if trial.is_too_long() or trial.step == best.step or not gains:
+            # A short step looks smooth also where a term of the function has lost it in rounding.
+            agrees = (np.abs(trial.slope - best.slope) <= 10 * (trial.error + best.error)).all()
+            if (
+                trial.is_too_long()
+                or trial.step == best.step
+                or not (gains and (agrees or factor > 1))
+            ):
                 break
             if (best := trial).step > step / EPSILON:
                 break

@@ -163,3 +163,16 @@ def test_a_front_cut_short_says_so():
 def test_bad_arguments_name_their_cause(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         quadratic().pareto_front(**arguments)
+
+
+def test_a_piece_that_no_corner_leads_to():
+    def viennet(z):
+        (x, y), r = z, z @ z
+        second = (3 * x - 2 * y + 4) ** 2 / 8 + (x - y + 1) ** 2 / 27 + 15
+        return np.array([r / 2 + np.sin(r), second, 1 / (r + 1) - 1.1 * np.exp(-r)])
+
+    objectives = [lambda z, i=i: viennet(z)[i] for i in range(3)]
+    front = MultiobjectiveProblem(objectives, bounds=[(-3, 3)] * 2).pareto_front(40)
+    assert front.f[:, 0].max() > 8
+    assert by_definition(front.f).all()
+    assert "not proved" in front.message

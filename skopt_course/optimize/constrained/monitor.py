@@ -89,7 +89,7 @@ class Monitor:
         """Take the judge's steps, for as long as they help."""
         while finding.lower is not None:
             step = Step(self.problem.at(finding.lower), finding.y, step.columns)
-            residuals = self._measure(step)
+            residuals = self._measure(step, last=True)
             iterate = self._report(step, residuals)
             iterate.verdict = self._escape(step.point)
             if iterate.verdict is None:

@@ -42,6 +42,7 @@ class Stationarity:
         self.horizon = Horizon(objective, x0, objective.value(x0))
         self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0
         self._before: Point | None = None
+        self._settled: Verdict | None = None
         #: Whether the latest lower point was found from a saddle point.
         self.is_saddle = False
 
@@ -69,6 +70,8 @@ class Stationarity:
 
         ``stuck`` says that it has none.
         """
+        if self._settled:
+            return self._settled
         if math.isnan(self._first):
             self._first, self._goal = error, _REDUCTION * error
         if self.tol is not None and self._is_within_tol(point, error, stuck):
@@ -79,6 +82,11 @@ class Stationarity:
         spent = self.objective.njev
         finding = self.examine(point, stuck)
         if finding.is_settled:
+            if finding.polish is not None:
+                polished = Point(self.objective, self.admit(point.x + finding.polish), 1.0)
+                if polished.value <= point.value and polished.is_usable():
+                    self._settled, self.is_saddle = finding.verdict, False
+                    return polished
             return finding.verdict
         # The method gets as much work as the judge has had, so neither can waste more than half.
         self._wait = 0 if finding.is_close else self.objective.njev - spent

@@ -44,6 +44,8 @@ _SIGNIFICANT = 30.0
 _RESOLVED = 1e-7
 #: In units: a step that is short, and the distance within which a constraint may be held.
 _SHORT, _NEAR = 1e-5, 1e-3
+#: A step below this many units changes no digit of x that could be trusted.
+_VISIBLE = 1e-8
 #: After a gain below this share of f, the next examination will probably settle the point.
 _CLOSE = 1e-6
 #: A direction is flat if its curvature changes f by less than the first share over a unit, or by
@@ -76,6 +78,8 @@ class Finding(NamedTuple):
     is_close: bool = False
     #: Whether f hardly changes along some direction, so that x is one of many such points.
     is_flat: bool = False
+    #: Newton's step from a settled point, which gains nothing worthwhile but a few digits of x.
+    polish: Array | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -108,9 +112,7 @@ class Judge:
         self.visit(x)
         if self.objective.lengths is not None:
             return np.maximum(np.abs(x), self.objective.lengths)
-        widest = largest(self._reach)
-        reach = np.where(self._reach > 1e-12 * widest, self._reach, widest or 1.0)
-        return np.maximum(np.abs(x), np.minimum(reach, 1.0))
+        return np.maximum(np.abs(x), np.where(self._x0 != 0, np.minimum(self._reach, 1.0), 1.0))
 
     def examine(
         self, region: Region, x: Array, y: Array | None = None, accuracy: Accuracy = AIM
@@ -257,13 +259,14 @@ class Examination:
             for move in (v, -v, *(self.off_plateau(v) if is_flat[k] else ())):
                 falls = site.change(site.region.clip(site.x + move)) < -needed
                 if falls and (found := self.search(move, 0.0, worthwhile)):
-                    is_saddle = not is_flat[k] and model.curvatures[k] < -site.noise
+                    is_saddle = model.curvatures[k] < -site.noise
                     return Finding(False, y, found[0], is_saddle=bool(is_saddle))
+        polish = model.step if _VISIBLE < largest(model.step / site.units) <= _NEAR else None
         # At a cusp, huge multipliers let a tiny violation buy a large decrease.
         bought = np.abs(site.y) @ site.region.violations(site.c)
         is_honest = bought <= ENOUGH.slack * self.size + _SIGNIFICANT * site.noise or not self.size
         is_settled = is_honest and self.is_resolved(model) and not self.has_kink(model.probes)
-        return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()))
+        return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish)
 
     def off_plateau(self, v: Array) -> Array:
         """Moves of the main variable of a flat direction, back to its start and toward zero.

@@ -12,6 +12,8 @@ from .region import Region
 
 #: The relative rounding error of a given derivative.
 _ROUNDING = 8 * EPSILON
+#: The noise is measured as if no variable were below this share of its unit.
+_OF_UNIT = 1e-3
 #: x is on a row within this many units.
 _ON = 1e-8
 #: A trial point is back on its rows when they are within this share of their terms.
@@ -45,10 +47,11 @@ class Site:
         self.g, self._g_errors = objective.sharpen(x)
         self.J, self._J_errors = region.sharpen(x)
         self.row_sizes = abs(self.J) @ units
-        self._f_noise = float(measure_noise(self._value, x, self.f, units, *self.bounds))
+        sizes = np.maximum(np.abs(x), _OF_UNIT * units)
+        self._f_noise = float(measure_noise(self._value, x, self.f, sizes, *self.bounds))
         self._c_noise = EPSILON * (abs(self.J) @ np.abs(x))
         if not region.is_linear.all():
-            self._c_noise += measure_noise(region.values, x, self.c, units, *self.bounds)
+            self._c_noise += measure_noise(region.values, x, self.c, sizes, *self.bounds)
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -114,8 +117,8 @@ class Site:
     def restore(self, move: Array) -> Array | None:
         """A point near x + move with the held rows as at x, and no other row more violated."""
         region, (rows, sides), face = self.region, self.held, self.face
-        target, trial = np.where(rows, self.c, np.maximum(self.c, 0.0)), self.x + move
         allowed = _RESTORED * (abs(self.J) @ (np.abs(self.x) + np.abs(move))) + 4 * self._c_noise
+        target, trial = np.where(rows, self.c, np.maximum(self.c - allowed, 0.0)), self.x + move
         for _ in range(_RESTORATIONS):
             inside = region.clip(trial)
             excess = guarded(region.values, inside, self.c) - target
