@@ -5,32 +5,39 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Array
 from ._layout import farthest
+from ._subproblem import Subproblem
 from ._survey import Survey
+from ._weighted import SMALL_WEIGHT
 
 #: The points at which the objectives are sampled, and the most solves that start from them.
 _SAMPLES, _STARTS = 400, 8
 #: A point this far from all known minima, in the normalized objectives, belongs to another piece.
 _APART = 0.3
+#: A sample is hardly dominated if no known minimum is better by this much in every objective.
+_NEARLY = 0.1
 #: A sample may violate its constraints by this many lengths.
 _FEASIBLE = 1e-6
 
 
 def find_other_pieces(survey: Survey) -> bool:
-    """Solve from the samples that no known minimum dominates; say if that found a new piece."""
+    """Descend from the samples that the known minima hardly dominate; say if a piece is new."""
     model, known = survey.frame.model, KDTree(survey.F)
     if model.is_convex or not np.isfinite(model.ub - model.lb).any():
         return False
     x = _samples(survey)
     F = survey.evaluate(x)
     x, F = x[is_defined := np.isfinite(F).all(axis=1)], F[is_defined]
-    is_dominated = (F[:, None] >= survey.F).all(axis=2).any(axis=1)
-    candidates = np.flatnonzero(~is_dominated & (known.query(F)[0] > _APART))
+    margins = (F[:, None] - survey.F).min(axis=2).max(axis=1)
+    nearly = np.argsort(margins)[: np.count_nonzero(margins < _NEARLY)]
     with np.errstate(all="ignore"):
-        candidates = candidates[[model.infeasibility(x[k]) <= _FEASIBLE for k in candidates]]
-    if not len(candidates):
+        nearly = nearly[[model.infeasibility(x[k]) <= _FEASIBLE for k in nearly]]
+    if not len(nearly := nearly[known.query(F[nearly])[0] > _APART][: 3 * _STARTS]):
         return False
-    for k in candidates[farthest(F[candidates], _STARTS, survey.frame.budget, survey.F)]:
-        survey.aim(F[k], x[k])
+    frame, weights = survey.frame, np.full(model.s, SMALL_WEIGHT)
+    starts = nearly[farthest(F[nearly], _STARTS, frame.budget, survey.F)]
+    found = [Subproblem(frame, weights, F[k], True).solve(x[k], persist=False) for k in starts]
+    new = [s for s in found if s.success and known.query(frame.normalized(s.f))[0] > _APART]
+    survey.keep_minima(survey.minima + new)
     is_new = known.query(survey.F)[0].max() > _APART
     survey.tidy()
     return bool(is_new)

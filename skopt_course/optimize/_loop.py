@@ -70,14 +70,12 @@ class Tolerances(NamedTuple):
 
 @dataclass(frozen=True)
 class Extras:
-    """What the package passes on to a method as the option ``extras``, mostly SciPy's options."""
+    """What `minimize` passes on to a method from SciPy's options, as the option ``extras``."""
 
     tolerances: Tolerances = field(default_factory=Tolerances)
     #: From x to the steps of differences.
     steps: Callable[[Array], Array] | None = None
     most_evaluations: float = math.inf
-    #: False where the caller is the package itself, and has scaled the variables already.
-    learns_scales: bool = True
 
 
 @dataclass

@@ -14,7 +14,7 @@ _PARABOLAS = np.vander(_PLACES, 3)
 _RESIDUALS = np.eye(len(_PLACES)) - _PARABOLAS @ np.linalg.pinv(_PARABOLAS)
 #: The lengths of that line, as shares of the variables' sizes. A longer one is tried only where
 #: the values do not change, as those computed in float32 do not.
-_SPANS = 1e-13, 1e-10, 1e-7, 1e-4, 1e-1
+_SPANS = 2e-14, 3e-11, 5e-8, 7e-5, 1e-1
 
 
 def uneven(n: int) -> Array:

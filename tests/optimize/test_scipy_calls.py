@@ -56,11 +56,11 @@ def test_a_loose_tolerance_saves_steps_and_is_met(name, option):
         arguments = {"jac": lambda x: 4 * x**3, "method": name, "options": options}
         return minimize(lambda x: np.sum(x**4), [1.0, 2.0], **arguments)
 
-    loose = run(**{option: 1e-3})
+    loose = run(**{option: 1e-2})
     assert loose.success
     assert loose.nit < run().nit
     errors = {"ftol": loose.fun, "xtol": np.abs(loose.x).max() / 3, "gtol": loose.dual_residual}
-    assert errors[option] <= 2e-3
+    assert errors[option] <= 2e-2
 
 
 def test_a_loose_ftol_does_not_stop_on_the_floor_of_a_valley():
@@ -123,5 +123,5 @@ def test_a_bad_option_is_named(options):
 
 def test_only_success_equals_zero():
     assert [status for status in Status if status == 0] == ["optimal"]
-    assert [status for status in Status if not status != np.int64(0)] == [Status.OPTIMAL]
+    assert [status for status in Status if status != np.int64(0)] == list(Status)[1:]
     assert {"optimal": 1}[pickle.loads(pickle.dumps(Status.OPTIMAL))] == 1

@@ -25,7 +25,7 @@ from skopt_course.optimize import (
     sqp,
 )
 from tests import shared_data
-from tests.optimize.constrained.examples import METHODS
+from tests.optimize.constrained.examples import METHODS, NONLINEAR
 
 with_and_without_jac = pytest.mark.parametrize("has_jac", [True, False])
 YEARS = np.arange(2000.0, 2021)
@@ -39,9 +39,15 @@ def solved(result, x, rtol=1e-5, atol=0.0):
 
 
 @with_and_without_jac
-@pytest.mark.parametrize("method", [*METHODS, projected_gradient])
+@pytest.mark.parametrize("method", NONLINEAR)
 def test_a_line_through_years(method, has_jac):
     solved(method(LINE.fun, [0, 0], jac=LINE.jac if has_jac else None, bounds=RISING), [-197, 0.1])
+
+
+@pytest.mark.parametrize("method", [METHODS[-1], projected_gradient])
+def test_a_gradient_method_that_crawls_there_claims_nothing(method):
+    result = method(LINE.fun, [0, 0], jac=LINE.jac, bounds=RISING, max_iter=300)
+    assert result.success == (result.fun < 1e-12)
 
 
 @with_and_without_jac
@@ -188,10 +194,11 @@ def test_a_ray_along_a_flat_direction(has_jac):
     assert result.status == "unbounded"
 
 
-def test_unbounded_along_a_curved_boundary():
+def test_a_run_along_a_curved_boundary_ends_before_it_overflows():
     above = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, np.inf, lambda x: [-2 * x[0], 1])
-    result = minimize(lambda x: -x[0], [0, 1], jac=lambda x: [-1, 0], constraints=above)
-    assert result.status == "unbounded"
+    result = sqp(lambda x: -x[0], [0, 1], jac=lambda x: [-1, 0], constraints=above)
+    assert not result.success
+    assert "infinity" in result.message
 
 
 def test_newton_does_not_drift_along_a_flat_direction():

@@ -54,14 +54,15 @@ class Monitor:
 
     def iterates(self, steps: Iterator[Step]) -> Iterates:
         """Judge each step. When they end or gain no more, the judge's own steps go on."""
-        least, idle, still, wait, before = np.inf, 0, 0, 0, None
+        least, idle, still, wait, before = np.inf, 0, 0.0, 0, None
         for step in steps:
             point, residuals = step.point, self._measure(step)
             iterate, finding = self._report(step, residuals), None
             self.judge.visit(point.x)
-            is_small = before and self.judge.is_small_step(*before, point.x, point.value)
-            still, before, wait = still + 1 if is_small else 0, (point.x, point.value), wait - 1
-            is_due = residuals.error <= AIM or (still >= 2 and _is_feasible(residuals, AIM))
+            idleness = self.judge.idleness(*before, point.x, point.value) if before else 0.0
+            still = still + idleness if idleness else 0.0
+            before, wait = (point.x, point.value), wait - 1
+            is_due = residuals.error <= AIM or (still >= 1 and _is_feasible(residuals, AIM))
             if self._is_within_tol(step, residuals):
                 iterate.verdict = self._second_order(point, residuals, iterate)
             elif self.asks_judge and is_due and wait < 0:
@@ -140,7 +141,7 @@ class Monitor:
     def _escape(self, point: ConstrainedPoint) -> Verdict | None:
         if self.horizon.is_beyond(point.x, point.value) and infeasibility(point) <= ENOUGH:
             return self.horizon.verdict(self.problem.constraints, point.x, point.value)
-        return None
+        return verdict.RUNS_OFF if self.horizon.is_near_overflow(point.x) else None
 
     def _second_order(
         self, point: ConstrainedPoint, residuals: Residuals, iterate: Iterate

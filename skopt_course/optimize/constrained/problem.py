@@ -55,7 +55,7 @@ class Problem:
                     f"{run.name} cannot honour keep_feasible in {name}; use barrier_method."
                 )
         problem = cls(run.objective, rows, rows.clip(run.x0))
-        if run.tol is None and run.extras.learns_scales:
+        if run.tol is None:
             problem.learn_units()
         return problem
 

@@ -14,7 +14,7 @@ from .problem import ConstrainedPoint, Problem, Step
 _ARMIJO = 1e-4
 #: The price of a violation, in units of f per unit of the row: at first, and at most.
 _FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e12
-#: A step that meets the linearized rows is taken at any price if it is within so many lengths.
+#: A step that meets the linearized rows may raise the prices if it is within so many lengths.
 _TRUSTED = 3.0
 #: No step moves a variable farther than this many times the size of x.
 _LONGEST = 1e2
@@ -71,10 +71,10 @@ class _Merit:
         """Solve the subproblem, relaxed if its rows conflict or nearly so, and adapt μ to it."""
         prices = self.price * max(self.scale, point.slope) / point.row_scales
         move = subproblem.solve(point, B, q, point.rows)
-        if move is not None and (
-            self.constraints.is_linear.all() or largest(move.d / point.lengths) <= _TRUSTED
-        ):
+        if move is not None and self.constraints.is_linear.all():
             prices = np.maximum(prices, 1.1 * np.abs(move.y))
+        elif move is not None and largest(move.d / point.lengths) <= _TRUSTED:
+            prices = np.clip(1.1 * np.abs(move.y), prices, prices * _HIGHEST_PRICE / self.price)
         if move is None or (np.abs(move.y) > prices).any():
             move = subproblem.solve_elastic(point, B, q, prices)
             self.overpriced += self.price == _HIGHEST_PRICE

@@ -14,10 +14,8 @@ from ..verdict import Finding, Horizon, Judge, Region
 from .curvature import downward_direction, least_curved
 from .line import ROUNDING, Point, norm
 
-#: The judge is asked once the gradient has fallen to this share of the first one, ...
+#: The judge is asked once the gradient has fallen to this share of the first, or steps are idle.
 _REDUCTION = 1e-8
-#: ... or once so many steps in a row have gained next to nothing.
-_IDLE_STEPS = 2
 #: The relative move that measures a curvature, for a given gradient and for a differenced one.
 _EXACT_MOVE, _DIFFERENCED_MOVE = 1e-6, 1e-4
 #: A variable counts as never moved within this share of its unit.
@@ -40,7 +38,7 @@ class Stationarity:
         self.asks_judge = run.tol is None or run.tolerances.are_given
         self.judge = Judge(objective, x0, objective.value(x0), run.tolerances)
         self.horizon = Horizon(objective, x0, objective.value(x0))
-        self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0
+        self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0.0
         self._before: Point | None = None
         self._settled: Verdict | None = None
         #: Whether the latest lower point was found from a saddle point.
@@ -90,7 +88,7 @@ class Stationarity:
             return finding.verdict
         # The method gets as much work as the judge has had, so neither can waste more than half.
         self._wait = 0 if finding.is_close else self.objective.njev - spent
-        self._idle, self.is_saddle = _IDLE_STEPS * finding.is_close, finding.is_saddle
+        self._idle, self.is_saddle = float(finding.is_close), finding.is_saddle
         self._goal, self._before = min(self._goal, error), None
         return None if finding.lower is None else Point(self.objective, finding.lower, 1.0)
 
@@ -110,12 +108,12 @@ class Stationarity:
         before, self._before, self._wait = self._before, point, self._wait - 1
         self.judge.visit(point.x)
         if before:
-            is_small = self.judge.is_small_step(before.x, before.value, point.x, point.value)
-            self._idle = self._idle + 1 if is_small else 0
+            idleness = self.judge.idleness(before.x, before.value, point.x, point.value)
+            self._idle = self._idle + idleness if idleness else 0.0
         goal = self._goal
         if self.objective.is_differenced:
             goal = max(goal, norm(self.objective.gradient_noise(point.x, point.value)))
-        return not error or (self._wait < 0 and (error <= goal or self._idle >= _IDLE_STEPS))
+        return not error or (self._wait < 0 and (error <= goal or self._idle >= 1))
 
     def _is_within_tol(self, point: Point, error: float, stuck: bool) -> bool:
         """Differences count only at their best steps, and if rounding leaves them a meaning."""

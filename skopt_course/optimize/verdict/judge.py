@@ -38,6 +38,8 @@ class Accuracy(NamedTuple):
 AIM, ENOUGH = Accuracy(1e-13, 1e-9, 1e-20), Accuracy(1e-8, 1e-7, 1e-16)
 #: A step that gains this share of f has gained next to nothing.
 _IDLE = 1e-14
+#: A method may take this many slow steps, and one more for each variable.
+_SLOW_STEPS = 30
 #: A change of L is real if it exceeds its noise by this factor.
 _SIGNIFICANT = 30.0
 #: Noise above this share of f's variation leaves the question open.
@@ -100,12 +102,16 @@ class Judge:
         """Take note of an iterate."""
         self._reach = np.maximum(self._reach, np.abs(x))
 
-    def is_small_step(self, old: Array, old_value: float, new: Array, new_value: float) -> bool:
-        """Whether a method's step has gained so little that the point is worth examining."""
+    def idleness(self, old: Array, old_value: float, new: Array, new_value: float) -> float:
+        """How little a step has gained. Steps in a row whose sum is one call for an examination."""
         ftol, xtol = self.tolerances
-        fall = abs(self._highest - new_value)
-        small = _IDLE * min(abs(new_value), fall) + (ftol or 0.0) * min(fall, 1.0)
-        return abs(old_value - new_value) <= small or bool(xtol and largest(new - old) <= xtol)
+        gain, fall = abs(old_value - new_value), abs(self._highest - new_value)
+        scale = min(abs(new_value), fall)
+        if gain <= _IDLE * scale + (ftol or 0.0) * min(fall, 1.0):
+            return 0.5
+        if xtol and largest(new - old) <= xtol:
+            return 0.5
+        return (gain <= ENOUGH.step * scale) / (_SLOW_STEPS + len(new))
 
     def units(self, x: Array) -> Array:
         """The size of each variable. One that tends to zero keeps its earlier size, up to 1."""
@@ -161,7 +167,7 @@ class Examination:
             else:
                 held = self.without_idle(model.step * (not is_worth_trying), accuracy.slack)
                 if held is site.held:
-                    return self.confirm(model, y, min(worthwhile, self.allowed(accuracy)))
+                    return self.confirm(model, y, self.allowed(accuracy) + 4 * model.gain)
             if held is site.held:
                 break
         return Finding(False, y)

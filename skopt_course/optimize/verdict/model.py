@@ -24,7 +24,8 @@ _FIRST, _SHORTEST = 1e-5, 1e3 * EPSILON
 _ALONG_AXIS, _ACROSS = 1e12, 1e5
 #: A curvature is measured again if it is a smaller share than this of those it was computed from.
 _CANCELLED, _ROUNDS = 1e-3, 4
-#: Where the curvature is lost in rounding, a step goes this many probes far.
+#: Where the curvature is lost in rounding, a step goes this many probes far, or one unit.
+#: Elsewhere it goes at most `_RESIZE` times as far.
 _TRUST = 10.0
 #: A constraint's slope along a direction is rounding below this share of its terms.
 _PARALLEL = 1e-12
@@ -60,11 +61,12 @@ def dense_model(site: Site) -> Prediction:
             break
     slopes = V @ site.gradient
     slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
-    floors = np.where(sizes > 10 * errors + _CANCELLED**2 * rise, 0.0, np.abs(slopes) / _TRUST)
-    roots = np.sqrt(np.maximum(sizes, np.maximum(floors, errors)) + 1e-300)
+    spans = np.abs(V / site.units).max(axis=1)
+    trust = np.maximum(_TRUST, 1 / spans)
+    trust = np.where(sizes > 10 * errors + _CANCELLED**2 * rise, _RESIZE * trust, trust)
+    roots = np.sqrt(np.maximum(sizes, np.maximum(np.abs(slopes) / trust, errors)) + 1e-300)
     u, gain = _best_within(site, V / roots[:, None], slopes / roots)
     hidden = float(np.sum((errors / roots) ** 2)) + _WINDOW * gain * (rise < RISE * site.noise)
-    spans = np.abs(V / site.units).max(axis=1)
     size = largest(np.nan_to_num(sizes / spans**2))
     return Prediction(u / roots @ V, gain, hidden, size, V, curvatures)
 
@@ -143,4 +145,4 @@ def _best_within(site: Site, V: Array, slopes: Array) -> tuple[Array, float]:
     E, last = -np.vstack([G.T, (slack + G @ slopes) / length]), np.eye(len(V) + 1)[-1]
     rest = E @ nnls(E, last, maxiter=100 * len(G))[0] - last
     u = -length * rest[:-1] / rest[-1] - slopes
-    return u, max(-float(slopes @ u + u @ u / 2), 0.0)
+    return u, max(-float(slopes @ u + u @ u / 2), float(u @ u / 2))

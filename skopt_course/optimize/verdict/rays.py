@@ -37,6 +37,10 @@ class Horizon:
         """Whether the point is due for `verdict`."""
         return value < self.value and (value < -1e300 or largest(x) > self._distance)
 
+    def is_near_overflow(self, x: Array) -> bool:
+        """Whether a run that has gone so far without a verdict must end."""
+        return largest(x) > FAR**4 * self._first
+
     def verdict(self, region: Region, x: Array, value: float) -> Verdict | None:
         """The verdict on a far, feasible point; None if the run should go on."""
         if value < -1e300:
