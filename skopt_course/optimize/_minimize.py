@@ -17,7 +17,7 @@ from .constrained.conditional import frank_wolfe
 from .constrained.constraints import Constraints
 from .constrained.problem import SMALL
 from .constrained.projected import projected_gradient
-from .verdict import ONE_OF_MANY
+from .verdict import ONE_OF_MANY, RUNS_OFF
 
 Method: TypeAlias = Callable[..., Result]
 
@@ -203,7 +203,8 @@ def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> 
 
 def _is_final(result: Result, rows: Constraints) -> bool:
     proven = result.status == Status.INFEASIBLE and bool(rows.is_linear.all())
-    return proven or result.status in _FINAL or "does not match" in result.message
+    has_run_off = result.message == RUNS_OFF.message and not len(rows)
+    return proven or has_run_off or result.status in _FINAL or "does not match" in result.message
 
 
 def _combine(results: list[Result]) -> Result:

@@ -48,7 +48,7 @@ class Monitor:
         self.asks_judge = run.tol is None or run.tolerances.are_given
         start = problem.start
         self.judge = verdict.Judge(problem.objective, start.x, start.value, run.tolerances)
-        self.horizon = verdict.Horizon(problem.objective, start.x, start.value)
+        self.horizon = verdict.Horizon(problem.objective, start.x, start.value, start.gradient)
         #: Where no constraint is active ∇f tends to zero, and is compared with this earlier one.
         self._earlier = np.abs(start.gradient)
 
@@ -58,7 +58,6 @@ class Monitor:
         for step in steps:
             point, residuals = step.point, self._measure(step)
             iterate, finding = self._report(step, residuals), None
-            self.judge.visit(point.x)
             idleness = self.judge.idleness(*before, point.x, point.value) if before else 0.0
             still = still + idleness if idleness else 0.0
             before, wait = (point.x, point.value), wait - 1
@@ -74,7 +73,7 @@ class Monitor:
             yield iterate
             least, idle = (residuals.error, 0) if residuals.error < least / 2 else (least, idle + 1)
             is_idle = idle >= self.patience and residuals.error <= (AIM, ENOUGH)[self.asks_judge]
-            if is_idle or (finding and finding.is_close):
+            if is_idle or (finding and finding.is_urgent):
                 break
         residuals = self._measure(step, last=True)
         if self._is_within_tol(step, residuals):

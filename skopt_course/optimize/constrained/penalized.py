@@ -147,10 +147,9 @@ class Penalized:
         if not np.isfinite(self.value(x)):
             return self.start
         is_newton = len(x) <= SMALL or problem.has_hessians
-        derivatives = self.gradient, (self.hessian if is_newton else None)
-        steps = _NEWTON_STEPS if is_newton else _LBFGS_STEPS
-        limits = 0.0, steps, self.run.time_left()
-        run = Run(self.run.name, self.value, x, (), *derivatives, *limits, self._watch, False, {})
+        hess, steps = (self.hessian, _NEWTON_STEPS) if is_newton else (None, _LBFGS_STEPS)
+        shared = (), self.gradient, hess, 0.0, steps, self.run.time_left(), self._watch, False
+        run = Run(self.run.name, self.value, x, *shared, {})
         if self.interior or not self.rows.with_bounds:
             run.objective.keep_within(problem.constraints.lb, problem.constraints.ub)
         direction = Newton(pure=False) if is_newton else LimitedMemory(len(x), _MEMORY)

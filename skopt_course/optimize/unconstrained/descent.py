@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.arrays import Array, largest
 from ..._base.result import Result, Status
 from .._loop import Iterate, Iterates, Run, Verdict
+from ..verdict import RUNS_OFF
 from .line import ROUNDING, BentLine, Line, Point, norm
 from .steps import FixedStep, StepRule
 from .stopping import Stationarity
@@ -107,6 +108,8 @@ def _iterates(direction: Direction, rule: StepRule, test: Stationarity) -> Itera
             following = _step(point, direction, rule)
             gains = following and following.value < point.value - ROUNDING * abs(point.value)
             outcome = following if gains else None
+        if outcome is None and test.horizon.is_far(point.x):
+            return RUNS_OFF
         return outcome or stalled(point, searches)
 
     is_prepared = test.tol is not None

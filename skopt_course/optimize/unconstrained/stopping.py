@@ -37,7 +37,7 @@ class Stationarity:
         objective.check_start(x0)
         self.asks_judge = run.tol is None or run.tolerances.are_given
         self.judge = Judge(objective, x0, objective.value(x0), run.tolerances)
-        self.horizon = Horizon(objective, x0, objective.value(x0))
+        self.horizon = Horizon(objective, x0, objective.value(x0), objective.gradient(x0))
         self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0.0
         self._before: Point | None = None
         self._settled: Verdict | None = None
@@ -87,8 +87,8 @@ class Stationarity:
                     return polished
             return finding.verdict
         # The method gets as much work as the judge has had, so neither can waste more than half.
-        self._wait = 0 if finding.is_close else self.objective.njev - spent
-        self._idle, self.is_saddle = float(finding.is_close), finding.is_saddle
+        self._wait = 0 if finding.is_urgent else self.objective.njev - spent
+        self._idle, self.is_saddle = float(finding.is_urgent), finding.is_saddle
         self._goal, self._before = min(self._goal, error), None
         return None if finding.lower is None else Point(self.objective, finding.lower, 1.0)
 
@@ -106,7 +106,6 @@ class Stationarity:
 
     def _is_due(self, point: Point, error: float) -> bool:
         before, self._before, self._wait = self._before, point, self._wait - 1
-        self.judge.visit(point.x)
         if before:
             idleness = self.judge.idleness(before.x, before.value, point.x, point.value)
             self._idle = self._idle + idleness if idleness else 0.0

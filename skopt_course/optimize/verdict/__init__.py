@@ -1,5 +1,13 @@
-"""The one verdict on a point: is a worthwhile decrease left, and does f fall without limit?"""
+"""The one verdict on a point: is a worthwhile decrease left, and does f fall without limit?
 
-from .judge import AIM, ENOUGH, ONE_OF_MANY, Finding, Judge, is_stationary
-from .rays import FAR, RUNS_OFF, Horizon
+A small gradient proves nothing in a narrow valley. So the judge holds the active constraints,
+measures the curvature along them, and computes the decrease that Newton's step predicts. If that
+is worthwhile it tries the step. If not, it checks that no constraint should be let go, and that
+values nearby agree.
+"""
+
+from .finding import ONE_OF_MANY, RUNS_OFF, Finding
+from .judge import Judge, is_stationary
+from .rays import FAR, Horizon
 from .region import Region
+from .worth import AIM, ENOUGH

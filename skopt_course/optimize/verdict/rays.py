@@ -9,17 +9,19 @@ from ..._base.result import Status
 from .._loop import Verdict
 from ..noise import guarded, measure_noise
 from ..objective import Objective
+from .finding import RUNS_OFF
 from .region import Region
 
 #: A point this many times farther out than the start is worth a look along its ray.
 FAR = 1e13
 #: The ray is sampled at distances that grow by this factor, up to where squares would overflow.
 _STRIDE, _END = 1e4, 1e150
-#: Along a ray, a row may be violated by this share of its terms, and smaller parts of the
-#: direction may be dropped. A value is lost in rounding if its noise is this share of it.
-_ROUNDING, _SMALL_PART, _LOST = 1e-10, 1e-6, 1e-6
-
-RUNS_OFF = Verdict(Status.STALLED, "The iterates run off to infinity: there may be no minimum.")
+#: Along a ray, a row may be violated by the first share of its terms. Parts of the direction
+#: below the second share may be dropped.
+_ROUNDING, _SMALL_PART = 1e-10, 1e-6
+#: A valley is too narrow to follow if moving x by this share undoes all of the fall, and the fall
+#: is the second number of times what the start suggested. Its condition number is then over 1e11.
+_WIDTH, _DEEP = 3e-6, 1e6
 
 
 class Horizon:
@@ -27,15 +29,22 @@ class Horizon:
 
     Distance alone proves nothing, because the minimum may lie at 1e14 in the caller's units. So f
     is followed along the ray from the start through such a point, as far as floating point goes.
+    A ray soon leaves a valley, so there it is enough that no constraint blocks the ray and that
+    floating point can hardly resolve the valley any more.
     """
 
-    def __init__(self, objective: Objective, x0: Array, value: float) -> None:
+    def __init__(self, objective: Objective, x0: Array, value: float, gradient: Array) -> None:
         self.objective, self.x0, self.value = objective, x0, value
+        self._scale = abs(value) + float(np.abs(gradient) @ np.maximum(np.abs(x0), 1.0))
         self._first = self._distance = FAR * max(largest(x0), 1.0)
 
     def is_beyond(self, x: Array, value: float) -> bool:
         """Whether the point is due for `verdict`."""
         return value < self.value and (value < -1e300 or largest(x) > self._distance)
+
+    def is_far(self, x: Array) -> bool:
+        """Whether the point is so far out that a run which stalls there has probably run off."""
+        return largest(x) > self._first
 
     def is_near_overflow(self, x: Array) -> bool:
         """Whether a run that has gone so far without a verdict must end."""
@@ -45,45 +54,51 @@ class Horizon:
         """The verdict on a far, feasible point; None if the run should go on."""
         if value < -1e300:
             return Verdict(Status.UNBOUNDED)
-        self._distance, d = 10 * largest(x), x - self.x0
+        self._distance, d = 2 * largest(x), x - self.x0
         if not self._noise(region, x, value) < (self.value - value) / 1e3:
             return None
+        d = d * np.isinf(np.where(d > 0, region.ub, region.lb))
         for direction in (d * (np.abs(d) > _SMALL_PART * largest(d)), d):
-            if verdict := self._follow(region, x, value, direction):
+            if (points := _ray(region, x, direction)) and (verdict := self._follow(points, value)):
                 return verdict
+            if points and self._is_narrow(region, x, value):
+                return Verdict(Status.UNBOUNDED)
         return None
 
-    def _follow(self, region: Region, x: Array, value: float, d: Array) -> Verdict | None:
-        last, drop, slows = x, 0.0, False
-        while largest(d) < _END:
-            if np.array_equal(trial := region.clip(x + (d := _STRIDE * d)), last):
-                return None
-            if (is_violated := _violated_rows(region, trial)).any():
-                # No ray follows a curved boundary. There the run itself has to go very far.
-                is_curved = not region.is_linear[is_violated].any()
-                is_far = is_curved and largest(x) > FAR * self._first
-                return Verdict(Status.UNBOUNDED) if is_far else None
-            lower = float(guarded(self.objective.value, trial, value))
-            if lower == -math.inf or (last is not x and math.isnan(lower)):
+    def _follow(self, points: list[Array], value: float) -> Verdict | None:
+        drop, slows = 0.0, False
+        for point in points:
+            lower = float(guarded(self.objective.value, point, value))
+            if lower == -math.inf or (drop and math.isnan(lower)) or (slows and lower == value):
                 break
             if not lower < value:
-                if lower == value and slows:
-                    break
-                is_lost = self._noise(region, trial, lower) > _LOST * abs(lower - value) > 0
-                if math.isfinite(lower) and is_lost:
-                    break
                 return None
             slows = slows or value - lower < drop / 2  # As 1/x does, and -log x does not.
-            last, value, drop = trial, lower, value - lower
+            value, drop = lower, value - lower
         return RUNS_OFF if slows else Verdict(Status.UNBOUNDED)
+
+    def _is_narrow(self, region: Region, x: Array, value: float) -> bool:
+        moves = _WIDTH * x * np.random.default_rng(0).standard_normal((3, len(x)))
+        values = [guarded(self.objective.value, region.clip(x + move), value) for move in moves]
+        return self.value - value > _DEEP * self._scale and max(values) > self.value
 
     def _noise(self, region: Region, x: Array, value: float) -> float:
         return float(measure_noise(self.objective.value, x, value, np.abs(x), region.lb, region.ub))
 
 
-def _violated_rows(region: Region, x: Array) -> Array:
+def _ray(region: Region, x: Array, d: Array) -> list[Array]:
+    """Points ever farther from x along d; none if the constraints end the ray."""
+    points: list[Array] = []
+    while 0 < largest(d := _STRIDE * d) < _END:
+        if not _is_feasible(region, x + d):
+            return []
+        points.append(x + d)
+    return points
+
+
+def _is_feasible(region: Region, x: Array) -> bool:
     if not len(region):
-        return region.is_equality
+        return True
     terms = guarded(lambda z: abs(region.jacobian(z)) @ np.abs(z), x, region.is_equality)
     values = guarded(region.values, x, region.is_equality)
-    return ~(region.violations(values) <= _ROUNDING * terms)
+    return bool((region.violations(values) <= np.nan_to_num(_ROUNDING * terms)).all())

@@ -35,8 +35,10 @@ class Site:
     ----------
     units : ndarray of shape (n,)
         The size of each variable.
-    noise : float
-        How far rounding scatters the values of L.
+    f, g, c, J
+        f, ∇f, the rows and their Jacobian at x.
+    noise, f_noise : float
+        How far rounding scatters the values of L, and those of f.
     gradient, errors : ndarray of shape (n,)
         ∇L, and how far each entry may be off.
     """
@@ -48,7 +50,7 @@ class Site:
         self.J, self._J_errors = region.sharpen(x)
         self.row_sizes = abs(self.J) @ units
         sizes = np.maximum(np.abs(x), _OF_UNIT * units)
-        self._f_noise = float(measure_noise(self._value, x, self.f, sizes, *self.bounds))
+        self.f_noise = float(measure_noise(self._value, x, self.f, sizes, *self.bounds))
         self._c_noise = EPSILON * (abs(self.J) @ np.abs(x))
         if not region.is_linear.all():
             self._c_noise += measure_noise(region.values, x, self.c, sizes, *self.bounds)
@@ -73,7 +75,12 @@ class Site:
         y[held.rows] += self.face.multipliers(self.g + y @ self.J)
         self.gradient = self.g + y @ self.J
         self.errors = self.errors_under(y)
-        self.noise = self._f_noise + float(np.abs(y) @ self._c_noise)
+        self.noise = self.f_noise + float(np.abs(y) @ self._c_noise)
+
+    @property
+    def signed_multipliers(self) -> Array:
+        """y, without the negative entries that an inequality cannot have."""
+        return np.where(self.region.is_equality, self.y, np.maximum(self.y, 0.0))
 
     def errors_under(self, y: Array) -> Array:
         """The error of each entry of ∇f + y'∇c."""

@@ -1,0 +1,36 @@
+"""What an examination of a point can find."""
+
+from typing import NamedTuple
+
+from ..._base.arrays import Array
+from ..._base.result import Status
+from .._loop import Verdict
+
+ONE_OF_MANY = Verdict(
+    Status.OPTIMAL,
+    "The optimality conditions hold, but fun is nearly flat along some direction from x.",
+)
+RUNS_OFF = Verdict(Status.STALLED, "The iterates run off to infinity: there may be no minimum.")
+
+
+class Finding(NamedTuple):
+    """The outcome of an examination. A point that is not settled may have no lower one."""
+
+    is_settled: bool
+    #: The multipliers of the rows.
+    y: Array
+    lower: Array | None = None
+    #: Whether the lower point lies along a direction of negative curvature from a stationary one.
+    is_saddle: bool = False
+    #: Whether the next examination should follow at once: the lower point is nearly a minimum,
+    #: or very far along a ray.
+    is_urgent: bool = False
+    #: Whether f hardly changes along some direction, so that x is one of many such points.
+    is_flat: bool = False
+    #: Newton's step from a settled point, which gains nothing worthwhile but a few digits of x.
+    polish: Array | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on a settled point."""
+        return ONE_OF_MANY if self.is_flat else Verdict(Status.OPTIMAL)

@@ -1,0 +1,93 @@
+"""What the values of L say about a model's prediction."""
+
+import math
+
+import numpy as np
+
+from ..._base.arrays import Array, largest
+from ..noise import uneven
+from .finding import Finding
+from .model import Prediction
+from .site import Site
+from .worth import ENOUGH, SIGNIFICANT, Worth
+
+#: A step is cut, or stretched, at most this often. Stretching must add this share to the gain.
+_TRIALS, _MORE = 20, 1e-3
+#: In units: the most that a probe is stretched to, and the least step that changes a digit of x.
+_NEAR, _VISIBLE = 1e-3, 1e-8
+#: A direction is flat if its curvature changes f by less than the first share over a unit, or by
+#: less than the second while it is below the first share of the largest curvature.
+_FLAT, _SOFT = 1e-7, 1e-2
+#: How far a variable without effect is moved back, as shares of the way.
+_SHARES_BACK = np.concatenate([[0.25, 0.5], 1 - 0.25 ** np.arange(1, 12), [1.0]])
+#: The shares of a probe at which the bend of L is compared. A parabola's falls 900 times between
+#: them, and that of a kink 30 times.
+_LONG, _SHORT, _KINK = 0.3, 0.01, 100.0
+
+
+def search(site: Site, step: Array, predicted: float, negligible: float) -> tuple[Array, float]:
+    """The lowest point along a step, and its gain; a gain of zero unless it is worthwhile."""
+    needed, t = max(negligible, SIGNIFICANT * site.noise), 1.0
+
+    def gain_at(t: float) -> tuple[Array, float]:
+        x = site.restore(t * step)
+        return (site.x, -math.inf) if x is None else (x, -site.change(x))
+
+    for _ in range(_TRIALS):
+        if (best := gain_at(t))[1] > needed or not 2 * t * predicted > needed:
+            break
+        t /= 4
+    if not best[1] > needed:
+        return site.x, 0.0
+    for k in range(_TRIALS * (t == 1)):
+        t *= 2 if k < 2 else 4
+        if not (farther := gain_at(t))[1] > (1 + _MORE) * best[1]:
+            break
+        best = farther
+    # Far out along a flat direction, rounding alone makes values differ.
+    is_far = largest((best[0] - site.x) / site.units) > 1
+    return (site.x, 0.0) if is_far and best[1] <= SIGNIFICANT * site.noise_at(best[0]) else best
+
+
+def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: float) -> Finding:
+    """The model predicts nothing. Values must agree, and be precise enough to tell."""
+    needed, y = max(negligible, SIGNIFICANT * site.noise), site.signed_multipliers
+    spans = np.abs(model.probes / site.units).max(axis=1, initial=0.0)
+    bends = np.nan_to_num(np.abs(model.curvatures) / spans**2)
+    is_flat = bends <= np.clip(_FLAT * largest(bends), _FLAT * worth.scale, _SOFT * worth.scale)
+    # A probe may be too short to show a worthwhile fall.
+    stretches = np.fmin(10 * np.sqrt(needed / np.abs(model.curvatures)), _NEAR / spans)
+    for k in np.flatnonzero(spans):
+        v = max(1.0, stretches[k]) * model.probes[k]
+        for move in (v, -v, *(_off_plateau(site, v, x0) if is_flat[k] else ())):
+            if site.change(site.region.clip(site.x + move)) < -needed:
+                lower, gain = search(site, move, 0.0, negligible)
+                if gain:
+                    return Finding(False, y, lower, bool(model.curvatures[k] < -site.noise))
+    # At a cusp, huge multipliers let a tiny violation buy a large decrease.
+    bought = np.abs(site.y) @ site.region.violations(site.c) - SIGNIFICANT * site.noise
+    is_fair = bought <= ENOUGH.slack * worth.variation or not worth.variation
+    is_settled = is_fair and worth.is_resolved(model.hidden) and not _has_kink(site, model.probes)
+    polish = model.step if _VISIBLE < largest(model.step / site.units) <= _NEAR else None
+    return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish)
+
+
+def _off_plateau(site: Site, v: Array, x0: Array) -> Array:
+    """Moves of the main variable of a flat direction, back to its start and toward zero.
+
+    A term such as exp(-bt) has no slope once b is large, and yet a smaller b may be better.
+    """
+    x, i = site.x, np.argmax(np.abs(v) / site.units)
+    moves = np.zeros((2 * len(_SHARES_BACK), len(x)))
+    moves[:, i] = np.outer([x0[i] - x[i], -x[i]], _SHARES_BACK).ravel()
+    return moves[moves[:, i] != 0]
+
+
+def _has_kink(site: Site, probes: Array) -> bool:
+    """Whether L bends over a short move nearly as much as over a long one, as |x| does."""
+    x, (lb, ub) = site.x, site.bounds
+    move = uneven(len(probes)) @ probes / max(len(probes), 1) ** 0.5
+    if not (move := move * (np.abs(move) < np.minimum(x - lb, ub - x))).any():
+        return False
+    long, short = (site.change(x + t * move) + site.change(x - t * move) for t in (_LONG, _SHORT))
+    return short > max(abs(long) / _KINK, SIGNIFICANT * site.noise)
