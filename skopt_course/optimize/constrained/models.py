@@ -17,7 +17,7 @@ _DAMPING = 0.2
 #: The relative margin by which a Hessian has to be definite.
 _DEFINITE = 1e-12
 #: Up to the first number of variables BFGS keeps all steps, and beyond it the second number.
-_FULL_MEMORY, _MEMORY = 30, 20
+_FULL_MEMORY, _MEMORY = 30, 60
 #: In one step, a diagonal entry falls to no less than this share of itself.
 _LEAST_SHARE = 0.1
 #: The share of the diagonal that is added to it, against the rounding of the updates.
