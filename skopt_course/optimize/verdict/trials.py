@@ -1,6 +1,7 @@
 """What the values of L say about a model's prediction."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _NEAR, _VISIBLE = 1e-3, 1e-8
 #: A direction is flat if its curvature changes f by less than the first share over a unit, or by
 #: less than the second while it is below the first share of the largest curvature.
 _FLAT, _SOFT = 1e-7, 1e-2
+#: Multipliers whose terms are this many times the gradient's come from dependent rows.
+_HUGE = 1e9
 #: How far a variable without effect is moved back, as shares of the way.
 _SHARES_BACK = np.concatenate([[0.25, 0.5], 1 - 0.25 ** np.arange(1, 12), [1.0]])
 #: The shares of a probe at which the bend of L is compared. A parabola's falls 900 times between
@@ -55,21 +58,44 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
     spans = np.abs(model.probes / site.units).max(axis=1, initial=0.0)
     bends = np.nan_to_num(np.abs(model.curvatures) / spans**2)
     is_flat = bends <= np.clip(_FLAT * largest(bends), _FLAT * worth.scale, _SOFT * worth.scale)
+    for move, curvature in _polls(site, model, is_flat, needed, x0):
+        if site.change(site.region.clip(site.x + move)) < -needed:
+            lower, gain = search(site, move, 0.0, negligible)
+            if gain:
+                return Finding(False, y, lower, is_saddle=bool(curvature < -site.noise))
+    is_settled = worth.is_resolved(model.hidden) and not (
+        _is_cusp(site, worth) or _has_kink(site, model.probes)
+    )
+    polish = model.step if _VISIBLE < largest(model.step / site.units) <= _NEAR else None
+    return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish)
+
+
+def _polls(
+    site: Site, model: Prediction, is_flat: Array, needed: float, x0: Array
+) -> Iterator[tuple[Array, float]]:
+    """The moves at which to compare values, each with the curvature along its probe."""
+    spans = np.abs(model.probes / site.units).max(axis=1, initial=0.0)
     # A probe may be too short to show a worthwhile fall.
     stretches = np.fmin(10 * np.sqrt(needed / np.abs(model.curvatures)), _NEAR / spans)
     for k in np.flatnonzero(spans):
         v = max(1.0, stretches[k]) * model.probes[k]
         for move in (v, -v, *(_off_plateau(site, v, x0) if is_flat[k] else ())):
-            if site.change(site.region.clip(site.x + move)) < -needed:
-                lower, gain = search(site, move, 0.0, negligible)
-                if gain:
-                    return Finding(False, y, lower, bool(model.curvatures[k] < -site.noise))
-    # At a cusp, huge multipliers let a tiny violation buy a large decrease.
+            yield move, model.curvatures[k]
+    # At zero, xyz is flat along every axis and in every plane of two.
+    if np.count_nonzero(moves := spans > 0) > 1:
+        mixed = uneven(moves.sum()) @ (model.probes[moves] / spans[moves, None])
+        yield from ((t * mixed, 0.0) for t in (_SHORT, -_SHORT))
+
+
+def _is_cusp(site: Site, worth: Worth) -> bool:
+    """Whether the multipliers only cancel each other, or let a tiny violation buy a decrease."""
+    if not worth.variation:
+        return False
     bought = np.abs(site.y) @ site.region.violations(site.c) - SIGNIFICANT * site.noise
-    is_fair = bought <= ENOUGH.slack * worth.variation or not worth.variation
-    is_settled = is_fair and worth.is_resolved(model.hidden) and not _has_kink(site, model.probes)
-    polish = model.step if _VISIBLE < largest(model.step / site.units) <= _NEAR else None
-    return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish)
+    are_huge = np.abs(site.y) @ site.row_sizes > _HUGE * max(
+        np.abs(site.g) @ site.units, worth.scale
+    )
+    return bool(are_huge or bought > ENOUGH.slack * worth.variation)
 
 
 def _off_plateau(site: Site, v: Array, x0: Array) -> Array:
