@@ -9,7 +9,7 @@ multipliers of inequalities have the lower bound 0.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +19,9 @@ from .._base.arrays import EPSILON, Array, to_dense
 from .._base.result import Multipliers
 from .._base.runtime.memory import require_memory
 from ..optimize.constrained.constraints import Constraints
-from ..optimize.differences import differentiate
-from ..optimize.objective import OutOfTime
+from ..optimize.differences import STEPS, differentiate
+from ..optimize.objective import Objective, OutOfTime
+from ..optimize.stepping import Differences, frozen_steps
 from ._player import Seat
 
 #: Relative steps for differences of a gradient that is given, and of one that is a difference.
@@ -45,6 +46,7 @@ class JointSystem:
     def __init__(self, seats: Sequence[Seat], x0: Array) -> None:
         self.seats, self.n, self.deadline = seats, len(x0), np.inf
         self.step = _STEP if all(seat.jac for seat in seats) else _SECOND_STEP
+        self._differences = [Differences() for _ in seats]
         self.sets = [_feasible_set(seat, x0) for seat in seats]
         ends = self.n + np.cumsum([len(rows) for rows in self.sets])
         self.places = [
@@ -58,16 +60,30 @@ class JointSystem:
 
     def gradient(self, x: Array) -> Array:
         """g(x)."""
-        return np.concatenate(
-            [s.objective(x, self.deadline).gradient(x[s.own]) for s in self.seats]
-        )
+        objectives = zip(self.seats, self._objectives(x), strict=True)
+        return np.concatenate([objective.gradient(x[seat.own]) for seat, objective in objectives])
 
     def noise(self, x: Array) -> Array:
         """The error that the rounding of the costs leaves in F, where gradients are differences."""
         noise = np.zeros(len(self.lower))
-        for seat, cost in zip(self.seats, self.costs(x), strict=True):
-            noise[seat.own] = seat.objective(x).gradient_noise(x[seat.own], cost)
+        for seat, objective in zip(self.seats, self._objectives(x), strict=True):
+            noise[seat.own] = objective.gradient_noise(x[seat.own], objective.value(x[seat.own]))
         return noise
+
+    def _sizes(self, x: Array) -> Array:
+        """The variables' usual sizes, or the smaller ones that their differences have found."""
+        fitted = [
+            differences.steps_at(x[seat.own]) / STEPS["3-point"]
+            for seat, differences in zip(self.seats, self._differences, strict=True)
+        ]
+        return np.minimum(np.maximum(np.abs(x), 1.0), 2 * np.concatenate(fitted))
+
+    def _objectives(self, x: Array) -> Iterator[Objective]:
+        """The players' own problems, each with the steps that its differences have learnt."""
+        for seat, differences in zip(self.seats, self._differences, strict=True):
+            objective = seat.objective(x, self.deadline)
+            objective.differences = differences
+            yield objective
 
     def costs(self, x: Array) -> Array:
         """Each player's cost."""
@@ -89,15 +105,16 @@ class JointSystem:
         """∇F."""
         n, x = self.n, point.z[: self.n]
         J = np.zeros((len(point.z),) * 2)
-        J[:n, :n] = differentiate(
-            self.gradient,
-            x,
-            "2-point",
-            lower=self.lower[:n],
-            upper=self.upper[:n],
-            value=point.gradient,
-            steps=self.step * np.maximum(np.abs(x), 1.0),
-        )
+        with frozen_steps():
+            J[:n, :n] = differentiate(
+                self.gradient,
+                x,
+                "2-point",
+                lower=self.lower[:n],
+                upper=self.upper[:n],
+                value=point.gradient,
+                steps=self.step * self._sizes(x),
+            )
         for seat, rows, place in zip(self.seats, self.sets, self.places, strict=True):
             if (curvature := rows.hessian(x[seat.own], point.z[place])) is not None:
                 J[seat.own, seat.own] += to_dense(curvature)

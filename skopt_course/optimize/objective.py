@@ -120,7 +120,7 @@ class Objective:
     def keep_within(self, lower: Any, upper: Any) -> None:
         """Set the bounds beyond which no difference and no check evaluates f."""
         self.lower, self.upper = lower, upper
-        self.has_bounds = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
+        self.has_bounds = bool((np.isfinite(lower) | np.isfinite(upper)).any())
 
     def check_start(self, x: Array) -> None:
         """Raise unless f and ∇f are finite at the starting point."""

@@ -224,6 +224,22 @@ def test_a_kink_is_no_minimum():
     assert not result.success or result.fun < 1 + 1e-7
 
 
+def test_a_kink_is_named_soon():
+    result = minimize(lambda x: abs(x[0] - 1) + abs(x[1]), [3, 2])
+    assert_allclose(result.x, [1, 0], atol=1e-8)
+    assert "kink" in result.message
+    assert result.nfev < 20_000
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+@pytest.mark.parametrize("unit", [1e-9, 1e-7, 1, 1e9])
+def test_check_kkt_in_any_unit(unit, offset):
+    def holds(x):
+        return bool(check_kkt(lambda x: (x[0] / unit - 1) ** 2 + offset, [x * unit]))
+
+    assert [holds(x) for x in (0, 1, 1 + 1e-10, 1.01, 2)] == [False, True, True, False, False]
+
+
 def test_a_slope_that_is_only_truncation_error_gives_no_multiplier():
     check = check_kkt(lambda x: -x[0], [0], constraints={"type": "ineq", "fun": lambda x: -(x**3)})
     assert (check.satisfied, check.qualifications) == (False, ())

@@ -115,6 +115,8 @@ class Monitor:
                     d / largest(d / point.lengths),
                     _SADDLE,
                 )
+        else:
+            iterate.verdict = finding.verdict
         return finding
 
     def _measure(self, step: Step, last: bool = False) -> Residuals:

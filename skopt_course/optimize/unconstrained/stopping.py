@@ -16,6 +16,8 @@ from .line import ROUNDING, Point, norm
 
 #: The judge is asked once the gradient has fallen to this share of the first, or steps are idle.
 _REDUCTION = 1e-8
+#: After so many steps, this many times that share is enough.
+_LONG_RUN, _LENIENCE = 2000, 1e3
 #: The relative move that measures a curvature, for a given gradient and for a differenced one.
 _EXACT_MOVE, _DIFFERENCED_MOVE = 1e-6, 1e-4
 #: A variable counts as never moved within this share of its unit.
@@ -39,6 +41,7 @@ class Stationarity:
         self.judge = Judge(objective, x0, objective.value(x0), run.tolerances)
         self.horizon = Horizon(objective, x0, objective.value(x0), objective.gradient(x0))
         self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0.0
+        self._steps = 0
         self._before: Point | None = None
         self._settled: Verdict | None = None
         #: Whether the latest lower point was found from a saddle point.
@@ -79,7 +82,7 @@ class Stationarity:
             return None
         spent = self.objective.njev
         finding = self.examine(point, stuck)
-        if finding.is_settled:
+        if finding.verdict:
             if finding.polish is not None:
                 polished = Point(self.objective, self.admit(point.x + finding.polish), 1.0)
                 if polished.value <= point.value and polished.is_usable():
@@ -107,9 +110,10 @@ class Stationarity:
     def _is_due(self, point: Point, error: float) -> bool:
         before, self._before, self._wait = self._before, point, self._wait - 1
         if before:
+            self._steps += 1
             idleness = self.judge.idleness(before.x, before.value, point.x, point.value)
             self._idle = self._idle + idleness if idleness else 0.0
-        goal = self._goal
+        goal = self._goal * (_LENIENCE if self._steps > _LONG_RUN else 1.0)
         if self.objective.is_differenced:
             goal = max(goal, norm(self.objective.gradient_noise(point.x, point.value)))
         return not error or (self._wait < 0 and (error <= goal or self._idle >= 1))

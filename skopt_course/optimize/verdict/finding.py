@@ -11,6 +11,11 @@ ONE_OF_MANY = Verdict(
     "The optimality conditions hold, but fun is nearly flat along some direction from x.",
 )
 RUNS_OFF = Verdict(Status.STALLED, "The iterates run off to infinity: there may be no minimum.")
+_KINK = Verdict(
+    Status.STALLED,
+    "fun has a kink at x, where derivatives prove nothing; x may be a minimum or not. Write |u| or "
+    "max(u, v) as a new variable with constraints.",
+)
 
 
 class Finding(NamedTuple):
@@ -29,8 +34,11 @@ class Finding(NamedTuple):
     is_flat: bool = False
     #: Newton's step from a settled point, which gains nothing worthwhile but a few digits of x.
     polish: Array | None = None
+    has_kink: bool = False
 
     @property
-    def verdict(self) -> Verdict:
-        """The verdict on a settled point."""
-        return ONE_OF_MANY if self.is_flat else Verdict(Status.OPTIMAL)
+    def verdict(self) -> Verdict | None:
+        """The verdict, if the finding ends a run."""
+        if self.is_settled:
+            return ONE_OF_MANY if self.is_flat else Verdict(Status.OPTIMAL)
+        return _KINK if self.has_kink else None

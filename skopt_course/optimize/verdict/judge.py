@@ -50,9 +50,10 @@ class Judge:
         if self._reach.max() > _GROWN * self._examined_size:
             return 1.0
         is_short = xtol and largest(new - old) <= xtol
-        if is_short or gain <= _IDLE * scale + (ftol or 0.0) * min(fall, 1.0):
+        if is_short or gain <= _IDLE * scale + (AIM.vanishing + (ftol or 0.0)) * min(fall, 1.0):
             return 0.5
-        return (gain <= ENOUGH.step * scale) / (_SLOW_STEPS + len(new))
+        is_slow = gain <= ENOUGH.step * scale + ENOUGH.vanishing * min(fall, 1.0)
+        return is_slow / (_SLOW_STEPS + len(new))
 
     def units(self, x: Array) -> Array:
         """The size of each variable. One that tends to zero keeps its earlier size, up to 1."""
@@ -129,11 +130,13 @@ def _is_within(site: Site, worth: Worth, model: Prediction, tol: float) -> bool:
     """Whether Newton's step promises nothing, or changes neither x nor f beyond ``tol``."""
     if model.gain <= worth.negligible(Accuracy(10 * tol**2, 0.0, 0.0)):
         return True
-    # An entry of x that is next to nothing may be a rounded zero, and so may f.
-    sizes, f = np.minimum(np.abs(site.x), site.units), abs(site.f)
-    sizes = np.where(sizes > 10 * tol * site.units, sizes, site.units)
+    x, f, step = np.abs(site.x), abs(site.f), np.abs(model.step)
     is_zero = model.gain >= f / 2 or f <= tol**1.5 * worth.variation
-    return largest(model.step / sizes) <= 10 * tol and (is_zero or model.gain <= tol * f)
+    if not ((step <= 10 * tol * site.units).all() and (is_zero or model.gain <= tol * f)):
+        return False
+    # An entry that changes by more than its own share may be a rounded zero, or have a tiny unit.
+    is_clear = (step <= 10 * tol * x) | (np.abs(site.x + model.step) <= tol**0.5 * x)
+    return bool(is_clear.all()) or model.gain <= tol**1.5 * (min(worth.variation, 1.0) + f)
 
 
 def _predict(site: Site, worth: Worth, accuracy: Accuracy) -> Prediction | None:

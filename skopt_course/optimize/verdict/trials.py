@@ -63,9 +63,9 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
             lower, gain = search(site, move, 0.0, negligible)
             if gain:
                 return Finding(False, y, lower, is_saddle=bool(curvature < -site.noise))
-    is_settled = worth.is_resolved(model.hidden) and not (
-        _is_cusp(site, worth) or _has_kink(site, model.probes)
-    )
+    if _has_kink(site, model.probes):
+        return Finding(False, y, has_kink=True)
+    is_settled = worth.is_resolved(model.hidden) and not _is_cusp(site, worth)
     polish = model.step if _VISIBLE < largest(model.step / site.units) <= _NEAR else None
     return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish)
 
@@ -92,9 +92,7 @@ def _is_cusp(site: Site, worth: Worth) -> bool:
     if not worth.variation:
         return False
     bought = np.abs(site.y) @ site.region.violations(site.c) - SIGNIFICANT * site.noise
-    are_huge = np.abs(site.y) @ site.row_sizes > _HUGE * max(
-        np.abs(site.g) @ site.units, worth.scale
-    )
+    are_huge = np.abs(site.y) @ site.row_sizes > _HUGE * (np.abs(site.g) @ site.units + worth.scale)
     return bool(are_huge or bought > ENOUGH.slack * worth.variation)
 
 
