@@ -34,6 +34,6 @@ nav:
       [classification.md, support-vector-regression.md, norm-regression.md, clustering.md,
        solvers.md, scaling-out.md]
   - Optimization:
-      [unconstrained.md, constrained.md, feasible-sets.md, quadratic-programs.md, optimality.md,
-       multiobjective.md, games.md]
+      [unconstrained.md, constrained.md, from-scipy.md, verdict.md, feasible-sets.md,
+       quadratic-programs.md, optimality.md, multiobjective.md, games.md]
   - About: [benchmarks.md, limits.md, architecture.md, reference.md]

@@ -1,44 +1,15 @@
-"""`minimize`: pick a method, and try another if it fails."""
+"""`minimize`: one signature for all methods, which is SciPy's."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
-from functools import partial
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any
 
-import numpy as np
-from scipy.optimize import HessianUpdateStrategy
-
-from .._base.result import Result, Status
+from .._base.result import Result
 from . import constrained, unconstrained
-from ._history import History
-from ._loop import Run
+from ._plan import Method, choose_and_run, name_of
 from ._scipy import DERIVATIVE_FREE, NEAREST, translate
 from .constrained.conditional import frank_wolfe
-from .constrained.constraints import Constraints
-from .constrained.problem import SMALL
 from .constrained.projected import projected_gradient
-from .verdict import ONE_OF_MANY, RUNS_OFF
 
-Method: TypeAlias = Callable[..., Result]
-
-#: Beyond this many variables, a dense matrix at each step costs more than the steps it saves.
-_DENSE_LIMIT = 500
-#: SQP's dense matrices serve up to this many variables. With no more rows than the second number,
-#: and beyond `_DENSE_LIMIT`, the augmented Lagrangian with L-BFGS is faster.
-_SQP_LIMIT, _FEW_ROWS = 3000, 10
-#: With bounds alone, L-BFGS is faster than SQP beyond this many variables.
-_FEW_VARIABLES = 30
-#: After these, no other method is tried.
-_FINAL = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK
-#: A run leaves a saddle point by this share of its direction, and at most this often.
-_ESCAPE, _ESCAPES = 0.1, 5
-#: Results are compared by value if their violations are below the first number. Values differ if
-#: they do so by the second share, and by the third number.
-_FEASIBLE, _WORSE, _NOTHING = 1e-9, 1e-6, 1e-16
-#: The most steps of a second search from x0, after the first has found one minimum of many.
-_STEPS_ANEW = 2000
-_COUNTS = "nit", "nfev", "njev", "nhev"
-_LBFGS = partial(unconstrained.quasi_newton, update="lbfgs")
 _METHODS: dict[str, Method] = {
     method.__name__: method
     for method in (
@@ -124,123 +95,13 @@ def minimize(
         tol = None  # In SciPy, tol only fills in the options that are missing.
     shared = {"args": args, "jac": jac, "hess": hess, "callback": callback}
     if chosen is None:
-        result = _choose_and_run(fun, x0, bounds, constraints, tol, shared, rest)
+        result = choose_and_run(fun, x0, bounds, constraints, tol, shared, rest)
     else:
         result = chosen(fun, x0, bounds=bounds, constraints=constraints, tol=tol, **shared, **rest)
-        result["method"] = _name(chosen)
+        result["method"] = name_of(chosen)
     if given.get("return_all"):
         result["allvecs"] = [row.x for row in result.get("history", [])]
     return result
-
-
-def _choose_and_run(
-    fun: Any,
-    x0: Any,
-    bounds: Any,
-    constraints: Any,
-    tol: float | None,
-    shared: dict[str, Any],
-    rest: dict[str, Any],
-) -> Result:
-    limits = tol, rest.pop("max_iter", None), rest.pop("max_time", None)
-    functions = shared["args"], shared["jac"], shared["hess"]
-    shared = shared | {"history": rest.pop("history", False), "hessp": rest["hessp"]}
-    run = Run("minimize", fun, x0, *functions, *limits, shared["callback"], False, rest)
-    rows = Constraints(constraints, bounds, run.x0)
-    if len(rows) or rows.has_bounds:
-        shared |= {"bounds": bounds, "constraints": constraints if len(rows) else ()}
-    result = _combine(list(_attempts(run, rows, fun, shared)))
-    if rest.get("disp"):
-        print(result)
-    return result
-
-
-def _plan(run: Run, rows: Constraints, hess: Any) -> list[Method]:
-    """The methods to try, in order."""
-    n, has_hessian = len(run.x0), run.objective.has_hessian
-    if not (len(rows) or rows.has_bounds):
-        first_order = unconstrained.quasi_newton if n <= _DENSE_LIMIT else _LBFGS
-        if has_hessian or isinstance(hess, HessianUpdateStrategy):
-            return [unconstrained.newton, first_order]
-        return [first_order, unconstrained.newton]
-    if any(name != "bounds" for name in rows.kept_feasible):
-        return [constrained.barrier_method]
-    sqp, barrier = constrained.sqp, constrained.barrier_method
-    multipliers = constrained.augmented_lagrangian
-    if not len(rows):
-        if n <= _FEW_VARIABLES:
-            return [sqp, _LBFGS, multipliers]
-        return [_LBFGS, sqp if n <= _DENSE_LIMIT or has_hessian else projected_gradient]
-    if n <= SMALL or (has_hessian and rows.has_hessians):
-        return [sqp, multipliers, barrier]
-    if n > _SQP_LIMIT:
-        return [multipliers]
-    return [multipliers, sqp] if n > _DENSE_LIMIT and len(rows) <= _FEW_ROWS else [sqp, multipliers]
-
-
-def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> Iterator[Result]:
-    """Run the plan. Without rows a method goes on from the last; with them, from x0."""
-    x, steps_left, extras = run.x0, run.budget.max_iter, run.extras
-    plan, escapes, may_start_anew = _plan(run, rows, shared["hess"]), 0, not len(rows)
-    while plan and steps_left != -1 and extras.most_evaluations > 0:
-        limits = {"tol": run.tol, "max_iter": steps_left, "max_time": run.time_left()}
-        result = plan[0](fun, x, **limits, **shared, extras=extras)
-        result["method"] = _name(plan[0])
-        yield result
-        steps_left = None if steps_left is None else (steps_left - result.nit or -1)
-        extras = replace(extras, most_evaluations=extras.most_evaluations - result.nfev)
-        if result.message == ONE_OF_MANY.message and may_start_anew and plan[0] is not _LBFGS:
-            # A fit gets there when a term dies out or two merge. Another path often avoids that.
-            plan, x, may_start_anew = [_LBFGS], run.x0, False
-            steps_left = min(steps_left or _STEPS_ANEW, _STEPS_ANEW)
-        elif _is_final(result, rows):
-            return
-        elif "direction" in result and (escapes := escapes + 1) < _ESCAPES:
-            x = rows.clip(result.x + _ESCAPE * result.direction)
-        else:
-            plan, x, escapes = plan[1:], run.x0 if len(rows) else result.x, 0
-
-
-def _is_final(result: Result, rows: Constraints) -> bool:
-    proven = result.status == Status.INFEASIBLE and bool(rows.is_linear.all())
-    has_run_off = result.message == RUNS_OFF.message and not len(rows)
-    return proven or has_run_off or result.status in _FINAL or "does not match" in result.message
-
-
-def _combine(results: list[Result]) -> Result:
-    """The first success that no other result beats, or else the best, with the work of all."""
-    last, best = results[-1], _best(results)
-    settled = [r for r in results if r.success and not _is_lower(best, r)]
-    if settled or last.status == Status.UNBOUNDED:
-        best = last if last.status == Status.UNBOUNDED else settled[0]
-    elif last.status in _FINAL and not last.success:
-        best.update(status=last.status, message=last.message)
-    best.update({name: sum(result.get(name, 0) for result in results) for name in _COUNTS})
-    if "history" in best:
-        best["history"] = History(row for result in results for row in result.get("history", []))
-    return best
-
-
-def _is_lower(a: Result, b: Result) -> bool:
-    """Whether a is as feasible as b, and clearly lower."""
-    is_feasible = a.primal_residual <= max(b.primal_residual, _FEASIBLE)
-    margin = _WORSE * max(abs(a.fun), abs(b.fun)) + _NOTHING + 10 * a.primal_residual * _prices(b)
-    return bool(is_feasible and a.fun < b.fun - margin)
-
-
-def _prices(result: Result) -> float:
-    """How much f falls for each unit by which the rows are violated."""
-    y = result.get("multipliers")
-    return float(np.abs(y.inequality).sum() + np.abs(y.equality).sum()) if y else 0.0
-
-
-def _best(results: list[Result]) -> Result:
-    """Of the results that are about as feasible as any, the lowest."""
-    allowed = max(10 * min(result.primal_residual for result in results), _FEASIBLE)
-    near = [result for result in results if result.primal_residual <= allowed]
-    return min(
-        near, key=lambda r: (r.status != Status.INFEASIBLE, np.nan_to_num(r.fun, nan=np.inf))
-    )
 
 
 def _read_method(method: Any) -> tuple[str | None, Method | None, dict[str, Any]]:
@@ -256,7 +117,3 @@ def _read_method(method: Any) -> tuple[str | None, Method | None, dict[str, Any]
             f"{list(_METHODS)}, not {method!r}.{cure if name in DERIVATIVE_FREE else ''}"
         )
     return name, _METHODS[ours] if ours else None, arguments
-
-
-def _name(method: Method) -> str:
-    return getattr(getattr(method, "func", method), "__name__", repr(method))

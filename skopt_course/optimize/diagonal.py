@@ -8,8 +8,11 @@ from .._base.arrays import EPSILON, Array
 
 #: The weight of a step falls by this factor with each later one.
 _FADING = 0.8
-#: Below this trust in the ratio, it is not worth computing with.
-_LEAST_TRUST = 0.02
+#: The mean correlation of sᵢ and yᵢ, raised to this power, is the trust in their ratio. Below the
+#: second number it is not worth computing with.
+_POWER, _LEAST_TRUST = 4, 0.02
+#: The factor by which the ratio may differ from an entry without moving it.
+_MUCH = 2.7
 
 
 class Diagonal:
@@ -17,12 +20,12 @@ class Diagonal:
 
     The diagonal of a BFGS update (Gilbert and Lemaréchal, 1989) is safe, but learns slowly. The
     ratio √(Σyᵢ² / Σsᵢ²) follows even the curvature of x log x, but means nothing where variables
-    are coupled. So the ratio counts as far as each yᵢ has followed its own sᵢ: by their mean
-    correlation, raised to the power ``caution``.
+    are coupled. So a ``cautious`` estimate follows the ratio only where it differs much, and only
+    as far as the yᵢ have followed their own sᵢ.
     """
 
-    def __init__(self, first: Any, caution: int = 8) -> None:
-        self.entries, self.caution = first, caution
+    def __init__(self, first: Any, cautious: bool = True) -> None:
+        self.entries, self.cautious = first, cautious
         #: The fading sums of sᵢ², yᵢ² and sᵢyᵢ, with each step in its own units of curvature.
         self._sums: Any = 0.0
 
@@ -36,6 +39,10 @@ class Diagonal:
         moves, changes = np.sqrt(self._sums[:2])
         is_known = (sizes := moves * changes) > 0
         correlation = (self._sums[2] / np.where(is_known, sizes, 1.0)).sum() / is_known.sum()
-        if correlation > 0 and (trust := correlation**self.caution) > _LEAST_TRUST:
-            B = B * np.where(is_known, changes / (moves * B), 1.0) ** trust
+        trust = max(correlation, 0.0) ** _POWER if self.cautious else 1.0
+        if trust > _LEAST_TRUST:
+            factors = np.where(is_known, changes / (moves * B), 1.0)
+            if self.cautious:
+                factors /= np.minimum(np.maximum(factors, 1 / _MUCH), _MUCH)
+            B = B * factors**trust
         self.entries = B * (products[1] / B).sum()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import EPSILON, Array
+from .noise import inward
 
 #: SciPy's names for the schemes, with the relative step that balances truncation and rounding.
 STEPS = {"2-point": EPSILON ** (1 / 2), "3-point": EPSILON ** (1 / 3), "cs": 1e-20}
@@ -78,3 +79,19 @@ def _partial(
     if len(offsets) == 1:
         return slopes[0]
     return (slopes[0] * steps[1] - slopes[1] * steps[0]) / (steps[1] - steps[0])
+
+
+def change_over(
+    gradient: Callable[[Array], Array], x: Array, at_x: Array, move: Array, lower: Any, upper: Any
+) -> Array:
+    """The gradient's change over a short move, from points within the bounds.
+
+    The variables that the move would take beyond a bound move the other way, at a second point.
+    """
+    ahead = x + move
+    blocked = ((ahead < lower) | (ahead > upper)) & (move != 0)
+    if not blocked.any():
+        return gradient(ahead) - at_x
+    behind = x + inward(x, -move * blocked, lower, upper)
+    ahead = np.where(blocked, x, ahead)
+    return (gradient(ahead) if move[~blocked].any() else at_x) - gradient(behind)

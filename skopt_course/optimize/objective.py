@@ -8,14 +8,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
 from .._base.arrays import EPSILON, Array, Matrix, as_floats, largest
 from ._quadratic import Quadratic
-from .differences import STEPS, differentiate
-from .noise import inward
+from .differences import STEPS, change_over, differentiate
+from .returned import FAILED, read_gradient, read_hessian, read_value
 from .stepping import Differences
 
 #: Up to this many variables a missing Hessian is formed whole; above, only its products are.
@@ -138,14 +137,14 @@ class Objective:
         if "value" not in known:
             value = self._evaluate(x)
             if self._jac is True:
-                if value is _FAILED:
-                    value = math.nan, _FAILED
+                if value is FAILED:
+                    value = math.nan, FAILED
                 if not (isinstance(value, tuple | list) and len(value) == 2):
                     raise ValueError("With jac=True, fun must return (value, gradient).")
                 value, gradient = value
                 self.njev += 1
-                known["gradient"] = _as_vector("The gradient that fun returns", gradient, x)
-            known["value"] = _as_number(value)
+                known["gradient"] = read_gradient("The gradient that fun returns", gradient, x)
+            known["value"] = read_value(value)
         return known["value"]
 
     def gradient(self, x: Array) -> Array:
@@ -158,7 +157,7 @@ class Objective:
             return known["gradient"]
         self.njev += 1
         if self.scheme is None:
-            known["gradient"] = _as_vector("The gradient (jac)", self._call(self._jac, x), x)
+            known["gradient"] = read_gradient("The gradient (jac)", self._call(self._jac, x), x)
         else:
             known["gradient"] = self.differences(*self._to_difference(x))
         return known["gradient"]
@@ -209,7 +208,7 @@ class Objective:
     def _new_hessian(self, x: Array) -> Matrix:
         if callable(self._hess):
             self.nhev += 1
-            return _as_hessian(self._call(self._hess, x), len(x))
+            return read_hessian(self._call(self._hess, x), len(x))
         if self._hessp is None and len(x) <= _DENSE_HESSIAN:
             return self._differenced_hessian(x)
         gradient = None if self._hessp else self.gradient(x)
@@ -218,7 +217,7 @@ class Objective:
             self.nhev += 1
             v = v.ravel()
             if gradient is None:
-                return _as_vector("hessp's result", self._call(self._hessp, x, v.copy()), x)
+                return read_gradient("hessp's result", self._call(self._hessp, x, v.copy()), x)
             h = 1 / (largest(v / self._hessian_steps(x, "2-point")) or 1.0)
             return change_over(self.gradient, x, gradient, h * v, self.lower, self.upper) / h
 
@@ -262,7 +261,7 @@ class Objective:
 
     def _sample(self, x: Array) -> Any:
         value = self._evaluate(x)
-        return value if self.scheme == "cs" and value is not _FAILED else _as_number(value)
+        return value if self.scheme == "cs" and value is not FAILED else read_value(value)
 
     def _evaluate(self, x: Array) -> Any:
         if self.nfev >= self.most_evaluations:
@@ -281,26 +280,7 @@ class Objective:
         try:
             return function(x.copy(), *more, *self.args)
         except OverflowError:  # Python's floats raise where NumPy's become infinite.
-            return _FAILED
-
-
-_FAILED = object()
-
-
-def change_over(
-    gradient: Callable[[Array], Array], x: Array, at_x: Array, move: Array, lower: Any, upper: Any
-) -> Array:
-    """The gradient's change over a short move, from points within the bounds.
-
-    The variables that the move would take beyond a bound move the other way, at a second point.
-    """
-    ahead = x + move
-    blocked = ((ahead < lower) | (ahead > upper)) & (move != 0)
-    if not blocked.any():
-        return gradient(ahead) - at_x
-    behind = x + inward(x, -move * blocked, lower, upper)
-    ahead = np.where(blocked, x, ahead)
-    return (gradient(ahead) if move[~blocked].any() else at_x) - gradient(behind)
+            return FAILED
 
 
 def _validate(fun: Any, jac: Any, hess: Any, hessp: Any) -> None:
@@ -315,38 +295,3 @@ def _validate(fun: Any, jac: Any, hess: Any, hessp: Any) -> None:
         raise TypeError(f"hessp must be a function or None, not {hessp!r}.")
     if hess is not None and hessp is not None:
         raise ValueError("Pass hess or hessp, not both.")
-
-
-def _as_number(value: Any) -> float:
-    if isinstance(value, float):
-        return float(value)
-    if value is _FAILED:
-        return math.nan
-    if value is None or isinstance(value, tuple):
-        cure = "" if value is None else " If it returns the gradient too, pass jac=True."
-        raise ValueError(f"fun must return one number, not {type(value).__name__}.{cure}")
-    number = as_floats("The value of fun", value)
-    if number.size != 1:
-        raise ValueError(f"fun must return one number, not an array of shape {number.shape}.")
-    return number.item()
-
-
-def _as_vector(name: str, values: Any, x: Array) -> Array:
-    if values is _FAILED:
-        return np.full(len(x), np.nan)
-    vector = as_floats(name, values.toarray() if sparse.issparse(values) else values)
-    if vector.size != len(x) or (vector.ndim > 1 and len(x) not in vector.shape):
-        raise ValueError(f"{name} must have the shape of x0, {x.shape}, not {vector.shape}.")
-    return vector.flatten()
-
-
-def _as_hessian(values: Any, n: int) -> Matrix:
-    if values is _FAILED:
-        return sparse.diags_array(np.full(n, np.nan), format="csc")
-    if sparse.issparse(values):
-        values = sparse.csc_array(values, dtype=float, copy=True)
-    elif not isinstance(values, LinearOperator):
-        values = np.atleast_2d(as_floats("The Hessian (hess)", values))
-    if values.shape != (n, n):
-        raise ValueError(f"The Hessian (hess) must have shape {(n, n)}, not {values.shape}.")
-    return values

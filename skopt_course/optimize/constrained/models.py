@@ -112,7 +112,7 @@ class LimitedBFGS:
 
     def restart(self, point: ConstrainedPoint) -> bool:
         """Forget the past, and say whether that changes B."""
-        changes, self.diagonal = bool(self.pairs), Diagonal(first_guess(point), caution=0)
+        changes, self.diagonal = bool(self.pairs), Diagonal(first_guess(point), cautious=False)
         self.pairs.clear()
         return changes
 

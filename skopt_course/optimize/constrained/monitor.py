@@ -16,6 +16,8 @@ from .second_order import has_weak_constraints, least_curvature, way_down
 #: The relative error of the KKT conditions at which the judge is asked, and at which it is asked
 #: once progress has ended. Feasibility is decided by these alone.
 AIM, ENOUGH = 1e-9, 1e-6
+#: A saddle point is left by this share of its direction.
+ESCAPE = 0.1
 #: Up to this many variables, the search of all faces for a saddle point costs little.
 _SECOND_ORDER_SIZE = 30
 #: With differences, a number for ``tol`` needs their error below it or below this share of ∇f.
@@ -110,11 +112,8 @@ class Monitor:
                 return finding
             iterate.verdict = finding.verdict
             if finding.lower is not None:
-                d = finding.lower - point.x
-                iterate.fields["direction"], iterate.verdict = (
-                    d / largest(d / point.lengths),
-                    _SADDLE,
-                )
+                iterate.fields["direction"] = (finding.lower - point.x) / ESCAPE
+                iterate.verdict = _SADDLE
         else:
             iterate.verdict = finding.verdict
         return finding

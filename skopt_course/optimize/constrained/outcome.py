@@ -14,7 +14,7 @@ from ..unconstrained import line
 from ..unconstrained.trouble import wrong_gradient
 from ..verdict import RUNS_OFF
 from .kkt import infeasibility
-from .monitor import ENOUGH, Monitor
+from .monitor import ENOUGH, ESCAPE, Monitor
 from .problem import SMALL, ConstrainedPoint, Problem, Step
 from .slacks import least_penalty
 
@@ -78,7 +78,7 @@ def is_trapped(run: Run, point: ConstrainedPoint) -> bool:
         least = least_penalty(run, point, 1 / point.row_scales, weight=0.0)
         if least.status != Status.SADDLE_POINT:
             return least.success and infeasibility(point.problem.at(least.x[:n])) > ENOUGH
-        point = point.problem.at((least.x + 0.1 * least.direction)[:n])
+        point = point.problem.at((least.x + ESCAPE * least.direction)[:n])
     return False
 
 

@@ -46,8 +46,8 @@ def sqp(
         With SciPy's signs: the ``fun`` of an ``"ineq"`` dict is to be nonnegative.
     bounds : Bounds or sequence of (min, max) pairs, optional
     tol : float, optional
-        A bound on the violation, on the Lagrangian's gradient and on Σ λᵢ·slackᵢ. The default is a
-        relative rule, which does not depend on the units of f or of any constraint.
+        A bound on the violation, on the Lagrangian's gradient and on Σ λᵢ·slackᵢ. By default no
+        worthwhile decrease may be left, whatever the units of f, x and the constraints are.
     args, jac, hess, max_iter, max_time, callback, history, **options
         As in `gradient_descent`.
 

@@ -44,8 +44,8 @@ def gradient_descent(
         The Hessian: an array, sparse matrix or LinearOperator of shape (n, n). A method that needs
         none for its steps uses it to tell a minimum from a saddle point.
     tol : float, optional
-        Stop once ‖∇f(x)‖ ≤ tol. The default does not depend on the units of f or x: the gradient
-        must be small beside the first one and beside the curvature at x.
+        Stop once ‖∇f(x)‖ ≤ tol. The default does not depend on the units of f or x: no
+        worthwhile decrease may be left, as Newton's step predicts and a trial confirms.
     max_iter : int, optional
         The most steps; by default 10,000 + 200n, up to 100,000.
     max_time : float, optional

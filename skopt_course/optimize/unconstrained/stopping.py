@@ -8,8 +8,8 @@ import numpy as np
 from ..._base.arrays import Array, largest
 from ..._base.result import Status
 from .._loop import Run, Verdict
+from ..differences import change_over
 from ..noise import guarded
-from ..objective import change_over
 from ..verdict import Finding, Horizon, Judge, Region
 from .curvature import downward_direction, least_curved
 from .line import ROUNDING, Point, norm
@@ -85,7 +85,7 @@ class Stationarity:
         if finding.verdict:
             if finding.polish is not None:
                 polished = Point(self.objective, self.admit(point.x + finding.polish), 1.0)
-                if polished.value <= point.value and polished.is_usable():
+                if polished.value <= point.value + finding.noise and polished.is_usable():
                     self._settled, self.is_saddle = finding.verdict, False
                     return polished
             return finding.verdict

@@ -34,6 +34,8 @@ class Finding(NamedTuple):
     is_flat: bool = False
     #: Newton's step from a settled point, which gains nothing worthwhile but a few digits of x.
     polish: Array | None = None
+    #: By how much rounding alone may raise f over that step.
+    noise: float = 0.0
     has_kink: bool = False
 
     @property

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.arrays import EPSILON, Array, largest
+from ..differences import change_over
 from ..noise import guarded, measure_noise
-from ..objective import Objective, change_over
+from ..objective import Objective
 from .face import Face
 from .region import Region
 

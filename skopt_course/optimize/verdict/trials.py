@@ -67,7 +67,8 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
         return Finding(False, y, has_kink=True)
     is_settled = worth.is_resolved(model.hidden) and not _is_cusp(site, worth)
     polish = model.step if _VISIBLE < largest(model.step / site.units) <= _NEAR else None
-    return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish)
+    noise = SIGNIFICANT * site.noise
+    return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish, noise=noise)
 
 
 def _polls(
