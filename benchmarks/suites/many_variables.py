@@ -20,7 +20,7 @@ Problem = Callable[[int], applications.Arguments]
 #: solved a problem within the second share.
 SAME, SOLVED = 1e-10, 1e-6
 #: A peer is stopped after this many seconds, so its time is then a lower bound.
-PATIENCE = 30.0
+PATIENCE = 20.0
 #: Below this many seconds, SLSQP's time sets no target.
 QUICK = 0.1
 

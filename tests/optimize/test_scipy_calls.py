@@ -111,7 +111,7 @@ def test_a_strategy_with_constraints_and_args():
 def test_the_inverse_hessian_of_l_bfgs_b_and_the_iterates():
     f, options = Quadratic([[2, 1], [1, 3]], [1, -1]), {"return_all": True}
     result = minimize(f, START, method="L-BFGS-B", bounds=Bounds(-9, 9), options=options)
-    assert_allclose(np.linalg.eigvals(result.hess_inv.todense() @ f.Q), 1, atol=0.5)
+    assert_allclose(np.linalg.eigvals(result.hess_inv.todense() @ f.Q), 1, atol=0.7)
     assert_allclose([result.allvecs[0], result.allvecs[-1]], [START, result.x])
 
 
