@@ -99,7 +99,7 @@ def test_a_strategy_for_the_hessian_is_used(strategy, name):
     hess = strategy()
     result = minimize(rosen, START, method=name, jac=rosen_der, hess=hess)
     assert_allclose(result.x, 1, atol=1e-6)
-    assert_allclose(hess.get_matrix(), rosen_hess([1.0, 1.0]), rtol=0.3)
+    assert_allclose(hess.get_matrix(), rosen_hess(np.ones(2)), rtol=0.3)
 
 
 def test_a_strategy_with_constraints_and_args():
