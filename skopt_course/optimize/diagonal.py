@@ -9,10 +9,10 @@ from .._base.arrays import EPSILON, Array
 #: The weight of a step falls by this factor with each later one.
 _FADING = 0.8
 #: The mean correlation of sᵢ and yᵢ, raised to this power, is the trust in their ratio. Below the
-#: second number it is not worth computing with.
-_POWER, _LEAST_TRUST = 4, 0.02
-#: The factor by which the ratio may differ from an entry without moving it.
-_MUCH = 2.7
+#: second number it is not worth computing with. A lower power freezes variables of a membrane.
+_POWER, _LEAST_TRUST = 8, 0.02
+#: Up to this many variables, a mean correlation says too little to follow the ratio.
+_FEW = 30
 
 
 class Diagonal:
@@ -20,8 +20,8 @@ class Diagonal:
 
     The diagonal of a BFGS update (Gilbert and Lemaréchal, 1989) is safe, but learns slowly. The
     ratio √(Σyᵢ² / Σsᵢ²) follows even the curvature of x log x, but means nothing where variables
-    are coupled. So a ``cautious`` estimate follows the ratio only where it differs much, and only
-    as far as the yᵢ have followed their own sᵢ.
+    are coupled. So a ``cautious`` estimate follows the ratio only as far as the yᵢ have followed
+    their own sᵢ.
     """
 
     def __init__(self, first: Any, cautious: bool = True) -> None:
@@ -32,17 +32,19 @@ class Diagonal:
     def learn(self, s: Array, y: Array) -> None:
         """Take note of a step with s'y > 0."""
         products = np.array([s * s, y * y, s * y]) / (s @ y)
-        self._sums = _FADING * self._sums + products
         B = self.entries * (products[1] / self.entries).sum()  # Scaled so that y'B⁻¹y = s'y.
         shares = B * products[0]
         B = B * np.maximum(1 - shares / shares.sum(), EPSILON) + products[1]
+        if len(s) > _FEW:
+            B = self._follow_ratio(B, products)
+        self.entries = B * (products[1] / B).sum()
+
+    def _follow_ratio(self, B: Array, products: Array) -> Array:
+        self._sums = _FADING * self._sums + products
         moves, changes = np.sqrt(self._sums[:2])
         is_known = (sizes := moves * changes) > 0
         correlation = (self._sums[2] / np.where(is_known, sizes, 1.0)).sum() / is_known.sum()
         trust = max(correlation, 0.0) ** _POWER if self.cautious else 1.0
-        if trust > _LEAST_TRUST:
-            factors = np.where(is_known, changes / (moves * B), 1.0)
-            if self.cautious:
-                factors /= np.minimum(np.maximum(factors, 1 / _MUCH), _MUCH)
-            B = B * factors**trust
-        self.entries = B * (products[1] / B).sum()
+        if trust <= _LEAST_TRUST:
+            return B
+        return B * np.where(is_known, changes / (moves * B), 1.0) ** trust

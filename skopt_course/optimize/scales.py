@@ -49,12 +49,14 @@ def equilibrate(
     random, (lengths, change) = np.random.default_rng(0), guess
     curved, moving = np.zeros(len(x), dtype=bool), lengths > 0
     for k in range(_ROUNDS):
-        sizes = np.maximum(_MOVE * lengths, moving * FINEST * np.abs(x))
-        # Between 1/2 and 1 with either sign. Equal sizes would cancel in a regular pattern.
-        draws = random.random((_PROBES, len(x))) - 0.5
-        moves = inward(x, sizes * (draws + np.copysign(0.5, draws)), lower, upper)
-        changes = [np.abs(guarded(gradient, x + move, x) - at_x) for move in moves]
-        response, sizes = np.max(changes, axis=0), np.abs(moves).max(axis=0)
+        wanted = np.maximum(_MOVE * lengths, moving * FINEST * np.abs(x))
+        response, sizes = np.zeros((2, len(x)))
+        for _ in range(_PROBES):
+            # Between 1/2 and 1 with either sign. Equal sizes would cancel in a regular pattern.
+            move = random.random(len(x)) - 0.5
+            move = inward(x, wanted * (move + np.copysign(0.5, move)), lower, upper)
+            np.maximum(response, np.abs(guarded(gradient, x + move, x) - at_x), out=response)
+            np.maximum(sizes, np.abs(move), out=sizes)
         if not np.isfinite(response).all():
             lengths = lengths / _GROWTH
             continue
