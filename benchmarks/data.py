@@ -9,7 +9,12 @@ from sklearn import datasets
 
 FOLDER = Path(os.environ.get("SKOPT_COURSE_DATA", Path(__file__).parents[2] / "shared"))
 
-_BUNDLED = {"digits": datasets.load_digits, "cancer": datasets.load_breast_cancer}
+_BUNDLED = {
+    "iris": datasets.load_iris,
+    "wine": datasets.load_wine,
+    "cancer": datasets.load_breast_cancer,
+    "digits": datasets.load_digits,
+}
 #: Rows, columns and classes (none for a regression) of each file in the data folder.
 _SHAPES = {
     "spam": (4_601, 57, 2),
@@ -18,6 +23,7 @@ _SHAPES = {
     "adult": (32_561, 108, 2),
     "fashion": (20_000, 784, 10),
     "diamonds": (53_940, 23, None),
+    "magic": (19_020, 10, 2),
 }
 #: Which labels make the positive class of a data set's two-class task.
 _BINARY = {

@@ -1,12 +1,9 @@
-"""Small work, where overhead decides: one fit, a grid search, and n_jobs."""
+"""Small work, where overhead decides: one fit, one row, a path of C, and n_jobs."""
 
 from functools import partial
 from typing import Any
 
-from joblib.externals.loky import get_reusable_executor
-from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
+import numpy as np
 
 from .. import data
 from ..estimators import build
@@ -14,8 +11,9 @@ from ..measure import measure
 from ..table import OURS, Contender, Figures, Row, Table, speedup
 
 CLASSIFIERS = {OURS: "skopt_course.KernelSVC", "SVC": "sklearn.svm.SVC"}
-GRID = {"svm__C": [1, 10, 100], "svm__gamma": [0.001, 0.01, 0.1]}
-QUICK_GRID = {"svm__C": [10], "svm__gamma": [0.01]}
+#: The rows of the data sets that one row is predicted for, and that a path of C is fitted to.
+ONE_ROW = {"iris": None, "cancer": None, "digits": None, "spam": None, "letter": 5000}
+PATHS, COSTS = {"digits": None, "letter": 5000, "spam": None, "magic": 5000}, np.logspace(-1, 3, 13)
 
 
 def one_fit(quick: bool, dataset: str, name: str, **arguments: Any) -> Figures:
@@ -24,32 +22,53 @@ def one_fit(quick: bool, dataset: str, name: str, **arguments: Any) -> Figures:
     return {"seconds": measure(lambda: model.fit(X, y), quick=quick, least_runs=5).seconds}
 
 
-def grid_search(quick: bool, name: str, n_jobs: int | None = None) -> Figures:
-    X, y, X_test, y_test = data.split(*data.load("digits", raw=True))
-    pipeline = Pipeline([("scale", StandardScaler()), ("svm", build(CLASSIFIERS[name]))])
-    search = GridSearchCV(pipeline, QUICK_GRID if quick else GRID, n_jobs=n_jobs)
-    run = measure(lambda: search.fit(X, y).score(X_test, y_test), quick=quick, least_runs=2)
-    if n_jobs == 2:  # Or this process would wait five minutes for its idle workers to leave.
-        get_reusable_executor(reuse=True).shutdown()
-    return {"seconds": run.seconds, "accuracy": run.result}
+def one_row(quick: bool, dataset: str, name: str) -> Figures:
+    X, y, X_test, _ = data.split(*data.load(dataset, rows=ONE_ROW[dataset]))
+    model, rows = build(CLASSIFIERS[name]).fit(X, y), X_test[:30, None]
+    run = measure(lambda: [model.predict(row) for row in rows], quick=quick, least_runs=2)
+    return {"seconds": run.seconds / len(rows)}
+
+
+def rising_c(dataset: str, warm_start: bool) -> Figures:
+    X, y = data.load(dataset, rows=PATHS[dataset])
+
+    def fit_all() -> None:
+        model = build(CLASSIFIERS[OURS], warm_start=warm_start)
+        for C in COSTS:
+            model.set_params(C=C).fit(X, y)
+
+    return {"seconds": measure(fit_all, least_runs=2).seconds}
 
 
 def tables(quick: bool) -> list[Table]:
-    fit, search = partial(one_fit, quick), partial(grid_search, quick)
+    def beside_svc(run: Any, dataset: str) -> Row:
+        return Row(dataset, [Contender(n, partial(run, quick, dataset, n)) for n in CLASSIFIERS])
+
+    jobs = [
+        Contender(f"n_jobs={n}", partial(one_fit, quick, "digits", OURS, n_jobs=n)) for n in (1, 2)
+    ]
+    fits = Table(
+        "One fit of KernelSVC",
+        [beside_svc(one_fit, "cancer"), Row("digits", jobs)],
+        [
+            speedup("seconds", "SVC", at_least=1),
+            speedup("seconds", "n_jobs=1", ours="n_jobs=2", at_least=1),
+        ],
+    )
+    rows = [beside_svc(one_row, name) for name in (["cancer"] if quick else ONE_ROW)]
+    predictions = Table("Predicting one row", rows, [speedup("seconds", "SVC", at_least=2)])
+    starts = {"warm": True, "cold": False}
     rows = [
-        Row("cancer", [Contender(name, partial(fit, "cancer", name)) for name in CLASSIFIERS]),
-        Row("digits-search", [Contender(name, partial(search, name)) for name in CLASSIFIERS]),
         Row(
-            "digits-pair-jobs",
-            [Contender(f"n_jobs={n}", partial(fit, "digits", OURS, n_jobs=n)) for n in (1, 2)],
-        ),
+            name,
+            [
+                Contender(start, partial(rising_c, name, is_warm))
+                for start, is_warm in starts.items()
+            ],
+        )
+        for name in PATHS
     ]
-    if not quick:
-        searches = [Contender(f"n_jobs={n}", partial(search, OURS, n)) for n in (1, 2)]
-        rows.append(Row("digits-search-jobs", searches))
-    targets = [
-        speedup("seconds", "SVC", at_least=1, rows=["cancer"]),
-        speedup("seconds", "SVC", at_least=2, rows=["digits-search"]),
-        speedup("seconds", "n_jobs=1", ours="n_jobs=2", at_least=1),
-    ]
-    return [Table("Small work: KernelSVC on breast cancer and digits", rows, targets)]
+    paths = Table(
+        "13 fits with C from 0.1 to 1,000", rows, [speedup("seconds", "cold", "warm", at_least=1)]
+    )
+    return [fits, predictions] if quick else [fits, predictions, paths]

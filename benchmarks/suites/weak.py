@@ -1,15 +1,18 @@
-"""The fits in which KernelSVC gains little on SVC, or loses."""
+"""The fits in which KernelSVC gains least on SVC."""
 
+import warnings
 from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import GridSearchCV
 
 from .. import data
 from ..estimators import build
 from ..measure import measure
-from ..table import Contender, Figures, Row, Table, speedup
+from ..table import OURS, Contender, Figures, Row, Table, speedup
 from .small import CLASSIFIERS
 
 
@@ -23,8 +26,18 @@ def wide_sparse() -> tuple[Any, Any]:
     return X, X[:, ::2].sum(axis=1).A1 > X[:, 1::2].sum(axis=1).A1
 
 
+def many_tiny_classes() -> tuple[Any, Any]:
+    random, y = np.random.default_rng(0), np.arange(150) % 50
+    return 2 * random.normal(size=(50, 10))[y] + random.normal(size=(150, 10)), y
+
+
+TINY = {
+    "iris": partial(data.load, "iris"),
+    "wine": partial(data.load, "wine"),
+    "50 classes of 3 rows": many_tiny_classes,
+}
 #: What loads the data, and the estimator's arguments.
-PROBLEMS = {
+PROBLEMS = {name: (load, {}) for name, load in TINY.items()} | {
     "cancer, 100 rows": (partial(data.load, "cancer", rows=100), {}),
     "digits, linear": (partial(data.load, "digits"), {"kernel": "linear"}),
     "digits, sigmoid": (partial(data.load, "digits"), {"kernel": "sigmoid"}),
@@ -36,13 +49,26 @@ PROBLEMS = {
 
 def fit(name: str, who: str) -> Figures:
     load, arguments = PROBLEMS[name]
-    (X, y), model = load(), build(CLASSIFIERS[who], **arguments)
-    return {"fit s": measure(lambda: model.fit(X, y), least_runs=2).seconds}
+    return timed(build(CLASSIFIERS[who], **arguments), *load())
+
+
+def search(name: str, who: str) -> Figures:
+    grid = {"C": [0.1, 1, 10, 100], "gamma": [0.01, 0.1, 1]}
+    return timed(GridSearchCV(build(CLASSIFIERS[who]), grid, cv=3), *TINY[name]())
+
+
+def timed(model: Any, X: Any, y: Any) -> Figures:
+    # A warm process has loaded the compiled code, and small fits then use it.
+    build(CLASSIFIERS[OURS]).fit(*data.load("wine"))
+    with warnings.catch_warnings(action="ignore"):  # Few rows of each class look like numbers.
+        return {"fit s": measure(lambda: model.fit(X, y), least_runs=2).seconds}
 
 
 def tables(quick: bool) -> list[Table]:
-    rows = [
-        Row(name, [Contender(who, partial(fit, name, who)) for who in CLASSIFIERS])
-        for name in PROBLEMS
-    ]
-    return [] if quick else [Table("Weak spots of KernelSVC", rows, [speedup("fit s", "SVC")])]
+    def row(title: str, run: Any, name: str) -> Row:
+        return Row(title, [Contender(who, partial(run, name, who)) for who in CLASSIFIERS])
+
+    rows = [row(name, fit, name) for name in PROBLEMS]
+    rows += [row(f"{name}, in scikit-learn's search", search, name) for name in TINY]
+    targets = [speedup("fit s", "SVC", at_least=1)]
+    return [] if quick else [Table("Weak spots of KernelSVC", rows, targets)]

@@ -63,14 +63,20 @@ class Certificate:
 
 def combine(certificates: Sequence[Certificate]) -> Certificate:
     """Certify a sum of independent problems: it is only as good as its worst part."""
-    worst = max(
-        certificates, key=lambda c: (not c.optimal, c.status != Status.STATIONARY, bool(c.message))
-    )
+    if len(certificates) == 1:
+        return certificates[0]
+    worst = max(certificates, key=_badness)
     return Certificate(
         status=worst.status,
-        solver="+".join(sorted({c.solver for c in certificates})),
+        solver="+".join(sorted({name for c in certificates for name in c.solver.split("+")})),
         primal_objective=sum(c.primal_objective for c in certificates),
         dual_objective=sum(c.dual_objective for c in certificates),
         violation=max(c.violation for c in certificates),
         message=worst.message,
     )
+
+
+def _badness(certificate: Certificate) -> tuple[bool, ...]:
+    status, has_message = certificate.status, bool(certificate.message)
+    has_failed = status not in (Status.OPTIMAL, Status.STATIONARY)
+    return status == Status.INFEASIBLE, has_failed, not certificate.optimal, has_message

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from functools import wraps
+from inspect import signature
+from types import FunctionType
 from typing import Any, ClassVar, TypeVar, cast
 
 from sklearn.base import BaseEstimator
@@ -18,18 +20,21 @@ Fit = TypeVar("Fit", bound=Callable[..., Any])
 
 
 def all_or_nothing(fit: Fit) -> Fit:
+    """`restoring`, and with scikit-learn's callbacks."""
+    return restoring(with_callbacks(fit))
+
+
+def restoring(fit: Fit) -> Fit:
     """Make ``fit`` leave the estimator as it was if it raises or is interrupted.
 
-    The ``fit`` must replace fitted attributes, and never write into their arrays. It also gets
-    scikit-learn's callbacks.
+    The ``fit`` must replace fitted attributes, and never write into their arrays.
     """
-    fit_with_callbacks = with_callbacks(fit)
 
     @wraps(fit)
     def wrapper(self: Any, *arguments: Any, **keywords: Any) -> Any:
         before = self.__dict__.copy()
         try:
-            return fit_with_callbacks(self, *arguments, **keywords)
+            return fit(self, *arguments, **keywords)
         except BaseException:
             self.__dict__ = before  # One assignment, which a second Ctrl-C cannot cut in half.
             raise
@@ -46,6 +51,12 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
     max_iter: int | None
     max_time: float | None
     verbose: bool | int
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if isinstance(constructor := vars(cls).get("__init__"), FunctionType):
+            # Each clone asks for it several times, which would take as long as a small fit.
+            constructor.__dict__.setdefault("__signature__", signature(constructor))
 
     def _check_arguments(self) -> None:
         """Raise for a bad constructor argument. Subclasses and mixins add their own."""

@@ -32,6 +32,13 @@ except ImportError:
         return method
 
 
+def has_callbacks(estimator: Any) -> bool:
+    """Whether callbacks are set on the estimator, or have been passed down to it."""
+    # No public method tells. Should their list be renamed, its name will still say what it is.
+    items = vars(estimator).items()
+    return any("callback" in name and isinstance(value, list) and value for name, value in items)
+
+
 def hook_metadata(estimator: Any, sample_weight: Any) -> tuple[Any, Any]:
     """What the callbacks get of ``sample_weight`` as a task begins, and as it ends."""
     if sample_weight is None:
@@ -44,4 +51,4 @@ def hook_metadata(estimator: Any, sample_weight: Any) -> tuple[Any, Any]:
     return {"sample_weight": sample_weight}, {"sample_weight": sample_weight}
 
 
-__all__ = ["CallbackSupportMixin", "hook_metadata", "with_callbacks"]
+__all__ = ["CallbackSupportMixin", "has_callbacks", "hook_metadata", "with_callbacks"]

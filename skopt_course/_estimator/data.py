@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator, is_regressor
+from sklearn.base import BaseEstimator, RegressorMixin, is_regressor
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 
@@ -17,12 +17,18 @@ if TYPE_CHECKING:
 
 #: float32 stays as it is, because the solvers make the one float64 copy that they need.
 _FORMAT: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+#: With more entries than this, the fixed cost of validation no longer matters.
+_SMALL = 2**18
 
 
 def check_training_data(
     estimator: BaseEstimator, X: Any, y: Any, *, finite: bool = True
 ) -> tuple[Matrix, Array]:
     """Validate the arguments of a supervised ``fit``, and record the features on the estimator."""
+    if _is_clean(X) and _is_clean_target(y, len(X)):
+        estimator.n_features_in_ = X.shape[1]
+        estimator.__dict__.pop("feature_names_in_", None)
+        return X, y.astype(np.float64, copy=False) if isinstance(estimator, RegressorMixin) else y
     refuse_missing(y)
     X, y = validate_data(estimator, X, y, ensure_all_finite=finite, **_FORMAT)
     return _canonical(X), as_targets(y) if is_regressor(estimator) else y
@@ -35,8 +41,30 @@ def check_training_rows(estimator: BaseEstimator, X: Any) -> Matrix:
 
 def check_new_rows(estimator: BaseEstimator, X: Any, *, finite: bool = True) -> Matrix:
     """Validate rows to predict against the features seen in ``fit``."""
-    check_is_fitted(estimator)
+    require_fitted(estimator)
+    fitted = vars(estimator)
+    is_unnamed = "feature_names_in_" not in fitted
+    if is_unnamed and _is_clean(X) and X.shape[1] == fitted.get("n_features_in_"):
+        return X
     return _canonical(validate_data(estimator, X, reset=False, ensure_all_finite=finite, **_FORMAT))
+
+
+def require_fitted(estimator: BaseEstimator) -> None:
+    """`check_is_fitted`, which takes longer than predicting a row, only if it is going to raise."""
+    if not estimator.__sklearn_is_fitted__():
+        check_is_fitted(estimator)
+
+
+def _is_clean(X: Any) -> bool:
+    """Whether scikit-learn's validation, which outlasts a small fit, would return X as it is."""
+    is_table = type(X) is np.ndarray and X.ndim == 2 and X.dtype in _FORMAT["dtype"]
+    return is_table and 0 < X.size <= _SMALL and bool(np.isfinite(X).all())
+
+
+def _is_clean_target(y: Any, n_rows: int) -> bool:
+    if type(y) is not np.ndarray or y.shape != (n_rows,):
+        return False
+    return y.dtype.kind in "biu" or (y.dtype == np.float64 and bool(np.isfinite(y).all()))
 
 
 def refuse_missing(y: Any) -> None:

@@ -1,24 +1,25 @@
 """What estimators with the kernel arguments of `sklearn.svm` share, from set-up to prediction."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_regressor
-from sklearn.utils import Tags, check_consistent_length
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags, assert_all_finite, check_consistent_length
+from sklearn.utils.validation import validate_data
 
-from .._base.arrays import Array, Matrix
+from .._base.arrays import Array, Matrix, to_dense
 from .._base.runtime.budget import Budget
 from .._base.runtime.memory import memory_allowance
 from .._dask import in_memory
-from .._solvers.kernels import Gram, Kernel, expand
+from .._solvers.kernels import Gram, Kernel, SupportVectors, group_sums, stored
 from .._solvers.svm import Settings, check_solver
+from .._solvers.svm.problem import CHEAP_KERNEL, WORKING_SET_BYTES
 from .arguments import check_flag, check_integer, check_number, check_option
-from .base import Estimator
-from .data import as_targets, check_new_rows, check_training_data, refuse_missing
+from .data import as_targets, check_new_rows, check_training_data, refuse_missing, require_fitted
+from .gram_matrices import check_gram_matrix
 from .kernel_functions import (
     ByPosition,
     compare_objects,
@@ -29,14 +30,19 @@ from .kernel_functions import (
     take_rows,
     takes_as_given,
 )
+from .machines import SupportVectorMachine, Training
 from .weights import entry_variance
 
 _KERNELS = ("linear", "poly", "rbf", "sigmoid", "precomputed")
 #: With the linear kernel ``tol`` becomes a relative duality gap: libsvm's 1e-3 stands for 1e-6,
 #: down to what float64 can certify.
 _GAP_PER_TOL, _SMALLEST_GAP = 1e-3, 1e-10
-#: A Gram matrix computed in float32 is symmetric to about 1e-6; this is far beyond rounding.
-_ASYMMETRY = 1e-3
+#: The share of the cache that stored kernel values may take, and that if no compiled loop has them.
+_STORED_SHARE, _LARGEST_STORED_SHARE = 0.7, 0.9
+
+#: Each model's ``support_vectors_`` and γ, and what prediction has made of them. That is no part of
+#: its state, so that a prediction does not change the state and a pickle does not grow.
+_prepared: WeakKeyDictionary[Any, tuple[Any, float, SupportVectors]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class _GivenRows:
         return _GivenRows(self.function, self.positions[rows])
 
 
-class KernelEstimator(Estimator):
+class KernelEstimator(SupportVectorMachine):
     """An estimator whose model is a kernel expansion over some of its training rows.
 
     A kernel function may compare objects that are no rows of numbers, such as strings. Their
@@ -71,6 +77,7 @@ class KernelEstimator(Estimator):
     cache_size: float
     solver: str
     warm_start: bool
+    dual_coef_: Matrix
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
@@ -126,8 +133,11 @@ class KernelEstimator(Estimator):
             self.__dict__.pop("n_features_in_", None)
             return compare_objects(self.kernel, X, X), as_targets(y) if is_regressor(self) else y
         self._refuse_sparse_gram_matrix(X)
-        X, y = check_training_data(self, X, y, finite=not callable(self.kernel))
+        # A Gram matrix shows whether it is finite in the test of its symmetry, which saves a pass.
+        is_table = callable(self.kernel) or self._is_precomputed
+        X, y = check_training_data(self, X, y, finite=not is_table)
         if self._is_precomputed and X.shape[0] != X.shape[1]:
+            assert_all_finite(X, input_name="X")
             raise ValueError(
                 "With kernel='precomputed', X must be the square Gram matrix of the training "
                 f"rows; got shape {X.shape}."
@@ -138,13 +148,10 @@ class KernelEstimator(Estimator):
         if self._fitted_kernel[0] == "precomputed" and sparse.issparse(X):
             raise TypeError("A precomputed kernel must be dense, not sparse. Pass X.toarray().")
 
-    def _gram(self, given: Any, X: Matrix, weights: Array) -> Gram:
-        """The kernel matrix of validated training data, with ``gamma`` worked out.
-
-        ``given`` is X as the caller passed it to ``fit``.
-        """
+    def _gram(self, training: Training) -> Gram:
+        given, X, weights = training.given, training.X, training.problems.sample_weight
         if self._is_precomputed:
-            _check_symmetry(X)
+            check_gram_matrix(X)
             return Gram.of(X, Kernel("precomputed"))
         gamma = self.gamma
         if gamma == "scale":
@@ -165,19 +172,51 @@ class KernelEstimator(Estimator):
     def _cache_bytes(self) -> float:
         return min(float(self.cache_size) * 2**20, memory_allowance())
 
-    def _settings(self, budget: Budget, n_concurrent: int = 1) -> Settings:
-        """The settings for each of ``n_concurrent`` problems, which share the cache."""
+    def _is_dear(self, X: Matrix) -> bool:
+        """Whether computing a kernel value of these rows takes far longer than reading it."""
+        is_computed = self.kernel != "linear" and not self._is_precomputed
+        return is_computed and (callable(self.kernel) or X.shape[1] > CHEAP_KERNEL)
+
+    def _stored(self, gram: Gram, for_path: bool = False, for_folds: bool = False) -> Gram:
+        kernel, share = gram.kernel, _STORED_SHARE if gram.is_compiled else _LARGEST_STORED_SHARE
+        if callable(kernel.form):
+            pays = self.solver in ("auto", "smo")
+        else:
+            is_reused = for_folds or (for_path and self._is_dear(gram.data))
+            pays = is_reused and kernel.is_semidefinite and kernel.form != "linear"
+        fits = 8 * len(gram) ** 2 <= share * self._cache_bytes
+        return stored(gram) if pays and fits else gram
+
+    def _cache_shares(self, n_rows: int, gram: Gram) -> int | None:
+        """How many pairs can be solved at once within ``cache_size``.
+
+        It does not depend on the number of threads, because a solver's last digits depend on the
+        size of its cache. Threads that are left over help with the pairs' kernel products.
+        """
+        if callable(gram.kernel.form):
+            return 1  # Its calls would only wait for each other.
+        if gram.kernel.form == "linear":
+            return None
+        needed = 10 * n_rows**2
+        if 0 < gram.n_features <= CHEAP_KERNEL:
+            needed = min(needed, WORKING_SET_BYTES)
+        return max(int((self._cache_bytes - gram.stored_bytes) / needed), 1)
+
+    def _settings(self, budget: Budget) -> Settings:
         linear = self.kernel == "linear"
         return Settings(
             tol=max(float(self.tol) * _GAP_PER_TOL, _SMALLEST_GAP) if linear else float(self.tol),
             solver=self.solver,
             budget=budget,
-            cache_bytes=int(self._cache_bytes / n_concurrent),
+            cache_bytes=int(self._cache_bytes),
             shrinking=bool(self.shrinking),
         )
 
-    def _store_support_vectors(self, given: Any, X: Matrix, gram: Gram, support: Array) -> None:
-        """Keep what `_expand` needs. ``given`` is X as the caller passed it to ``fit``."""
+    def _store_support_vectors(self, training: Training, gram: Gram, support: Array) -> None:
+        """Keep what `_expand` needs."""
+        given, X = training.given, training.X
+        _prepared.pop(self, None)
+        gram = gram.source or gram
         self.gamma_ = gram.kernel.gamma
         self.support_ = support
         self.shape_fit_ = X.shape[:1] if self._compares_objects else X.shape
@@ -192,7 +231,7 @@ class KernelEstimator(Estimator):
 
     def _check_new_rows(self, X: Any) -> Matrix:
         """Validate rows for `_expand`. A kernel function's rows may come back as `_GivenRows`."""
-        check_is_fitted(self)
+        require_fitted(self)
         function = self._fitted_kernel[0]
         if self._compares_objects:
             return compare_objects(function, X, self.support_vectors_)
@@ -208,36 +247,27 @@ class KernelEstimator(Estimator):
             return _GivenRows(ByPosition(function, *given), positions(rows.shape[0]))
         return rows
 
-    def _expand(self, X: Matrix, weights: Array, groups: Array | None = None) -> Array:
-        """k(X, support vectors) @ weights; with ``groups``, one such sum for each run of them."""
+    def _expand(self, X: Matrix, groups: Array | None = None) -> Array:
+        """k(X, support vectors) @ ``dual_coef_``.T, shaped (rows, groups, lines).
+
+        ``groups`` has the sizes of runs of support vectors that are summed apart. By default, one.
+        """
+        weights = to_dense(self.dual_coef_)
         if not len(self.support_):
-            middle = () if groups is None else (len(groups),)
-            return np.zeros((X.shape[0], *middle, weights.shape[1]))
+            return np.zeros((X.shape[0], 1 if groups is None else len(groups), len(weights)))
         if isinstance(X, _GivenRows):
-            vectors = positions(len(self.support_))
-            return expand(Kernel(X.function), X.positions, vectors, weights, groups=groups)
-        if not self._is_precomputed:
-            kernel = self._kernel(self.gamma_)
-            return expand(kernel, X, self.support_vectors_, weights, groups=groups)
-        values = X if self._compares_objects else X[:, self.support_]
-        if groups is None:
-            return values @ weights
-        ends = pairwise([0, *groups.cumsum()])
-        return np.stack([values[:, a:b] @ weights[a:b] for a, b in ends], axis=1)
+            vectors = SupportVectors(Kernel(X.function), positions(len(self.support_)))
+            return vectors.sums(X.positions, weights, groups)
+        if self._is_precomputed:
+            return group_sums(X if self._compares_objects else X[:, self.support_], weights, groups)
+        source, gamma, _ = _prepared.get(self, (None, None, None))
+        if source is not self.support_vectors_ or gamma != self.gamma_:
+            vectors = SupportVectors(self._kernel(self.gamma_), self.support_vectors_)
+            _prepared[self] = self.support_vectors_, self.gamma_, vectors
+        return _prepared[self][2].sums(X, weights, groups)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = self.kernel == "precomputed"
         tags.input_tags.sparse = self.kernel != "precomputed"
         return tags
-
-
-def _check_symmetry(K: Array) -> None:
-    # Kv = K'v for a random v only if K = K'. Two products cost far less than a transposition.
-    probe = np.random.default_rng(0).standard_normal(len(K)).astype(K.dtype)
-    left, right = probe @ K, K @ probe
-    if np.abs(left - right).max() > _ASYMMETRY * np.abs(right).max():
-        raise ValueError(
-            "The Gram matrix is not symmetric. Its rows and columns must both be the training "
-            "rows, in the same order. To use a similarity that is not, pass (K + K.T) / 2."
-        )

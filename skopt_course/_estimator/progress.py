@@ -7,7 +7,7 @@ from typing import Any
 from .._base.certificate import Certificate
 from .._base.runtime.budget import Budget
 from .base import Estimator
-from .callbacks import hook_metadata
+from .callbacks import has_callbacks, hook_metadata
 from .warn import warn_unless_converged
 
 #: Seconds between two printed lines: enough to see life, too few to flood a log.
@@ -24,6 +24,8 @@ class Progress:
     ----------
     budget : Budget
         For the solvers: the estimator's limits, with the clock started, reporting to this object.
+    is_watched : bool
+        Whether there are callbacks.
     """
 
     def __init__(
@@ -42,7 +44,7 @@ class Progress:
             {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
             for metadata in hook_metadata(estimator, sample_weight)
         )
-        self._stopped = False
+        self._stopped, self.is_watched = False, has_callbacks(estimator)
         self._lock = threading.Lock()
         self._started = self._last_printed = time.perf_counter()
         self._context = estimator._init_callback_context(
@@ -50,12 +52,13 @@ class Progress:
         ).call_on_fit_task_begin(**self._at_begin)
         self._print(f"fitting {n_rows or X.shape[0]:,} rows")
 
-    def task_done(self) -> None:
-        """Count one of the tasks as finished. Any thread may call it."""
+    def task_done(self, count: int = 1) -> None:
+        """Count some of the tasks as finished. Any thread may call it."""
         if self._n_tasks > 1:
             with self._lock:
-                self._n_done += 1
-                self._tell_callbacks("problem")
+                self._n_done += count
+                for _ in range(count * self.is_watched):
+                    self._tell_callbacks("problem")
                 if self._is_time_to_print():
                     self._print(f"{self._n_done} of {self._n_tasks} problems solved")
 
@@ -72,7 +75,7 @@ class Progress:
         warn_unless_converged(type(self._estimator).__name__, certificate)
 
     def _observe(self, solver: str, nit: int, error: float) -> bool:
-        if self._n_tasks == 1:
+        if self._n_tasks == 1 and self.is_watched:
             with self._lock:
                 self._tell_callbacks("iteration")
         if self._is_time_to_print():

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 
@@ -34,5 +35,8 @@ class ScoreMixin:
             y, predictions, sample_weight = computed(y, self.predict(X), sample_weight)
         else:
             predictions = self.predict(X)
+        are_codes = type(y) is np.ndarray and y.dtype.kind == predictions.dtype.kind in "biu"
+        if are_codes and sample_weight is None and y.shape == predictions.shape:
+            return float(np.mean(y == predictions))  # Validation would outlast the prediction.
         metric = accuracy_score if is_classifier(self) else r2_score
         return metric(y, predictions, sample_weight=sample_weight)

@@ -32,19 +32,21 @@ class Workers:
         How many tasks run at once.
     through_joblib : bool
         Whether the tasks may leave this process, and so must be picklable.
+    streams : bool
+        Whether joblib's back end can hand over each answer as it arrives.
     """
 
     def __init__(self, n_jobs: int | None, n_tasks: int, at_most: int | None = None) -> None:
         self.count, self.through_joblib = 1, False
         n_jobs = None if n_jobs is None else int(n_jobs)
-        self._n_jobs, self._streams = n_jobs, False
+        self._n_jobs, self.streams = n_jobs, False
         if n_tasks > 1:
             self.count = min(n_tasks, thread_limit())
         if n_tasks > 1 and n_jobs is not None:
             backend, _ = get_active_backend(prefer="threads")
             wanted = backend.effective_n_jobs(n_jobs)
             self.through_joblib = type(backend) is not ThreadingBackend
-            self._streams = backend.supports_return_generator
+            self.streams = backend.supports_return_generator
             self.count = min(wanted, n_tasks if self.through_joblib else self.count)
         if at_most is not None and not self.through_joblib:
             self.count = min(self.count, at_most)
@@ -53,16 +55,18 @@ class Workers:
         self,
         function: Callable[[Item], Answer],
         items: Sequence[Item],
-        done: Callable[[Answer], object],
+        done: Callable[[Item, Answer], object],
     ) -> list[Answer]:
-        """Return ``function(item)`` for each item, calling ``done`` with each answer."""
+        """Return ``function(item)`` for each item, calling ``done`` with each and its answer."""
         if self.through_joblib:
             return self._map_with_joblib(function, items, done)
 
         def work(item: Item) -> Answer:
-            done(answer := function(item))
+            done(item, answer := function(item))
             return answer
 
+        if len(items) == 1:
+            return [work(items[0])]
         with single_threaded_blas():
             return parallel_map(work, items, self.count)
 
@@ -70,19 +74,19 @@ class Workers:
         self,
         function: Callable[[Item], Answer],
         items: Sequence[Item],
-        done: Callable[[Answer], object],
+        done: Callable[[Item, Answer], object],
     ) -> list[Answer]:
         n_batches = min(len(items), _BATCHES_PER_WORKER * self.count)
         # Memory-mapped arrays would arrive read-only, which compiles every loop a second time.
         parallel = Parallel(
-            self._n_jobs, max_nbytes=None, return_as="generator" if self._streams else "list"
+            self._n_jobs, max_nbytes=None, return_as="generator" if self.streams else "list"
         )
         batches = parallel(delayed(_run)(function, items[i::n_batches]) for i in range(n_batches))
         answers: list[Any] = [None] * len(items)
         for i, batch in enumerate(batches):
             answers[i::n_batches] = batch
-            for answer in batch:
-                done(answer)
+            for item, answer in zip(items[i::n_batches], batch, strict=True):
+                done(item, answer)
         return answers
 
 

@@ -16,11 +16,13 @@ from ._iterates import IteratesDisplay
 from ._margin import MarginDisplay
 from ._pareto import ParetoFrontDisplay
 from ._regression import NormFitDisplay, TubeDisplay
+from ._search import GridSearchDisplay
 
 __all__ = [
     "BestResponseDisplay",
     "ClusterDisplay",
     "ConvergenceDisplay",
+    "GridSearchDisplay",
     "IteratesDisplay",
     "MarginDisplay",
     "NormFitDisplay",

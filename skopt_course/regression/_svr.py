@@ -8,19 +8,42 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import RegressorMixin
 
-from .._base.arrays import Array, Matrix, to_dense
+from .._base.arrays import Array, to_dense
+from .._base.runtime.budget import Budget
 from .._dask import is_dask, lazy_on_dask
 from .._estimator.arguments import check_flag, check_number
 from .._estimator.base import all_or_nothing
 from .._estimator.data import check_dask_data
 from .._estimator.kernels import KernelEstimator
+from .._estimator.machines import Model, Outcome, Problems, Training
 from .._estimator.progress import Progress
 from .._estimator.scoring import ScoreMixin
 from .._estimator.warn import has_converged, warn
 from .._estimator.weights import check_weights
-from .._solvers.svm import Solution, SupportVectorProblem, solve, solve_distributed
+from .._solvers.kernels import Gram
+from .._solvers.svm import Settings, Stack, solve_distributed
 from ..exceptions import NoTubeError, WideTubeWarning
-from ..optimize import Status
+from ..optimize import Certificate, Status
+
+
+class _Tube(Problems):
+    """The one problem of a regression."""
+
+    count = n_lines = 1
+
+    def __init__(self, y: Array, sample_weight: Array) -> None:
+        self.y, self.sample_weight, self.rows = y, sample_weight, np.flatnonzero(sample_weight)
+        self.largest, self.spread = len(self.rows), float(np.ptp(y[self.rows]))
+
+    def stack(self, gram: Gram, part: slice) -> Stack:
+        return Stack.regression(gram, self.y, self.sample_weight)
+
+    def places(self, part: slice) -> tuple[Array, Array]:
+        return np.zeros((1, 1), np.intp), self.rows[None]
+
+    def support(self, is_support: Array) -> tuple[Array, Array]:
+        rows = np.flatnonzero(is_support).astype(np.int32)
+        return rows, np.array([len(rows)], dtype=np.int32)
 
 
 class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
@@ -145,20 +168,28 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         self._check_arguments()
         if is_dask(X) and self.kernel == "linear" and self.solver in ("auto", "interior-point"):
             return self._fit_on_dask(X, y, sample_weight)
-        X, y, sample_weight = self._in_memory(X, y, sample_weight, 'EpsilonSVR(kernel="linear")')
-        data, y = self._check_training_data(X, y)
-        weights = check_weights(sample_weight, len(y))
-        progress = Progress(self, data, y, sample_weight)
-        rows, gram = np.flatnonzero(weights), self._gram(X, data, weights)
-        target, cost = y[rows], float(self.C) * weights[rows]
-        problem = SupportVectorProblem(gram.take(rows), target, -cost, cost, float(self.epsilon))
-        settings = replace(self._settings(progress.budget), dual=bool(self.dual))
-        solution = solve(problem, settings, self._last_multipliers(rows))
-        self._check_tube(solution.certificate.status, float(np.ptp(target)))
-        self._store_support_vectors(X, data, gram, rows[solution.beta != 0].astype(np.int32))
-        self._store_tube(data, rows, solution)
+        training = self._training(X, y, sample_weight)
+        progress = Progress(self, training.X, training.y, training.sample_weight)
+        gram, start = self._gram(training), self._last_multipliers(len(training.y))
+        (model,) = self._solve(training.problems, self._stored(gram), [self._stop], progress, start)
+        self._check_outcome(training.problems, model.outcome.certificate)
+        self._store(training, gram, model)
         progress.finish_certified(self.certificate_)
         return self
+
+    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
+        X, y, sample_weight = self._in_memory(X, y, sample_weight, 'EpsilonSVR(kernel="linear")')
+        data, y = self._check_training_data(X, y)
+        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
+
+    def _problems(self, y: Array, sample_weight: Any = None) -> _Tube:
+        return _Tube(y, check_weights(sample_weight, len(y)))
+
+    def _check_outcome(self, problems: _Tube, certificate: Certificate) -> None:
+        self._check_tube(certificate.status, problems.spread)
+
+    def _settings(self, budget: Budget) -> Settings:
+        return replace(super()._settings(budget), dual=bool(self.dual))
 
     def _fit_on_dask(self, X: Any, y: Any, sample_weight: Any) -> Self:
         from ._svr_on_dask import TubeProblem
@@ -173,16 +204,16 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         self._remember_kernel()
         self._compares_objects, self.gamma_, self.shape_fit_ = False, 1.0, chunks.shape
         self.coef_ = np.array([solution.coef])
-        self._store_outcome(solution)
+        self._store_outcome(Outcome.of([solution]))
         progress.finish_certified(self.certificate_)
         return self
 
-    def _last_multipliers(self, rows: Array) -> Array | None:
+    def _last_multipliers(self, n_rows: int) -> Array | None:
         if not (self.warm_start and isinstance(getattr(self, "support_", None), np.ndarray)):
             return None
-        beta = np.zeros(max(rows[-1] + 1, self.shape_fit_[0]))
-        beta[self.support_] = to_dense(self.dual_coef_)[0]
-        return beta[rows]
+        beta = np.zeros((1, max(n_rows, self.shape_fit_[0])))
+        beta[:, self.support_] = to_dense(self.dual_coef_)
+        return beta
 
     def _check_tube(self, status: Status, spread: float) -> None:
         """Raise if the tube is too narrow to exist, and warn if it holds every target anyway."""
@@ -198,23 +229,23 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
                 WideTubeWarning,
             )
 
-    def _store_tube(self, X: Matrix, rows: Array, solution: Solution) -> None:
-        store = type(X) if sparse.issparse(X) else np.asarray
-        self.dual_coef_ = store(solution.beta[None, solution.beta != 0])
-        self.n_support_ = np.array([len(self.support_)], dtype=np.int32)
+    def _store(self, training: Training, gram: Gram, model: Model) -> None:
+        tube, outcome, beta, residual = training.problems, model.outcome, model.beta, model.residual
+        support, self.n_support_ = tube.support(beta[0] != 0)
+        self._store_support_vectors(training, gram, support)
+        store = type(training.X) if sparse.issparse(training.X) else np.asarray
+        self.dual_coef_ = store(beta.take(support, axis=1))
         self.__dict__.pop("coef_", None)
-        if solution.coef is not None:
-            self.coef_ = store(solution.coef[None])
-        self.slack_plus_, self.slack_minus_ = np.zeros(X.shape[0]), np.zeros(X.shape[0])
-        self.slack_plus_[rows] = np.maximum(solution.residual - self.epsilon, 0)
-        self.slack_minus_[rows] = np.maximum(-solution.residual - self.epsilon, 0)
-        self._store_outcome(solution)
+        if outcome.coef is not None:
+            self.coef_ = store(outcome.coef)
+        self.slack_plus_ = np.maximum(residual[0] - self.epsilon, 0)
+        self.slack_minus_ = np.maximum(-residual[0] - self.epsilon, 0)
+        self._store_outcome(outcome)
 
-    def _store_outcome(self, solution: Solution) -> None:
-        self.intercept_ = np.array([solution.intercept])
-        self.certificate_ = solution.certificate
+    def _store_outcome(self, outcome: Outcome) -> None:
+        self.intercept_, self.n_iter_ = outcome.intercept, int(outcome.nit[0])
+        self.certificate_ = outcome.certificate
         self.fit_status_ = int(not has_converged(self.certificate_))
-        self.n_iter_ = int(solution.nit)
 
     @lazy_on_dask
     def predict(self, X: Any) -> Array:
@@ -232,4 +263,4 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         X = self._check_new_rows(X)
         if self._is_linear:
             return X @ to_dense(self.coef_)[0] + self.intercept_[0]
-        return self._expand(X, to_dense(self.dual_coef_).T)[:, 0] + self.intercept_[0]
+        return self._expand(X)[:, 0, 0] + self.intercept_[0]

@@ -1,69 +1,29 @@
 """What the three classifiers share: one problem for each pair of classes, and a vote."""
 
-import sys
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any, TypeVar
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 
 from .._base.arrays import Array, Matrix
-from .._base.certificate import combine
 from .._base.runtime.blas import single_threaded_blas
-from .._base.runtime.budget import Budget
 from .._base.runtime.threads import parallel_map, spans, thread_limit
 from .._dask import lazy_on_dask
 from .._estimator.arguments import check_flag, check_n_jobs, check_option
-from .._estimator.base import Estimator
-from .._estimator.progress import Progress
+from .._estimator.machines import Model, Outcome, SupportVectorMachine
 from .._estimator.scoring import ScoreMixin
 from .._estimator.warn import has_converged
-from .._estimator.workers import Workers
-from .._solvers.kernels import Gram
-from .._solvers.svm import Settings, Solution, SupportVectorProblem, solve, solve_many
 from ..exceptions import NotSeparableError
 from ..optimize import Certificate, Status
-from ._classes import Classes, Labels, Pair
-from ._voting import class_scores, votes
-
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
+from ._classes import Classes, Labels
+from ._voting import class_scores, winners
 
 #: Prediction holds about n_classes² numbers for each row; this many stay in the cache.
 _VALUES_AT_ONCE = 2**18
-#: With very many classes, smaller chunks would spend their time preparing the support vectors.
+#: With very many classes, smaller chunks would fill no SIMD vector.
 _FEWEST_ROWS = 16
-#: Small pairs go to a worker together, which saves time under the GIL. A batch aims at the first
-#: of these numbers of rows, or at the second if that still leaves many batches for the threads.
-_BATCH_ROWS, _MOST_BATCH_ROWS = 6000, 24_000
-_FEWEST_BATCHES, _MANY_BATCHES = 4, 24
-
-
-def solve_pairs(
-    gram: Gram, C: float, start: Array | None, settings: Settings, pairs: Sequence[Pair]
-) -> list[Solution]:
-    """Solve some pairs' problems, starting from their entries in the table ``start`` if given."""
-    if start is None and pairs[0].is_only and not gram.kernel.is_semidefinite:
-        solutions = [_solve_as_libsvm_does(pairs[0].problem(gram, C), settings)]
-    elif start is None:
-        solutions = solve_many([pair.problem(gram, C) for pair in pairs], settings)
-    else:
-        solutions = [solve(pair.problem(gram, C), settings, pair.read(start)) for pair in pairs]
-    for solution in solutions:
-        require_separable(solution.certificate)
-    return solutions
-
-
-def _solve_as_libsvm_does(problem: SupportVectorProblem, settings: Settings) -> Solution:
-    """Solve with the first of two classes as the positive one.
-
-    Of an indefinite kernel's many stationary points, SMO then tends to reach the one of `SVC`.
-    """
-    found = solve(problem.mirrored(), settings)
-    return replace(found, beta=-found.beta, intercept=-found.intercept, residual=-found.residual)
 
 
 def require_separable(certificate: Certificate) -> None:
@@ -74,16 +34,12 @@ def require_separable(certificate: Certificate) -> None:
         )
 
 
-class OneVsOneSVC(ScoreMixin, ClassifierMixin, Estimator, ABC):
+class OneVsOneSVC(ScoreMixin, ClassifierMixin, SupportVectorMachine):
     """A support vector classifier with the fitted layout of `sklearn.svm.SVC`."""
 
     decision_function_shape: str
     break_ties: bool
     n_jobs: int | None
-
-    @abstractmethod
-    def _settings(self, budget: Budget, n_concurrent: int = 1) -> Settings:
-        """The settings for each of ``n_concurrent`` problems."""
 
     @abstractmethod
     def _check_new_rows(self, X: Any) -> Matrix:
@@ -93,59 +49,35 @@ class OneVsOneSVC(ScoreMixin, ClassifierMixin, Estimator, ABC):
     def _pair_values(self, X: Matrix) -> Array:
         """f(x) of each pair, shape (n_rows, n_pairs)."""
 
-    def _cache_shares(self, n_rows: int) -> int:
-        """How many problems of this size may be solved at once."""
-        return sys.maxsize
-
     def _check_arguments(self) -> None:
         super()._check_arguments()
         check_option("decision_function_shape", self.decision_function_shape, ("ovr", "ovo"))
         check_flag("break_ties", self.break_ties)
         check_n_jobs(self.n_jobs)
 
-    def _solve_all(
-        self,
-        task: Callable[[Settings, Sequence[Item]], list[Answer]],
-        items: Sequence[Item],
-        classes: Classes,
-        progress: Progress,
-    ) -> list[Answer]:
-        """Have the workers run ``task`` on batches of the items, each about the size of a pair."""
-        n_rows = max(len(pair.rows) for pair in classes.pairs)
-        usual = min(_BATCH_ROWS // n_rows, -(-len(items) // _FEWEST_BATCHES))
-        larger = min(_MOST_BATCH_ROWS // n_rows, len(items) // _MANY_BATCHES)
-        batches = [items[part] for part in spans(len(items), max(usual, larger, 1))]
-        shares = min(self._cache_shares(n_rows), len(batches))
-        workers = Workers(self.n_jobs, len(batches), at_most=shares)
-        budget = progress.budget
-        if workers.through_joblib:
-            budget = replace(budget, observer=None)
+    def _problems(self, y: Array, sample_weight: Any = None) -> Classes:
+        return Classes.of(y, sample_weight, getattr(self, "class_weight", None))
 
-        def done(answers: list[Answer]) -> None:
-            for _ in answers:
-                progress.task_done()
+    def _answers(self, problems: Classes, values: Array, all_of_them: bool) -> dict[str, Array]:
+        self.classes_ = problems.labels
+        answers = {"predict": self.classes_[self._winners(values)]}
+        return answers | {"decision_function": self._decide(values)} if all_of_them else answers
 
-        answers = workers.map(partial(task, self._settings(budget, shares)), batches, done)
-        return [answer for batch in answers for answer in batch]
-
-    def _store_solutions(self, classes: Classes, solutions: Sequence[Solution]) -> Array:
+    def _store_multipliers(self, classes: Classes, model: Model) -> Array:
         """Set the attributes that all classifiers have, and return the table of all β."""
-        beta = classes.table(solution.beta for solution in solutions)
-        is_support = np.count_nonzero(beta, axis=0) > 0
-        support = [rows[is_support[rows]] for rows in classes.members]
-        self.support_ = np.concatenate(support, dtype=np.int32)
-        self.n_support_ = np.array([len(rows) for rows in support], dtype=np.int32)
+        self._store_outcome(classes, model.outcome)
+        beta = model.beta
+        self.support_, self.n_support_ = classes.support(np.asarray(beta.any(axis=0)))
         self.dual_coef_ = beta.take(self.support_, axis=1)
-        self._store_outcome(classes, solutions)
         return beta
 
-    def _store_outcome(self, classes: Labels, solutions: Sequence[Solution]) -> None:
+    def _store_outcome(self, classes: Labels, outcome: Outcome) -> None:
         """Set the attributes that have no entry for each row."""
+        require_separable(outcome.certificate)
         self.classes_ = classes.labels
-        self.intercept_ = np.array([solution.intercept for solution in solutions])
-        self.certificate_ = combine([solution.certificate for solution in solutions])
+        self.intercept_, self.n_iter_ = outcome.intercept, outcome.nit
+        self.certificate_ = outcome.certificate
         self.fit_status_ = int(not has_converged(self.certificate_))
-        self.n_iter_ = np.array([solution.nit for solution in solutions])
 
     @lazy_on_dask
     def decision_function(self, X: Any) -> Array:
@@ -180,8 +112,8 @@ class OneVsOneSVC(ScoreMixin, ClassifierMixin, Estimator, ABC):
         ndarray of shape (n_samples,)
             Labels from ``classes_``.
         """
-        winners = self._from_pair_values(self._winners, X)
-        return self.classes_[winners]
+        codes = self._from_pair_values(self._winners, X)
+        return self.classes_[codes]
 
     def _from_pair_values(self, function: Callable[[Array], Array], X: Any) -> Array:
         """Apply a function to the pairs' values, on so few rows at a time that they stay small."""
@@ -210,5 +142,4 @@ class OneVsOneSVC(ScoreMixin, ClassifierMixin, Estimator, ABC):
     def _winners(self, values: Array) -> Array:
         if len(self.classes_) == 2:
             return (values[:, 0] > 0).astype(np.intp)
-        score = class_scores if self.break_ties else votes
-        return score(values, len(self.classes_)).argmax(axis=1)
+        return winners(values, len(self.classes_), self.break_ties)

@@ -2,51 +2,38 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._base.arrays import Array
+from .._base.runtime.threads import spans
 from .._estimator.arguments import check_number, check_option
+from .._estimator.machines import Problems
 from .._estimator.weights import check_weights
 from .._solvers.kernels import Gram
-from .._solvers.svm import SupportVectorProblem
+from .._solvers.svm import Path, Settings, Solutions, Stack, solve_path
+from ._voting import join_halves, pair_classes
 
 
-@dataclass(frozen=True)
-class Pair:
-    """The training rows of two classes.
+class Pair(NamedTuple):
+    """The training rows of two classes. For several pairs, each array has a line for each."""
 
-    Values that belong to a row and a pair are kept as `sklearn.svm.SVC` keeps ``dual_coef_``: in
-    a table with a column for each row, and a line for each class other than the row's own.
-    """
-
-    #: Positions in the caller's data, increasing.
+    #: Positions in the caller's data, increasing; -1 for padding.
     rows: Array
     #: ±1 for each row.
     signs: Array
     #: The sample weight times the class weight of each row.
     weights: Array
-    #: The line of the table for each row.
+    #: The line of the table for each row. A table has one for each class but the row's own.
     lines: Array
-    #: Whether there are no other classes.
-    is_only: bool
-
-    def problem(self, gram: Gram, C: float) -> SupportVectorProblem:
-        """The pair's problem, given the kernel matrix of all rows."""
-        return SupportVectorProblem.classification(
-            gram.take(self.rows), self.signs, C * self.weights
-        )
-
-    def read(self, table: Array) -> Array:
-        """This pair's entries of a table."""
-        return table[self.lines, self.rows]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Labels:
     """The classes of a training set. A class whose rows all have weight 0 does not exist."""
 
@@ -61,22 +48,32 @@ class Labels:
         factors = _class_factors(class_weight, labels, totals)
         present = np.flatnonzero(factors * totals)
         if len(present) < 2:
-            weighted = " with a positive weight" if len(labels) > 1 else ""
+            weighted = " with a positive weight, by sample_weight and class_weight" * (
+                len(labels) > 1
+            )
             raise ValueError(
                 f"A classifier needs at least two classes; y has {len(present)} class{weighted}."
             )
         return cls(labels[present], factors[present])
 
 
-@dataclass(frozen=True)
-class Classes(Labels):
-    """Rows sorted into classes, and into pairs of classes."""
+@dataclass
+class Classes(Labels, Problems):
+    """Rows sorted into classes, and into the pairs (0, 1), (0, 2), ..., (1, 2), ..."""
 
     sample_weight: Array
-    #: The rows of each class that have a positive weight.
-    members: list[Array]
-    #: In the order (0, 1), (0, 2), ..., (1, 2), ...
-    pairs: list[Pair]
+    #: Each row's class, and its sample weight times its class weight.
+    codes: Array
+    weights: Array
+
+    def __post_init__(self) -> None:
+        k, weighted = len(self.labels), np.flatnonzero(self.weights)
+        self._order = weighted[self.codes[weighted].argsort(kind="stable")]
+        self._sizes = np.bincount(self.codes[weighted], minlength=k)
+        self._starts = self._sizes.cumsum() - self._sizes
+        self.count, self.n_lines = k * (k - 1) // 2, k - 1
+        self.largest = int(np.sort(self._sizes)[-2:].sum())
+        self._batches: dict[tuple[int, int], Pair] = {}
 
     @classmethod
     def of(cls, y: Array, sample_weight: Any, class_weight: Any = None) -> "Classes":
@@ -96,21 +93,63 @@ class Classes(Labels):
         labels, k = known.labels, len(known.labels)
         codes = np.minimum(labels.searchsorted(y), k - 1)
         weights = sample_weight * known.class_weight[codes] * (labels[codes] == y)
-        members = [np.flatnonzero((codes == code) & (weights > 0)) for code in range(k)]
+        return cls(labels, known.class_weight, sample_weight, codes, weights)
 
-        def pair(i: int, j: int) -> Pair:
-            rows = np.sort(np.concatenate((members[i], members[j])))
-            is_first = codes[rows] == i
+    def _batch(self, part: slice) -> Pair:
+        """Some pairs, padded to the length of the longest."""
+        if (key := (part.start, part.stop)) not in self._batches:
+            i, j = (side[part, None] for side in pair_classes(len(self.labels)))
+            n, n_first, size = len(self.codes), self._sizes[i], self._sizes[i] + self._sizes[j]
+            slot = np.arange(size.max())
+            positions = slot + np.where(slot < n_first, self._starts[i], self._starts[j] - n_first)
+            is_real = slot < size
+            rows = np.full(is_real.shape, n)
+            rows[is_real] = self._order[positions[is_real]]
+            rows.sort()
+            rows[~is_real] = -1
+            is_first, weights = np.zeros(rows.shape, bool), np.zeros(rows.shape)
+            if n:  # A chunk of a Dask array may be empty.
+                is_first, weights = self.codes[rows] == i, self.weights[rows] * is_real
             # As in SVC, the positive class is the second of two, but the first of a pair of many.
-            sign = -1.0 if k == 2 else 1.0
+            sign = -1.0 if self.count == 1 else 1.0
             signs, lines = np.where(is_first, sign, -sign), np.where(is_first, j - 1, i)
-            return Pair(rows, signs, weights[rows], lines, k == 2)
+            self._batches[key] = Pair(rows, signs, weights, lines)
+        return self._batches[key]
 
-        pairs = [pair(i, j) for i, j in combinations(range(k), 2)]
-        return cls(labels, known.class_weight, sample_weight, members, pairs)
+    @property
+    def members(self) -> list[Array]:
+        """The rows of each class that have a positive weight."""
+        return np.split(self._order, self._starts[1:])
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """Each pair by itself."""
+        return [Pair(*(part[0] for part in self._batch(one))) for one in spans(self.count, 1)]
+
+    def stack(self, gram: Gram, part: slice) -> Stack:
+        rows, signs, weights, _ = self._batch(part)
+        return Stack.classification(gram, rows, (rows >= 0).sum(axis=1), signs, weights)
+
+    def places(self, part: slice) -> tuple[Array, Array]:
+        rows, _, _, lines = self._batch(part)
+        return lines, rows
+
+    def support(self, is_support: Array) -> tuple[Array, Array]:
+        rows = self._order[is_support[self._order]].astype(np.int32)
+        return rows, np.bincount(self.codes[rows], minlength=len(self.labels)).astype(np.int32)
+
+    def solve(self, stack: Stack, path: Path, settings: Settings, start: Any) -> list[Solutions]:
+        if start is not None or self.count > 1 or stack.gram.is_semidefinite:
+            return solve_path(stack, path, settings, start)
+        # With the first of two classes as the positive one, SMO tends to reach that one of an
+        # indefinite kernel's many stationary points which SVC does.
+        return [found.mirrored() for found in solve_path(stack.mirrored(), path, settings)]
+
+    def join(self, sums: Array) -> Array:
+        return join_halves(sums) if self.count > 1 else super().join(sums)
 
     def table(self, values: Iterable[Array]) -> Array:
-        """Lay out one array for each pair as shape (n_classes - 1, n_rows); see `Pair`."""
+        """Lay out one array for each pair as a table."""
         table = np.zeros((len(self.labels) - 1, len(self.sample_weight)))
         for pair, entries in zip(self.pairs, values, strict=True):
             table[pair.lines, pair.rows] = entries

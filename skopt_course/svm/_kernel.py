@@ -17,16 +17,15 @@ from .._dask import lazy_on_dask
 from .._estimator.arguments import check_flag, check_integer, check_number
 from .._estimator.base import all_or_nothing
 from .._estimator.kernels import KernelEstimator
+from .._estimator.machines import Model, Training
 from .._estimator.progress import Progress
 from .._estimator.warn import warn, warn_unless_converged
 from .._solvers.kernels import Gram
-from .._solvers.svm import Solution
-from .._solvers.svm.problem import CHEAP_KERNEL, WORKING_SET_BYTES
 from ..exceptions import CalibrationWarning
-from ._base import OneVsOneSVC, solve_pairs
+from ._base import OneVsOneSVC
 from ._classes import Classes
 from ._platt import HeldOut
-from ._probability import N_FOLDS, assign_folds, class_probabilities, held_out_values
+from ._probability import N_FOLDS, Split, assign_folds, class_probabilities, held_out_values
 from ._voting import join_halves
 
 #: ``probability=True`` warns if its held-out log loss is this many times the calibrated one, and
@@ -228,36 +227,21 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self
         """
         self._check_arguments()
-        X, y, sample_weight = self._in_memory(X, y, sample_weight, "SoftMarginSVC")
-        data, y = self._check_training_data(X, y)
-        classes = Classes.of(y, sample_weight, self.class_weight)
-        n_tasks = len(classes.pairs) * (1 + N_FOLDS * self._calibrates)
-        progress = Progress(self, data, y, sample_weight, n_tasks)
-        gram = self._gram(X, data, classes.sample_weight)
-        task = partial(solve_pairs, gram, float(self.C), self._last_multipliers(classes))
-        solutions = self._solve_all(task, classes.pairs, classes, progress)
-        self._store_solutions(classes, solutions)
-        self._store_support_vectors(X, data, gram, self.support_)
-        self._store_as_svc_does(data, classes, solutions)
-        if self._calibrates:
-            self._calibrate(gram, classes, solutions, self._folds(data, classes), progress)
+        training = self._training(X, y, sample_weight)
+        classes = training.problems
+        n_tasks = classes.count * (1 + N_FOLDS * self._calibrates)
+        progress = Progress(self, training.X, training.y, training.sample_weight, n_tasks)
+        gram, start = self._gram(training), self._last_multipliers(classes)
+        gram = self._stored(gram)
+        (model,) = self._solve(classes, gram, [self._stop], progress, start)
+        self._store(training, gram, model, progress)
         progress.finish_certified(self.certificate_)
         return self
 
-    def _cache_shares(self, n_rows: int) -> int:
-        """How many pairs can be solved at once within ``cache_size``.
-
-        It does not depend on the number of threads, because a solver's last digits depend on the
-        size of its cache. Threads that are left over help with the pairs' kernel products.
-        """
-        if self.kernel == "linear":
-            return super()._cache_shares(n_rows)
-        if callable(self.kernel) and not self._compares_objects:
-            return 1  # Its calls would only wait for each other.
-        needed = 8 * n_rows**2
-        if not self._is_precomputed and self.n_features_in_ <= CHEAP_KERNEL:
-            needed = min(needed, WORKING_SET_BYTES)
-        return max(int(self._cache_bytes / needed), 1)
+    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
+        X, y, sample_weight = self._in_memory(X, y, sample_weight, "SoftMarginSVC")
+        data, y = self._check_training_data(X, y)
+        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
 
     def _upgrade_format_1(self) -> None:
         super()._upgrade_format_1()
@@ -272,7 +256,12 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         table[:, self.support_[remains]] = to_dense(self.dual_coef_)[:, remains]
         return table
 
-    def _store_as_svc_does(self, X: Matrix, classes: Classes, solutions: list[Solution]) -> None:
+    def _store(
+        self, training: Training, gram: Gram, model: Model, progress: Progress | None = None
+    ) -> None:
+        X, classes = training.X, training.problems
+        self._store_multipliers(classes, model)
+        self._store_support_vectors(training, gram, self.support_)
         self.class_weight_ = classes.class_weight
         self.probA_, self.probB_ = np.empty(0), np.empty(0)
         self._is_calibrated = self.probability == "calibrated"
@@ -280,7 +269,9 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self.dual_coef_ = store(self.dual_coef_)
         self.__dict__.pop("coef_", None)
         if self.kernel == "linear":
-            self.coef_ = store(np.array([solution.coef for solution in solutions]))
+            self.coef_ = store(model.outcome.coef)
+        if self._calibrates:
+            self._calibrate(gram, classes, model, self._folds(X, classes), progress)
 
     def _folds(self, X: Matrix, classes: Classes) -> Array:
         seeded = self.random_state is not None
@@ -293,20 +284,18 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         return assign_folds(classes, row_hashes(X, seed))
 
     def _calibrate(
-        self,
-        gram: Gram,
-        classes: Classes,
-        solutions: list[Solution],
-        folds: Array,
-        progress: Progress,
+        self, gram: Gram, classes: Classes, model: Model, folds: Array, progress: Progress | None
     ) -> None:
+        residual = model.residual
         splits = [
-            (pair, solution, folds[pair.rows] == fold)
-            for pair, solution in zip(classes.pairs, solutions, strict=True)
+            Split(pair, pair.signs - residual[pair.lines, pair.rows], folds[pair.rows] == fold)
+            for pair in classes.pairs
             for fold in range(N_FOLDS)
         ]
-        task = partial(held_out_values, gram, float(self.C))
-        values, certificates = zip(*self._solve_all(task, splits, classes, progress), strict=True)
+        task = partial(held_out_values, gram, self._stop, splits)
+        _, answers = self._in_batches(task, len(splits), classes.largest, gram, progress)
+        values = [own for batch, _ in answers for own in batch]
+        certificates = [certificate for _, certificate in answers if certificate]
         pairs = []
         for i, pair in enumerate(classes.pairs):
             order = folds[pair.rows].argsort(kind="stable")
@@ -320,16 +309,16 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
             _warn_if_far_worse(pairs, sigmoids, calibrated)
         slopes, offsets = np.array(sigmoids).T
         self.probA_, self.probB_ = -slopes, self._offset_sign * offsets + 0.0
-        if self.fit_status_ == 0:
+        if self.fit_status_ == 0 and certificates:
             warn_unless_converged("A fold for the probabilities", combine(certificates))
 
     def _pair_values(self, X: Matrix) -> Array:
         if self._is_linear:
             values = X @ to_dense(self.coef_).T
         elif len(self.classes_) == 2:
-            values = self._expand(X, to_dense(self.dual_coef_).T)
+            values = self._expand(X)[:, 0]
         else:
-            values = join_halves(self._expand(X, to_dense(self.dual_coef_).T, self.n_support_))
+            values = join_halves(self._expand(X, self.n_support_))
         values += self.intercept_
         return values
 

@@ -1,33 +1,36 @@
 """The linear classifiers: hard and soft margin."""
 
 import math
-from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 
 from .._base.arrays import Array, Matrix
 from .._base.runtime.budget import Budget
+from .._base.runtime.threads import spans
 from .._dask import in_memory, is_dask
 from .._estimator.arguments import check_flag, check_number, check_option
 from .._estimator.base import all_or_nothing
 from .._estimator.data import check_dask_data, check_new_rows, check_training_data
+from .._estimator.machines import Model, Outcome, Training
 from .._estimator.progress import Progress
 from .._estimator.warn import warn
 from .._solvers.kernels import Gram, Kernel
 from .._solvers.svm import (
     Settings,
-    Solution,
+    Solutions,
+    Stop,
     check_solver,
-    solve,
     solve_distributed,
     solve_least_violation,
+    solve_path,
 )
 from ..exceptions import NotSeparableError, NotSeparableWarning
 from ..optimize import Status
-from ._base import OneVsOneSVC, require_separable, solve_pairs
-from ._classes import Classes, Pair
+from ._base import OneVsOneSVC, require_separable
+from ._classes import Classes
 
 _LINEAR = Kernel("linear")
 
@@ -43,17 +46,24 @@ class _LinearSVC(OneVsOneSVC):
         check_flag("dual", self.dual)
         check_solver(self.solver)
 
-    def _settings(self, budget: Budget, n_concurrent: int = 1) -> Settings:
+    def _settings(self, budget: Budget) -> Settings:
         return Settings(float(self.tol), self.solver, bool(self.dual), budget)
 
-    def _store_hyperplanes(self, X: Matrix, classes: Classes, solutions: list[Solution]) -> None:
-        beta = self._store_solutions(classes, solutions)
-        self.support_vectors_ = X[self.support_].astype(np.float64, copy=False)
-        self.multipliers_ = _unless_single(np.abs(beta))
-        self._store_coefficients(solutions)
+    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
+        data, y = check_training_data(self, X, y)
+        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
 
-    def _store_coefficients(self, solutions: Sequence[Solution]) -> None:
-        self.coef_ = np.array([solution.coef for solution in solutions])
+    def _gram(self, training: Training) -> Gram:
+        return Gram.of(training.X, _LINEAR)
+
+    def _store(self, training: Training, gram: Gram | None, model: Model) -> None:
+        beta = self._store_multipliers(training.problems, model)
+        self.support_vectors_ = training.X[self.support_].astype(np.float64, copy=False)
+        self.multipliers_ = _unless_single(np.abs(beta))
+        self._store_coefficients(model.outcome)
+
+    def _store_coefficients(self, outcome: Outcome) -> None:
+        self.coef_ = np.asarray(outcome.coef)
         with np.errstate(divide="ignore"):
             self.margin_ = _unless_single(1 / np.linalg.norm(self.coef_, axis=1))
 
@@ -69,22 +79,27 @@ def _unless_single(values: Array) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def _slacks(pairs: Sequence[Pair], solutions: Sequence[Solution]) -> list[Array]:
-    """ξ = (1 - y f(x))₊ at each pair's rows."""
-    return [np.maximum(p.signs * s.residual, 0) for p, s in zip(pairs, solutions, strict=True)]
+def _slacks(classes: Classes, model: Model) -> Array:
+    """The table of ξ = (1 - y f(x))₊."""
+    # A row is the positive one against the later classes, or in the second of only two.
+    is_first = np.arange(classes.n_lines)[:, None] >= classes.codes
+    residual = model.residual
+    return np.maximum(np.where(is_first == (classes.count > 1), residual, -residual), 0)
 
 
 def _solve_hard_pairs(
-    gram: Gram, or_least_violation: bool, settings: Settings, pairs: Sequence[Pair]
-) -> list[tuple[Solution, bool]]:
+    classes: Classes, gram: Gram, or_least_violation: bool, settings: Settings, part: slice
+) -> list[tuple[Solutions, bool]]:
     """Each pair's model, and whether the pair was proved inseparable."""
     answers = []
-    for pair in pairs:
-        solution = solve(pair.problem(gram, np.inf), settings)
-        inseparable = solution.certificate.status == Status.INFEASIBLE
+    for pair in range(part.start, part.stop):
+        stack = classes.stack(gram, slice(pair, pair + 1))
+        (found,) = solve_path(stack, [Stop(np.inf)], settings)
+        inseparable = getattr(found.certificate, "status", None) == Status.INFEASIBLE
         if inseparable and or_least_violation:
-            solution = solve_least_violation(pair.problem(gram, 1.0), settings)
-        answers.append((solution, inseparable))
+            found.insert(0, least := solve_least_violation(stack.problem(0, Stop(1.0)), settings))
+            found.certificate = least.certificate
+        answers.append((found, inseparable))
     return answers
 
 
@@ -193,18 +208,17 @@ class HardMarginSVC(_LinearSVC):
         """
         self._check_arguments()
         X, y, sample_weight = in_memory("HardMarginSVC", "Use SoftMarginSVC.", X, y, sample_weight)
-        X, y = check_training_data(self, X, y)
-        classes = Classes.of(y, sample_weight)
-        progress = Progress(self, X, y, sample_weight, len(classes.pairs))
-        task = partial(_solve_hard_pairs, Gram.of(X, _LINEAR), self.on_inseparable == "warn")
-        solutions, inseparable = zip(
-            *self._solve_all(task, classes.pairs, classes, progress), strict=True
-        )
+        training = self._training(X, y, sample_weight)
+        classes, gram = training.problems, self._gram(training)
+        progress = Progress(self, training.X, training.y, sample_weight, classes.count)
+        task = partial(_solve_hard_pairs, classes, gram, self.on_inseparable == "warn")
+        _, batches = self._in_batches(task, classes.count, classes.largest, gram, progress)
+        solutions, inseparable = zip(*chain(*batches), strict=True)
         if any(inseparable):
             self._report_inseparable(classes.describe(inseparable))
-        self._store_hyperplanes(X, classes, list(solutions))
-        slacks = _slacks(classes.pairs, solutions)
-        self.separable_ = not any(inseparable) and all(slack.max() < 1 for slack in slacks)
+        model = Model(classes, spans(classes.count, 1), solutions)
+        self._store(training, gram, model)
+        self.separable_ = not any(inseparable) and bool(_slacks(classes, model).max() < 1)
         progress.finish_certified(self.certificate_)
         return self
 
@@ -306,17 +320,18 @@ class SoftMarginSVC(_LinearSVC):
             return self._fit_on_dask(X, y, sample_weight)
         name = f"solver={self.solver!r}"
         X, y, sample_weight = in_memory(name, 'Use solver="auto".', X, y, sample_weight)
-        X, y = check_training_data(self, X, y)
-        classes = Classes.of(y, sample_weight, self.class_weight)
-        progress = Progress(self, X, y, sample_weight, len(classes.pairs))
-        task = partial(solve_pairs, Gram.of(X, _LINEAR), float(self.C), None)
-        solutions = self._solve_all(task, classes.pairs, classes, progress)
-        del task  # Its copy of X goes before the support vectors make another.
-        self._store_hyperplanes(X, classes, solutions)
-        self.class_weight_ = classes.class_weight
-        self.slack_ = _unless_single(classes.table(_slacks(classes.pairs, solutions)))
+        training = self._training(X, y, sample_weight)
+        progress = Progress(self, training.X, training.y, sample_weight, training.problems.count)
+        # The Gram matrix's copy of X goes before the support vectors make another.
+        (model,) = self._solve(training.problems, self._gram(training), [self._stop], progress)
+        self._store(training, None, model)
         progress.finish_certified(self.certificate_)
         return self
+
+    def _store(self, training: Training, gram: Gram | None, model: Model) -> None:
+        super()._store(training, gram, model)
+        self.class_weight_ = training.problems.class_weight
+        self.slack_ = _unless_single(_slacks(training.problems, model))
 
     def _fit_on_dask(self, X: Any, y: Any, sample_weight: Any) -> Self:
         from ._on_dask import PairProblems
@@ -332,7 +347,7 @@ class SoftMarginSVC(_LinearSVC):
             progress.task_done()
         self.__dict__.update(problems.attributes(solutions))
         self.class_weight_ = problems.labels.class_weight
-        self._store_coefficients(solutions)
-        self._store_outcome(problems.labels, solutions)
+        self._store_coefficients(outcome := Outcome.of(solutions))
+        self._store_outcome(problems.labels, outcome)
         progress.finish_certified(self.certificate_)
         return self

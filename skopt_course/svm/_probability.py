@@ -1,13 +1,14 @@
 """Class probabilities: the folds on which `_platt` fits each pair's, and coupling the pairs."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from .._base.arrays import Array
 from .._solvers.kernels import Gram
-from .._solvers.svm import Settings, Solution, solve_many
+from .._solvers.svm import Settings, Stack, Stop, solve_path
 from .._solvers.svm.certify import offset_of
 from ..optimize import Certificate
 from ._classes import Classes, Pair
@@ -32,30 +33,40 @@ def assign_folds(classes: Classes, hashes: Array) -> Array:
     return folds
 
 
+class Split(NamedTuple):
+    """A pair, its own model's f at its rows, and the mask of the rows that a fold holds out."""
+
+    pair: Pair
+    values: Array
+    held_out: Array
+
+
 def held_out_values(
-    gram: Gram, C: float, settings: Settings, folds: Sequence[tuple[Pair, Solution, Array]]
-) -> list[tuple[Array, Certificate]]:
-    """For each fold, f at the rows that its mask holds out of a pair, from the other rows' model.
+    gram: Gram, stop: Stop, splits: Sequence[Split], settings: Settings, part: slice
+) -> tuple[list[Array], Certificate | None]:
+    """For some splits, f at the held-out rows from the other rows' model, and its certificate.
 
     If the others lack a class, the pair's own model has to serve.
     """
-    answers = [
-        ((pair.signs - whole.residual)[out], whole.certificate) for pair, whole, out in folds
-    ]
-    usable = [i for i, (p, _, out) in enumerate(folds) if out.any() and _has_both(p.signs[~out])]
-    problems = [folds[i][0].problem(gram, C).take(np.flatnonzero(~folds[i][2])) for i in usable]
-    solutions = solve_many(problems, settings) if problems else []
-    for i, solution in zip(usable, solutions, strict=True):
-        pair, _, held_out = folds[i]
-        own = gram.take(pair.rows)
-        if solution.coef is None:
-            support = np.flatnonzero(~held_out)[solution.beta != 0]
-            values = own.product(support, solution.beta[solution.beta != 0], np.float64)[held_out]
+    splits = splits[part]
+    answers = [values[out] for _, values, out in splits]
+    usable = [i for i, (p, _, out) in enumerate(splits) if out.any() and _has_both(p.signs[~out])]
+    if not usable:
+        return answers, None
+    others = [(splits[i].pair, ~splits[i].held_out) for i in usable]
+    stack = Stack.of(gram, [(p.rows[kept], p.signs[kept], p.weights[kept]) for p, kept in others])
+    (found,) = solve_path(stack, [stop], settings)
+    for line, (i, (pair, kept)) in enumerate(zip(usable, others, strict=True)):
+        own, beta = gram.take(pair.rows), found.beta[line, : stack.sizes[line]]
+        if found.coef is None:
+            values = own.product(np.flatnonzero(kept)[beta != 0], beta[beta != 0], np.float64)[
+                ~kept
+            ]
         else:
-            values = own.features()[held_out] @ solution.coef
-            values += offset_of(gram.origin, solution.coef)
-        answers[i] = values + solution.intercept, solution.certificate
-    return answers
+            values = own.features()[~kept] @ found.coef[line]
+            values += offset_of(gram.origin, found.coef[line])
+        answers[i] = values + found.intercept[line]
+    return answers, found.certificate
 
 
 def _has_both(signs: Array) -> bool:

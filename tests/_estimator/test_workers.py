@@ -11,7 +11,7 @@ from skopt_course._estimator.workers import Workers
 @pytest.mark.parametrize("n_jobs", [None, 1, 2, -1])
 def test_answers_come_in_order(n_jobs):
     done = []
-    answers = Workers(n_jobs, 20).map(str, range(20), done.append)
+    answers = Workers(n_jobs, 20).map(str, range(20), lambda item, _: done.append(item))
     assert (answers, len(done)) == (list(map(str, range(20))), 20)
 
 
@@ -19,7 +19,7 @@ def test_answers_come_in_order(n_jobs):
 def test_limits_keep_the_work_on_the_calling_thread(n_jobs, limit):
     with threadpool_limits(limit):
         workers = Workers(n_jobs, 50)
-        threads = workers.map(lambda _: threading.get_ident(), range(50), lambda _: None)
+        threads = workers.map(lambda _: threading.get_ident(), range(50), lambda *_: None)
     assert (workers.count, set(threads)) == (1, {threading.get_ident()})
 
 
@@ -31,5 +31,5 @@ def test_a_chosen_back_end_gets_the_work():
             Counting.runs += 1
 
     with joblib.parallel_config(backend=Counting()):
-        answers = Workers(2, 20).map(str, range(20), lambda _: None)
+        answers = Workers(2, 20).map(str, range(20), lambda *_: None)
     assert (answers, Counting.runs) == (list(map(str, range(20))), 1)

@@ -80,6 +80,13 @@ def read(function: str, key: str) -> bytes | None:
     return None
 
 
+def has(function: str) -> bool:
+    """Whether some version of this function has been saved from these sources."""
+    with suppress(OSError):
+        return any(any(folder.glob(f"{function}-{sources_digest()}-*")) for folder in folders()[0])
+    return False
+
+
 def write(function: str, key: str, code: bytes) -> None:
     """Save the code if that is possible, and delete what other sources have left."""
     folder, name = folders()[1], _file_name(function, key)

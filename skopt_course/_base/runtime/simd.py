@@ -207,16 +207,25 @@ def minimum(typing: Any, a: Any, b: Any) -> Any:
     return a(a, b), _lanewise(lambda builder, a, b: _choose(builder, b, a, a, b))
 
 
-def _fold(builder: Any, vector: Any, comparison: str) -> Any:
-    """The extreme lane of a vector, found by halving it."""
+def _fold(builder: Any, vector: Any, operation: str) -> Any:
+    """The sum ("+") or the extreme lane ("<", ">") of a vector, found by halving it."""
     while (half := vector.type.count // 2) > 0:
         mask = ir.VectorType(ir.IntType(32), half)
         a, b = (
             builder.shuffle_vector(vector, vector, mask(list(range(first, first + half))))
             for first in (0, half)
         )
-        vector = builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+        if operation == "+":
+            vector = builder.fadd(a, b)
+        else:
+            vector = builder.select(builder.fcmp_ordered(operation, a, b), a, b)
     return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+    return vector.dtype(vector), lambda _, builder, __, values: _fold(builder, values[0], "+")
 
 
 @intrinsic

@@ -2,4 +2,5 @@
 
 from .kernel import Kernel
 from .matrix import Gram
-from .products import expand
+from .storage import stored
+from .support_vectors import SupportVectors, group_sums

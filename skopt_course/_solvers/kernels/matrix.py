@@ -11,10 +11,12 @@ from ..._base.arrays import EPSILON, Array, Matrix, squared_norms, to_dense
 from ..._base.runtime.threads import parallel_map, spans
 from .kernel import SMALL_DATA, Kernel, shifted, typical_row
 from .packed import Expansion, Formula, PackedRows, fits_compiled_loops
-from .products import blocks, compiled_sums
+from .products import blocks, compiled_sums, sum_of_rows
 
 #: A kernel function gives its diagonal only as that of square blocks, of this size.
 _DIAGONAL_BLOCK = 64
+#: If this share of a stored row is needed, reading all of it is faster than picking from it.
+_MOST_OF_A_ROW = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Gram:
     uses_differences: bool = False
     #: What has been derived from all of ``data``. Submatrices share it.
     _derived: dict = field(default_factory=dict, repr=False)
+    #: If ``data`` holds stored values, the matrix of all rows that they were computed from.
+    source: "Gram | None" = None
 
     @classmethod
     def of(cls, X: Matrix, kernel: Kernel) -> "Gram":
@@ -46,8 +50,18 @@ class Gram:
 
     def take(self, positions: Array) -> "Gram":
         """The principal submatrix at these increasing positions. It copies no data."""
-        shared = self.uses_differences, self._derived
+        shared = self.uses_differences, self._derived, self.source
         return Gram(self.kernel, self.data, self.origin, self.rows[positions], *shared)
+
+    @property
+    def stored_bytes(self) -> int:
+        """The memory that `storage.stored` has taken."""
+        return 0 if self.source is None else self.data.nbytes
+
+    @property
+    def is_semidefinite(self) -> bool:
+        """Whether theory makes K positive semidefinite."""
+        return (self if self.source is None else self.source).kernel.is_semidefinite
 
     def features(self) -> Matrix:
         """The rows less ``origin``: float64, C-ordered or CSR. Do not write to them."""
@@ -76,7 +90,7 @@ class Gram:
         if kernel.form == "rbf":
             return np.ones(X.shape[0])
         if kernel.form == "precomputed":
-            return to_dense(X.diagonal())
+            return np.array(X.diagonal(), dtype=np.float64)
         if kernel.has_formula:
             return kernel.of_products(squared_norms(X))
         parts = spans(X.shape[0], _DIAGONAL_BLOCK)
@@ -102,6 +116,8 @@ class Gram:
         A high degree makes most values far smaller, so they are computed where it matters.
         """
         kernel = self.kernel
+        if self.source is not None and self.source.kernel.has_formula:
+            return self.source.take(self.rows).rounding(rows, beta, negligible)
         if kernel.form == "rbf":
             lengths, error = np.ones(1), 4.0 if self.uses_differences else 2 + self.magnitudes[1]
         else:
@@ -170,6 +186,8 @@ class Gram:
         if not self.is_compiled or self.data.shape[0] <= SMALL_DATA:
             parts = blocks(len(self), len(columns))
             return np.concatenate(self.map(lambda part: self.block(part, columns) @ weights, parts))
+        if self.kernel.form == "precomputed" and len(self) >= _MOST_OF_A_ROW * len(self.data):
+            return sum_of_rows(self.data, self.rows[columns], weights)[self.rows]
         points = self.points(dtype)
         expansion = Expansion(
             points, self.rows[columns], weights[None], np.array([0, len(columns)])

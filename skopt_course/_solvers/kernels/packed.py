@@ -73,7 +73,8 @@ class PackedRows(NamedTuple):
         elif (
             find_zeros
             and formula.form != RBF_BY_DIFFERENCES
-            and np.mean(X[:: len(X) // _SAMPLE + 1] != 0) < _SPARSE_SHARE
+            and np.count_nonzero(sample := X[:: len(X) // _SAMPLE + 1])
+            < _SPARSE_SHARE * sample.size
         ):
             entries, row_starts = np.flatnonzero(X != 0), np.arange(len(X) + 1) * X.shape[1]
             starts = entries.searchsorted(row_starts)

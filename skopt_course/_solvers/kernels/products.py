@@ -8,10 +8,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..._base.arrays import Array, Matrix, to_dense
+from ..._base.arrays import Array, Matrix
 from ..._base.runtime.threads import parallel_map, spans, thread_limit
-from .kernel import SMALL_DATA, Kernel, shifted
-from .packed import Expansion, Formula, PackedRows, fits_compiled_loops
+from .packed import Expansion, Formula, PackedRows
 
 #: The kernel's formula costs about as much as this many multiplications.
 FORMULA_COST = 16
@@ -23,7 +22,9 @@ _TASKS_PER_THREAD = 4
 #: Tasks are whole panels, for any vector width.
 _PANEL = 64
 #: Kernel values in one NumPy block: 4 MB.
-_BLOCK = 2**19
+BLOCK = 2**19
+#: Copying this many entries takes less time than setting up a sparse matrix.
+_FEW_ENTRIES = 2**16
 
 
 def tasks(n_rows: int, cost_per_row: float) -> list[slice]:
@@ -36,7 +37,29 @@ def tasks(n_rows: int, cost_per_row: float) -> list[slice]:
 
 def blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Cut the rows of a kernel matrix into blocks that NumPy can hold."""
-    return spans(n_rows, _BLOCK // (n_columns + 1) + 1)
+    return spans(n_rows, BLOCK // (n_columns + 1) + 1)
+
+
+def combine_rows(X: Matrix, rows: Array, weights: Array) -> Matrix:
+    """Σ_i weights[line, i] X[rows[line, i]] for each line."""
+    if not sparse.issparse(X) and rows.size * X.shape[1] <= _FEW_ENTRIES:
+        return (weights[:, None] @ X[rows])[:, 0]
+    used = weights != 0
+    starts = np.concatenate([[0], used.sum(axis=1).cumsum()])
+    return sparse.csr_array((weights[used], rows[used], starts), (len(rows), X.shape[0])) @ X
+
+
+def sum_of_rows(K: Array, rows: Array, weights: Array) -> Array:
+    """weights @ K[rows] for a symmetric, contiguous float64 matrix, without copying the rows."""
+    from ..._base.runtime.simd import lanes
+    from .tiles import add_rows
+
+    K, weights = K if K.flags.c_contiguous else K.T, np.ascontiguousarray(weights, np.float64)
+    total, whole_vectors = np.zeros(len(K)), len(K) - len(K) % lanes(np.float64)
+    parts = tasks(whole_vectors, FORMULA_COST * len(rows))
+    parallel_map(lambda part: add_rows(K, rows, weights, part.start, part.stop, total), parts)
+    total[whole_vectors:] = weights @ K[rows, whole_vectors:]
+    return total
 
 
 def compiled_sums(
@@ -51,7 +74,7 @@ def compiled_sums(
 
     support, chosen, weights, bounds = expansion
     (n, d), dtype = shape, support.values.dtype
-    expansion = expansion._replace(weights=np.array(weights, dtype=dtype, order="C"))
+    expansion = expansion._replace(weights=np.require(weights, dtype, ["C", "W"]))
     out = np.zeros((len(bounds) - 1, len(weights), padded(n, dtype)))
 
     def run(part: slice) -> None:
@@ -64,60 +87,3 @@ def compiled_sums(
     )
     parallel_map(run, tasks(n, cost * dtype.itemsize / 4))
     return out[:, :, :n]
-
-
-def expand(
-    kernel: Kernel, X: Matrix, vectors: Matrix, weights: Matrix, groups: Array | None = None
-) -> Array:
-    """k(X, vectors) @ weights in float64, without forming the kernel matrix whole.
-
-    ``weights`` has one row for each support vector and one column for each model. With
-    ``groups``, the sizes of runs of consecutive vectors, each run is summed apart: the shape is
-    then (rows, groups, models).
-    """
-    (n, d), n_vectors = X.shape, vectors.shape[0]
-    bounds = np.cumsum([0, *([n_vectors] if groups is None else groups)], dtype=np.intp)
-    # The compiled loops check no bounds.
-    is_grouped = bounds[-1] == n_vectors and (np.diff(bounds) >= 0).all()
-    if vectors.shape[1:] != (d,) or weights.shape[0] != n_vectors or not is_grouped:
-        raise ValueError(
-            f"The model's support vectors, of shape {vectors.shape}, do not fit X, which has {d} "
-            "features, or do not fit its dual_coef_ and n_support_. Fit the model again."
-        )
-    columns = to_dense(weights).reshape(n_vectors, *weights.shape[1:] or (1,))
-    if not (n and n_vectors):
-        sums = np.zeros((n, len(bounds) - 1, columns.shape[1]))
-    else:
-        # A row of X that lies far from all support vectors has nothing to cancel against.
-        vectors, origin, uses_differences = kernel.placed(vectors)
-        compiled = fits_compiled_loops(kernel, vectors) and fits_compiled_loops(kernel, X)
-        if not compiled or n <= 4 or (n_vectors <= SMALL_DATA and n * n_vectors <= _BLOCK):
-            sums = _expand_plain(kernel, X, origin, vectors, columns, bounds)
-        else:
-            formula = Formula.of(kernel, uses_differences)
-            sums = _expand_compiled(formula, X, origin, vectors, columns, bounds)
-    return sums.reshape(n, *weights.shape[1:]) if groups is None else sums
-
-
-def _expand_plain(
-    kernel: Kernel, X: Matrix, origin: Array, vectors: Matrix, weights: Array, bounds: Array
-) -> Array:
-    out = np.empty((X.shape[0], len(bounds) - 1, weights.shape[1]))
-    row_size = vectors.shape[0] + (0 if sparse.issparse(X) else X.shape[1])
-    for part in blocks(X.shape[0], row_size):
-        K = kernel(shifted(X[part], origin) if kernel.has_formula else X[part], vectors)
-        for group, run in enumerate(map(slice, bounds, bounds[1:])):
-            out[part, group] = K[:, run] @ weights[run]
-    return out
-
-
-def _expand_compiled(
-    formula: Formula, X: Matrix, origin: Array, vectors: Matrix, weights: Array, bounds: Array
-) -> Array:
-    def rows_of(part: slice) -> tuple[PackedRows, Array]:
-        points = PackedRows.of(shifted(X[part], origin), formula, find_zeros=False)
-        return points, np.arange(part.stop - part.start)
-
-    support, chosen = PackedRows.of(vectors, formula), np.arange(vectors.shape[0])
-    expansion = Expansion(support, chosen, weights.T, bounds)
-    return compiled_sums(formula, rows_of, X.shape, expansion).transpose(2, 0, 1)

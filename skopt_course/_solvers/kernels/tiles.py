@@ -166,16 +166,26 @@ def add_sums(
             for start in range(bounds[group], bounds[group + 1], TILE):
                 stop = min(start + TILE, bounds[group + 1])
                 evaluate(formula, support, chosen[start:stop], panel, tile)
-                for model in range(n_models):
+                at, gap = group * n_models * out.shape[2] + first + i, out.shape[2]
+                for m in range(0, n_models - 3, 4):  # Four models share each load of the tile.
+                    s0 = s1 = s2 = s3 = full(tile, 0)
+                    for c in range(stop - start):
+                        k, column = load(tile, c * w), uint64(start + c)
+                        s0, s1 = s0 + weights[m, column] * k, s1 + weights[m + 1, column] * k
+                        s2, s3 = s2 + weights[m + 2, column] * k, s3 + weights[m + 3, column] * k
+                    accumulate(out, at + m * gap, s0)
+                    accumulate(out, at + (m + 1) * gap, s1)
+                    accumulate(out, at + (m + 2) * gap, s2)
+                    accumulate(out, at + (m + 3) * gap, s3)
+                for m in range(n_models - n_models % 4, n_models):
                     # Two sums, so that an addition need not wait for the one before it.
                     even = odd = full(tile, 0)
                     for c in range(0, stop - start - 1, 2):
-                        even += weights[model, uint64(start + c)] * load(tile, c * w)
-                        odd += weights[model, uint64(start + c + 1)] * load(tile, (c + 1) * w)
+                        even += weights[m, uint64(start + c)] * load(tile, c * w)
+                        odd += weights[m, uint64(start + c + 1)] * load(tile, (c + 1) * w)
                     if (stop - start) % 2:
-                        even += weights[model, stop - 1] * load(tile, (stop - start - 1) * w)
-                    line = group * n_models + model
-                    accumulate(out, line * out.shape[2] + first + i, even + odd)
+                        even += weights[m, stop - 1] * load(tile, (stop - start - 1) * w)
+                    accumulate(out, at + m * gap, even + odd)
 
 
 @compiled_in_place

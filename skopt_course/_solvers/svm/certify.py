@@ -28,6 +28,8 @@ from .units import Units
 
 #: No model is optimal with a larger relative gap than this, whatever ``tol`` is.
 LARGEST_GAP = 0.01
+#: An answer with at most this violation is as exact as a polished one.
+EXACT = 1e-8
 #: A row's loss counts toward the size of the objective up to this many times a typical one.
 _LARGEST_SHARE = 100.0
 #: A sum counts as zero below this share of its terms' total size: rounding, and no more.
@@ -144,16 +146,31 @@ def offset_of(origin: Array, coef: Array) -> float:
 
 
 def check_outputs(
-    problem: SupportVectorProblem, rows: Array, beta: Array, output: Array, tol: float
+    problem: SupportVectorProblem,
+    rows: Array,
+    beta: Array,
+    output: Array,
+    tol: float,
+    coef: Array | None = None,
 ) -> tuple[Any, Array, Verdict]:
-    """The best intercept, the residuals t - f(x) and the verdict, given Kβ on these ``rows``."""
-    residual = problem.target - output
+    """The best intercept, the residuals t - f(x) and the verdict, given Kβ on these ``rows``.
+
+    A linear model comes with ``coef``, which is X'β. Its outputs are Kβ but for the noise, so all
+    that the noise could add to the gap counts against ``tol``.
+    """
+    gram, units, residual = problem.gram, problem.units, problem.target - output
     intercept = best_intercept(problem, residual)
     residual -= intercept[..., None]
-    noise = problem.gram.rounding(rows, beta, negligible=_NEGLIGIBLE * tol * problem.units.scale)
+    noise = gram.rounding(rows, beta, negligible=_NEGLIGIBLE * tol * units.scale)
     noise = noise + _NOISE * np.abs(problem.target)
-    measures, norm = measure(problem, beta, residual, noise, problem.units), np.vecdot(beta, output)
-    return intercept, residual, judge(measures, Norms(norm, norm), tol, problem.units, False)
+    if coef is not None:
+        noise += _NOISE * (np.abs(coef) @ np.abs(gram.origin))[..., None]
+        intercept = intercept - coef @ gram.origin
+    measures, norm = measure(problem, beta, residual, noise, units), np.vecdot(beta, output)
+    if coef is not None:
+        blur = np.vecdot(np.abs(beta), noise) if problem.is_hard else measures.gap_noise
+        measures = measures._replace(gap=np.abs(measures.gap) + blur)
+    return intercept, residual, judge(measures, Norms(norm, norm), tol, units, coef is not None)
 
 
 def measure_linear(
@@ -223,10 +240,10 @@ def row_losses(problem: SupportVectorProblem, residual: Array) -> Array:
     return np.maximum(np.maximum(problem.upper * below, problem.lower * above), 0.0)
 
 
-def largest_miss(problem: SupportVectorProblem, residual: Array) -> float:
+def largest_miss(problem: SupportVectorProblem, residual: Array) -> Any:
     """How far the worst row is on the wrong side of its margin or outside the tube."""
     counted = np.where(residual > 0, problem.upper, problem.lower) != 0
-    return max(float(np.abs(residual[counted]).max(initial=0.0)) - problem.epsilon, 0.0)
+    return np.maximum(np.abs(residual).max(-1, where=counted, initial=0.0) - problem.epsilon, 0.0)
 
 
 def best_intercept(problem: SupportVectorProblem, residual: Array) -> Any:
@@ -237,7 +254,8 @@ def best_intercept(problem: SupportVectorProblem, residual: Array) -> Any:
     """
     lower, upper, epsilon = problem.lower, problem.upper, problem.epsilon
     if problem.is_hard:
-        return (residual[upper > 0].max() + residual[lower < 0].min()) / 2
+        highest = residual.max(-1, where=upper > 0, initial=-np.inf)
+        return (highest + residual.min(-1, where=lower < 0, initial=np.inf)) / 2
     kinks, jumps = residual, upper - lower
     if epsilon:
         kinks = np.concatenate([residual - epsilon, residual + epsilon], axis=-1)

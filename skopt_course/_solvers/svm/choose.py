@@ -1,34 +1,41 @@
 """Which solver gets a support vector problem, and which one is next if that one gives up.
 
-`_AUTOMATIC` is the whole decision for ``solver="auto"``. The solvers are imported where they are
-used, since each costs an import of Numba or of qpsolvers.
+`_tries_stack` says which problems first go to SMO together, and `_AUTOMATIC` is the whole decision
+for each of the others under ``solver="auto"``. The solvers are imported where they are used, since
+each costs an import of Numba or of qpsolvers.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.certificate import combine
 from ..._base.result import Status
 from ..._base.runtime.blas import single_threaded_blas
 from ..._base.runtime.blocks import Blocks
+from ..._base.runtime.loading import compiled_code_pays, doing_without
 from ...exceptions import ProblemTooLargeError
 from ...optimize.qp.backends import installed_backends
 from ..kernels.kernel import SMALL_DATA
-from ..kernels.semidefinite import is_convex
-from .certify import certify
-from .explain import explained
+from ..kernels.semidefinite import are_convex, is_convex
+from .certify import EXACT, certify
+from .explain import explained, with_assumptions
 from .linear.cost import interior_point_passes, interior_point_smo_steps
 from .outliers import solve_despite_outliers
 from .problem import Settings, Solution, SupportVectorProblem, made_feasible
+from .stack import Path, Solutions, Stack
 
 #: Up to this many rows, factoring the kernel matrix takes seconds at most.
 _FACTORABLE = 3000
 #: Up to this many rows for each column, classes tend to be separable, and SMO is then quick.
 _ROWS_PER_COLUMN = 10
+#: Up to this many rows, many linear problems are solved faster as a stack than one by one.
+_LINEAR_STACK_ROWS = 1600
 #: SMO steps that every problem gets. They take less time than starting another solver.
 _FEWEST_SMO_STEPS = 100_000
 #: Coordinate ascent is worth a try if the interior-point method costs as much as this many passes.
@@ -37,8 +44,8 @@ _FEWEST_PASSES = 600
 _FINISHING_PASSES = 300
 #: Rows of a hard problem that are solved alone, to see whether even they have no solution.
 _SAMPLE_ROWS = 1000
-#: A linear model with at most this violation is as exact as a polished one.
-_EXACT = 1e-8
+#: The compiled function that small problems need, by its name in the cache.
+_SMALL_SOLVER = "smo.stack_loop.follow_path"
 
 
 class _Job:
@@ -77,6 +84,11 @@ def _backend(job: _Job) -> Solution:
     from .qp.formulations import solve_with_backend
 
     return solve_with_backend(job.problem, job.settings, job.start)
+
+
+def _without_compiled_code(job: _Job) -> Solution:
+    with doing_without():
+        return _backend(job)
 
 
 def _smo(job: _Job) -> Solution:
@@ -144,14 +156,14 @@ Table = Sequence[tuple[Callable[[_Job], Solution], Callable[[_Job], bool]]]
 # fmt: off
 _AUTOMATIC: dict[str, Table] = {
     "linear": [
-        (_backend,               lambda job: job.is_small),
+        (_without_compiled_code, lambda job: job.is_small),
         (_brief_linear_smo,      lambda job: job.has_few_rows),
         (_coordinate_ascent,     lambda job: job.passes >= _FEWEST_PASSES),
         (_interior_point,        lambda job: job.passes < math.inf),
         (_finish_by_coordinates, lambda job: job.passes < _FEWEST_PASSES),
     ],
     "kernel": [
-        (_backend,               lambda job: job.is_small),
+        (_without_compiled_code, lambda job: job.is_small),
         (_brief_kernel_smo,      lambda job: job.is_factorable or job.may_be_infeasible),
         (_test_a_sample,         lambda job: job.may_be_infeasible and job.n_rows > _SAMPLE_ROWS),
         (_interior_point,        lambda job: job.is_factorable),
@@ -199,24 +211,63 @@ def solve(
         return explained(problem, solution, convex)
 
 
-def solve_many(problems: Sequence[SupportVectorProblem], settings: Settings) -> list[Solution]:
-    """`solve` each of some classification problems on one data set; small ones go faster so."""
-    job = _Job(max(problems, key=len), settings)
-    largest, gram = job.problem, job.problem.gram
-    starts_with_smo = settings.solver == "smo" or (
-        settings.solver == "auto" and (not largest.is_linear or job.has_few_rows)
-    )
-    stackable = gram.is_compiled and gram.kernel.is_semidefinite and not largest.is_hard
-    wanted = len(problems) > 1 and starts_with_smo and not job.is_small
-    if not (wanted and stackable) or settings.budget.spent("smo", 0, math.inf, 1):
-        return [solve(problem, settings) for problem in problems]
+def solve_path(
+    stack: Stack, path: Path, settings: Settings, start: Array | None = None
+) -> list[Solutions]:
+    """Solve and check a stack's problems at each stop, the first from any guess ``start`` of β."""
+    # BLAS starts no threads for small data, and telling it so would take a tenth of their time.
+    is_small = stack.gram.data.shape[0] <= SMALL_DATA and stack.gram.data.size <= SMALL_DATA**2
+    with nullcontext() if is_small else single_threaded_blas():
+        stacked = _tries_stack(stack, path, settings)
+        if stacked:
+            answers = _solve_stack(stack, path, settings, start)
+        else:
+            answers = [(Solutions.empty(stack), np.zeros(len(stack), bool)) for _ in path]
+        for stop, (found, passed) in zip(path, answers, strict=True):
+            certificates = [found.certificate] if found.certificate else []
+            # Going on from the stack's attempt would take a second share of max_iter.
+            goes_on = stacked and settings.budget.max_iter is None and math.inf > stop.C
+            for line in np.flatnonzero(~passed).tolist():
+                problem = stack.problem(line, stop)
+                guess = found.beta if goes_on and np.isfinite(found.beta[line]).all() else start
+                guess = None if guess is None else guess[line, : len(problem)]
+                found.insert(line, solution := solve(problem, settings, guess))
+                certificates.append(solution.certificate)
+            found.certificate = combine(certificates)
+            start = found.beta if found.certificate.optimal else None
+    return [found for found, _ in answers]
+
+
+def _tries_stack(stack: Stack, path: Path, settings: Settings) -> bool:
+    gram, is_auto = stack.gram, settings.solver == "auto"
+    if not (is_auto or settings.solver == "smo"):
+        return False
+    if is_auto and gram.data.shape[0] <= SMALL_DATA:
+        if not (settings.dual and compiled_code_pays(_SMALL_SOLVER)):
+            return False
+    elif any(math.inf == stop.C for stop in path):
+        return False
+    elif is_auto and gram.kernel.form == "linear":
+        most = _LINEAR_STACK_ROWS if len(stack) * len(path) > 1 else 0
+        if stack.rows.shape[1] > max(_ROWS_PER_COLUMN * gram.n_features, most):
+            return False
+    from .smo import is_stackable
+
+    return is_stackable(stack, path, settings)
+
+
+def _solve_stack(
+    stack: Stack, path: Path, settings: Settings, start: Array | None
+) -> list[tuple[Solutions, Array]]:
     from .smo import solve_stack
 
-    if largest.is_linear and settings.solver == "auto":
-        job = job.with_step_limit(interior_point_smo_steps(largest) / 2)
-    with single_threaded_blas():
-        tried = zip(problems, solve_stack(problems, job.settings), strict=True)
-    return [found if found and _is_exact(found) else solve(p, settings) for p, found in tried]
+    gram, convex = stack.gram, are_convex(stack.gram, stack.rows, stack.sizes)
+    is_small = settings.solver == "auto" and gram.data.shape[0] <= SMALL_DATA
+    polish = gram.kernel.form == "linear" or (is_small and convex is not False)
+    answers = solve_stack(stack, path, settings, start, polish, is_convex=convex is not False)
+    for found, _ in answers:
+        found.certificate = found.certificate and with_assumptions(found.certificate, convex)
+    return answers
 
 
 def solve_least_violation(problem: SupportVectorProblem, settings: Settings) -> Solution:
@@ -259,4 +310,4 @@ def _objective(is_hard: bool, solution: Solution) -> float:
 
 def _is_exact(solution: Solution) -> bool:
     """Whether a linear model is as exact as a polished one. A small gap alone does not say so."""
-    return solution.coef is None or solution.certificate.violation <= _EXACT
+    return solution.coef is None or solution.certificate.violation <= EXACT

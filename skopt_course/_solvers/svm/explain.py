@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base.certificate import Certificate
 from ..._base.result import Status
 from .problem import Solution, SupportVectorProblem
 
@@ -19,19 +20,24 @@ _REMEDIES = {
 
 def explained(problem: SupportVectorProblem, solution: Solution, convex: bool | None) -> Solution:
     """Add to the certificate what it assumes, or why it failed and what would help."""
-    status, message = solution.certificate.status, solution.certificate.message
-    if status == Status.OPTIMAL and convex is False:
-        status = Status.STATIONARY
-        message = "The kernel is not positive semidefinite, so a better model may exist."
-    elif status == Status.OPTIMAL and convex is None:
+    certificate = solution.certificate
+    if certificate.optimal:
+        certificate = with_assumptions(certificate, convex)
+    elif certificate.status in _REMEDIES:
+        message = _scale_complaint(problem) or certificate.message or _REMEDIES[certificate.status]
+        certificate = replace(certificate, message=message)
+    return replace(solution, certificate=certificate)
+
+
+def with_assumptions(passed: Certificate, convex: bool | None) -> Certificate:
+    """What a check that has passed proves, given what is known of the kernel."""
+    if convex is None:
         message = "The kernel is taken to be positive semidefinite, as a sample of its rows is."
-    elif status in _REMEDIES:
-        message = _scale_complaint(problem) or message or _REMEDIES[status]
-    else:
-        return solution
-    return replace(
-        solution, certificate=replace(solution.certificate, status=status, message=message)
-    )
+        return replace(passed, message=message)
+    if not convex:
+        message = "The kernel is not positive semidefinite, so a better model may exist."
+        return replace(passed, status=Status.STATIONARY, message=message)
+    return passed
 
 
 def _scale_complaint(problem: SupportVectorProblem) -> str:

@@ -58,10 +58,6 @@ class SupportVectorProblem:
         parts = (self.target[positions], self.lower[positions], self.upper[positions])
         return SupportVectorProblem(self.gram.take(positions), *parts, self.epsilon, self.offset)
 
-    def mirrored(self) -> "SupportVectorProblem":
-        """The problem whose solution is -f."""
-        return SupportVectorProblem(self.gram, -self.target, -self.upper, -self.lower, self.epsilon)
-
     def centred(self, centre: float) -> "SupportVectorProblem":
         """The problem with smaller targets, which keep more digits. Only b changes."""
         return replace(self, target=self.target - centre, offset=self.offset + centre)
@@ -125,16 +121,18 @@ def made_feasible(beta: Array, lower: Array, upper: Array) -> Array:
     """A new β near this one that lies within the bounds and has Σβ = 0.
 
     The free multipliers take up the excess if they have room for it. Otherwise all multipliers
-    with the sign of the excess shrink by one factor.
+    with the sign of the excess shrink by one factor. It works along the last axis.
     """
     beta = np.minimum(np.maximum(beta, lower), upper)
-    excess = beta.sum()
-    if not abs(excess) > _BALANCED * np.abs(beta).sum():
+    excess = beta.sum(-1, keepdims=True)
+    is_off = abs(excess) > _BALANCED * np.abs(beta).sum(-1, keepdims=True)
+    if not is_off.any():
         return beta
     room = room_to_move(beta, lower, upper)
-    if room.sum() < abs(excess):
-        room = np.maximum(np.sign(excess) * beta, 0)
-    return np.clip(beta - room * (excess / room.sum()), lower, upper)
+    is_short = room.sum(-1, keepdims=True) < abs(excess)
+    room = np.where(is_short, np.maximum(np.sign(excess) * beta, 0), room)
+    share = np.divide(excess, room.sum(-1, keepdims=True), out=0 * excess, where=is_off)
+    return np.clip(beta - room * share, lower, upper)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ They are medians, so that no few rows can inflate a tolerance, whatever their ta
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,8 @@ class Units(NamedTuple):
     centre: float
     #: About half the range of the targets that are no outliers. It is 1 for labels.
     spread: float
-    cost: float
+    #: For several values of C at once, an array.
+    cost: Any
 
     @classmethod
     def of(cls, target: Array, cost: Array) -> "Units":

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.metrics.pairwise import pairwise_kernels
 from threadpoolctl import threadpool_limits
 
-from skopt_course._solvers.kernels import Gram, Kernel, expand
+from skopt_course._solvers.kernels import Gram, Kernel, SupportVectors
 from skopt_course._solvers.kernels.row_cache import RowCache
 
 FORMS = ["linear", "poly", "rbf", "sigmoid"]
@@ -35,11 +35,16 @@ def rows(rng, n, d, density):
 def test_expansions_by_group(form, seed, n, d, density, layouts):
     rng, kernel = np.random.default_rng(seed), Kernel(form, 1 / d, seed % 5 + 1, 0.5)
     X, centres = rows(rng, n, d, density), rows(rng, 200, d, density)
-    weights, cut = rng.normal(size=(200, 3)), seed % 201
-    found = expand(kernel, layouts[0](X), layouts[1](centres), weights, [cut, 200 - cut])
+    weights, cut = rng.normal(size=(200, seed % 9 + 1)), seed % 201
+    vectors = SupportVectors(kernel, layouts[1](centres))
+    found = vectors.sums(layouts[0](X), weights.T, np.array([cut, 200 - cut]))
     K = plain(kernel, X, centres)
     expected = np.stack([K[:, :cut] @ weights[:cut], K[:, cut:] @ weights[cut:]], axis=1)
     np.testing.assert_allclose(found, expected, atol=1e-12 * np.abs(K).max() + 1e-13, rtol=0)
+
+
+def expand(kernel, X, vectors, weights):
+    return SupportVectors(kernel, vectors).sums(X, weights[None])[:, 0, 0]
 
 
 def test_a_huge_offset_costs_the_rbf_kernel_no_digits():

@@ -174,7 +174,7 @@ def _kernel_matrix(problem: SupportVectorProblem) -> Array:
     K = problem.gram.dense()
     if not np.isfinite(K).all():
         raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
-    if problem.gram.kernel.is_semidefinite:
+    if problem.gram.is_semidefinite:
         return K
     centred = centred_if_semidefinite(K)
     if centred is None:

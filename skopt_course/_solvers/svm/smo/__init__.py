@@ -7,10 +7,11 @@ raises one β_i and lowers one β_j by the same amount (Platt, 1998). The pair i
 Chen and Lin (2005), "Working set selection using second order information for training support
 vector machines".
 
-`steps` takes such steps within a small `subproblem`. `working_sets` chooses the subproblems of a
-large problem. `solver` has the answer checked in float64, and goes on if it fails. `stacks` solves
-many small problems in one call.
+`steps` takes such steps on a problem in the `layout` of the compiled loops. Where they get too
+short, `alternate` hands over to `newton`. `working_sets` chooses each `subproblem` of a large
+problem. `solver` has the answer checked in float64, and goes on if it fails. `stacks` solves many
+small problems for many values of C in one call of `stack_loop`.
 """
 
 from .solver import solve_smo
-from .stacks import solve_stack
+from .stacks import is_stackable, solve_stack

@@ -7,8 +7,10 @@ from numpy.typing import DTypeLike
 
 from ...._base.arrays import EPSILON_32, Array
 from ...._base.result import Status
+from ...kernels import Gram
 from ..certify import certify
 from ..problem import Settings, Solution, SupportVectorProblem
+from .starts import rescale
 from .subproblem import StepCounter
 from .working_sets import descend
 
@@ -21,14 +23,14 @@ _LOOSEST = 0.02
 _LINEAR_AIM, _TIGHTENING = 1e-3, 30
 #: With a kernel, a check may fail on the gap alone. The aim then falls by this factor, and the free
 #: rows get a clearance of this share of the aim: more than they can then be off their margins.
-GAP_TIGHTENING, CLEARANCE = 5, 0.6
+_GAP_TIGHTENING, _CLEARANCE = 5, 0.6
 #: Checks in a row that may fail to halve the violation before a precision is given up.
 _PATIENCE = 2
 #: float32 is used if one term's rounding error, β_i times that of K_ij, is below this share of
 #: the targets' scale, and if squares of kernel values and targets stay far inside its range.
 _SINGLE_ERROR, _SINGLE_RANGE = 1e-3, 1e8
 #: float32 cannot reach a violation below this share of the targets' scale.
-SINGLE_AIM = 1e-4
+_SINGLE_AIM = 1e-4
 #: The steps for each row after which a run that may never end is checked.
 STEPS_PER_ROW = 50
 #: β'Kβ counts as zero below this share of the size of its terms.
@@ -56,15 +58,19 @@ class _Smo:
         self.problem, self.scale = problem, problem.units.scale
         self.counter = StepCounter(settings, default_steps=max(10**7, 100 * len(problem)))
         self.beta = np.zeros(len(problem)) if start is None else start.copy()
-        residual = problem.target if start is None else problem.target - problem.gram.dot(start)
+        residual = problem.target
+        if start is not None:
+            output, bounds = problem.gram.dot(start), (problem.lower, problem.upper)
+            rescale(self.beta, output, problem.target, *bounds, float(problem.epsilon))
+            residual = problem.target - output
         self.residual = residual - residual.mean()
-        self.aim, self.clearance = self.scale * first_aim(problem, settings.tol), 0.0
+        self.aim, self.clearance = self.scale * first_aim(problem.gram, settings.tol), 0.0
 
     def in_float32(self) -> Solution:
         """Go as far as float32 can."""
         violations: list[float] = []
         while True:
-            aim = max(self.aim, SINGLE_AIM * self.scale)
+            aim = max(self.aim, _SINGLE_AIM * self.scale)
             # In float32 a singular K is slightly indefinite, and SMO can follow that noise for
             # ever. So a run that reaches its pause is left to float64.
             solution = self._improve(aim, np.float32, pauses=True)
@@ -97,8 +103,8 @@ class _Smo:
         if self.problem.is_linear:
             self.aim = min(self.aim, violation) / _TIGHTENING
         elif violation <= self.counter.settings.tol * self.scale:
-            self.aim /= GAP_TIGHTENING
-            self.clearance = CLEARANCE * self.aim
+            self.aim /= _GAP_TIGHTENING
+            self.clearance = _CLEARANCE * self.aim
 
     def _improve(self, aim: float, dtype: DTypeLike, pauses: bool) -> Solution:
         """Take steps until the violation seems to be below ``aim``, then check."""
@@ -121,16 +127,21 @@ class _Smo:
         return failed[-_PATIENCE:].sum() == _PATIENCE
 
 
-def first_aim(problem: SupportVectorProblem, tol: float) -> float:
+def first_aim(gram: Gram, tol: float) -> float:
     """The violation to descend to, in units of the targets' scale."""
-    return tol * _LINEAR_AIM if problem.is_linear else min(tol, _LOOSEST) * _AIM
+    return tol * _LINEAR_AIM if gram.kernel.form == "linear" else min(tol, _LOOSEST) * _AIM
+
+
+def require_finite(gram: Gram) -> None:
+    """Raise if the kernel's values overflow."""
+    if not np.isfinite(gram.magnitudes[1]):
+        raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
 
 
 def precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
     """The float type in which to start."""
     largest, cancelled = problem.gram.magnitudes
-    if not np.isfinite(cancelled):
-        raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
+    require_finite(problem.gram)
     # A linear fit needs float64, and a precomputed kernel would need a float32 copy.
     if problem.gram.kernel.form in ("linear", "precomputed"):
         return np.float64

@@ -1,160 +1,159 @@
-"""Many small problems on one data set, such as the pairs of one-vs-one, solved as one stack.
+"""SMO on a whole stack: one compiled loop solves its problems, and one check covers them all."""
 
-Alone, each would spend longer in Python than in arithmetic, and under the GIL. Here one compiled
-call solves them all, and one pass of the check covers them all.
-"""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...._base.arrays import Array
+from ...._base.arrays import Array, median, to_dense
 from ...._base.result import Status
-from ...._base.runtime.jit import compiled_in_place
-from ...._base.runtime.simd import aligned, lanes, padded
-from ...kernels.packed import Expansion
-from ...kernels.tiles import TILE, add_sums, pack_panels
-from ..certify import Verdict, certify, check_outputs
-from ..problem import Settings, Solution, SupportVectorProblem
-from .solver import CLEARANCE, GAP_TIGHTENING, SINGLE_AIM, STEPS_PER_ROW, first_aim, precision
-from .steps import DIAGONAL, RESIDUAL, Dual, LazyKernel, take_steps
-from .subproblem import BATCH, PADDING, STEP_COST
+from ...._base.runtime.simd import padded
+from ...kernels.products import combine_rows
+from ..certify import EXACT, Verdict, check_outputs
+from ..problem import Settings, SupportVectorProblem, made_feasible
+from ..stack import Path, Solutions, Stack
+from ..units import Units
+from .alternate import STEP_COST, Newton
+from .layout import LARGEST_BATCH, LazyKernel
+from .newton import most_free
+from .solver import STEPS_PER_ROW, first_aim, require_finite
+from .stack_loop import LINE, STOP, VIOLATION, Goal, Lines, Results, Work, follow_path
 
-#: Multiplications in a problem's whole kernel matrix, above which Python's share is negligible.
-_SMALL = 2e8
+#: Multiplications in a problem's whole kernel matrix, above which Python's share of a single solve
+#: is negligible, and above which a path would keep Ctrl-C waiting.
+_SMALL, _LARGE = 2e8, 1e10
+#: With more rows than this, one problem at one stop gains nothing from a stack.
+_FEW_ROWS = 500
+#: A problem is tried if this share of its kernel matrix fits. Most never need all of it.
+_NEEDED_SHARE = 0.7
+#: The violations at which SMO hands over to the polish, and which that aims at.
+_ROUGH, _POLISHED = 1e-2, 1e-13
+#: The numbers in one pass of the check. This many stay in the cache.
+_CHECKED_AT_ONCE = 2**15
+#: NumPy sums along lines of up to this length faster if it can take many side by side.
+_SHORT_LINES = 32
 
 
-class _Start(NamedTuple):
-    """A stack, and for each of its lines the rows, their number, β, t - Kβ and the steps so far."""
+@dataclass(frozen=True)
+class _Problems(SupportVectorProblem):
+    """A stack at some stops with one ε. The bounds have the shape (stops, lines, rows)."""
 
-    stack: SupportVectorProblem
-    rows: Array
-    sizes: Array
-    beta: Array
-    residual: Array
-    steps: Array
+    given_units: Units = field(kw_only=True)
+
+    @property
+    def units(self) -> Units:
+        return self.given_units
 
 
-class _Lines(NamedTuple):
-    """The problems of a stack, with one line of each array for each problem."""
+def _capacity(n_rows: int, cache_bytes: int) -> int:
+    """How many rows of K fit beside the Newton factor."""
+    spare = cache_bytes // 8 - most_free(n_rows, cache_bytes) ** 2
+    return min(spare // padded(n_rows, np.float64), n_rows)
 
-    rows: Array
-    sizes: Array
-    lower: Array
-    upper: Array
-    epsilon: float
-    states: Array
-    beta: Array
-    #: Kβ in float64, with all lines laid end to end.
-    output: Array
-    #: On entry the step limits, and then the steps that were taken.
-    steps: Array
+
+def is_stackable(stack: Stack, path: Path, settings: Settings) -> bool:
+    """Whether `solve_stack` can take these problems, and gains from it."""
+    gram, m = stack.gram, stack.rows.shape[1]
+    needed = min(_NEEDED_SHARE * m + 2 * LARGEST_BATCH, m)
+    if not gram.is_compiled or _capacity(m, settings.cache_bytes) < needed:
+        return False
+    if len(stack) == len(path) == 1 and m > _FEW_ROWS:
+        return False
+    return m**2 * (gram.cost + STEP_COST) <= (_SMALL if len(path) == 1 else _LARGE)
 
 
 def solve_stack(
-    problems: Sequence[SupportVectorProblem], settings: Settings
-) -> list[Solution | None]:
-    """Try SMO on each problem, from zero. None stands for a problem left unsolved.
+    stack: Stack,
+    path: Path,
+    settings: Settings,
+    start: Array | None = None,
+    polish: bool = False,
+    is_convex: bool = True,
+) -> list[tuple[Solutions, Array]]:
+    """For each stop, the solutions and which of them have passed the check.
 
-    The problems are convex classifications on rows of one data set, with a compiled kernel.
+    With ``polish``, only an answer that is exact but for rounding passes. A problem that is not
+    convex has many solutions, and so starts each stop from zero.
     """
-    gram, sizes = problems[0].gram, np.array([len(problem) for problem in problems])
-    m = padded(int(sizes.max()), np.float32)
-    if m**2 * (gram.cost + STEP_COST) > _SMALL or 8 * m**2 > settings.cache_bytes:
-        return [None] * len(problems)
-    # A row with two zero bounds has no effect on a problem, so such rows fill up the lines.
-    rows, (target, lower, upper) = np.zeros((len(sizes), m), np.intp), np.zeros((3, len(sizes), m))
-    for p, (problem, n) in enumerate(zip(problems, sizes, strict=True)):
-        rows[p, :n], target[p, :n] = problem.gram.rows, problem.target
-        lower[p, :n], upper[p, :n] = problem.lower, problem.upper
-    stack = SupportVectorProblem(gram, target, lower, upper)
-    aim, steps = first_aim(stack, settings.tol), np.zeros(len(sizes), np.intp)
-    beta, output = _descend(
-        _Start(stack, rows, sizes, np.zeros(target.shape), target, steps), aim, settings
+    require_finite(stack.gram)
+    if stack.upper.item(0) and stack.lower.item(0):
+        units = Units.of(stack.target[0], stack.upper[0])
+        stack = replace(stack, target=stack.target - units.centre)
+    else:
+        costs = stack.upper - stack.lower
+        units = Units(0.0, 1.0, median(costs[costs > 0]))
+    aim, limit = first_aim(stack.gram, settings.tol), STEPS_PER_ROW * (stack.rows.shape[1] + 100)
+    first, last = (_ROUGH, _POLISHED) if polish else (max(aim, _ROUGH / 100), aim)
+    steps = min(settings.budget.steps(limit), limit)
+    goal = Goal(first * units.scale, last * units.scale, polish, steps, is_convex)
+    results = _descend(stack, path, goal, settings, start)
+
+    answers, begin = [], 0
+    at_once = max(_CHECKED_AT_ONCE // stack.rows.size, 1)
+    kinds = [(stop.epsilon, math.isinf(stop.C)) for stop in path]
+    for end in range(1, len(path) + 1):
+        if end == len(path) or kinds[end] != kinds[begin] or end - begin == at_once:
+            some = Results(*(values[begin:end] for values in results))
+            answers += _check(stack, path[begin:end], some, units, settings.tol, polish)
+            begin = end
+    return answers
+
+
+def _descend(
+    stack: Stack, path: Path, goal: Goal, settings: Settings, start: Array | None
+) -> Results:
+    gram, (count, m) = stack.gram, stack.rows.shape
+    beta, output = np.zeros((2, len(path), count, m))
+    results = Results(beta, output, np.zeros((len(path), count), np.intp))
+    if start is not None:
+        beta[0] = made_feasible(start, *stack.bounds(path[0].C))
+    problems = gram.rows[stack.rows], stack.sizes, stack.target, stack.lower, stack.upper
+    lines = Lines(*problems, gram.whole_diagonal(), np.array(path, dtype=np.float64))
+    work = Work.empty(m)
+    kernel = LazyKernel.empty(gram, m, _capacity(m, settings.cache_bytes), np.float64)
+    newton = Newton.empty(m, most_free(m, settings.cache_bytes) if goal.is_warm else 0)
+    steps, cursor = 0, work.cursor
+    while not settings.budget.spent("smo", steps, cursor[VIOLATION], goal.max_steps):
+        if follow_path(lines, goal, results, work, kernel, newton):
+            break
+        steps = int(results.steps[int(cursor[STOP]), int(cursor[LINE])])
+    else:
+        output[:, int(cursor[LINE]) :] = np.nan  # Unfinished, which no check passes.
+    return results
+
+
+def _by_columns(values: Array) -> Array:
+    """The same array, with the lines side by side in memory."""
+    return np.ascontiguousarray(values.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+@np.errstate(over="ignore", invalid="ignore")  # What overflows fails the check.
+def _check(
+    stack: Stack, path: Path, results: Results, units: Units, tol: float, polish: bool
+) -> list[tuple[Solutions, Array]]:
+    gram, C = stack.gram, np.array([stop.C for stop in path])[:, None, None]
+    (beta, output, steps), rows = results, gram.rows[stack.rows]
+    (lower, upper), target = stack.bounds(C), stack.target
+    if len(stack) > stack.rows.shape[1] <= _SHORT_LINES:
+        beta, output, lower, upper, target = map(_by_columns, (beta, output, lower, upper, target))
+    units = units._replace(cost=C * units.cost)
+    problems = _Problems(
+        gram, target, lower, upper, path[0].epsilon, units.centre, given_units=units
     )
-    if stack.is_linear:  # The check must be about w itself.
-        checked = (
-            certify(problem, line[: len(problem)], tol=settings.tol, solver="smo", nit=nit)
-            for problem, line, nit in zip(problems, beta, steps.tolist(), strict=True)
-        )
-        return [solution if solution.certificate.optimal else None for solution in checked]
+    coef = None
+    if problems.is_linear:
+        coef = np.array([to_dense(combine_rows(gram.data, rows, weights)) for weights in beta])
+    intercept, residual, verdict = check_outputs(problems, rows, beta, output, tol, coef)
+    passed = verdict.passed & ((lower <= beta) & (beta <= upper)).all(-1)
+    if polish:
+        passed &= verdict.violation <= EXACT * units.scale
+    primal, dual = (np.where(passed, part, 0.0).sum(-1) for part in (verdict.primal, verdict.dual))
+    violation = np.where(passed, verdict.violation, 0.0).max(-1)
+    intercept += units.centre
 
-    intercepts, residuals, verdict = check_outputs(stack, rows, beta, output, settings.tol)
-    # With a large C, some problems fail on the gap alone. They go on as `solve_smo` would.
-    again = np.flatnonzero(~verdict.passed & (verdict.violation <= settings.tol))
-    if len(again):
-        rest = SupportVectorProblem(gram, target[again], lower[again], upper[again])
-        aim /= GAP_TIGHTENING
-        lines = (values[again] for values in (rows, sizes, beta, residuals, steps))
-        start = _Start(rest.narrowed(CLEARANCE * aim), *lines)
-        beta[again], output = _descend(start, aim, settings)
-        steps[again] = start.steps
-        intercepts[again], residuals[again], second = check_outputs(
-            rest, start.rows, beta[again], output, settings.tol
-        )
-        for figures, new in zip(verdict, second, strict=True):
-            figures[again] = new
-    verdicts = map(Verdict._make, zip(*(figures.tolist() for figures in verdict), strict=True))
+    def solutions(s: int) -> Solutions:
+        summed = Verdict(True, primal[s], dual[s], violation[s]).certificate("smo", Status.STALLED)
+        own = None if coef is None else coef[s], intercept[s], residual[s], steps[s]
+        return Solutions(beta[s], *own, summed if passed[s].any() else None)
 
-    def solution(p: int, verdict: Verdict) -> Solution:
-        n, certificate = sizes[p], verdict.certificate("smo", Status.STALLED)
-        intercept, residual = float(intercepts[p]), residuals[p, :n]
-        return Solution(beta[p, :n], None, intercept, residual, int(steps[p]), certificate)
-
-    return [solution(p, found) if found.passed else None for p, found in enumerate(verdicts)]
-
-
-def _descend(start: _Start, aim: float, settings: Settings) -> tuple[Array, Array]:
-    """Each line's new β, and its Kβ in float64. The steps are added to ``start.steps``."""
-    stack, rows, sizes, beta, residual, taken = start
-    gram, (count, m) = stack.gram, rows.shape
-    dtype = precision(stack, 1.0) if aim >= SINGLE_AIM else np.float64
-    states = aligned((count, len(PADDING), m), dtype)
-    states[:] = PADDING
-    states[:, RESIDUAL], states[:, DIAGONAL] = residual, gram.whole_diagonal()[rows]
-    output = np.zeros((1, 1, count * m))
-    steps = min(settings.budget.steps(STEPS_PER_ROW * m), STEPS_PER_ROW * m) - taken
-    w, d = lanes(dtype), gram.n_features
-    kernel = LazyKernel(
-        K=aligned((m, m), dtype),
-        slots=np.zeros(m, np.intp),
-        formula=gram.formula,
-        points=gram.points(dtype),
-        panels=aligned((m // w, d + 1, w), dtype),
-        tile=aligned((BATCH, w), dtype),
-        batches=np.zeros((2, BATCH), np.intp),
-    )
-    lines = _Lines(
-        rows, sizes, stack.lower, stack.upper, stack.epsilon, states, beta, output, steps
-    )
-    # The slots are free again when a problem is solved, and then list its support vectors.
-    model = Expansion(gram.points(np.float64), kernel.slots, np.empty((1, m)), np.zeros(2, np.intp))
-    scratch = aligned((TILE + d + 1, lanes(np.float64)), np.float64)
-    _solve_each(lines, kernel, aim, model, scratch)
-    taken += steps
-    return beta, output.reshape(count, m)
-
-
-@compiled_in_place
-def _solve_each(
-    lines: _Lines, kernel: LazyKernel, tol: float, model: Expansion, scratch: Array
-) -> None:
-    """Fill in each line's β, Kβ and steps. ``kernel``, ``model`` and ``scratch`` are work space."""
-    for p, n in enumerate(lines.sizes):
-        rows, beta = lines.rows[p, :n], lines.beta[p, :n]
-        pack_panels(kernel.points, rows, kernel.panels)
-        for i in range(len(kernel.slots)):
-            kernel.slots[i] = -1
-        dual = Dual(rows, beta, lines.lower[p], lines.upper[p], lines.epsilon, lines.states[p])
-        lines.steps[p], _ = take_steps(dual, kernel, tol, lines.steps[p])
-        count = 0
-        for i in range(n):
-            # The check takes β to be within its bounds, whatever rounding has done.
-            beta[i] = min(max(beta[i], dual.lower[i]), dual.upper[i])
-            if beta[i] != 0:
-                model.chosen[count], model.weights[0, count] = rows[i], beta[i]
-                count += 1
-        model.bounds[1] = count
-        first = p * lines.beta.shape[1]
-        add_sums(kernel.formula, model.support, rows, model, scratch, lines.output, first)
+    return [(solutions(s), passed[s]) for s in range(len(path))]

@@ -9,25 +9,17 @@ from numpy.typing import DTypeLike
 
 from ...._base.arrays import Array
 from ...._base.result import Status
-from ...._base.runtime.simd import aligned, lanes, padded
-from ...kernels import Kernel
-from ...kernels.packed import Formula, PackedRows
+from ...kernels.products import FORMULA_COST
 from ...kernels.row_cache import write_rows
 from ...kernels.tiles import pack_panels
 from ..problem import Settings, SupportVectorProblem
-from .steps import DIAGONAL, FALL, RESIDUAL, RISE, WANTED, Dual, LazyKernel, take_steps
+from .alternate import SLICE, Newton, improve, newton_cost
+from .layout import DIAGONAL, RESIDUAL, WANTED, Dual, LazyKernel, empty_state
+from .newton import most_free
 
-#: Multiplications, at most, before the compiled loop returns to Python: about 0.1 s.
-_SLICE = 4e9
-#: A step's passes cost about as much as this many multiplications for each row.
-STEP_COST = 30
-#: Rows of K are computed four at a time, or more if the data they stream past exceed the cache.
-BATCH, _STREAMED_BATCH, _CACHED = 4, 8, 2**20
-
-_LINES = WANTED + 1
-#: The state of the rows that fill up the last vector: they can neither rise nor fall.
-PADDING = np.zeros((_LINES, 1), np.float32)
-PADDING[RISE], PADDING[FALL] = -np.inf, np.inf
+#: Going from float32 to float64 costs about this many kernel rows for each free row. It is put off
+#: by the second factor, since a run in float32 often ends soon after.
+_ROWS_ANEW, _RELUCTANCE = 4, 4
 
 
 class SmoSubproblem:
@@ -35,6 +27,7 @@ class SmoSubproblem:
 
     A constant may be taken off ``residual``, and should be: small numbers keep more digits.
     ``prefill`` may write some rows of K to the top of its argument, and returns their numbers.
+    Newton steps need float64, and ``newton`` as their work space.
     """
 
     def __init__(
@@ -44,37 +37,31 @@ class SmoSubproblem:
         residual: Array,
         dtype: DTypeLike,
         prefill: Callable[[Array], Array] | None = None,
+        newton: Newton | None = None,
     ) -> None:
         gram, n = problem.gram, len(beta)
-        m, w = padded(n, dtype), lanes(dtype)
-        lines = aligned((_LINES + n, m), dtype)
-        state, K = lines[:_LINES], lines[_LINES:]
-        state[:] = PADDING
-        state[RESIDUAL, :n] = residual
-        state[DIAGONAL, :n] = gram.diagonal()
+        state, kernel = empty_state(n, dtype), LazyKernel.empty(gram, n, n, dtype)
+        state[RESIDUAL, :n], state[DIAGONAL, :n] = residual, gram.diagonal()
         if gram.is_compiled:
-            formula, points = gram.formula, gram.points(dtype)
-            panels = aligned((m // w, gram.n_features + 1, w), dtype)
-            pack_panels(points, gram.rows, panels)
-            slots = np.full(n, -1)
-            if prefill:
-                known = prefill(K)
-                slots[known], state[WANTED, known] = np.arange(len(known)), -np.inf
-        else:  # All rows are written now, so the loop never looks at the points.
-            formula = Formula.of(Kernel())
-            points = PackedRows.of(np.ones((1, 1)), formula).astype(dtype)
-            panels, slots = np.empty((0, 1, w), dtype), np.arange(n)
-            write_rows(gram, slots, slots, K)
-        batches = np.empty((2, BATCH if panels.nbytes < _CACHED else _STREAMED_BATCH), np.intp)
-        tile, epsilon = np.empty((_STREAMED_BATCH, w), dtype), float(problem.epsilon)
-        self.beta = beta
-        self._longest_run = int(_SLICE / (m * ((gram.cost if len(panels) else 0) + STEP_COST))) + 1
+            pack_panels(kernel.points, gram.rows, kernel.panels)
+            known = prefill(kernel.K) if prefill else np.arange(0)
+        else:
+            known = np.arange(n)
+            write_rows(gram, known, known, kernel.K)
+        kernel.slots[known], state[WANTED, known] = np.arange(len(known)), -np.inf
+        kernel.counts[0] = len(known)
+        self.beta, self._kernel, self._newton = beta, kernel, newton
+        epsilon = float(problem.epsilon)
         self._dual = Dual(gram.rows, beta, problem.lower, problem.upper, epsilon, state)
-        self._kernel = LazyKernel(K, slots, formula, points, panels, tile, batches)
 
-    def advance(self, tol: float, max_steps: int) -> tuple[int, float]:
-        """Improve ``beta`` in place for a short time. Return the steps and the violation left."""
-        return take_steps(self._dual, self._kernel, float(tol), min(max_steps, self._longest_run))
+    def advance(self, tol: float, max_steps: int) -> tuple[int, float, float]:
+        """Improve ``beta`` in place for a short time. Return the steps, violation and work."""
+        return improve(self._dual, self._kernel, self._newton, float(tol), max_steps)
+
+
+def _takes_newton_steps(problem: SupportVectorProblem) -> bool:
+    """With an indefinite kernel they would lead to another stationary point than libsvm's."""
+    return problem.gram.is_semidefinite or not problem.gram.kernel.has_formula
 
 
 @dataclass
@@ -85,6 +72,8 @@ class StepCounter:
     #: The step limit where the caller sets none.
     default_steps: int
     steps: int = 0
+    #: In multiplications.
+    work: float = 0.0
     #: The count of steps at which to stop for a check.
     pause: float = math.inf
     #: Why SMO had to stop, once it has.
@@ -95,13 +84,35 @@ class StepCounter:
         """Whether it is time for a check."""
         return self.steps >= self.pause
 
+    def is_slow(self, n_free: int, problem: SupportVectorProblem, dtype: DTypeLike) -> bool:
+        """Whether SMO has cost as much as Newton steps on this many free rows are going to.
+
+        After float32, they also need their kernel values anew.
+        """
+        cost = newton_cost(n_free, len(problem))
+        if dtype is np.float32:
+            anew = n_free * len(problem) * (problem.gram.cost + FORMULA_COST)
+            cost = _RELUCTANCE * (cost + _ROWS_ANEW * anew)
+        return _takes_newton_steps(problem) and self.work > cost
+
+    def newton(
+        self, problem: SupportVectorProblem, dtype: DTypeLike, is_due: bool = True
+    ) -> Newton | None:
+        """Work space for Newton steps on a subproblem. If they are due, the work so far counts."""
+        if dtype is not np.float64:
+            return None
+        capacity = most_free(len(problem), 2 * self.settings.cache_bytes)
+        return Newton.empty(
+            len(problem), capacity * _takes_newton_steps(problem), self.work * is_due
+        )
+
     def solve(self, subproblem: SmoSubproblem, tol: float, at_most: float = math.inf) -> int:
         """Take steps until the subproblem is solved or a limit is met. Return how many."""
         budget, before = self.settings.budget, self.steps
         last = int(min(budget.steps(self.default_steps), before + at_most, self.pause))
         while True:
-            steps, violation = subproblem.advance(tol, last - self.steps)
-            self.steps += steps
+            steps, violation, work = subproblem.advance(tol, last - self.steps)
+            self.steps, self.work = self.steps + steps, self.work + work
             self.ended = budget.spent("smo", self.steps, violation, self.default_steps)
-            if self.ended or not steps or not violation > tol or self.steps >= last:
+            if self.ended or work < SLICE or not violation > tol or self.steps >= last:
                 return self.steps - before

@@ -14,7 +14,8 @@ from numpy.typing import DTypeLike
 from ...._base.arrays import Array
 from ...kernels import Gram
 from ...kernels.row_cache import RowCache
-from ..problem import CHEAP_KERNEL, SupportVectorProblem
+from ..problem import CHEAP_KERNEL, SupportVectorProblem, room_to_move
+from .newton import most_free
 from .subproblem import SmoSubproblem, StepCounter
 
 #: Up to here passes over all rows are cheaper than the bookkeeping of working sets.
@@ -27,6 +28,10 @@ _LEAST_WORKING_SET = 64
 _STEPS_PER_ROW = 100
 #: Rows are set aside once this share of them is clear of the margin by a safety distance.
 _SHRINKAGE, _SAFETY = 0.2, 0.1
+#: A working set for Newton steps has all free rows, and this many times their number in all.
+_ROOM = 1.3
+#: The steps for each row after which a run in float32 looks whether Newton steps would pay.
+_STEPS_BETWEEN_LOOKS = 2
 #: A prime, so that a sample of the rows is unlikely to follow a period in their order.
 _STRIDE = 17
 
@@ -47,15 +52,26 @@ def descend(
     itemsize, cache_bytes = np.dtype(dtype).itemsize, counter.settings.cache_bytes
     largest = max(math.isqrt(cache_bytes // 2 // itemsize), _LEAST_WORKING_SET)
     if len(beta) <= min(_largest_whole(problem.gram), largest):
-        counter.solve(SmoSubproblem(problem, beta, residual, dtype), tol)
+        subproblem = SmoSubproblem(
+            problem, beta, residual, dtype, None, counter.newton(problem, dtype)
+        )
+        at_most = _STEPS_BETWEEN_LOOKS * len(beta) if dtype is np.float32 else math.inf
+        while counter.solve(subproblem, tol, at_most) == at_most and not counter.ended:
+            n_free = int(np.count_nonzero(room_to_move(beta, problem.lower, problem.upper)))
+            if _ROOM * n_free < most_free(len(beta), 2 * cache_bytes) and counter.is_slow(
+                n_free, problem, dtype
+            ):
+                counter.pause = counter.steps
         return
-    size = min(_WORKING_SET, largest)
-    cache_bytes -= size**2 * itemsize
+    size, largest = min(_WORKING_SET, largest), min(largest, most_free(len(beta), 2 * cache_bytes))
+    cache_bytes -= itemsize * (
+        size**2 if dtype is np.float32 else max(size, largest) ** 2 + largest**2
+    )
 
     whole, active, beta, residual = beta, np.arange(len(beta)), beta.copy(), residual.copy()
     spread, moved = np.ptp(problem.target), np.empty(0, dtype=np.intp)
     cache = _cache_for(problem.gram, dtype, cache_bytes)
-    while not counter.ended:
+    while not (counter.ended or counter.is_paused):
         rising, falling = problem.slopes(beta, residual)
         high, low = rising.max(), falling.min()
         if not high - low > tol:
@@ -73,10 +89,21 @@ def descend(
                 cache = _cache_for(problem.gram, dtype, cache_bytes)
                 continue
 
-        work = _working_set(rising, falling, moved, size)
-        centred = residual[work] - (high + low) / 2
+        free = np.flatnonzero(rising == falling)
+        needed = int(_ROOM * len(free)) + _LEAST_WORKING_SET
+        uses_newton = needed <= max(size, largest) and counter.is_slow(len(free), problem, dtype)
+        if uses_newton and dtype is np.float32:
+            counter.pause = counter.steps
+            return
+        if uses_newton:
+            work = _working_set(rising, falling, free, max(needed, min(size, 2 * needed)))
+        else:
+            free = moved[rising[moved] == falling[moved]][: size // 2]
+            work = _working_set(rising, falling, free, size)
+        centred, part = residual[work] - (high + low) / 2, problem.take(work)
         prefill = partial(cache.copy_block, work) if cache else None
-        subproblem = SmoSubproblem(problem.take(work), beta[work], centred, dtype, prefill)
+        newton = counter.newton(part, dtype, uses_newton)
+        subproblem = SmoSubproblem(part, beta[work], centred, dtype, prefill, newton)
         goal = tol if len(work) == len(beta) else max(tol / 2, _PROGRESS * (high - low))
         if not counter.solve(subproblem, goal, _STEPS_PER_ROW * size):
             return
@@ -101,12 +128,11 @@ def _cache_for(gram: Gram, dtype: DTypeLike, n_bytes: int) -> RowCache | None:
     return None if cheap else RowCache(gram, dtype, n_bytes)
 
 
-def _working_set(rising: Array, falling: Array, moved: Array, size: int) -> Array:
-    """The worst violators, and the free rows that last moved most: without them SMO zigzags."""
+def _working_set(rising: Array, falling: Array, free: Array, size: int) -> Array:
+    """The worst violators, and these free rows: without them SMO zigzags."""
     if len(rising) <= size:
         return np.arange(len(rising))
     chosen = np.zeros(len(rising), dtype=bool)
-    free = moved[rising[moved] == falling[moved]][: size // 2]
     chosen[free] = True
     count = (size - len(free)) // 2
     for slopes in (-rising, falling.copy()):

@@ -13,7 +13,7 @@ from sklearn.svm import SVC, SVR
 from skopt_course._base.runtime.budget import Budget
 from skopt_course._solvers.kernels import Gram, Kernel
 from skopt_course._solvers.svm import Settings, SupportVectorProblem, solve
-from skopt_course._solvers.svm.smo import solve_smo, solve_stack
+from skopt_course._solvers.svm.smo import solve_smo
 from skopt_course._solvers.svm.smo.working_sets import _lowest
 
 MB = 2**20
@@ -82,25 +82,6 @@ def test_the_worst_rows_are_those_of_a_sort(levels, period):
     np.testing.assert_array_equal(np.sort(values[chosen]), np.sort(values)[:200])
 
 
-def test_a_stack_gives_each_problem_the_figures_that_it_has_alone():
-    X, signal = data(600, 4)
-    whole = classification(Gram.of(X, Kernel("poly", 0.25, 2, 1.0)), signal)
-    problems = [whole.take(np.arange(start, 600, step)) for start, step in [(0, 2), (1, 3), (9, 7)]]
-    for problem, stacked in zip(problems, solve_stack(problems, Settings(1e-3)), strict=True):
-        alone = solve_smo(problem, Settings(1e-3), stacked.beta)
-        assert (alone.nit, alone.certificate.optimal) == (0, True)
-        assert stacked.intercept == pytest.approx(alone.intercept)
-        for figure in ("primal_objective", "dual_objective", "violation"):
-            expected = getattr(alone.certificate, figure)
-            assert getattr(stacked.certificate, figure) == pytest.approx(expected)
-
-
-def test_a_stack_does_not_pass_off_an_unfinished_problem():
-    X, signal = data(600, 4)
-    problem = classification(Gram.of(X, Kernel("rbf", 0.25)), signal)
-    assert solve_stack([problem] * 2, Settings(1e-3, budget=Budget(max_iter=9))) == [None, None]
-
-
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_the_units_of_the_kernel_do_not_matter(scale):
     X, signal = data(300, 3)
@@ -153,5 +134,22 @@ def test_ctrl_c_ends_a_run_that_would_go_on():
 def test_auto_moves_to_the_interior_point_method_where_smo_crawls():
     X, signal = data(200, 2)
     problem = classification(Gram.of(X, Kernel("poly", 1.0, 3, 1.0)), signal, 1e4)
-    certificate = solve(problem, Settings(1e-3)).certificate
+    certificate = solve(problem, Settings(1e-3, cache_bytes=1)).certificate  # No room for Newton.
     assert (certificate.solver, certificate.optimal) == ("interior-point", True)
+
+
+@pytest.mark.parametrize("state", [classification, regression])
+@pytest.mark.parametrize(("n", "cache_bytes"), [(800, 200 * MB), (1500, 8 * MB)])
+def test_newton_steps_finish_a_large_c_in_few_steps(state, n, cache_bytes):
+    """Plain SMO takes millions of steps here. The gap is recomputed from its definition."""
+    X, signal = data(n, 3)
+    problem = state(Gram.of(X, Kernel("rbf", 0.2)), signal, 1e5)
+    solution = solve_smo(problem, Settings(1e-3, cache_bytes=cache_bytes))
+    beta, output = solution.beta, rbf_kernel(X, gamma=0.2) @ solution.beta
+    miss = problem.target - output - solution.intercept
+    losses = [problem.upper * (miss - problem.epsilon), problem.lower * (miss + problem.epsilon)]
+    primal = beta @ output / 2 + np.maximum(np.maximum(*losses), 0).sum()
+    dual = problem.target @ beta - problem.epsilon * np.abs(beta).sum() - beta @ output / 2
+    assert solution.certificate.optimal
+    assert solution.nit < 100 * n
+    assert primal == pytest.approx(dual, rel=1e-4)

@@ -1,0 +1,42 @@
+"""A kernel matrix whose values are computed once and then read."""
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.runtime.threads import spans
+from .kernel import SMALL_DATA, Kernel
+from .matrix import Gram
+
+#: The values that a kernel function is asked for at once, and the fewest rows of such a block.
+_BLOCK, _FEWEST_ROWS = 2**19, 64
+
+
+def stored(gram: Gram) -> Gram:
+    """The matrix of all rows of a data set as a precomputed one, in float64."""
+    is_large = gram.is_compiled and len(gram) > SMALL_DATA
+    K = _by_compiled_loops(gram) if is_large else _by_blocks(gram)
+    return Gram(Kernel("precomputed"), K, np.zeros(0), gram.rows, source=gram)
+
+
+def _by_compiled_loops(gram: Gram) -> Array:
+    """K, padded with zeros to a square of whole SIMD vectors."""
+    from ..._base.runtime.simd import aligned, padded
+    from .row_cache import write_rows
+
+    n, m = len(gram), padded(len(gram), np.float64)
+    K = aligned((m, m), np.float64)
+    write_rows(gram, np.arange(n), np.arange(n), K)
+    K[n:], K[:, n:] = 0, 0
+    return K
+
+
+def _by_blocks(gram: Gram) -> Array:
+    """K from the blocks up to its diagonal."""
+    K = np.empty((len(gram), len(gram)))
+
+    def fill(part: slice) -> None:
+        K[part, : part.stop] = values = gram.block(part, slice(part.stop))
+        K[: part.start, part] = values[:, : part.start].T
+
+    gram.map(fill, spans(len(K), max(_BLOCK // len(K), _FEWEST_ROWS)))
+    return K

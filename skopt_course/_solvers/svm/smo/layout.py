@@ -1,0 +1,181 @@
+"""A dual problem and its kernel matrix, as the compiled loops hold them.
+
+With r = t - Kβ, raising β_i raises the dual at the rate r_i + rise_i, and lowering β_j lowers it
+at the rate r_j + fall_j. The offsets are ∓ε, or infinite where a bound forbids the move: one
+addition takes the place of every branch, and the loops over all rows become straight SIMD code.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ...._base.arrays import Array
+from ...._base.runtime.jit import compiled_part
+from ...._base.runtime.simd import aligned, lanes, load, padded, store, width
+from ...kernels import Gram, Kernel
+from ...kernels.packed import Formula, PackedRows
+from ...kernels.products import FORMULA_COST
+from ...kernels.tiles import TILE, evaluate
+
+#: The lines of the ``state`` array. WANTED is 0 for a row of K not yet computed, else -∞.
+RESIDUAL, RISE, FALL, DIAGONAL, WANTED = range(5)
+#: Rows of K are computed four at a time, or more if the data they stream past exceed the cache.
+_BATCH, LARGEST_BATCH, _CACHED = 4, 8, 2**22
+#: With less room than this share of the slots, it would have to be made again too soon.
+_SPARE_SHARE = 0.02
+
+
+class Dual(NamedTuple):
+    """A dual problem and its current multipliers."""
+
+    #: The problem's rows among those of the data set.
+    rows: Array
+    beta: Array
+    lower: Array
+    upper: Array
+    epsilon: float
+    #: A column for each row, padded to whole SIMD vectors.
+    state: Array
+
+
+def empty_state(n_rows: int, dtype: DTypeLike) -> Array:
+    """The state of rows that can neither rise nor fall, as those of the padding stay."""
+    state = aligned((WANTED + 1, padded(n_rows, dtype)), dtype)
+    state[:], state[RISE], state[FALL] = 0, -np.inf, np.inf
+    return state
+
+
+class LazyKernel(NamedTuple):
+    """The problem's kernel matrix, whose rows are computed when they are first used."""
+
+    #: Row i of the matrix is ``K[slots[i]]``, or not yet computed if that slot is -1.
+    K: Array
+    slots: Array
+    #: The row in each slot.
+    owners: Array
+    #: The slots that are in use, and the rows that have ever been computed.
+    counts: Array
+    formula: Formula
+    #: The whole data set, and the problem's rows as panels.
+    points: PackedRows
+    panels: Array
+    #: The multiplications in one kernel value.
+    cost: float
+    #: Work space for computing a batch of rows, which costs little more than computing one.
+    tile: Array
+    batches: Array
+
+    @classmethod
+    def empty(cls, gram: Gram, n_rows: int, capacity: int, dtype: DTypeLike) -> "LazyKernel":
+        """Room for ``capacity`` rows of the matrix of ``n_rows`` rows of this data set.
+
+        If the compiled loops cannot evaluate the kernel, the caller has to write all rows.
+        """
+        m, w = padded(n_rows, dtype), lanes(dtype)
+        if gram.is_compiled:
+            formula, points = gram.formula, gram.points(dtype)
+            panels, cost = aligned((m // w, gram.n_features + 1, w), dtype), gram.cost
+        else:
+            formula, panels, cost = Formula.of(Kernel()), np.empty((0, 1, w), dtype), 0.0
+            points = PackedRows.of(np.ones((1, 1)), formula).astype(dtype)
+        return cls(
+            K=aligned((capacity, m), dtype),
+            slots=np.full(n_rows, -1),
+            owners=np.empty(capacity, np.intp),
+            counts=np.zeros(2, np.intp),
+            formula=formula,
+            points=points,
+            panels=panels,
+            cost=float(cost + FORMULA_COST),
+            tile=aligned((TILE, w), dtype),
+            batches=np.empty((2, _BATCH if panels.nbytes < _CACHED else LARGEST_BATCH), np.intp),
+        )
+
+
+@compiled_part
+def set_offsets(state: Array, i: int, beta: float, lower: float, upper: float, eps: float) -> None:
+    state[RISE, i] = -np.inf if beta >= upper else -eps if beta >= 0 else eps
+    state[FALL, i] = np.inf if beta <= lower else -eps if beta > 0 else eps
+
+
+@compiled_part
+def ends(beta: float, lower: float, upper: float, epsilon: float) -> tuple[float, float]:
+    """How far a multiplier may fall and rise: to a bound, or to zero, where ε‖β‖₁ has a kink."""
+    return 0.0 if epsilon > 0 and beta > 0 else lower, 0.0 if epsilon > 0 and beta < 0 else upper
+
+
+@compiled_part
+def forget_rows(state: Array, slots: Array, counts: Array) -> None:
+    """Empty the kernel matrix."""
+    counts[0] = 0
+    for i in range(len(slots)):
+        slots[i], state[WANTED, i] = -1, 0
+
+
+@compiled_part
+def make_room(dual: Dual, kernel: LazyKernel, n_rows: int) -> None:
+    """Make room for this many more rows of K: drop those with β = 0, or else all of them."""
+    K, slots, owners, filled = kernel.K, kernel.slots, kernel.owners, kernel.counts[0]
+    if len(K) >= min(len(dual.beta), filled + n_rows):
+        return
+    for slot in range(filled - 1, -1, -1):
+        i = owners[slot]
+        if not dual.beta[i]:
+            filled -= 1
+            for p in range(0, len(dual.beta), width(K)):
+                store(K, slot * K.shape[1] + p, load(K, filled * K.shape[1] + p))
+            owners[slot], slots[owners[filled]] = owners[filled], slot
+            slots[i], dual.state[WANTED, i] = -1, 0
+    kernel.counts[0] = filled
+    if filled + n_rows + _SPARE_SHARE * len(K) > len(K):
+        forget_rows(dual.state, slots, kernel.counts)
+
+
+@compiled_part
+def compute_batch(dual: Dual, kernel: LazyKernel, count: int) -> None:
+    """Compute the rows of K in ``kernel.batches[0, :count]``, for which there must be room."""
+    K, tile, first = kernel.K, kernel.tile, kernel.counts[0]
+    batch, chosen, w = kernel.batches[0], kernel.batches[1, :count], width(K)
+    for c in range(count):
+        chosen[c], kernel.slots[batch[c]] = dual.rows[batch[c]], first + c
+        dual.state[WANTED, batch[c]], kernel.owners[first + c] = -np.inf, batch[c]
+    for panel in range(-(-len(dual.rows) // w)):
+        evaluate(kernel.formula, kernel.points, chosen, kernel.panels[panel], tile)
+        for c in range(count):
+            store(K, (first + c) * K.shape[1] + panel * w, load(tile, c * w))
+    kernel.counts[0], kernel.counts[1] = first + count, kernel.counts[1] + count
+
+
+@compiled_part
+def compute_all(dual: Dual, kernel: LazyKernel) -> None:
+    """Compute all of K, for which there must be room. Half of it is a mirror of the other."""
+    K, tile, n, w = kernel.K, kernel.tile, len(dual.rows), width(kernel.K)
+    for first in range(0, n, TILE):
+        chosen = dual.rows[first : first + TILE]
+        for p in range(first - first % w, n, w):
+            evaluate(kernel.formula, kernel.points, chosen, kernel.panels[p // w], tile)
+            for c in range(len(chosen)):
+                store(K, (first + c) * K.shape[1] + p, load(tile, c * w))
+            for lane in range(min(w, n - p)):
+                mirror = K[p + lane, first:]
+                for c in range(len(chosen)):
+                    mirror[c] = tile[c, lane]
+    for i in range(n):
+        kernel.slots[i], dual.state[WANTED, i] = i, -np.inf
+    kernel.counts[0], kernel.counts[1] = n, kernel.counts[1] + n // 2
+
+
+@compiled_part
+def require_rows(dual: Dual, kernel: LazyKernel, wanted: Array) -> None:
+    """Compute those of these rows of K that are missing. All of them together must fit."""
+    batch, count, missing = kernel.batches[0], 0, 0
+    for i in wanted:
+        missing += kernel.slots[i] < 0 or not dual.beta[i]
+    make_room(dual, kernel, missing)
+    for position in range(len(wanted)):
+        batch[count] = wanted[position]
+        count += kernel.slots[wanted[position]] < 0
+        if count == len(batch) or (count and position == len(wanted) - 1):
+            compute_batch(dual, kernel, count)
+            count = 0

@@ -1,0 +1,216 @@
+"""The compiled loop over the lines of a stack and the stops of a path.
+
+A line's kernel values are computed once for all stops, in float64, and each stop starts from the
+multipliers of the one before. The loop returns to Python now and then, and goes on where it was.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.arrays import EPSILON, Array
+from ...._base.runtime.jit import compiled_in_place, compiled_part
+from ...._base.runtime.simd import aligned, padded
+from ...kernels.tiles import add_rows, pack_panels
+from ..certify import LARGEST_GAP
+from .alternate import SLICE, Newton, improve, restart
+from .layout import (
+    DIAGONAL,
+    FALL,
+    RESIDUAL,
+    RISE,
+    Dual,
+    LazyKernel,
+    compute_all,
+    empty_state,
+    forget_rows,
+    require_rows,
+)
+from .starts import rescale
+
+#: The entries of ``Work.cursor``. The aim is 0 until the stop has begun.
+LINE, STOP, AIM, VIOLATION, RESCALED = range(5)
+#: The loop's own estimate of the gap must be below this share of what the check allows. While it
+#: is not, the aim falls by the second factor.
+_GAP_SHARE, _TIGHTENING = 0.8, 4
+#: No violation below this share of the size of Kβ's terms can be told from rounding.
+_ROUNDING = 2 * EPSILON
+#: A path with this many stops tends to need more than half of the rows of K.
+_LONG_PATH = 3
+
+
+class Lines(NamedTuple):
+    """A stack's problems, with rows that count in the whole data set, and a path."""
+
+    rows: Array
+    sizes: Array
+    target: Array
+    lower: Array
+    upper: Array
+    #: k(x, x) of the data set.
+    diagonal: Array
+    #: A line for each stop: C and ε.
+    path: Array
+
+
+class Goal(NamedTuple):
+    """The violations to descend to at first and in the end, and the limits on the way."""
+
+    first: float
+    last: float
+    #: Whether Newton steps lead from the one to the other.
+    polishes: bool
+    max_steps: int
+    #: Whether a stop starts from the one before it.
+    is_warm: bool
+
+
+class Results(NamedTuple):
+    """β, Kβ and the steps, by stop and line. On entry, the first stop's β is the start."""
+
+    beta: Array
+    output: Array
+    steps: Array
+
+
+class Work(NamedTuple):
+    """Where the loop is, and room for one problem."""
+
+    cursor: Array
+    state: Array
+    lower: Array
+    upper: Array
+    output: Array
+    weights: Array
+    support: Array
+
+    @classmethod
+    def empty(cls, n_rows: int) -> "Work":
+        lower, upper, output, weights = aligned((4, padded(n_rows, np.float64)), np.float64)
+        state, support = empty_state(n_rows, np.float64), np.empty(n_rows, np.intp)
+        return cls(np.zeros(RESCALED + 1), state, lower, upper, output, weights, support)
+
+
+@compiled_in_place
+def follow_path(
+    lines: Lines, goal: Goal, results: Results, work: Work, kernel: LazyKernel, newton: Newton
+) -> bool:
+    """Go on for a short time, and return whether all lines are done."""
+    cursor, spent, computed = work.cursor, 0.0, kernel.counts[1]
+    row_cost = kernel.cost * len(kernel.slots)
+    while (
+        cursor[LINE] < len(lines.sizes) and spent + (kernel.counts[1] - computed) * row_cost < SLICE
+    ):
+        line, stop = int(cursor[LINE]), int(cursor[STOP])
+        n, target, epsilon = lines.sizes[line], lines.target[line], lines.path[stop, 1]
+        rows, beta = lines.rows[line, :n], results.beta[stop, line, :n]
+        dual = Dual(rows, beta, work.lower, work.upper, epsilon, work.state)
+        if not cursor[AIM]:
+            if not stop:
+                _begin_line(dual, lines.diagonal, kernel)
+                if len(lines.path) >= _LONG_PATH and n <= len(kernel.K):
+                    compute_all(dual, kernel)
+            _set_bounds(dual, lines.path[stop, 0], lines.lower[line], lines.upper[line])
+            if not stop or not goal.is_warm:
+                _refresh(dual, target, kernel, work)
+            cursor[RESCALED] = rescale(beta, work.output, target, work.lower, work.upper, epsilon)
+            for i in range(n):
+                work.state[RESIDUAL, i] = target[i] - work.output[i]
+            restart(newton, 0.0)
+            cursor[AIM] = goal.first
+
+        steps_left = goal.max_steps - results.steps[stop, line]
+        steps, violation, done = improve(dual, kernel, newton, cursor[AIM], steps_left)
+        results.steps[stop, line] += steps
+        cursor[VIOLATION], spent = violation, spent + done
+        if violation > cursor[AIM] and done >= SLICE and steps < steps_left:
+            continue
+        noise = _ROUNDING * _size_of_terms(dual)
+        if violation <= cursor[AIM] and noise < cursor[AIM]:
+            if goal.last < cursor[AIM] and 2 * noise < cursor[AIM]:
+                cursor[AIM] = max(goal.last, noise)
+                if goal.polishes:
+                    _refresh(dual, target, kernel, work)
+                    restart(newton, np.inf)
+                continue
+            if violation > noise and _has_wide_gap(dual, target):
+                cursor[AIM] = violation / _TIGHTENING
+                continue
+        if results.steps[stop, line] or cursor[RESCALED]:
+            _refresh(dual, target, kernel, work)
+
+        # The next stop starts afresh if this one has not come to an end.
+        carries_over = goal.is_warm and violation <= cursor[AIM] and stop + 1 < len(lines.path)
+        for i in range(n):
+            results.output[stop, line, i] = work.output[i]
+            if carries_over:
+                results.beta[stop + 1, line, i] = beta[i]
+            else:
+                work.output[i] = 0
+        cursor[AIM], cursor[STOP] = 0, (stop + 1) % len(lines.path)
+        cursor[LINE] += not cursor[STOP]
+    return cursor[LINE] == len(lines.sizes)
+
+
+@compiled_part
+def _begin_line(dual: Dual, diagonal: Array, kernel: LazyKernel) -> None:
+    state, n = dual.state, len(dual.rows)
+    pack_panels(kernel.points, dual.rows, kernel.panels)
+    forget_rows(state, kernel.slots, kernel.counts)
+    for i in range(state.shape[1]):
+        state[RESIDUAL, i], state[RISE, i], state[FALL, i] = 0, -np.inf, np.inf
+        state[DIAGONAL, i] = diagonal[dual.rows[i]] if i < n else 0
+
+
+@compiled_part
+def _set_bounds(dual: Dual, C: float, lower: Array, upper: Array) -> None:
+    for i in range(len(dual.beta)):
+        dual.lower[i] = C * lower[i] if lower[i] else 0.0
+        dual.upper[i] = C * upper[i] if upper[i] else 0.0
+
+
+@compiled_part
+def _size_of_terms(dual: Dual) -> float:
+    """A bound on Σ_j |K_ij β_j|."""
+    terms = longest = 0.0
+    for i in range(len(dual.beta)):
+        length = np.sqrt(abs(dual.state[DIAGONAL, i]))
+        terms, longest = terms + abs(dual.beta[i]) * length, max(longest, length)
+    return terms * longest
+
+
+@compiled_part
+def _refresh(dual: Dual, target: Array, kernel: LazyKernel, work: Work) -> None:
+    """Compute Kβ and the residuals afresh."""
+    beta, state, count = dual.beta, dual.state, 0
+    for i in range(len(beta)):
+        work.support[count] = i
+        count += beta[i] != 0
+    for i in range(len(work.output)):
+        work.output[i] = 0
+    for first in range(0, count, len(kernel.K)):
+        some = work.support[first : min(first + len(kernel.K), count)]
+        require_rows(dual, kernel, some)
+        for k in range(len(some)):
+            work.weights[k], some[k] = beta[some[k]], kernel.slots[some[k]]
+        add_rows(kernel.K, some, work.weights, 0, len(beta), work.output)
+    for i in range(len(beta)):
+        state[RESIDUAL, i] = target[i] - work.output[i]
+
+
+@compiled_part
+def _has_wide_gap(dual: Dual, target: Array) -> bool:
+    """Whether the check is likely to fail on the gap, as a large C makes it do."""
+    _, beta, lower, upper, epsilon, state = dual
+    high, low = -np.inf, np.inf
+    for i in range(len(beta)):
+        high = max(high, state[RESIDUAL, i] + state[RISE, i])
+        low = min(low, state[RESIDUAL, i] + state[FALL, i])
+    gap = objective = 0.0
+    for i in range(len(beta)):
+        r, kink = state[RESIDUAL, i] - (high + low) / 2, epsilon * abs(beta[i])
+        gap += (
+            max(upper[i] * (r - epsilon), max(lower[i] * (r + epsilon), 0.0)) - beta[i] * r + kink
+        )
+        objective += beta[i] * (target[i] + r) / 2 - kink
+    return _GAP_SHARE * LARGEST_GAP * objective < gap < np.inf

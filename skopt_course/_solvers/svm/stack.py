@@ -1,0 +1,119 @@
+"""Many problems on one data set, as arrays with a line for each.
+
+The pairs of one-vs-one are such a *stack*, and so is a single problem. A *path* is a sequence of
+values of C and ε at which all of them are solved. Thousands of small problems would spend longer
+in Python than in arithmetic if each were an object.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.certificate import Certificate
+from ..kernels import Gram
+from .problem import Solution, SupportVectorProblem
+
+
+class Stop(NamedTuple):
+    """One point of a path."""
+
+    C: float
+    epsilon: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Problems on some rows of ``gram``, for C = 1. Only a single one may be a regression.
+
+    A line ends with padding: rows with two zero bounds, which have no effect on a problem.
+    """
+
+    gram: Gram
+    #: Increasing positions in ``gram``, and how many of them each line has before its padding.
+    rows: Array
+    sizes: Array
+    target: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def classification(
+        cls, gram: Gram, rows: Array, sizes: Array, y: Array, weights: Array
+    ) -> "Stack":
+        """The problems for float labels y = ±1. The padding has weight 0."""
+        upper = weights * (y > 0)
+        return cls(gram, rows, sizes, y, upper - weights, upper)
+
+    @classmethod
+    def of(cls, gram: Gram, problems: Sequence[tuple[Array, Array, Array]]) -> "Stack":
+        """The classifications that are each given by their rows, labels and weights."""
+        sizes = np.array([len(rows) for rows, _, _ in problems])
+        table = np.zeros((3, len(sizes), sizes.max()))
+        for line, (size, problem) in enumerate(zip(sizes, problems, strict=True)):
+            table[:, line, :size] = problem
+        return cls.classification(gram, table[0].astype(np.intp), sizes, table[1], table[2])
+
+    @classmethod
+    def regression(cls, gram: Gram, y: Array, weights: Array) -> "Stack":
+        """The one problem on the rows that have a weight."""
+        rows = np.flatnonzero(weights)[None]
+        return cls(gram, rows, np.array([rows.size]), y[rows], -weights[rows], weights[rows])
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def bounds(self, C: float | Array) -> tuple[Array, Array]:
+        """The lower and upper bounds for this C."""
+        if np.isfinite(C).all():
+            return C * self.lower, C * self.upper
+        return np.where(self.lower, -C, 0.0), np.where(self.upper, C, 0.0)
+
+    def problem(self, line: int, stop: Stop) -> SupportVectorProblem:
+        """One problem by itself."""
+        own = line, slice(self.sizes[line])
+        bounds = replace(self, lower=self.lower[own], upper=self.upper[own]).bounds(stop.C)
+        gram = self.gram.take(self.rows[own])
+        return SupportVectorProblem(gram, self.target[own], *bounds, stop.epsilon)
+
+    def mirrored(self) -> "Stack":
+        """The problems whose solutions are -f."""
+        return replace(self, target=-self.target, lower=-self.upper, upper=-self.lower)
+
+
+@dataclass
+class Solutions:
+    """The `Solution` of each line of a stack at one stop, and one certificate for them all."""
+
+    beta: Array
+    coef: Array | None
+    intercept: Array
+    residual: Array
+    nit: Array
+    #: None as long as no line has passed the check.
+    certificate: Certificate | None
+
+    @classmethod
+    def empty(cls, stack: Stack) -> "Solutions":
+        """Room for the solutions."""
+        count, gram = len(stack), stack.gram
+        coef = np.zeros((count, gram.data.shape[1])) if gram.kernel.form == "linear" else None
+        beta, residual = np.zeros((2, *stack.rows.shape))
+        return cls(beta, coef, np.zeros(count), residual, np.zeros(count, np.intp), None)
+
+    def insert(self, line: int, solution: Solution) -> None:
+        """Fill in one line's figures. The certificate is left to the caller."""
+        n = len(solution.beta)
+        self.beta[line, :n], self.residual[line, :n] = solution.beta, solution.residual
+        self.intercept[line], self.nit[line] = solution.intercept, solution.nit
+        if self.coef is not None:
+            self.coef[line] = solution.coef
+
+    def mirrored(self) -> "Solutions":
+        """The solutions of the mirrored stack, for a kernel that is not linear."""
+        return replace(self, beta=-self.beta, intercept=-self.intercept, residual=-self.residual)
+
+
+Path = Sequence[Stop]

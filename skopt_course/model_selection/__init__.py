@@ -1,0 +1,5 @@
+"""A grid search that shares the work between its candidates."""
+
+from ._search import GridSearchCV
+
+__all__ = ["GridSearchCV"]

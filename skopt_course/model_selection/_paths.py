@@ -1,0 +1,156 @@
+"""One path of candidates on one split: solving it, and predicting for all its models at once."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.runtime.threads import spans
+from .._estimator.kernels import KernelEstimator
+from .._estimator.machines import Model, Training
+from .._solvers.kernels import Gram, group_sums
+from ._folds import Data, Fold, Rows
+from ._plan import Member, settings_key
+
+#: Kernel sums that are held at once. This many stay in the cache.
+_SUMS_AT_ONCE, _FEWEST_ROWS = 2**18, 64
+#: Bytes for each entry of a problem's kernel matrix: with room to spare, and at the least.
+_AMPLE, _TIGHT = 10, 7
+
+
+class Whole(NamedTuple):
+    """All rows of the search, validated, and the kernel values between them."""
+
+    training: Training
+    gram: Gram
+
+    @classmethod
+    def of(cls, machine: Any, data: Data) -> "Whole | None":
+        """None unless the kernel is the same in every fold, and its values fit in the cache."""
+        if not isinstance(machine, KernelEstimator) or machine.kernel == "linear":
+            return None
+        if machine.gamma == "scale" and machine.kernel in ("rbf", "poly", "sigmoid"):
+            return None
+        machine = machine._copy()
+        with suppress(Exception):  # Each fold will then say what is wrong with it, if anything is.
+            training = machine._training(data.X, data.y)
+            gram = machine._stored(machine._gram(training), for_folds=True)
+            return cls(training, gram) if gram.kernel.form == "precomputed" else None
+        return None
+
+
+class Task(NamedTuple):
+    """A path and a split, ready for the solver."""
+
+    path: list[Member]
+    fold: Fold
+    whole: Whole | None
+    #: A copy of the path's first machine, which has validated ``training``.
+    machine: Any
+    training: Training
+
+    @property
+    def shares(self) -> int:
+        """How many tasks like this one fit in the cache. Threads must not change that number."""
+        machine, n_rows = self.machine, self.training.problems.largest
+        if not isinstance(machine, KernelEstimator):
+            return sys.maxsize
+        room = machine._cache_bytes - (self.whole.gram.stored_bytes if self.whole else 0)
+        if not self.whole and machine._is_dear(self.training.X):
+            return max(int(room / (2 * _AMPLE * len(self.training.y) ** 2)), 1)
+        # A second thread gains more than room to spare does.
+        return max(int(room / (_AMPLE * n_rows**2)), 1 + (room >= 2 * _TIGHT * n_rows**2))
+
+    def solve(self, shares: int) -> tuple[Gram, list[Model]]:
+        """The kernel matrix and the models, within a share of the cache."""
+        machine, stops = self.machine, [member.machine._stop for member in self.path]
+        if isinstance(machine, KernelEstimator):
+            held = self.whole.gram.stored_bytes if self.whole else 0
+            machine.cache_size = (held + (machine._cache_bytes - held) / shares) / 2**20
+        if self.whole:
+            gram = self.whole.gram.take(self.fold.train.positions)
+        else:
+            gram = machine._stored(machine._gram(self.training), for_path=len(stops) > 1)
+        return gram, machine._solve(self.training.problems, gram, stops)
+
+    def fitted(self, stop: int, model: Model) -> Any:
+        """The machine as its own ``fit`` would have left it."""
+        machine, fold = self.path[stop].machine._copy(), self.fold
+        training = machine._training(fold.features, fold.train.y, **fold.parameters)
+        machine._store(training, machine._gram(training), model)
+        return machine
+
+    def answers(self, gram: Gram, models: list[Model], rows: Rows, all_of_them: bool) -> Any:
+        """By method, each model's answer for these rows. By default, only that of ``predict``."""
+        problems, parts = self.training.problems, []
+        intercepts = np.array([model.outcome.intercept for model in models])
+        values_at = self._values(gram, models, rows)
+        at_once = max(_SUMS_AT_ONCE // (2 * intercepts.size), _FEWEST_ROWS)
+        for part in spans(len(rows.positions), at_once):
+            values = (values_at(part) + intercepts).reshape(-1, problems.count)
+            parts.append(self.machine._answers(problems, values, all_of_them))
+        answers = {method: np.concatenate([part[method] for part in parts]) for method in parts[0]}
+        return {
+            method: values.reshape(-1, len(models), *values.shape[1:]).swapaxes(0, 1)
+            for method, values in answers.items()
+        }
+
+    def _values(self, gram: Gram, models: list[Model], rows: Rows) -> Callable[[slice], Array]:
+        """What gives f - b at some of the rows, in the shape (rows, models, problems)."""
+        machine, problems = self.machine, self.training.problems
+        machine.n_iter_ = 0  # It has to pass for fitted, to validate new rows.
+        if gram.kernel.form == "linear":
+            X, coef = machine._check_new_rows(self.fold.transformed(rows)), _coefficients(models)
+            return lambda part: (X[part] @ coef).reshape(-1, len(models), problems.count)
+        tables = np.concatenate([model.beta for model in models])
+        support, groups = problems.support(tables.any(axis=0))
+        weights, groups = tables.take(support, axis=1), groups if problems.count > 1 else None
+        if not self.whole:
+            machine._store_support_vectors(self.training, gram, support)
+            machine.dual_coef_, X = weights, machine._check_new_rows(self.fold.transformed(rows))
+
+        def values_at(part: slice) -> Array:
+            if self.whole:
+                K = gram.data[np.ix_(rows.positions[part], gram.rows[support])]
+                sums = group_sums(K, weights, groups)
+            else:
+                sums = machine._expand(X[part], groups)
+            return problems.join(sums.reshape(*sums.shape[:2], len(models), -1).swapaxes(1, 2))
+
+        return values_at
+
+
+def _coefficients(models: list[Model]) -> Array:
+    return np.vstack([np.asarray(model.outcome.coef) for model in models]).T
+
+
+def make_tasks(paths: list[list[Member]], fold: Fold, whole: Whole | None) -> Iterator[Task | None]:
+    """A task for each path, or None where the training rows are refused.
+
+    Paths that differ only in γ share the validated rows and their classes.
+    """
+    validated: dict[Any, tuple[Any, Training]] = {}
+    for path in paths:
+        first = path[0].machine
+        own = {name: getattr(first, name) for name in ("gamma",) if name in vars(first)}
+        key = type(first), settings_key(vars(first) | dict.fromkeys([*own, "C", "epsilon"]))
+        try:
+            if key not in validated:
+                validated[key] = (machine := first._copy()), _training(machine, fold, whole)
+        except Exception:
+            yield None
+        else:
+            machine, training = validated[key]
+            yield Task(path, fold, whole, machine._copy(**own), training)
+
+
+def _training(machine: Any, fold: Fold, whole: Whole | None) -> Training:
+    if whole is None:
+        return machine._training(fold.features, fold.train.y, **fold.parameters)
+    y = whole.training.y[fold.train.positions]
+    machine._remember_kernel()
+    machine._compares_objects = False
+    return whole.training._replace(y=y, problems=machine._problems(y, **fold.parameters))

@@ -1,0 +1,123 @@
+"""Which candidates of a grid have work in common."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from .._estimator.callbacks import has_callbacks
+from .._estimator.machines import SupportVectorMachine
+
+Settings = Mapping[str, Any]
+
+
+class Member(NamedTuple):
+    """A candidate's number in the grid, and its last step, unfitted."""
+
+    number: int
+    machine: Any
+
+
+@dataclass
+class Family:
+    """Candidates whose earlier steps are the same."""
+
+    #: The pipeline with their settings of those steps, or None. Only copies of it get fitted.
+    pipeline: Pipeline | None
+    #: Candidates that differ only in C and ε, in the order in which they are solved.
+    paths: list[list[Member]] = field(default_factory=list)
+    #: Those whose last step has to be fitted by itself.
+    singles: list[Member] = field(default_factory=list)
+
+
+class Plan(NamedTuple):
+    """The families, and the numbers of the candidates that end in none of our machines."""
+
+    families: list[Family]
+    strangers: list[int]
+
+
+def configured(estimator: Any, settings: Settings) -> Any:
+    """A new estimator with these settings, which may be estimators themselves."""
+    return clone(estimator).set_params(**clone(dict(settings), safe=False))
+
+
+def _quickly_configured(blank: SupportVectorMachine, settings: Settings) -> SupportVectorMachine:
+    """`configured`, for an unfitted machine. Cloning one takes longer than a small fit."""
+    are_plain = all(isinstance(value, int | float | str) for value in settings.values())
+    if are_plain and settings.keys() <= vars(blank).keys() and _is_ours(blank):
+        return blank._copy(**settings)
+    return configured(blank, settings)
+
+
+def _is_ours(machine: SupportVectorMachine) -> bool:
+    return type(machine).__module__.startswith("skopt_course.") and not has_callbacks(machine)
+
+
+def make_plan(estimator: Any, candidates: Sequence[Settings]) -> Plan:
+    """Sort the candidates into families and paths."""
+    # A subclass of Pipeline may treat its steps differently, as one that resamples does.
+    is_pipeline = type(estimator) is Pipeline and estimator.steps and not has_callbacks(estimator)
+    name, default = estimator.steps[-1] if is_pipeline else ("", estimator)
+    prefix = f"{name}__" if is_pipeline else ""
+    families: dict[Hashable, Family] = {}
+    paths: dict[Hashable, tuple[SupportVectorMachine, list[Member]]] = {}
+    blanks, strangers = dict[int, SupportVectorMachine](), []
+    for number, settings in enumerate(candidates):
+        last = settings.get(name, default)
+        if not isinstance(last, SupportVectorMachine) or "steps" in settings:
+            strangers.append(number)
+            continue
+        own = {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
+        earlier = {k: v for k, v in settings.items() if not k.startswith(prefix) and k != name}
+        stop: Settings = {k: own.pop(k) for k in ("C", "epsilon") if k in own and k in vars(last)}
+        if (key := settings_key(earlier)) not in families:
+            pipeline = configured(estimator, earlier) if earlier else estimator
+            families[key] = Family(pipeline if is_pipeline else None)
+        if id(last) not in blanks:
+            blanks[id(last)] = clone(last)
+        if (path_key := (key, id(last), settings_key(own))) not in paths:
+            paths[path_key] = _quickly_configured(blanks[id(last)], own), []
+            families[key].paths.append(paths[path_key][1])
+        first, path = paths[path_key]
+        member = Member(number, first._copy(**stop) if _is_ours(first) else configured(first, stop))
+        (path if _follows_paths(member.machine) else families[key].singles).append(member)
+    for family in families.values():
+        family.paths = [_in_order(path) for path in family.paths if path]
+    return Plan(list(families.values()), strangers)
+
+
+def settings_key(settings: Settings) -> Hashable:
+    """Equal for equal numbers and strings, and for anything else if it is the same object."""
+
+    def identity(value: Any) -> Any:
+        return (type(value), value) if isinstance(value, int | float | str) else id(value)
+
+    return tuple((name, identity(settings[name])) for name in sorted(settings))
+
+
+def _follows_paths(machine: SupportVectorMachine) -> bool:
+    """Whether a fit along a path gives this machine the model and the reports of its own."""
+    if not _is_ours(machine):
+        return False
+    try:
+        machine._check_arguments()
+    except (TypeError, ValueError):
+        return False
+    has_limits = machine.max_iter not in (None, -1) or machine.max_time is not None
+    return not (has_limits or machine.verbose) and math.inf > machine._stop.C
+
+
+def _in_order(path: list[Member]) -> list[Member]:
+    """From neighbour to neighbour: C rises for the widest tube, falls for the next, and so on."""
+    epsilons = sorted({member.machine._stop.epsilon for member in path}, reverse=True)
+
+    def place(member: Member) -> tuple[int, float]:
+        C, epsilon = member.machine._stop
+        row = epsilons.index(epsilon)
+        return row, -C if row % 2 else C
+
+    return sorted(path, key=place)

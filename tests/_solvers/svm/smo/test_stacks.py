@@ -1,0 +1,75 @@
+"""Stacks and paths, against each problem solved by itself."""
+
+import numpy as np
+import pytest
+
+from skopt_course._base.runtime.budget import Budget
+from skopt_course._solvers.kernels import Gram, Kernel
+from skopt_course._solvers.svm import Settings, Stack, Stop, solve, solve_path
+from skopt_course._solvers.svm.certify import certify
+from skopt_course._solvers.svm.smo import is_stackable, solve_stack
+
+from .test_smo import data
+
+KERNELS = [Kernel("rbf", 0.25), Kernel("poly", 0.25, 2, 1.0), Kernel("linear")]
+
+
+def three_problems(kernel):
+    X, signal = data(600, 4)
+    rows = [np.arange(start, 600, step) for start, step in [(0, 2), (1, 3), (9, 7)]]
+    return Stack.of(Gram.of(X, kernel), [(r, np.sign(signal[r]), 1.0 + r % 3) for r in rows])
+
+
+def tube(kernel):
+    X, signal = data(300, 4)
+    return Stack.regression(Gram.of(X, kernel), signal + 50, np.arange(300.0) % 4)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    ("make", "path"),
+    [
+        (three_problems, [Stop(0.01), Stop(1.0), Stop(1.0), Stop(1e3), Stop(0.3)]),
+        (tube, [Stop(0.1, 0.5), Stop(100.0, 0.5), Stop(100.0, 0.0), Stop(1.0, 0.0)]),
+    ],
+)
+def test_each_stop_has_the_models_and_figures_of_single_problems(kernel, make, path):
+    stack, settings = make(kernel), Settings(1e-6)
+    answers = solve_stack(stack, path, settings, polish=kernel.form == "linear")
+    for stop, (found, passed) in zip(path, answers, strict=True):
+        assert passed.all()
+        primal = 0
+        for line, n in enumerate(stack.sizes):
+            problem = stack.problem(line, stop)
+            alone = solve(problem, Settings(1e-9, solver="interior-point"))
+            np.testing.assert_allclose(found.residual[line, :n], alone.residual, atol=1e-4)
+            checked = certify(problem, found.beta[line, :n], tol=1e-6, solver="smo", nit=0)
+            assert checked.certificate.optimal
+            assert found.intercept[line] == pytest.approx(checked.intercept)
+            primal += checked.certificate.primal_objective
+        assert found.certificate.primal_objective == pytest.approx(primal)
+
+
+def test_rows_of_the_kernel_that_do_not_fit_are_computed_again():
+    stack, path = tube(Kernel("rbf", 2.0)), [Stop(C, 0.01) for C in (0.1, 1.0, 10.0)]
+    tight = Settings(1e-6, cache_bytes=int(8.2 * 225 * 256))
+    assert is_stackable(stack, path, tight)
+    expected = solve_path(stack, path, Settings(1e-6))
+    for (found, passed), ample in zip(solve_stack(stack, path, tight), expected, strict=True):
+        assert passed.all()
+        np.testing.assert_allclose(found.residual, ample.residual, atol=1e-5)
+
+
+@pytest.mark.parametrize("budget", [Budget(max_iter=9), Budget(deadline=0.0)])
+def test_a_stack_does_not_pass_off_an_unfinished_problem(budget):
+    stack, settings = three_problems(KERNELS[0]), Settings(1e-3, budget=budget)
+    ((found, passed),) = solve_stack(stack, [Stop(3.0)], settings)
+    assert not passed.any()
+    assert found.certificate is None
+
+
+def test_a_path_takes_fewer_steps_than_its_stops_alone():
+    stack, path = three_problems(KERNELS[0]), [Stop(C) for C in np.geomspace(0.1, 10, 12)]
+    together = sum(found.nit.sum() for found in solve_path(stack, path, Settings(1e-3)))
+    apart = sum(solve_path(stack, [stop], Settings(1e-3))[0].nit.sum() for stop in path)
+    assert together < apart
