@@ -32,7 +32,7 @@ nav:
   - Start: [tutorial.md, migrating.md, pictures.md]
   - Estimators:
       [classification.md, support-vector-regression.md, norm-regression.md, clustering.md,
-       solvers.md, scaling-out.md]
+       tuning.md, solvers.md, scaling-out.md]
   - Optimization:
       [unconstrained.md, constrained.md, from-scipy.md, verdict.md, feasible-sets.md,
        quadratic-programs.md, optimality.md, multiobjective.md, games.md]

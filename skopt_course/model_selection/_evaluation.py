@@ -191,10 +191,13 @@ class Evaluation:
             machine._check_outcome(task.training.problems, solved.certificates[stop])
             warn_unless_converged(type(machine).__name__, solved.certificates[stop])
             for rows, known, ready in zip(sides, answers, at_once, strict=True):
+                numbers = {name: values[stop] for name, values in ready.items()}
+                if len(numbers) == len(self.scoring.scorers):
+                    scores.append(numbers)
+                    continue
                 own = {method: values[stop] for method, values in known.items()}
                 X = partial(fold.transformed, rows)
                 stand_in = KnownAnswers(task.machine, own, fitted.machine, X)
-                numbers = {name: values[stop] for name, values in ready.items()}
                 scores.append(self.scoring(rows, fitted.estimator, stand_in, numbers))
             self.serial_time += (seconds := perf_counter() - began)
             times = solved.fit_time + fold.seconds, shared_time + seconds

@@ -218,7 +218,7 @@ def solve_path(
     # BLAS starts no threads for small data, and telling it so would take a tenth of their time.
     is_small = stack.gram.data.shape[0] <= SMALL_DATA and stack.gram.data.size <= SMALL_DATA**2
     with nullcontext() if is_small else single_threaded_blas():
-        stacked = _tries_stack(stack, path, settings)
+        stacked = _tries_stack(stack, path, settings, start)
         if stacked:
             answers = _solve_stack(stack, path, settings, start)
         else:
@@ -238,7 +238,7 @@ def solve_path(
     return [found for found, _ in answers]
 
 
-def _tries_stack(stack: Stack, path: Path, settings: Settings) -> bool:
+def _tries_stack(stack: Stack, path: Path, settings: Settings, start: Array | None) -> bool:
     gram, is_auto = stack.gram, settings.solver == "auto"
     if not (is_auto or settings.solver == "smo"):
         return False
@@ -253,7 +253,7 @@ def _tries_stack(stack: Stack, path: Path, settings: Settings) -> bool:
             return False
     from .smo import is_stackable
 
-    return is_stackable(stack, path, settings)
+    return is_stackable(stack, path, settings, start)
 
 
 def _solve_stack(

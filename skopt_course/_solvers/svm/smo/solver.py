@@ -60,7 +60,8 @@ class _Smo:
         self.beta = np.zeros(len(problem)) if start is None else start.copy()
         residual = problem.target
         if start is not None:
-            output, bounds = problem.gram.dot(start), (problem.lower, problem.upper)
+            support, bounds = np.flatnonzero(start), (problem.lower, problem.upper)
+            output = problem.gram.product(support, start[support], precision(problem, self.scale))
             rescale(self.beta, output, problem.target, *bounds, float(problem.epsilon))
             residual = problem.target - output
         self.residual = residual - residual.mean()
@@ -127,9 +128,9 @@ class _Smo:
         return failed[-_PATIENCE:].sum() == _PATIENCE
 
 
-def first_aim(gram: Gram, tol: float) -> float:
+def first_aim(gram: Gram, tol: float, share: float = _AIM) -> float:
     """The violation to descend to, in units of the targets' scale."""
-    return tol * _LINEAR_AIM if gram.kernel.form == "linear" else min(tol, _LOOSEST) * _AIM
+    return tol * _LINEAR_AIM if gram.kernel.form == "linear" else min(tol, _LOOSEST) * share
 
 
 def require_finite(gram: Gram) -> None:

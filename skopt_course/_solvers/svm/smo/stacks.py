@@ -16,7 +16,7 @@ from ..units import Units
 from .alternate import STEP_COST, Newton
 from .layout import LARGEST_BATCH, LazyKernel
 from .newton import most_free
-from .solver import STEPS_PER_ROW, first_aim, require_finite
+from .solver import STEPS_PER_ROW, first_aim, precision, require_finite
 from .stack_loop import LINE, STOP, VIOLATION, Goal, Lines, Results, Work, follow_path
 
 #: Multiplications in a problem's whole kernel matrix, above which Python's share of a single solve
@@ -24,8 +24,12 @@ from .stack_loop import LINE, STOP, VIOLATION, Goal, Lines, Results, Work, follo
 _SMALL, _LARGE = 2e8, 1e10
 #: With more rows than this, one problem at one stop gains nothing from a stack.
 _FEW_ROWS = 500
+#: A start with up to this share of support vectors needs few rows of K.
+_FEW_SUPPORT = 0.25
 #: A problem is tried if this share of its kernel matrix fits. Most never need all of it.
 _NEEDED_SHARE = 0.7
+#: In float64, rounding needs next to none of the tolerance.
+_AIM = 0.95
 #: The violations at which SMO hands over to the polish, and which that aims at.
 _ROUGH, _POLISHED = 1e-2, 1e-13
 #: The numbers in one pass of the check. This many stay in the cache.
@@ -51,15 +55,20 @@ def _capacity(n_rows: int, cache_bytes: int) -> int:
     return min(spare // padded(n_rows, np.float64), n_rows)
 
 
-def is_stackable(stack: Stack, path: Path, settings: Settings) -> bool:
+def is_stackable(stack: Stack, path: Path, settings: Settings, start: Array | None = None) -> bool:
     """Whether `solve_stack` can take these problems, and gains from it."""
     gram, m = stack.gram, stack.rows.shape[1]
     needed = min(_NEEDED_SHARE * m + 2 * LARGEST_BATCH, m)
     if not gram.is_compiled or _capacity(m, settings.cache_bytes) < needed:
         return False
-    if len(stack) == len(path) == 1 and m > _FEW_ROWS:
-        return False
-    return m**2 * (gram.cost + STEP_COST) <= (_SMALL if len(path) == 1 else _LARGE)
+    cost = m**2 * (gram.cost + STEP_COST)
+    if len(path) > 1:
+        return cost <= _LARGE
+    if cost <= _SMALL and (len(stack) > 1 or m <= _FEW_ROWS):
+        return True
+    # From a start, Newton steps on few rows of K beat working sets, unless those are in float32.
+    is_near = start is not None and np.count_nonzero(start) <= _FEW_SUPPORT * start.size
+    return is_near and cost <= _LARGE and precision(stack.problem(0, path[0]), 1.0) is np.float64
 
 
 def solve_stack(
@@ -82,7 +91,10 @@ def solve_stack(
     else:
         costs = stack.upper - stack.lower
         units = Units(0.0, 1.0, median(costs[costs > 0]))
-    aim, limit = first_aim(stack.gram, settings.tol), STEPS_PER_ROW * (stack.rows.shape[1] + 100)
+    aim, limit = (
+        first_aim(stack.gram, settings.tol, _AIM),
+        STEPS_PER_ROW * (stack.rows.shape[1] + 100),
+    )
     first, last = (_ROUGH, _POLISHED) if polish else (max(aim, _ROUGH / 100), aim)
     steps = min(settings.budget.steps(limit), limit)
     goal = Goal(first * units.scale, last * units.scale, polish, steps, is_convex)
