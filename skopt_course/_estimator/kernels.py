@@ -37,8 +37,9 @@ _KERNELS = ("linear", "poly", "rbf", "sigmoid", "precomputed")
 #: With the linear kernel ``tol`` becomes a relative duality gap: libsvm's 1e-3 stands for 1e-6,
 #: down to what float64 can certify.
 _GAP_PER_TOL, _SMALLEST_GAP = 1e-3, 1e-10
-#: The share of the cache that stored kernel values may take, and that if no compiled loop has them.
-_STORED_SHARE, _LARGEST_STORED_SHARE = 0.7, 0.9
+#: The share of the cache that stored kernel values may take: if they are cheap to compute, if they
+#: are dear, and if a kernel function gives them. The solvers need the rest.
+_CHEAP_SHARE, _DEAR_SHARE, _FUNCTION_SHARE = 0.37, 0.7, 0.9
 
 #: Each model's ``support_vectors_`` and γ, and what prediction has made of them. That is no part of
 #: its state, so that a prediction does not change the state and a pickle does not grow.
@@ -178,12 +179,13 @@ class KernelEstimator(SupportVectorMachine):
         return is_computed and (callable(self.kernel) or X.shape[1] > CHEAP_KERNEL)
 
     def _stored(self, gram: Gram, for_path: bool = False, for_folds: bool = False) -> Gram:
-        kernel, share = gram.kernel, _STORED_SHARE if gram.is_compiled else _LARGEST_STORED_SHARE
+        kernel, is_dear = gram.kernel, self._is_dear(gram.data)
         if callable(kernel.form):
-            pays = self.solver in ("auto", "smo")
+            pays, share = self.solver in ("auto", "smo"), _FUNCTION_SHARE
         else:
-            is_reused = for_folds or (for_path and self._is_dear(gram.data))
+            is_reused = for_folds or (for_path and is_dear)
             pays = is_reused and kernel.is_semidefinite and kernel.form != "linear"
+            share = _DEAR_SHARE if is_dear else _CHEAP_SHARE
         fits = 8 * len(gram) ** 2 <= share * self._cache_bytes
         return stored(gram) if pays and fits else gram
 

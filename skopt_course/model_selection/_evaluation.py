@@ -12,6 +12,7 @@ from time import perf_counter
 from traceback import format_exc
 from typing import Any, NamedTuple
 
+from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from .._base.arrays import Array
@@ -123,14 +124,11 @@ class Evaluation:
                 yield from (self.alone(member.number, split) for member in members)
                 continue
             fold.seconds = (perf_counter() - began) / len(members)
-            yield from self._one_by_one(family.singles, fold)
+            tasks, refusing = make_tasks(family.paths, fold, whole)
+            yield from self._one_by_one(family.singles + refusing, fold)
             self.serial_time += perf_counter() - began
-            for path, task in zip(family.paths, make_tasks(family.paths, fold, whole), strict=True):
-                if task is None:
-                    yield from self._one_by_one(path, fold)
-                else:
-                    wave.append(task)
-                    n_bytes += self._bytes_of(task, len(family.paths))
+            wave += tasks
+            n_bytes += sum(self._bytes_of(task, len(tasks)) for task in tasks)
             if len(wave) >= _WAVE_PATHS or n_bytes >= _WAVE_BYTES:
                 yield from self._finish(wave)
                 wave, n_bytes = [], 0.0
@@ -145,7 +143,7 @@ class Evaluation:
 
     def _one_by_one(self, members: list[Member], fold: Fold) -> Iterator[Record]:
         for number, machine in members:
-            record = self._fit_and_score(number, machine._copy(), fold)
+            record = self._fit_and_score(number, clone(machine), fold)
             yield record._replace(fit_time=record.fit_time + fold.seconds)
 
     def _finish(self, wave: list[Task]) -> Iterator[Record]:

@@ -1,17 +1,19 @@
 """One path of candidates on one split: solving it, and predicting for all its models at once."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.base import clone
 
 from .._base.arrays import Array
 from .._base.runtime.threads import spans
 from .._estimator.kernels import KernelEstimator
 from .._estimator.machines import Model, Training
 from .._solvers.kernels import Gram, group_sums
+from .._solvers.svm import Stop, runs
 from ._folds import Data, Fold, Rows
 from ._plan import Member, settings_key
 
@@ -19,6 +21,8 @@ from ._plan import Member, settings_key
 _SUMS_AT_ONCE, _FEWEST_ROWS = 2**18, 64
 #: Bytes for each entry of a problem's kernel matrix: with room to spare, and at the least.
 _AMPLE, _TIGHT = 10, 7
+#: Paths with up to this many kernel values are joined, until they have this many stops.
+_SMALL, _LONGEST_PATH = 300_000, 100
 
 
 class Whole(NamedTuple):
@@ -64,9 +68,37 @@ class Task(NamedTuple):
         # A second thread gains more than room to spare does.
         return max(int(room / (_AMPLE * n_rows**2)), 1 + (room >= 2 * _TIGHT * n_rows**2))
 
+    @property
+    def is_small(self) -> bool:
+        """Whether Python's share of the work is a large one."""
+        problems = self.training.problems
+        return problems.count * problems.largest**2 <= _SMALL
+
+    @property
+    def stops(self) -> list[Stop]:
+        """The path. It names γ where that is not the machine's."""
+        own, stops = getattr(self.machine, "gamma", None), []
+        for _, machine in self.path:
+            gamma = getattr(machine, "gamma", None)
+            stops.append(
+                machine._stop if gamma == own else machine._stop._replace(gamma=float(gamma))
+            )
+        return stops
+
+    def joined(self, other: "Task") -> "Task | None":
+        """One task for two small ones that differ only in the γ of an RBF kernel."""
+        if self.training is not other.training or self.whole or not self.is_small:
+            return None
+        gammas = [getattr(task.machine, "gamma", "") for task in (self, other)]
+        if any(isinstance(gamma, str) for gamma in gammas) or self.machine.kernel != "rbf":
+            return None
+        if self.machine._is_dear(self.training.X) or len(self.path) > _LONGEST_PATH:
+            return None
+        return (self, other)[int(gammas[1] > gammas[0])]._replace(path=self.path + other.path)
+
     def solve(self, shares: int) -> tuple[Gram, list[Model]]:
         """The kernel matrix and the models, within a share of the cache."""
-        machine, stops = self.machine, [member.machine._stop for member in self.path]
+        machine, stops = self.machine, self.stops
         if isinstance(machine, KernelEstimator):
             held = self.whole.gram.stored_bytes if self.whole else 0
             machine.cache_size = (held + (machine._cache_bytes - held) / shares) / 2**20
@@ -78,7 +110,7 @@ class Task(NamedTuple):
 
     def fitted(self, stop: int, model: Model) -> Any:
         """The machine as its own ``fit`` would have left it."""
-        machine, fold = self.path[stop].machine._copy(), self.fold
+        machine, fold = clone(self.path[stop].machine), self.fold
         training = machine._training(fold.features, fold.train.y, **fold.parameters)
         machine._store(training, machine._gram(training), model)
         return machine
@@ -108,16 +140,22 @@ class Task(NamedTuple):
         tables = np.concatenate([model.beta for model in models])
         support, groups = problems.support(tables.any(axis=0))
         weights, groups = tables.take(support, axis=1), groups if problems.count > 1 else None
+        gammas, own_gamma = [stop.gamma for stop in self.stops], (gram.source or gram).kernel.gamma
         if not self.whole:
             machine._store_support_vectors(self.training, gram, support)
-            machine.dual_coef_, X = weights, machine._check_new_rows(self.fold.transformed(rows))
+            X = machine._check_new_rows(self.fold.transformed(rows))
 
-        def values_at(part: slice) -> Array:
+        def sums_at(part: slice, run: slice, gamma: float | None) -> Array:
+            own = weights[run.start * problems.n_lines : run.stop * problems.n_lines]
             if self.whole:
                 K = gram.data[np.ix_(rows.positions[part], gram.rows[support])]
-                sums = group_sums(K, weights, groups)
-            else:
-                sums = machine._expand(X[part], groups)
+                return group_sums(K, own, groups)
+            machine.dual_coef_, machine.gamma_ = own, own_gamma if gamma is None else gamma
+            return machine._expand(X[part], groups)
+
+        def values_at(part: slice) -> Array:
+            parts = [sums_at(part, run, gammas[run.start]) for run in runs(gammas)]
+            sums = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
             return problems.join(sums.reshape(*sums.shape[:2], len(models), -1).swapaxes(1, 2))
 
         return values_at
@@ -127,12 +165,15 @@ def _coefficients(models: list[Model]) -> Array:
     return np.vstack([np.asarray(model.outcome.coef) for model in models]).T
 
 
-def make_tasks(paths: list[list[Member]], fold: Fold, whole: Whole | None) -> Iterator[Task | None]:
-    """A task for each path, or None where the training rows are refused.
+def make_tasks(
+    paths: list[list[Member]], fold: Fold, whole: Whole | None
+) -> tuple[list[Task], list[Member]]:
+    """The tasks of a fold, and the candidates that refuse its training rows.
 
     Paths that differ only in γ share the validated rows and their classes.
     """
     validated: dict[Any, tuple[Any, Training]] = {}
+    tasks, refusing = list[Task](), list[Member]()
     for path in paths:
         first = path[0].machine
         own = {name: getattr(first, name) for name in ("gamma",) if name in vars(first)}
@@ -141,10 +182,15 @@ def make_tasks(paths: list[list[Member]], fold: Fold, whole: Whole | None) -> It
             if key not in validated:
                 validated[key] = (machine := first._copy()), _training(machine, fold, whole)
         except Exception:
-            yield None
+            refusing += path
+            continue
+        machine, training = validated[key]
+        task = Task(path, fold, whole, machine._copy(**own), training)
+        if tasks and (both := tasks[-1].joined(task)):
+            tasks[-1] = both
         else:
-            machine, training = validated[key]
-            yield Task(path, fold, whole, machine._copy(**own), training)
+            tasks.append(task)
+    return tasks, refusing
 
 
 def _training(machine: Any, fold: Fold, whole: Whole | None) -> Training:

@@ -116,7 +116,7 @@ def _in_order(path: list[Member]) -> list[Member]:
     epsilons = sorted({member.machine._stop.epsilon for member in path}, reverse=True)
 
     def place(member: Member) -> tuple[int, float]:
-        C, epsilon = member.machine._stop
+        C, epsilon, _ = member.machine._stop
         row = epsilons.index(epsilon)
         return row, -C if row % 2 else C
 

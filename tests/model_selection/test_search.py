@@ -93,9 +93,13 @@ def compare(estimator, grid, X, y, fit=None, **arguments):
         (EpsilonSVR(tol=1e-8), {"C": COSTS, "epsilon": [0, 0.5, 2], "gamma": [1, "scale"]}, XR, YR),
         (scaled(EpsilonSVR(kernel="linear")), {"svm__C": COSTS}, XR, YR),
         (svc(), {"C": COSTS, "gamma": [0.1, "scale"]}, *load_iris(return_X_y=True)),
+        (scaled(svc()), {"svm__C": COSTS, "svm__gamma": [0.1, 1e3, 1, "scale", 0.3]}, X4, Y4),
+        (scaled(svc(solver="osqp")), {"svm__C": COSTS, "svm__gamma": [0.1, 1]}, X2[:90], Y2[:90]),
+        (scaled(EpsilonSVR(tol=1e-8)), {"svm__epsilon": [0, 99], "svm__gamma": [1, 0]}, XR, YR),
         (scaled(svc()), {"svm__C": COSTS}, np.tile(X4, 12), Y4),
     ],
 )
+@pytest.mark.filterwarnings("ignore::skopt_course.exceptions.WideTubeWarning")
 def test_shared_work_gives_the_same_results(estimator, grid, X, y, all_shared):
     compare(estimator, grid, X, y, return_train_score=True)
 

@@ -1,7 +1,7 @@
 """The kernel matrix of a training set."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,13 @@ class Gram:
         """The principal submatrix at these increasing positions. It copies no data."""
         shared = self.uses_differences, self._derived, self.source
         return Gram(self.kernel, self.data, self.origin, self.rows[positions], *shared)
+
+    def with_gamma(self, gamma: float | None) -> "Gram":
+        """The RBF matrix for a smaller γ, whose rounding errors are no larger. None keeps γ."""
+        if gamma is None:
+            return self
+        kernel, derived = replace(self.kernel, gamma=gamma), self._shared(("gamma", gamma), dict)
+        return Gram(kernel, self.data, self.origin, self.rows, self.uses_differences, derived)
 
     @property
     def stored_bytes(self) -> int:

@@ -1,11 +1,12 @@
 """Many problems on one data set, as arrays with a line for each.
 
 The pairs of one-vs-one are such a *stack*, and so is a single problem. A *path* is a sequence of
-values of C and ε at which all of them are solved. Thousands of small problems would spend longer
+values of C, ε and γ at which all of them are solved. Thousands of small problems would spend longer
 in Python than in arithmetic if each were an object.
 """
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ class Stop(NamedTuple):
 
     C: float
     epsilon: float = 0.0
+    #: For the RBF kernel, a γ in place of the stack's own. It must not be larger.
+    gamma: float | None = None
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class Stack:
         """One problem by itself."""
         own = line, slice(self.sizes[line])
         bounds = replace(self, lower=self.lower[own], upper=self.upper[own]).bounds(stop.C)
-        gram = self.gram.take(self.rows[own])
+        gram = self.gram.with_gamma(stop.gamma).take(self.rows[own])
         return SupportVectorProblem(gram, self.target[own], *bounds, stop.epsilon)
 
     def mirrored(self) -> "Stack":
@@ -117,3 +120,12 @@ class Solutions:
 
 
 Path = Sequence[Stop]
+
+
+def runs(keys: Sequence[object], longest: int = sys.maxsize) -> Iterator[slice]:
+    """Cut a path wherever the key of its stops changes."""
+    begin = 0
+    for end in range(1, len(keys) + 1):
+        if end == len(keys) or keys[end] != keys[begin] or end - begin == longest:
+            yield slice(begin, end)
+            begin = end

@@ -72,6 +72,9 @@ class Results(NamedTuple):
     output: Array
     steps: Array
 
+    def at(self, stops: slice) -> "Results":
+        return Results(self.beta[stops], self.output[stops], self.steps[stops])
+
 
 class Work(NamedTuple):
     """Where the loop is, and room for one problem."""

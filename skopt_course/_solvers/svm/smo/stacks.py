@@ -11,7 +11,7 @@ from ...._base.runtime.simd import padded
 from ...kernels.products import combine_rows
 from ..certify import EXACT, Verdict, check_outputs
 from ..problem import Settings, SupportVectorProblem, made_feasible
-from ..stack import Path, Solutions, Stack
+from ..stack import Path, Solutions, Stack, runs
 from ..units import Units
 from .alternate import STEP_COST, Newton
 from .layout import LARGEST_BATCH, LazyKernel
@@ -91,23 +91,16 @@ def solve_stack(
     else:
         costs = stack.upper - stack.lower
         units = Units(0.0, 1.0, median(costs[costs > 0]))
-    aim, limit = (
-        first_aim(stack.gram, settings.tol, _AIM),
-        STEPS_PER_ROW * (stack.rows.shape[1] + 100),
-    )
+    aim = first_aim(stack.gram, settings.tol, _AIM)
+    limit = STEPS_PER_ROW * (stack.rows.shape[1] + 100)
     first, last = (_ROUGH, _POLISHED) if polish else (max(aim, _ROUGH / 100), aim)
     steps = min(settings.budget.steps(limit), limit)
     goal = Goal(first * units.scale, last * units.scale, polish, steps, is_convex)
     results = _descend(stack, path, goal, settings, start)
 
-    answers, begin = [], 0
-    at_once = max(_CHECKED_AT_ONCE // stack.rows.size, 1)
-    kinds = [(stop.epsilon, math.isinf(stop.C)) for stop in path]
-    for end in range(1, len(path) + 1):
-        if end == len(path) or kinds[end] != kinds[begin] or end - begin == at_once:
-            some = Results(*(values[begin:end] for values in results))
-            answers += _check(stack, path[begin:end], some, units, settings.tol, polish)
-            begin = end
+    answers, kinds = [], [(stop.epsilon, math.isinf(stop.C)) for stop in path]
+    for run in runs(kinds, longest=max(_CHECKED_AT_ONCE // stack.rows.size, 1)):
+        answers += _check(stack, path[run], results.at(run), units, settings.tol, polish)
     return answers
 
 
@@ -120,17 +113,19 @@ def _descend(
     if start is not None:
         beta[0] = made_feasible(start, *stack.bounds(path[0].C))
     problems = gram.rows[stack.rows], stack.sizes, stack.target, stack.lower, stack.upper
-    lines = Lines(*problems, gram.whole_diagonal(), np.array(path, dtype=np.float64))
-    work = Work.empty(m)
+    stops, work = np.array([stop[:2] for stop in path], dtype=np.float64), Work.empty(m)
     kernel = LazyKernel.empty(gram, m, _capacity(m, settings.cache_bytes), np.float64)
     newton = Newton.empty(m, most_free(m, settings.cache_bytes) if goal.is_warm else 0)
-    steps, cursor = 0, work.cursor
-    while not settings.budget.spent("smo", steps, cursor[VIOLATION], goal.max_steps):
-        if follow_path(lines, goal, results, work, kernel, newton):
-            break
-        steps = int(results.steps[int(cursor[STOP]), int(cursor[LINE])])
-    else:
-        output[:, int(cursor[LINE]) :] = np.nan  # Unfinished, which no check passes.
+    for run in runs([stop.gamma for stop in path]):
+        own, found, cursor = gram.with_gamma(path[run.start].gamma), results.at(run), work.cursor
+        kernel = kernel._replace(formula=own.formula, points=own.points(np.float64))
+        lines, steps, cursor[:] = Lines(*problems, gram.whole_diagonal(), stops[run]), 0, 0
+        while not settings.budget.spent("smo", steps, cursor[VIOLATION], goal.max_steps):
+            if follow_path(lines, goal, found, work, kernel, newton):
+                break
+            steps = int(found.steps[int(cursor[STOP]), int(cursor[LINE])])
+        else:
+            found.output[:, int(cursor[LINE]) :] = np.nan  # Unfinished, which no check passes.
     return results
 
 
