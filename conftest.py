@@ -10,8 +10,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-#: For tests/properties, whose seven tests then run 20,006 examples.
-settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=2858)
+#: For tests/properties, whose eight tests then run 20,000 examples.
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=2500)
 
 
 @pytest.fixture

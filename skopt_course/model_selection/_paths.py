@@ -79,7 +79,7 @@ class Task(NamedTuple):
         """The path. It names γ where that is not the machine's."""
         own, stops = getattr(self.machine, "gamma", None), []
         for _, machine in self.path:
-            gamma = getattr(machine, "gamma", None)
+            gamma: Any = getattr(machine, "gamma", None)
             stops.append(
                 machine._stop if gamma == own else machine._stop._replace(gamma=float(gamma))
             )

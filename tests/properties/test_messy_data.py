@@ -6,7 +6,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import event, example, given
+from hypothesis import assume, event, example, given
 from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 
@@ -20,6 +20,7 @@ from skopt_course import (
     SoftMarginSVC,
 )
 from skopt_course.exceptions import NotSeparableWarning, WideTubeWarning
+from skopt_course.model_selection import GridSearchCV
 from tests.properties import definitions
 from tests.properties.messy import MAX_TIME, fit_and_note_warnings, messy_case
 
@@ -76,6 +77,27 @@ def test_soft_margin_svc(seed):
     model, y = SoftMarginSVC(C=case.decades(-6, 6), **svm_arguments(case)), case.labels()
     if claims_optimum(model, case, y):
         check_classifier(model, case, y, model.C)
+
+
+@seeds
+def test_every_candidate_of_a_search(seed):
+    case = messy_case(seed, "svm")
+    assume(len(case.X) <= 400)  # A shared path takes no max_time.
+    y, rows, checked = case.labels(), np.arange(len(case.X)), []
+
+    def score(model, X, y, sample_weight=None):
+        event(str(model.certificate_.status))
+        checked.append(model.certificate_.optimal)
+        if model.certificate_.optimal:
+            check_classifier(model, case, y, model.C)
+        return 0.0
+
+    grid = {"C": case.decades(-4, 4, 3), "gamma": case.decades(-4, 1, 2)}
+    model = KernelSVC(kernel=case.pick("rbf", "rbf", "linear"))
+    splits = [(rows, rows)] * case.pick(1, 2)  # With two, they share one kernel matrix.
+    search = GridSearchCV(model, grid, scoring=score, cv=splits, refit=False, error_score="raise")
+    assert (ConvergenceWarning in fit_and_note_warnings(search, case, y)) != all(checked)
+    assert len(checked) == 6 * len(splits)
 
 
 @seeds

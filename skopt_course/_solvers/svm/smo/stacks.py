@@ -67,7 +67,7 @@ def is_stackable(stack: Stack, path: Path, settings: Settings, start: Array | No
     if cost <= _SMALL and (len(stack) > 1 or m <= _FEW_ROWS):
         return True
     # From a start, Newton steps on few rows of K beat working sets, unless those are in float32.
-    is_near = start is not None and np.count_nonzero(start) <= _FEW_SUPPORT * start.size
+    is_near = start is not None and float(np.mean(start != 0)) <= _FEW_SUPPORT
     return is_near and cost <= _LARGE and precision(stack.problem(0, path[0]), 1.0) is np.float64
 
 
