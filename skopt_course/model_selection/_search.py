@@ -140,8 +140,10 @@ class GridSearchCV(model_selection.GridSearchCV):
         if get_config()["enable_metadata_routing"] and groups["groups"] is not None:
             groups = process_routing(self, "fit", **groups).splitter.split
         cv = model_selection.check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        numbers = np.arange(length(X))  # A splitter may give masks, or count from the end.
-        splits = [(numbers[train], numbers[test]) for train, test in cv.split(X, y, **groups)]
+        numbers = np.arange(
+            length(X)
+        )  # A splitter may give tuples or masks, or count from the end.
+        splits = [(numbers[train,], numbers[test,]) for train, test in cv.split(X, y, **groups)]
         if not splits:
             raise ValueError("No fits were performed, because cv gave no splits.")
         return Data(X, y, params, splits)

@@ -242,7 +242,7 @@ def _tries_stack(stack: Stack, path: Path, settings: Settings, start: Array | No
     gram, is_auto = stack.gram, settings.solver == "auto"
     if not (is_auto or settings.solver == "smo"):
         return False
-    if is_auto and gram.data.shape[0] <= SMALL_DATA:
+    if is_auto and len(gram) <= SMALL_DATA:
         if not (settings.dual and compiled_code_pays(_SMALL_SOLVER)):
             return False
     elif any(math.inf == stop.C for stop in path):
@@ -262,7 +262,7 @@ def _solve_stack(
     from .smo import solve_stack
 
     gram, convex = stack.gram, are_convex(stack.gram, stack.rows, stack.sizes)
-    is_small = settings.solver == "auto" and gram.data.shape[0] <= SMALL_DATA
+    is_small = settings.solver == "auto" and len(gram) <= SMALL_DATA
     polish = gram.kernel.form == "linear" or (is_small and convex is not False)
     answers = solve_stack(stack, path, settings, start, polish, is_convex=convex is not False)
     for found, _ in answers:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import EPSILON, Array
+from ...._base.arrays import Array
 from ...._base.runtime.jit import compiled_in_place, compiled_part
-from .layout import FALL, LARGEST_BATCH, RISE, Dual, LazyKernel
+from .layout import FALL, LARGEST_BATCH, RISE, Dual, LazyKernel, rounding
 from .newton import Factor, newton_round
 from .steps import take_steps
 
@@ -14,8 +14,9 @@ from .steps import take_steps
 SLICE = 4e9
 #: An SMO step costs about as much as this many multiplications for each row, and for some more.
 STEP_COST, _STEP_OVERHEAD = 30, 100
-#: Newton rounds in a row that may gain nothing but rounding before SMO takes over again.
-_PATIENCE = 3
+#: Newton rounds in a row that may have a slope below this share of the bound on its rounding error,
+#: before SMO takes over again.
+_PATIENCE, _FAINT = 3, 0.05
 #: The share of the factor that the free rows may fill. The rest is for the rows that join them.
 _FULLEST = 0.9
 _CREDIT, _IDLE = range(2)
@@ -69,10 +70,10 @@ def improve(
             return steps, violation, work
         if newton is not None:  # noqa: SIM102 - Numba prunes only a test that stands alone.
             if newton.factor.size[0] or _newton_pays(dual, newton):
-                taken, spent, gain = newton_round(
+                taken, spent, slope = newton_round(
                     dual, kernel, newton.factor, tol, max_steps - steps, SLICE
                 )
-                _note_gain(dual, newton, gain, tol)
+                _note_gain(dual, newton, slope)
                 steps, work, wanted = steps + taken, work + spent, 0
 
 
@@ -94,11 +95,9 @@ def _newton_pays(dual: Dual, newton: Newton) -> bool:
 
 
 @compiled_part
-def _note_gain(dual: Dual, newton: Newton, gain: float, tol: float) -> None:
-    """Hand back to SMO if Newton's rounds gain next to nothing."""
-    size, account = 0.0, newton.account
-    for beta in dual.beta:
-        size += abs(beta)
-    account[_IDLE] = 0 if gain > EPSILON * tol * size else account[_IDLE] + 1
+def _note_gain(dual: Dual, newton: Newton, slope: float) -> None:
+    """Hand back to SMO for a while if Newton's rounds only follow rounding errors."""
+    account = newton.account
+    account[_IDLE] = 0 if slope > _FAINT * rounding(dual) else account[_IDLE] + 1
     if account[_IDLE] >= _PATIENCE:
         restart(newton, -min(abs(account[_CREDIT]), SLICE))

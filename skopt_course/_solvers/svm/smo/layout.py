@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...._base.arrays import Array
+from ...._base.arrays import EPSILON, Array
 from ...._base.runtime.jit import compiled_part
 from ...._base.runtime.simd import aligned, lanes, load, padded, store, width
 from ...kernels import Gram, Kernel
@@ -103,6 +103,16 @@ def set_offsets(state: Array, i: int, beta: float, lower: float, upper: float, e
 def ends(beta: float, lower: float, upper: float, epsilon: float) -> tuple[float, float]:
     """How far a multiplier may fall and rise: to a bound, or to zero, where ε‖β‖₁ has a kink."""
     return 0.0 if epsilon > 0 and beta > 0 else lower, 0.0 if epsilon > 0 and beta < 0 else upper
+
+
+@compiled_part
+def rounding(dual: Dual) -> float:
+    """The least violation that can be told from rounding, by a bound on Σ_j |K_ij β_j|."""
+    terms = longest = 0.0
+    for i in range(len(dual.beta)):
+        length = np.sqrt(abs(dual.state[DIAGONAL, i]))
+        terms, longest = terms + abs(dual.beta[i]) * length, max(longest, length)
+    return 2 * EPSILON * terms * longest
 
 
 @compiled_part

@@ -44,7 +44,9 @@ _SHIFT = 2e-13
 #: The violators that join at once: this many, and this share of the set's size.
 _FEWEST_JOINING, _JOINING_SHARE = 8, 0.25
 #: Reading a number of R or K in a step costs as much as this many multiplications.
-READ_COST = 4
+_READ_COST = 4
+#: The scalar passes of a round or a step cost as much as reading this many more rows.
+_PASSES = 200
 
 #: The lines of ``Factor.lines``. GAIN and ONES are R'⁻¹ of the slopes and of a vector of ones.
 _INVERSE, _GAIN, _ONES, _DIRECTION, _VALUE, _LOW, _HIGH, _SPARE = range(8)
@@ -83,7 +85,10 @@ class Factor(NamedTuple):
 def newton_round(
     dual: Dual, kernel: LazyKernel, factor: Factor, tol: float, max_steps: int, max_work: float
 ) -> tuple[int, float, float]:
-    """Let rows join, and step to the optimum of the set. Return the steps, work and gain."""
+    """Let rows join, and step to the optimum of the set.
+
+    Return the steps, the work, and the dual's gain for each unit that the multipliers have moved.
+    """
     _, beta, lower, upper, epsilon, state = dual
     R, lines, members = factor.R, factor.lines, factor.members
     old = close_holes(R, lines[_INVERSE], factor.size[0], members, factor.scratch)
@@ -104,19 +109,19 @@ def newton_round(
     solve_forward(R, lines[_INVERSE], size, lines[_SPARE], lines[_GAIN])
     solve_forward(R, lines[_INVERSE], size, lines[_DIRECTION], lines[_ONES])
 
-    work = (size**3 - old**3) / 3 + READ_COST * size * (2 * size + len(beta))
-    steps, gain, length = 0, 0.0, 0.0
+    work = (size**3 - old**3) / 3 + _READ_COST * (size + _PASSES) * (2 * size + len(beta) + _PASSES)
+    steps, gain, length, moved = 0, 0.0, 0.0, 0.0
     while length < 1 and steps < max_steps and (work < max_work or not steps):
         length, gained = _step(R, lines, size)
-        steps, gain, work = steps + 1, gain + gained, work + READ_COST * size**2
+        steps, gain, work = steps + 1, gain + gained, work + _READ_COST * (size + _PASSES) * size
 
     for k in range(size):
         i = members[k]
         factor.scratch[k], lines[_SPARE, k] = kernel.slots[i], beta[i] - lines[_VALUE, k]
-        beta[i] = lines[_VALUE, k]
+        beta[i], moved = lines[_VALUE, k], moved + abs(lines[_SPARE, k])
         set_offsets(state, i, beta[i], lower[i], upper[i], epsilon)
     add_rows(kernel.K, factor.scratch[:size], lines[_SPARE], 0, len(beta), state[RESIDUAL])
-    return steps, work, gain
+    return steps, work, gain / moved if moved else 0.0
 
 
 @compiled_part

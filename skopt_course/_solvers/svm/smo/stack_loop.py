@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import EPSILON, Array
+from ...._base.arrays import Array
 from ...._base.runtime.jit import compiled_in_place, compiled_part
 from ...._base.runtime.simd import aligned, padded
 from ...kernels.tiles import add_rows, pack_panels
@@ -25,6 +25,7 @@ from .layout import (
     empty_state,
     forget_rows,
     require_rows,
+    rounding,
 )
 from .starts import rescale
 
@@ -33,8 +34,6 @@ LINE, STOP, AIM, VIOLATION, RESCALED = range(5)
 #: The loop's own estimate of the gap must be below this share of what the check allows. While it
 #: is not, the aim falls by the second factor.
 _GAP_SHARE, _TIGHTENING = 0.8, 4
-#: No violation below this share of the size of Kβ's terms can be told from rounding.
-_ROUNDING = 2 * EPSILON
 #: A path with this many stops tends to need more than half of the rows of K.
 _LONG_PATH = 3
 
@@ -128,7 +127,7 @@ def follow_path(
         cursor[VIOLATION], spent = violation, spent + done
         if violation > cursor[AIM] and done >= SLICE and steps < steps_left:
             continue
-        noise = _ROUNDING * _size_of_terms(dual)
+        noise = rounding(dual)
         if violation <= cursor[AIM] and noise < cursor[AIM]:
             if goal.last < cursor[AIM] and 2 * noise < cursor[AIM]:
                 cursor[AIM] = max(goal.last, noise)
@@ -170,16 +169,6 @@ def _set_bounds(dual: Dual, C: float, lower: Array, upper: Array) -> None:
     for i in range(len(dual.beta)):
         dual.lower[i] = C * lower[i] if lower[i] else 0.0
         dual.upper[i] = C * upper[i] if upper[i] else 0.0
-
-
-@compiled_part
-def _size_of_terms(dual: Dual) -> float:
-    """A bound on Σ_j |K_ij β_j|."""
-    terms = longest = 0.0
-    for i in range(len(dual.beta)):
-        length = np.sqrt(abs(dual.state[DIAGONAL, i]))
-        terms, longest = terms + abs(dual.beta[i]) * length, max(longest, length)
-    return terms * longest
 
 
 @compiled_part

@@ -13,13 +13,14 @@ from ...kernels.products import FORMULA_COST
 from ...kernels.row_cache import write_rows
 from ...kernels.tiles import pack_panels
 from ..problem import Settings, SupportVectorProblem
-from .alternate import SLICE, Newton, improve, newton_cost
+from .alternate import SLICE, STEP_COST, Newton, improve, newton_cost
 from .layout import DIAGONAL, RESIDUAL, WANTED, Dual, LazyKernel, empty_state
 from .newton import most_free
 
 #: Going from float32 to float64 costs about this many kernel rows for each free row. It is put off
 #: by the second factor, since a run in float32 often ends soon after.
 _ROWS_ANEW, _RELUCTANCE = 4, 4
+_FULL = 1024
 
 
 class SmoSubproblem:
@@ -51,6 +52,8 @@ class SmoSubproblem:
         kernel.slots[known], state[WANTED, known] = np.arange(len(known)), -np.inf
         kernel.counts[0] = len(known)
         self.beta, self._kernel, self._newton = beta, kernel, newton
+        #: The multiplications of an SMO step that needs new kernel values, on a full working set.
+        self.dearest_step = max(n, _FULL) * (STEP_COST + kernel.cost)
         epsilon = float(problem.epsilon)
         self._dual = Dual(gram.rows, beta, problem.lower, problem.upper, epsilon, state)
 
@@ -110,9 +113,13 @@ class StepCounter:
         """Take steps until the subproblem is solved or a limit is met. Return how many."""
         budget, before = self.settings.budget, self.steps
         last = int(min(budget.steps(self.default_steps), before + at_most, self.pause))
+        # A Newton step can cost as much as thousands of SMO's, so a count alone is no real limit.
+        most_work = max(budget.steps(0), self.default_steps) * subproblem.dearest_step
         while True:
             steps, violation, work = subproblem.advance(tol, last - self.steps)
             self.steps, self.work = self.steps + steps, self.work + work
             self.ended = budget.spent("smo", self.steps, violation, self.default_steps)
+            if not self.ended and self.work > most_work:
+                self.ended = Status.ITERATION_LIMIT
             if self.ended or work < SLICE or not violation > tol or self.steps >= last:
                 return self.steps - before
