@@ -46,6 +46,7 @@ def _kernel_machines() -> None:
     for tol in (1e-3, 1e-6):  # The first is met in float32, and the second in float64.
         _use(KernelSVC(tol=tol), X, np.arange(len(X)) % 5)
         _use(EpsilonSVR(tol=tol, cache_size=1, warm_start=True).fit(X, X[:, 0]), X, X[:, 0])
+    _use(KernelSVC(), _rows(900, 4), np.arange(900) % 3)
     _use(KernelSVC(kernel="precomputed"), X @ X.T, X[:, 0] > 0)
 
 

@@ -30,7 +30,7 @@ _PATIENCE = 2
 #: the targets' scale, and if squares of kernel values and targets stay far inside its range.
 _SINGLE_ERROR, _SINGLE_RANGE = 1e-3, 1e8
 #: float32 cannot reach a violation below this share of the targets' scale.
-_SINGLE_AIM = 1e-4
+SINGLE_AIM = 1e-4
 #: The steps for each row after which a run that may never end is checked.
 STEPS_PER_ROW = 50
 #: β'Kβ counts as zero below this share of the size of its terms.
@@ -71,7 +71,7 @@ class _Smo:
         """Go as far as float32 can."""
         violations: list[float] = []
         while True:
-            aim = max(self.aim, _SINGLE_AIM * self.scale)
+            aim = max(self.aim, SINGLE_AIM * self.scale)
             # In float32 a singular K is slightly indefinite, and SMO can follow that noise for
             # ever. So a run that reaches its pause is left to float64.
             solution = self._improve(aim, np.float32, pauses=True)

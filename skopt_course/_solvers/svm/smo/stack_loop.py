@@ -1,12 +1,13 @@
 """The compiled loop over the lines of a stack and the stops of a path.
 
-A line's kernel values are computed once for all stops, in float64, and each stop starts from the
+A line's kernel values are computed once for all stops, and each stop starts from the
 multipliers of the one before. The loop returns to Python now and then, and goes on where it was.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...._base.arrays import Array
 from ...._base.runtime.jit import compiled_in_place, compiled_part
@@ -57,6 +58,8 @@ class Goal(NamedTuple):
 
     first: float
     last: float
+    #: What the precision cannot reach.
+    least: float
     #: Whether Newton steps lead from the one to the other.
     polishes: bool
     max_steps: int
@@ -87,17 +90,25 @@ class Work(NamedTuple):
     support: Array
 
     @classmethod
-    def empty(cls, n_rows: int) -> "Work":
-        lower, upper, output, weights = aligned((4, padded(n_rows, np.float64)), np.float64)
-        state, support = empty_state(n_rows, np.float64), np.empty(n_rows, np.intp)
+    def empty(cls, n_rows: int, dtype: DTypeLike) -> "Work":
+        lower, upper, output, weights = aligned((4, padded(n_rows, dtype)), np.float64)
+        state, support = empty_state(n_rows, dtype), np.empty(n_rows, np.intp)
         return cls(np.zeros(RESCALED + 1), state, lower, upper, output, weights, support)
 
 
 @compiled_in_place
 def follow_path(
-    lines: Lines, goal: Goal, results: Results, work: Work, kernel: LazyKernel, newton: Newton
+    lines: Lines,
+    goal: Goal,
+    results: Results,
+    work: Work,
+    kernel: LazyKernel,
+    newton: Newton | None,
 ) -> bool:
-    """Go on for a short time, and return whether all lines are done."""
+    """Go on for a short time, and return whether all lines are done.
+
+    Without ``newton`` the kernel values are float32, and the caller has to compute Kβ itself.
+    """
     cursor, spent, computed = work.cursor, 0.0, kernel.counts[1]
     row_cost = kernel.cost * len(kernel.slots)
     while (
@@ -118,7 +129,8 @@ def follow_path(
             cursor[RESCALED] = rescale(beta, work.output, target, work.lower, work.upper, epsilon)
             for i in range(n):
                 work.state[RESIDUAL, i] = target[i] - work.output[i]
-            restart(newton, 0.0)
+            if newton is not None:
+                restart(newton, 0.0)
             cursor[AIM] = goal.first
 
         steps_left = goal.max_steps - results.steps[stop, line]
@@ -127,18 +139,19 @@ def follow_path(
         cursor[VIOLATION], spent = violation, spent + done
         if violation > cursor[AIM] and done >= SLICE and steps < steps_left:
             continue
-        noise = rounding(dual)
+        noise = max(rounding(dual), goal.least)
         if violation <= cursor[AIM] and noise < cursor[AIM]:
             if goal.last < cursor[AIM] and 2 * noise < cursor[AIM]:
                 cursor[AIM] = max(goal.last, noise)
                 if goal.polishes:
                     _refresh(dual, target, kernel, work)
-                    restart(newton, np.inf)
+                    if newton is not None:
+                        restart(newton, np.inf)
                 continue
             if violation > noise and _has_wide_gap(dual, target):
-                cursor[AIM] = violation / _TIGHTENING
+                cursor[AIM] = max(violation / _TIGHTENING, noise)
                 continue
-        if results.steps[stop, line] or cursor[RESCALED]:
+        if newton is not None and (results.steps[stop, line] or cursor[RESCALED]):
             _refresh(dual, target, kernel, work)
 
         # The next stop starts afresh if this one has not come to an end.

@@ -16,18 +16,21 @@ from ..units import Units
 from .alternate import STEP_COST, Newton
 from .layout import LARGEST_BATCH, LazyKernel
 from .newton import most_free
-from .solver import STEPS_PER_ROW, first_aim, precision, require_finite
+from .solver import SINGLE_AIM, STEPS_PER_ROW, first_aim, precision, require_finite
 from .stack_loop import LINE, STOP, VIOLATION, Goal, Lines, Results, Work, follow_path
 
 #: Multiplications in a problem's whole kernel matrix, above which Python's share of a single solve
 #: is negligible, and above which a path would keep Ctrl-C waiting.
 _SMALL, _LARGE = 2e8, 1e10
-#: With more rows than this, one problem at one stop gains nothing from a stack.
+#: With more rows than this, one problem at one stop gains nothing from a stack, and many
+#: gain from float32.
 _FEW_ROWS = 500
 #: A start with up to this share of support vectors needs few rows of K.
 _FEW_SUPPORT = 0.25
 #: A problem is tried if this share of its kernel matrix fits. Most never need all of it.
 _NEEDED_SHARE = 0.7
+#: float32 is used up to this C, beyond which the gap needs more digits, and for this many steps.
+_SINGLE_COST, _SINGLE_STEPS_PER_ROW = 30.0, 10
 #: In float64, rounding needs next to none of the tolerance.
 _AIM = 0.95
 #: The violations at which SMO hands over to the polish, and which that aims at.
@@ -91,17 +94,34 @@ def solve_stack(
     else:
         costs = stack.upper - stack.lower
         units = Units(0.0, 1.0, median(costs[costs > 0]))
-    aim = first_aim(stack.gram, settings.tol, _AIM)
-    limit = STEPS_PER_ROW * (stack.rows.shape[1] + 100)
+    is_single = not polish and _suits_float32(stack, path, settings.tol, units)
+    aim = (
+        first_aim(stack.gram, settings.tol)
+        if is_single
+        else first_aim(stack.gram, settings.tol, _AIM)
+    )
+    limit = (_SINGLE_STEPS_PER_ROW if is_single else STEPS_PER_ROW) * (stack.rows.shape[1] + 100)
     first, last = (_ROUGH, _POLISHED) if polish else (max(aim, _ROUGH / 100), aim)
-    steps = min(settings.budget.steps(limit), limit)
-    goal = Goal(first * units.scale, last * units.scale, polish, steps, is_convex)
+    violations = (units.scale * value for value in (first, last, SINGLE_AIM * is_single))
+    goal = Goal._make([*violations, polish, min(settings.budget.steps(limit), limit), is_convex])
     results = _descend(stack, path, goal, settings, start)
+    if is_single:
+        for line, n in enumerate(stack.sizes):
+            own = stack.gram.take(stack.rows[line, :n])
+            results.output[0, line, :n] = own.dot(results.beta[0, line, :n])
 
     answers, kinds = [], [(stop.epsilon, math.isinf(stop.C)) for stop in path]
     for run in runs(kinds, longest=max(_CHECKED_AT_ONCE // stack.rows.size, 1)):
         answers += _check(stack, path[run], results.at(run), units, settings.tol, polish)
     return answers
+
+
+def _suits_float32(stack: Stack, path: Path, tol: float, units: Units) -> bool:
+    """Whether float32 is exact enough, and saves more than the check's own kernel values cost."""
+    (stop, *others), is_long = path, stack.rows.shape[1] > _FEW_ROWS
+    if others or not is_long or stop.C * units.cost > _SINGLE_COST or tol < 10 * SINGLE_AIM:
+        return False
+    return precision(stack.problem(0, stop), units.scale) is np.float32
 
 
 def _descend(
@@ -113,12 +133,16 @@ def _descend(
     if start is not None:
         beta[0] = made_feasible(start, *stack.bounds(path[0].C))
     problems = gram.rows[stack.rows], stack.sizes, stack.target, stack.lower, stack.upper
-    stops, work = np.array([stop[:2] for stop in path], dtype=np.float64), Work.empty(m)
-    kernel = LazyKernel.empty(gram, m, _capacity(m, settings.cache_bytes), np.float64)
-    newton = Newton.empty(m, most_free(m, settings.cache_bytes) if goal.is_warm else 0)
+    stops, dtype = (
+        np.array([stop[:2] for stop in path], float),
+        np.float32 if goal.least else np.float64,
+    )
+    kernel = LazyKernel.empty(gram, m, _capacity(m, settings.cache_bytes), dtype)
+    work, room = Work.empty(m, dtype), most_free(m, settings.cache_bytes) * goal.is_warm
+    newton = None if goal.least else Newton.empty(m, room)
     for run in runs([stop.gamma for stop in path]):
         own, found, cursor = gram.with_gamma(path[run.start].gamma), results.at(run), work.cursor
-        kernel = kernel._replace(formula=own.formula, points=own.points(np.float64))
+        kernel = kernel._replace(formula=own.formula, points=own.points(dtype))
         lines, steps, cursor[:] = Lines(*problems, gram.whole_diagonal(), stops[run]), 0, 0
         while not settings.budget.spent("smo", steps, cursor[VIOLATION], goal.max_steps):
             if follow_path(lines, goal, found, work, kernel, newton):

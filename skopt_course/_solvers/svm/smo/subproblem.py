@@ -17,9 +17,9 @@ from .alternate import SLICE, STEP_COST, Newton, improve, newton_cost
 from .layout import DIAGONAL, RESIDUAL, WANTED, Dual, LazyKernel, empty_state
 from .newton import most_free
 
-#: Going from float32 to float64 costs about this many kernel rows for each free row. It is put off
-#: by the second factor, since a run in float32 often ends soon after.
-_ROWS_ANEW, _RELUCTANCE = 4, 4
+#: Going from float32 to float64 costs about this many products Kβ. It is put off by the second
+#: factor, since a run in float32 often ends soon after.
+_PRODUCTS_ANEW, _RELUCTANCE = 2, 4
 _FULL = 1024
 
 
@@ -87,15 +87,18 @@ class StepCounter:
         """Whether it is time for a check."""
         return self.steps >= self.pause
 
-    def is_slow(self, n_free: int, problem: SupportVectorProblem, dtype: DTypeLike) -> bool:
+    def is_slow(
+        self, n_free: int, problem: SupportVectorProblem, beta: Array, dtype: DTypeLike
+    ) -> bool:
         """Whether SMO has cost as much as Newton steps on this many free rows are going to.
 
-        After float32, they also need their kernel values anew.
+        After float32, they also need the kernel values of all of ``beta``'s rows anew.
         """
         cost = newton_cost(n_free, len(problem))
-        if dtype is np.float32:
-            anew = n_free * len(problem) * (problem.gram.cost + FORMULA_COST)
-            cost = _RELUCTANCE * (cost + _ROWS_ANEW * anew)
+        if dtype is np.float32 and self.work > _RELUCTANCE * cost:
+            anew = int(np.count_nonzero(beta)) * len(beta) * (problem.gram.cost + FORMULA_COST)
+            cost += _PRODUCTS_ANEW * anew
+        cost *= _RELUCTANCE if dtype is np.float32 else 1
         return _takes_newton_steps(problem) and self.work > cost
 
     def newton(

@@ -52,21 +52,12 @@ def descend(
     itemsize, cache_bytes = np.dtype(dtype).itemsize, counter.settings.cache_bytes
     largest = max(math.isqrt(cache_bytes // 2 // itemsize), _LEAST_WORKING_SET)
     if len(beta) <= min(_largest_whole(problem.gram), largest):
-        subproblem = SmoSubproblem(
-            problem, beta, residual, dtype, None, counter.newton(problem, dtype)
-        )
-        at_most = _STEPS_BETWEEN_LOOKS * len(beta) if dtype is np.float32 else math.inf
-        while counter.solve(subproblem, tol, at_most) == at_most and not counter.ended:
-            n_free = int(np.count_nonzero(room_to_move(beta, problem.lower, problem.upper)))
-            if _ROOM * n_free < most_free(len(beta), 2 * cache_bytes) and counter.is_slow(
-                n_free, problem, dtype
-            ):
-                counter.pause = counter.steps
+        _descend_whole(problem, beta, residual, tol, dtype, counter)
         return
     size, largest = min(_WORKING_SET, largest), min(largest, most_free(len(beta), 2 * cache_bytes))
-    cache_bytes -= itemsize * (
-        size**2 if dtype is np.float32 else max(size, largest) ** 2 + largest**2
-    )
+    # In float64, a working set may grow to hold all free rows, and it has a Newton factor.
+    held = size**2 if dtype is np.float32 else max(size, largest) ** 2 + largest**2
+    cache_bytes -= itemsize * held
 
     whole, active, beta, residual = beta, np.arange(len(beta)), beta.copy(), residual.copy()
     spread, moved = np.ptp(problem.target), np.empty(0, dtype=np.intp)
@@ -91,7 +82,8 @@ def descend(
 
         free = np.flatnonzero(rising == falling)
         needed = int(_ROOM * len(free)) + _LEAST_WORKING_SET
-        uses_newton = needed <= max(size, largest) and counter.is_slow(len(free), problem, dtype)
+        has_room = needed <= max(size, largest)
+        uses_newton = has_room and counter.is_slow(len(free), problem, whole, dtype)
         if uses_newton and dtype is np.float32:
             counter.pause = counter.steps
             return
@@ -114,6 +106,25 @@ def descend(
         residual -= (
             cache.product(moved, change) if cache else problem.gram.product(moved, change, dtype)
         )
+
+
+def _descend_whole(
+    problem: SupportVectorProblem,
+    beta: Array,
+    residual: Array,
+    tol: float,
+    dtype: DTypeLike,
+    counter: StepCounter,
+) -> None:
+    """`descend` on all rows at once. float32 pauses when Newton steps in float64 would pay."""
+    whole = SmoSubproblem(problem, beta, residual, dtype, newton=counter.newton(problem, dtype))
+    at_most = _STEPS_BETWEEN_LOOKS * len(beta) if dtype is np.float32 else math.inf
+    room = most_free(len(beta), 2 * counter.settings.cache_bytes)
+    while counter.solve(whole, tol, at_most) == at_most and not counter.ended:
+        n_free = int(np.count_nonzero(room_to_move(beta, problem.lower, problem.upper)))
+        if min(_ROOM * n_free, len(beta)) <= room and counter.is_slow(n_free, problem, beta, dtype):
+            counter.pause = counter.steps
+            return
 
 
 def _largest_whole(gram: Gram) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sklearn.metrics.pairwise import rbf_kernel
 
 from skopt_course._base.runtime.budget import Budget
 from skopt_course._solvers.kernels import Gram, Kernel
@@ -73,3 +74,15 @@ def test_a_path_takes_fewer_steps_than_its_stops_alone():
     together = sum(found.nit.sum() for found in solve_path(stack, path, Settings(1e-3)))
     apart = sum(solve_path(stack, [stop], Settings(1e-3))[0].nit.sum() for stop in path)
     assert together < apart
+
+
+def test_long_lines_in_float32_are_checked_in_float64():
+    X, signal = data(1400, 4)
+    halves = [(r, np.sign(signal[r]), np.ones(len(r))) for r in np.split(np.arange(1400), [600])]
+    stack = Stack.of(Gram.of(X, KERNELS[0]), halves)
+    ((found, passed),) = solve_stack(stack, [Stop(3.0)], Settings(1e-3))
+    assert passed.all()
+    for line, (rows, signs, _) in enumerate(halves):
+        output = rbf_kernel(X[rows], gamma=0.25) @ found.beta[line, : len(rows)]
+        expected = signs - output - found.intercept[line]
+        np.testing.assert_allclose(found.residual[line, : len(rows)], expected, atol=1e-11)
