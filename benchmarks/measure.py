@@ -12,7 +12,7 @@ from time import perf_counter
 from typing import Any
 
 #: A call is repeated until it has used this many seconds, or has run this often.
-_SECONDS, _QUICK_SECONDS, _MOST_RUNS = 3.0, 0.2, 50
+_SECONDS, _QUICK_SECONDS, _MOST_RUNS = 3.0, 0.2, 2000
 
 
 @dataclass(frozen=True)

@@ -200,7 +200,7 @@ class SupportVectorMachine(Estimator, ABC):
     ) -> tuple[list[slice], list[Answer]]:
         """Have the workers run ``task`` on batches of ``count`` problems of up to ``n_rows``."""
         rows = min(max(count * n_rows // _BATCHES, _FEWEST_BATCH_ROWS), _MOST_BATCH_ROWS)
-        n_batches = -(-count // max(rows // n_rows, 1))
+        n_batches = max(count // max(rows // n_rows, 1), 1)
         if progress and progress.is_watched:  # A callback can stop a fit only between batches.
             n_batches = max(n_batches, _BATCHES)
         batches = spans(count, -(-count // n_batches))

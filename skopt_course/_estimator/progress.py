@@ -40,16 +40,17 @@ class Progress:
         max_iter = None if estimator.max_iter in (None, -1) else estimator.max_iter
         self.budget = Budget.starting_now(max_iter, estimator.max_time, self._observe)
         self._estimator, self._n_tasks, self._n_done = estimator, n_tasks, 0
-        self._at_begin, self._at_end = (
-            {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
-            for metadata in hook_metadata(estimator, sample_weight)
-        )
         self._stopped, self.is_watched = False, has_callbacks(estimator)
         self._lock = threading.Lock()
         self._started = self._last_printed = time.perf_counter()
-        self._context = estimator._init_callback_context(
-            max_subtasks=n_tasks if n_tasks > 1 else None
-        ).call_on_fit_task_begin(**self._at_begin)
+        if self.is_watched:
+            self._at_begin, self._at_end = (
+                {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
+                for metadata in hook_metadata(estimator, sample_weight)
+            )
+            self._context = estimator._init_callback_context(
+                max_subtasks=n_tasks if n_tasks > 1 else None
+            ).call_on_fit_task_begin(**self._at_begin)
         self._print(f"fitting {n_rows or X.shape[0]:,} rows")
 
     def task_done(self, count: int = 1) -> None:
@@ -65,7 +66,8 @@ class Progress:
     def finish(self, outcome: object) -> None:
         """Report the end of the fit, once the estimator is ready to predict."""
         self._print(outcome)
-        self._context.call_on_fit_task_end(**self._at_end, reconstruction_attributes={})
+        if self.is_watched:
+            self._context.call_on_fit_task_end(**self._at_end, reconstruction_attributes={})
         # The budget refers back to this object; without the cycle, X is freed at once.
         del self.budget
 

@@ -41,9 +41,9 @@ class SupportVectors:
                 f"The model's support vectors, of shape {self._vectors.shape}, do not fit X, which "
                 f"has {d} features, or do not fit its dual_coef_ and n_support_. Fit it again."
             )
-        if n <= _FEW_ROWS:
-            return group_sums(self._values(X), weights, groups)
         is_small = n_vectors <= SMALL_DATA and n * n_vectors <= BLOCK
+        if n <= _FEW_ROWS or (is_small and n * d <= BLOCK):
+            return group_sums(self._values(X), weights, groups)
         if is_small or not all(fits_compiled_loops(self.kernel, A) for A in (X, self._vectors)):
             parts = blocks(n, n_vectors + (0 if sparse.issparse(X) else d))
             return np.concatenate([group_sums(self._values(X[p]), weights, groups) for p in parts])
