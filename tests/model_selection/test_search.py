@@ -24,7 +24,7 @@ from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler, TargetEncoder
 from sklearn.svm import SVC
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 from skopt_course import EpsilonSVR, HardMarginSVC, KernelSVC, SoftMarginSVC
 from skopt_course.model_selection import GridSearchCV
@@ -325,7 +325,8 @@ def test_the_search_predicts_and_pickles_and_leaves_its_estimator_unfitted():
     assert not any(name.endswith("_") for step in pipeline for name in vars(step))
 
 
-@parametrize_with_checks([GridSearchCV(KernelSVC(), {"C": [0.1, 1.0]}, cv=2, error_score="raise")])
 @pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # From check_cv.
-def test_conformance(estimator, check):
-    check(estimator)
+def test_conformance():
+    search = GridSearchCV(KernelSVC(), {"C": [0.1, 1.0]}, cv=2, error_score="raise")
+    results = check_estimator(search, on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) > 40
