@@ -326,7 +326,7 @@ def test_the_search_predicts_and_pickles_and_leaves_its_estimator_unfitted():
 
 
 @pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # From check_cv.
-def test_conformance():
+def test_conformance(monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # Without it, one check skips.
     search = GridSearchCV(KernelSVC(), {"C": [0.1, 1.0]}, cv=2, error_score="raise")
-    results = check_estimator(search, on_skip=None)
-    assert sum(result["status"] == "passed" for result in results) > 40
+    assert {result["status"] for result in check_estimator(search)} == {"passed"}
