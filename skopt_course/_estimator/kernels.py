@@ -135,8 +135,8 @@ class KernelEstimator(SupportVectorMachine):
             return compare_objects(self.kernel, X, X), as_targets(y) if is_regressor(self) else y
         self._refuse_sparse_gram_matrix(X)
         # A Gram matrix shows whether it is finite in the test of its symmetry, which saves a pass.
-        is_table = callable(self.kernel) or self._is_precomputed
-        X, y = check_training_data(self, X, y, finite=not is_table)
+        may_be_infinite = callable(self.kernel) or self._is_precomputed
+        X, y = check_training_data(self, X, y, finite=not may_be_infinite)
         if self._is_precomputed and X.shape[0] != X.shape[1]:
             assert_all_finite(X, input_name="X")
             raise ValueError(

@@ -164,7 +164,7 @@ class SupportVectorMachine(Estimator, ABC):
         return gram
 
     def _copy(self, **changes: Any) -> Self:
-        """A shallow copy with other settings, which is a hundred times as quick as a clone."""
+        """A shallow copy with other settings. A clone would take as long as a small fit."""
         other = object.__new__(type(self))
         other.__dict__ = self.__dict__ | changes
         return other

@@ -95,15 +95,7 @@ def solve_stack(
         costs = stack.upper - stack.lower
         units = Units(0.0, 1.0, median(costs[costs > 0]))
     is_single = not polish and _suits_float32(stack, path, settings.tol, units)
-    aim = (
-        first_aim(stack.gram, settings.tol)
-        if is_single
-        else first_aim(stack.gram, settings.tol, _AIM)
-    )
-    limit = (_SINGLE_STEPS_PER_ROW if is_single else STEPS_PER_ROW) * (stack.rows.shape[1] + 100)
-    first, last = (_ROUGH, _POLISHED) if polish else (max(aim, _ROUGH / 100), aim)
-    violations = (units.scale * value for value in (first, last, SINGLE_AIM * is_single))
-    goal = Goal._make([*violations, polish, min(settings.budget.steps(limit), limit), is_convex])
+    goal = _goal(stack, settings, units.scale, is_single, polish, is_convex)
     results = _descend(stack, path, goal, settings, start)
     if is_single:
         for line, n in enumerate(stack.sizes):
@@ -114,6 +106,19 @@ def solve_stack(
     for run in runs(kinds, longest=max(_CHECKED_AT_ONCE // stack.rows.size, 1)):
         answers += _check(stack, path[run], results.at(run), units, settings.tol, polish)
     return answers
+
+
+def _goal(
+    stack: Stack, settings: Settings, scale: float, is_single: bool, polish: bool, is_convex: bool
+) -> Goal:
+    if is_single:
+        aim, least, per_row = first_aim(stack.gram, settings.tol), SINGLE_AIM, _SINGLE_STEPS_PER_ROW
+    else:
+        aim, least, per_row = first_aim(stack.gram, settings.tol, _AIM), 0.0, STEPS_PER_ROW
+    first, last = (_ROUGH, _POLISHED) if polish else (max(aim, _ROUGH / 100), aim)
+    limit = per_row * (stack.rows.shape[1] + 100)
+    steps = min(settings.budget.steps(limit), limit)
+    return Goal(scale * first, scale * last, scale * least, polish, steps, is_convex)
 
 
 def _suits_float32(stack: Stack, path: Path, tol: float, units: Units) -> bool:
@@ -133,10 +138,8 @@ def _descend(
     if start is not None:
         beta[0] = made_feasible(start, *stack.bounds(path[0].C))
     problems = gram.rows[stack.rows], stack.sizes, stack.target, stack.lower, stack.upper
-    stops, dtype = (
-        np.array([stop[:2] for stop in path], float),
-        np.float32 if goal.least else np.float64,
-    )
+    stops = np.array([stop[:2] for stop in path], float)
+    dtype = np.float32 if goal.least else np.float64
     kernel = LazyKernel.empty(gram, m, _capacity(m, settings.cache_bytes), dtype)
     work, room = Work.empty(m, dtype), most_free(m, settings.cache_bytes) * goal.is_warm
     newton = None if goal.least else Newton.empty(m, room)
