@@ -117,7 +117,7 @@ class DaskBlocks:
     def map_with(
         self, function: Callable[..., Any], states: Sequence[States], *arguments: Any
     ) -> "DaskBlocks":
-        """New blocks ``function(block, *its states, *arguments)``."""
+        """See `Blocks.map_with`."""
         run = _Call(function, arguments).keeping_all
         groups = dask.persist(*_tasks(_name(function), run, self.groups, *states))
         return DaskBlocks(groups, self.members)

@@ -55,6 +55,12 @@ def check_option(name: str, value: Any, options: tuple[str, ...], otherwise: str
         raise ValueError(_complaint(name, " or ".join(choices), value))
 
 
+def check_seed(value: Any) -> None:
+    """Require a ``random_state``."""
+    if not isinstance(value, np.random.RandomState | None):
+        check_integer("random_state", value, at_least=0)
+
+
 def check_n_jobs(value: Any) -> None:
     """Require a number of workers as joblib counts them."""
     wanted = "None or a nonzero integer (-1 for all cores)"

@@ -46,6 +46,7 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
     """An estimator with limits, callbacks, sparse input and versioned pickles."""
 
     _tol_bound: ClassVar[dict[str, Any]] = {"above": 0}
+    _fewest_steps: ClassVar[int] = 1
 
     tol: float
     max_iter: int | None
@@ -62,7 +63,7 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
         """Raise for a bad constructor argument. Subclasses and mixins add their own."""
         check_number("tol", self.tol, **self._tol_bound)
         if self.max_iter not in (None, -1):
-            check_integer("max_iter", self.max_iter, at_least=1)
+            check_integer("max_iter", self.max_iter, at_least=self._fewest_steps)
         if self.max_time is not None:
             check_number("max_time", self.max_time, at_least=0, infinite=True)
         check_integer("verbose", self.verbose, at_least=0, boolean=True)

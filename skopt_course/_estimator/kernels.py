@@ -30,7 +30,7 @@ from .kernel_functions import (
     take_rows,
     takes_as_given,
 )
-from .machines import SupportVectorMachine, Training
+from .machines import StackedMachine, Training
 from .weights import entry_variance
 
 _KERNELS = ("linear", "poly", "rbf", "sigmoid", "precomputed")
@@ -44,6 +44,11 @@ _CHEAP_SHARE, _DEAR_SHARE, _FUNCTION_SHARE = 0.37, 0.7, 0.9
 #: Each model's ``support_vectors_`` and γ, and what prediction has made of them. That is no part of
 #: its state, so that a prediction does not change the state and a pickle does not grow.
 _prepared: WeakKeyDictionary[Any, tuple[Any, float, SupportVectors]] = WeakKeyDictionary()
+
+
+def relative_gap(tol: float) -> float:
+    """The gap that a linear model must reach, for a ``tol`` of scikit-learn."""
+    return max(float(tol) * _GAP_PER_TOL, _SMALLEST_GAP)
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class _GivenRows:
         return _GivenRows(self.function, self.positions[rows])
 
 
-class KernelEstimator(SupportVectorMachine):
+class KernelEstimator(StackedMachine):
     """An estimator whose model is a kernel expansion over some of its training rows.
 
     A kernel function may compare objects that are no rows of numbers, such as strings. Their
@@ -207,7 +212,7 @@ class KernelEstimator(SupportVectorMachine):
     def _settings(self, budget: Budget) -> Settings:
         linear = self.kernel == "linear"
         return Settings(
-            tol=max(float(self.tol) * _GAP_PER_TOL, _SMALLEST_GAP) if linear else float(self.tol),
+            tol=relative_gap(self.tol) if linear else float(self.tol),
             solver=self.solver,
             budget=budget,
             cache_bytes=int(self._cache_bytes),

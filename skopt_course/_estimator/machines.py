@@ -76,7 +76,8 @@ class Training(NamedTuple):
 class Outcome(NamedTuple):
     """What a fit has found for each problem, and the evidence for all of it."""
 
-    coef: Array | None
+    #: A line for each problem; for wide rows it may be CSR.
+    coef: Matrix | None
     intercept: Array
     nit: Array
     certificate: Certificate
@@ -130,14 +131,14 @@ def _solve_batch(
 
 
 class SupportVectorMachine(Estimator, ABC):
-    """An estimator whose model solves some `Problems`."""
+    """An estimator whose model can be found along a path of values of C."""
 
     @abstractmethod
     def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
         """Validate the arguments of ``fit``, and record the features."""
 
     @abstractmethod
-    def _problems(self, y: Array, sample_weight: Any = None) -> Problems:
+    def _problems(self, y: Array, sample_weight: Any = None) -> Any:
         """The problems for a validated y."""
 
     @abstractmethod
@@ -145,8 +146,8 @@ class SupportVectorMachine(Estimator, ABC):
         """The kernel matrix of the training rows."""
 
     @abstractmethod
-    def _settings(self, budget: Budget) -> Settings:
-        """How the problems are to be solved."""
+    def _solve(self, problems: Any, gram: Gram, path: Path) -> list[Any]:
+        """The model at each stop, which has an ``outcome``."""
 
     @abstractmethod
     def _store(self, training: Training, gram: Gram, model: Model) -> None:
@@ -172,6 +173,19 @@ class SupportVectorMachine(Estimator, ABC):
     @property
     def _stop(self) -> Stop:
         return Stop(float(getattr(self, "C", np.inf)), float(getattr(self, "epsilon", 0.0)))
+
+    @property
+    def _has_limits(self) -> bool:
+        """Whether the caller has limited the steps or the time of a fit."""
+        return self.max_iter not in (None, -1) or self.max_time is not None
+
+
+class StackedMachine(SupportVectorMachine):
+    """A machine whose model solves some `Problems`, which its workers take in stacks."""
+
+    @abstractmethod
+    def _settings(self, budget: Budget) -> Settings:
+        """How the problems are to be solved."""
 
     def _cache_shares(self, n_rows: int, gram: Gram) -> int | None:
         """How many problems of this size fit in the cache at once; None if there is no limit."""

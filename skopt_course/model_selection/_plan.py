@@ -107,8 +107,7 @@ def _follows_paths(machine: SupportVectorMachine) -> bool:
         machine._check_arguments()
     except (TypeError, ValueError):
         return False
-    has_limits = machine.max_iter not in (None, -1) or machine.max_time is not None
-    return not (has_limits or machine.verbose) and math.inf > machine._stop.C
+    return not (machine._has_limits or machine.verbose) and math.inf > machine._stop.C
 
 
 def _in_order(path: list[Member]) -> list[Member]:

@@ -12,7 +12,7 @@ from .._base.runtime.blas import single_threaded_blas
 from .._base.runtime.threads import parallel_map, spans, thread_limit
 from .._dask import lazy_on_dask
 from .._estimator.arguments import check_flag, check_n_jobs, check_option
-from .._estimator.machines import Model, Outcome, SupportVectorMachine
+from .._estimator.machines import Model, Outcome, StackedMachine
 from .._estimator.scoring import ScoreMixin
 from .._estimator.warn import has_converged
 from ..exceptions import NotSeparableError
@@ -34,7 +34,7 @@ def require_separable(certificate: Certificate) -> None:
         )
 
 
-class OneVsOneSVC(ScoreMixin, ClassifierMixin, SupportVectorMachine):
+class OneVsOneSVC(ScoreMixin, ClassifierMixin, StackedMachine):
     """A support vector classifier with the fitted layout of `sklearn.svm.SVC`."""
 
     decision_function_shape: str

@@ -11,6 +11,7 @@ from sklearn.utils import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._base.arrays import Array
+from .._base.runtime.blocks import Blocks
 from .._base.runtime.threads import spans
 from .._estimator.arguments import check_number, check_option
 from .._estimator.machines import Problems
@@ -41,12 +42,14 @@ class Labels:
     class_weight: Array
 
     @classmethod
-    def of(cls, y: Array, sample_weight: Array, class_weight: Any) -> "Labels":
-        """Find the classes, and their factors on C."""
+    def of(
+        cls, y: Array, sample_weight: Array, class_weight: Any, keeps_weightless: bool = False
+    ) -> "Labels":
+        """Find the classes, and their factors on C. A class whose factor is 0 may be kept."""
         labels = np.unique(y)
         totals = np.bincount(labels.searchsorted(y), sample_weight)
         factors = _class_factors(class_weight, labels, totals)
-        present = np.flatnonzero(factors * totals)
+        present = np.flatnonzero(totals if keeps_weightless and factors.any() else factors * totals)
         if len(present) < 2:
             weighted = " with a positive weight, by sample_weight and class_weight" * (
                 len(labels) > 1
@@ -55,6 +58,37 @@ class Labels:
                 f"A classifier needs at least two classes; y has {len(present)} class{weighted}."
             )
         return cls(labels[present], factors[present])
+
+
+def checked_labels(
+    y: Array, sample_weight: Any, class_weight: Any, keeps_weightless: bool = False
+) -> tuple[Labels, Array]:
+    """The classes and the sample weights, once y and both kinds of weight have been checked."""
+    are_labels = y.dtype.kind in "biuU"  # Then the check, which is slow, could only warn.
+    if not are_labels:
+        check_classification_targets(y)
+    sample_weight = check_weights(sample_weight, len(y))
+    known = Labels.of(y, sample_weight, class_weight, keeps_weightless)
+    if are_labels and 2 * len(known.labels) > len(y):
+        check_classification_targets(y)
+    return known, sample_weight
+
+
+def count_labels(chunks: Blocks) -> tuple[Array, Array]:
+    """The labels of each chunk of rows, and their total weights."""
+    counted = [counts for counts in chunks.apply(_count_labels, None)[1] if counts]
+    labels, weights = (np.concatenate(part) for part in zip(*counted, strict=True))
+    return labels, weights
+
+
+def _count_labels(block: tuple[Any, Array, Array], _: None) -> tuple[None, Any]:
+    _, y, weights = block
+    if not len(y):
+        return None, None
+    labels, codes = np.unique(y, return_inverse=True)
+    # Repeated, because a chunk with few rows of each class is no sign of a regression target.
+    check_classification_targets(labels.repeat(3))
+    return None, (labels, np.bincount(codes, weights))
 
 
 @dataclass
@@ -78,13 +112,7 @@ class Classes(Labels, Problems):
     @classmethod
     def of(cls, y: Array, sample_weight: Any, class_weight: Any = None) -> "Classes":
         """Check the labels and both kinds of weight, and form the pairs."""
-        are_labels = y.dtype.kind in "biuU"  # Then the check, which is slow, could only warn.
-        if not are_labels:
-            check_classification_targets(y)
-        sample_weight = check_weights(sample_weight, len(y))
-        known = Labels.of(y, sample_weight, class_weight)
-        if are_labels and 2 * len(known.labels) > len(y):
-            check_classification_targets(y)
+        known, sample_weight = checked_labels(y, sample_weight, class_weight)
         return cls.among(known, y, sample_weight)
 
     @classmethod

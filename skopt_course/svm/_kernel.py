@@ -14,7 +14,7 @@ from .._base.arrays import Array, Matrix, to_dense
 from .._base.certificate import combine
 from .._base.hashes import row_hashes
 from .._dask import lazy_on_dask
-from .._estimator.arguments import check_flag, check_integer, check_number
+from .._estimator.arguments import check_flag, check_number, check_seed
 from .._estimator.base import all_or_nothing
 from .._estimator.kernels import KernelEstimator
 from .._estimator.machines import Model, Training
@@ -206,8 +206,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         check_number("C", self.C, above=0, infinite=True)
         if self.probability not in ("deprecated", "calibrated"):
             check_flag("probability", self.probability, "'calibrated'")
-        if not isinstance(self.random_state, np.random.RandomState | None):
-            check_integer("random_state", self.random_state, at_least=0)
+        check_seed(self.random_state)
 
     @all_or_nothing
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

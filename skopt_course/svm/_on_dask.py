@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.utils.multiclass import check_classification_targets
 
 from .._base.arrays import Array
 from .._base.runtime.blocks import Blocks
 from .._dask.chunks import Chunks
 from .._dask.support_vectors import Block, LinearProblems, linear_gram
 from .._solvers.svm import Solution, SupportVectorProblem
-from ._classes import Classes, Labels
+from ._classes import Classes, Labels, count_labels
 
 
 class PairProblems(LinearProblems):
@@ -19,9 +18,7 @@ class PairProblems(LinearProblems):
 
     def __init__(self, chunks: Chunks, class_weight: Any) -> None:
         super().__init__(chunks)
-        counted = [counts for counts in chunks.blocks.apply(_count_labels, None)[1] if counts]
-        labels, weights = (np.concatenate(part) for part in zip(*counted, strict=True))
-        self.labels = Labels.of(labels, weights, class_weight)
+        self.labels = Labels.of(*count_labels(chunks.blocks), class_weight)
         self.classes, _ = chunks.blocks.apply(_sort_into_classes, None, self.labels)
 
     def problem(self, pair: int, C: float) -> Blocks:
@@ -41,16 +38,6 @@ class PairProblems(LinearProblems):
             "slack_": slack[:, 0] if k == 2 else slack.T,
             "multipliers_": multipliers[:, 0] if k == 2 else multipliers.T,
         }
-
-
-def _count_labels(block: Block, _: None) -> tuple[None, tuple[Array, Array] | None]:
-    _, y, weights = block
-    if not len(y):
-        return None, None
-    labels, codes = np.unique(y, return_inverse=True)
-    # Repeated, because a chunk with few rows of each class is no sign of a regression target.
-    check_classification_targets(labels.repeat(3))
-    return None, (labels, np.bincount(codes, weights))
 
 
 def _sort_into_classes(block: Block, _: None, labels: Labels) -> tuple[Classes, None]:

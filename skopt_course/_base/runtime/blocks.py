@@ -29,6 +29,11 @@ class Blocks(Protocol):
     def map(self, function: Callable[..., Any], *arguments: Any) -> "Blocks":
         """New blocks ``function(block, *arguments)``, each in the place of its old one."""
 
+    def map_with(
+        self, function: Callable[..., Any], states: Sequence[States], *arguments: Any
+    ) -> "Blocks":
+        """New blocks ``function(block, *its states, *arguments)``."""
+
 
 @dataclass(frozen=True)
 class LocalBlocks:
@@ -47,7 +52,14 @@ class LocalBlocks:
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> "LocalBlocks":
         """See `Blocks.map`."""
-        return LocalBlocks(parallel_map(lambda block: function(block, *arguments), self.blocks))
+        return self.map_with(function, [], *arguments)
+
+    def map_with(
+        self, function: Callable[..., Any], states: Sequence[States], *arguments: Any
+    ) -> "LocalBlocks":
+        """See `Blocks.map_with`."""
+        inputs = list(zip(self.blocks, *states, strict=True))
+        return LocalBlocks(parallel_map(lambda own: function(*own, *arguments), inputs))
 
 
 def add_up(summaries: Sequence[Any]) -> Any:

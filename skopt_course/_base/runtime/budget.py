@@ -60,6 +60,11 @@ class Budget:
             return math.inf
         return max(self.deadline + compiling.seconds_since(self.started) - time.time(), 0.0)
 
+    def is_over(self) -> bool:
+        """Whether the time is up, for the inner loops of a step."""
+        raise_if_cancelled()
+        return time.time() >= self.deadline and not self.seconds_left()
+
     def spent(self, solver: str, nit: int, error: float, default_steps: int) -> Status | None:
         """Report progress, and say why the run must stop, if it must. Call it often."""
         raise_if_cancelled()
@@ -67,6 +72,4 @@ class Budget:
             return Status.STOPPED_BY_CALLBACK
         if nit >= self.steps(default_steps):
             return Status.ITERATION_LIMIT
-        if time.time() >= self.deadline and not self.seconds_left():
-            return Status.TIME_LIMIT
-        return None
+        return Status.TIME_LIMIT if self.is_over() else None

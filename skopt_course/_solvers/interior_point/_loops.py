@@ -93,15 +93,16 @@ def correct(
 
 
 @compiled
-def scale_rows(X: Array, values: Array, start: int, out: Array) -> None:
-    """Set ``out`` to the rows √D (x, 1, u/D, v/D) from ``start`` on. ``values`` is (u, v, D)."""
+def scale_rows(X: Array, constant: float, values: Array, start: int, out: Array) -> None:
+    """Set ``out`` to the rows √D (x̃, u/D, v/D) from ``start`` on. ``values`` is (u, v, D)."""
     d = X.shape[1]
     for k in range(len(out)):
         i = np.uint64(start + k)
         root = np.sqrt(values[2, i])
         for j in range(d):
             out[k, j] = root * X[i, j]
-        out[k, d], out[k, d + 1], out[k, d + 2] = root, values[0, i] / root, values[1, i] / root
+        out[k, d] = root * constant
+        out[k, d + 1], out[k, d + 2] = values[0, i] / root, values[1, i] / root
 
 
 @compiled

@@ -75,23 +75,23 @@ class PathIterate:
 def follow_path(blocks: Blocks, ridge: Array, hard: bool) -> Iterator[PathIterate]:
     """Yield iterates until rounding allows no more; the caller decides when to stop.
 
-    ``ridge`` has the weight of each θ_j²/2. It is 0 for b, and may be 0 throughout.
+    ``ridge`` has the weight of each θ_j²/2. It is 0 for a free b, and may be 0 throughout.
     """
     upward, downward, kinks = add_up(blocks.apply(_totals, None)[1])
     weight = upward + downward
     theta = np.zeros(len(ridge))
-    theta[-1] = kinks / weight
+    theta[-1] = 0.0 if ridge[-1] else kinks / weight
     spread = sum(blocks.apply(_deviation, None, theta[-1])[1]) / weight or 1.0
     share, slack = (_START, _START_SLACK) if ridge.any() else _RIDGELESS_START
     # Both sides start with the same total, so that Σβ = 0 holds all along the path.
     total = min(upward, downward) * share
-    shares = total / upward, total / downward
+    shares = (total / upward, total / downward) if total else (share, share)
     states, _ = blocks.apply(_start, None, theta[-1], slack * spread, shares, hard)
     length = 0.0
     while True:
         states, summaries = blocks.apply(_linearize, states, length)
         matrix, (combination, predictor_part), gap, loss = add_up(summaries)
-        factor = _factorize(matrix, ridge)
+        factor = factorize(matrix, ridge)
         if factor is None or not 0 < gap < np.inf:
             return
         rhs = combination - ridge * theta + predictor_part
@@ -108,7 +108,7 @@ def follow_path(blocks: Blocks, ridge: Array, hard: bool) -> Iterator[PathIterat
         theta = theta + length * step
 
 
-def _factorize(matrix: Array, ridge: Array) -> Array | None:
+def factorize(matrix: Array, ridge: Array) -> Array | None:
     """The lower Cholesky factor of ``matrix`` + diag(ridge), or None if there is none."""
     diagonal = matrix.diagonal() + ridge
     diagonal[diagonal == 0] = 1.0

@@ -1,4 +1,4 @@
-"""A block of rows of a linear problem, and its products with the matrix X̃ = (X, 1)."""
+"""A block of rows of a linear problem, and its products with the matrix X̃ = (X, constant)."""
 
 from dataclasses import dataclass
 
@@ -32,6 +32,8 @@ class Pieces:
     X: Matrix
     kink: Array
     span: Array
+    #: The last column of X̃, whose weight is the intercept. With 0 there is none.
+    constant: float = 1.0
 
     @classmethod
     def of(cls, X: Matrix, target: Array, lower: Array, upper: Array, epsilon: float) -> "Pieces":
@@ -47,7 +49,7 @@ class Pieces:
     def outputs(self, theta: Array) -> Array:
         """f(x) = w'x + b at each piece, for θ = (w, b)."""
         f = self.X @ theta[:-1]
-        f += theta[-1]
+        f += self.constant * theta[-1]
         return f if len(f) == len(self.span) else np.concatenate([f, f])
 
     def by_row(self, values: Array) -> Array:
@@ -60,7 +62,7 @@ class Pieces:
         sums = np.empty((len(values), self.X.shape[1] + 1))
         for v, out in zip(values, sums, strict=True):
             out[:-1] = v @ self.X
-        values.sum(axis=1, out=sums[:, -1])
+        sums[:, -1] = self.constant * values.sum(axis=1)
         return sums
 
     def normal_equations(self, values: Array) -> tuple[Array, Array]:
@@ -70,20 +72,22 @@ class Pieces:
         if not isinstance(X, np.ndarray):
             total = np.zeros((d + 1, d + 1))
             _loops.add_outer_products(X.indptr, X.indices, X.data, values[2], total)
+            total[:, d] *= self.constant
+            total[d, d] *= self.constant
             return total, self.combine(values[:2])
         # As two more columns of the product, u and v cost less than two more passes over X.
         size = max(_PANEL_ENTRIES // (d + 3), _PANEL_ROWS, 2 * d)
         buffer, total = np.empty((min(size, n), d + 3)), np.zeros((d + 3, d + 3))
         for part in spans(n, size):
             panel = buffer[: part.stop - part.start]
-            _loops.scale_rows(X, values, part.start, panel)
+            _loops.scale_rows(X, self.constant, values, part.start, panel)
             total += panel.T @ panel
         return total[:-2, :-2].copy(), total[-2:, :-2]
 
     def gather(self, pieces: Array) -> Array:
         """The dense rows of X̃ that these pieces belong to."""
         rows = self.X[pieces % self.X.shape[0]]
-        out = np.ones((len(pieces), rows.shape[1] + 1))
+        out = np.full((len(pieces), rows.shape[1] + 1), self.constant)
         out[:, :-1] = to_dense(rows)
         return out
 

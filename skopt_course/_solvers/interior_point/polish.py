@@ -71,7 +71,7 @@ def polish(
         moved, off_kink = add_up(summaries)
         if not moved and not off_kink:
             # Where θ has no ridge, too few free pieces leave X̃'β = 0 unmet.
-            is_balanced = np.abs(combination[ridge == 0]).max() <= _ROUNDING * size
+            is_balanced = np.abs(combination[ridge == 0]).max(initial=0.0) <= _ROUNDING * size
             return (theta, guesses) if is_balanced else None
         if not 0 < moved < before:
             return None
@@ -93,15 +93,15 @@ class _FreeRows:
             return
         matrix = np.asfortranarray(equations[:, :-1])
         lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
-        # The intercept goes first: it has no ridge to determine it otherwise.
-        boost = 2 * lengths.max() / lengths[-1]
+        # A free intercept goes first: it has no ridge to determine it otherwise.
+        boost = 1.0 if ridge[-1] else 2 * lengths.max() / lengths[-1]
         matrix[:, -1] *= boost
         packed, order, reflectors, *_ = lapack.dgeqp3(matrix, 64 * (len(ridge) + 1))
         self.order = order - 1
         packed[0, 0] /= boost
         own = np.abs(packed.diagonal())
         noise = np.maximum(_RANK_TOLERANCE * lengths, _RANK_FLOOR * lengths[:-1].max(initial=0.0))
-        noise[-1] = 0.0
+        noise[-1] *= bool(ridge[-1])
         independent = own > noise[self.order[: len(own)]]
         self.rank = rank = len(own) if independent.all() else int(independent.argmin())
         self.triangle = np.asfortranarray(packed[:rank, :rank])
@@ -160,9 +160,10 @@ def _equations(rows: Pieces, guess: ActiveGuess, theta: Array) -> tuple[None, An
 def _shift_multipliers(rows: Pieces, guess: ActiveGuess, v: Array) -> tuple[ActiveGuess, Array]:
     a, free = guess.a.copy(), guess.free
     X = rows.X[free % rows.X.shape[0]]
-    change = guess.mobility * (X @ v[:-1] + v[-1])
+    change = guess.mobility * (X @ v[:-1] + rows.constant * v[-1])
     a[free] += change / rows.span[free]
-    return ActiveGuess(a, free, guess.mobility), np.append(change @ X, change.sum())
+    sums = np.append(change @ X, rows.constant * change.sum())
+    return ActiveGuess(a, free, guess.mobility), sums
 
 
 def _review(

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from ..._base.arrays import EPSILON, Array, Matrix, squared_norms, to_dense
 from ..._base.runtime.threads import parallel_map, spans
+from .columns import Columns
 from .kernel import SMALL_DATA, Kernel, shifted, typical_row
 from .packed import Expansion, Formula, PackedRows, fits_compiled_loops
 from .products import blocks, compiled_sums, sum_of_rows
@@ -35,6 +36,8 @@ class Gram:
     _derived: dict = field(default_factory=dict, repr=False)
     #: If ``data`` holds stored values, the matrix of all rows that they were computed from.
     source: "Gram | None" = None
+    #: For wide rows, the caller's columns that ``data`` has.
+    columns: Columns | None = None
 
     @classmethod
     def of(cls, X: Matrix, kernel: Kernel) -> "Gram":
@@ -50,7 +53,7 @@ class Gram:
 
     def take(self, positions: Array) -> "Gram":
         """The principal submatrix at these increasing positions. It copies no data."""
-        shared = self.uses_differences, self._derived, self.source
+        shared = self.uses_differences, self._derived, self.source, self.columns
         return Gram(self.kernel, self.data, self.origin, self.rows[positions], *shared)
 
     def with_gamma(self, gamma: float | None) -> "Gram":
@@ -58,7 +61,7 @@ class Gram:
         if gamma is None:
             return self
         kernel, derived = replace(self.kernel, gamma=gamma), self._shared(("gamma", gamma), dict)
-        return Gram(kernel, self.data, self.origin, self.rows, self.uses_differences, derived)
+        return replace(self, kernel=kernel, _derived=derived)
 
     @property
     def stored_bytes(self) -> int:

@@ -31,7 +31,7 @@ LARGEST_GAP = 0.01
 #: An answer with at most this violation is as exact as a polished one.
 EXACT = 1e-8
 #: A row's loss counts toward the size of the objective up to this many times a typical one.
-_LARGEST_SHARE = 100.0
+LARGEST_SHARE = 100.0
 #: A sum counts as zero below this share of its terms' total size: rounding, and no more.
 _ROUNDING = 1e-11
 #: A linear solver's Σβ is repaired if it is below this share of Σ|β|. More is a wrong answer.
@@ -204,7 +204,7 @@ def measure(
     else:
         losses, miss = row_losses(problem, residual), 0.0
         loss, gap = losses.sum(-1), (losses - credits).sum(-1)
-        capped_loss = np.minimum(losses, _LARGEST_SHARE * units.cost * units.spread).sum(-1)
+        capped_loss = np.minimum(losses, LARGEST_SHARE * units.cost * units.spread).sum(-1)
         # The intercept that the caller gets is rounded to the size of the targets' offset.
         blur = noise + EPSILON * abs(problem.offset)
         may_cross = np.abs(np.abs(residual) - epsilon) < blur

@@ -1,7 +1,7 @@
 """The linear support vector problem on the interior-point method, wherever its rows live.
 
-The method is that of `interior_point`, with a ridge of 1 on w and none on b. Its use for support
-vector machines follows Ferris and Munson (2002), "Interior-point methods for massive support
+The method is that of `interior_point`, with a ridge of 1 on w. Its use for support vector
+machines follows Ferris and Munson (2002), "Interior-point methods for massive support
 vector machines".
 """
 
@@ -45,10 +45,13 @@ class BlockProblem(Protocol):
         """Whether β proves that no model meets the constraints of a hard problem."""
 
 
-def solve_on_central_path(problem: BlockProblem, budget: Budget) -> Solution:
-    """The first polished point that passes the check, or else the best point that was found."""
+def solve_on_central_path(problem: BlockProblem, budget: Budget, is_free: bool = True) -> Solution:
+    """The first polished point that passes the check, or else the best point that was found.
+
+    Unless the intercept ``is_free``, it has a ridge like w.
+    """
     blocks, hard = problem.pieces(0.0), problem.hard
-    driver = Driver(np.append(np.ones(problem.n_columns), 0.0), hard, budget)
+    driver = Driver(np.append(np.ones(problem.n_columns), float(not is_free)), hard, budget)
 
     def beta(states: States) -> States:
         return blocks.apply(row_multipliers, states)[0]
@@ -56,7 +59,7 @@ def solve_on_central_path(problem: BlockProblem, budget: Budget) -> Solution:
     def check(theta: Array, states: States) -> Solution:
         return problem.check(beta(states), theta, driver.nit, driver.status or Status.STALLED)
 
-    if problem.target_range <= 2 * problem.epsilon:  # A constant fits at no cost.
+    if is_free and problem.target_range <= 2 * problem.epsilon:  # A constant fits at no cost.
         return check(driver.theta, None)
     is_ray = (lambda states: problem.is_ray(beta(states))) if hard else None
     first_failure = None

@@ -17,7 +17,7 @@ from ...._base.result import Status
 from ...._base.runtime.blas import single_threaded_blas
 from ..certify import certify, largest_miss
 from ..problem import Settings, Solution, SupportVectorProblem, made_feasible
-from .damped import DampedSweeps
+from .damped import DampedSweeps, Dual
 from .farkas import FarkasBound
 
 NAME = "coordinate-ascent"
@@ -31,8 +31,6 @@ _SHORTEST_ROUND, _LONGEST_ROUND = 12.0, 100.0
 _ROUND_SWEEPS = 1000
 #: A round that cuts the error by less than this is slow: the next is longer, with momentum.
 _GOOD_PROGRESS = 10.0
-#: Sweeps between two momentum steps. With fewer, momentum amplifies the noise of the random order.
-_MOMENTUM_INTERVAL = 4
 #: Rounds without a better point, after which the method has stalled.
 _PATIENCE = 40
 
@@ -90,7 +88,6 @@ class _Ascent:
         self.beta = np.clip(0.0 if start is None else start, problem.lower, problem.upper)
         w = self.beta @ self.X
         self.model = np.append(w, np.mean(problem.target - self.X @ w))
-        self.random = np.random.default_rng(0)
         self.nit, self.passes = 0, 0.0
         # What the last round saw and did.
         self.error, self.length = math.inf, _SHORTEST_ROUND
@@ -110,15 +107,16 @@ class _Ascent:
         slow, self.error = error > self.error / _GOOD_PROGRESS, error
         if slow:
             self.length = min(1.5 * self.length, _LONGEST_ROUND)
-        rows = self.active_rows()
-        sweeps = DampedSweeps(self.problem, self.X, rows, self.beta, self.model)
-        share, status = len(rows) / len(self.problem), None
-        for count in range(min(round(self.length / share), _ROUND_SWEEPS)):
-            if slow and count and count % _MOMENTUM_INTERVAL == 0:
-                sweeps.momentum_step()
-            sweeps.sweep(self.random.permutation(len(rows)))
-            self.nit, self.passes = self.nit + 1, self.passes + share
-            if status := self.settings.budget.spent(NAME, self.nit, error, _DEFAULT_STEPS):
+        problem, budget, rows = self.problem, self.settings.budget, self.active_rows()
+        by_row = (part[rows] for part in (self.beta, problem.target, problem.lower, problem.upper))
+        dual = Dual(rows, *by_row, epsilon=float(problem.epsilon))
+        sums = np.append(self.beta @ self.X, self.beta.sum())
+        sweeps = DampedSweeps(self.X, dual, self.model, sums, seed=self.nit)
+        share, status = len(rows) / len(problem), None
+        left = max(budget.steps(_DEFAULT_STEPS) - self.nit, 1)
+        for count in sweeps.run(min(round(self.length / share), _ROUND_SWEEPS, left), 0.0, slow):
+            self.nit, self.passes = self.nit + count, self.passes + share * count
+            if status := budget.spent(NAME, self.nit, error, _DEFAULT_STEPS):
                 break
         self.beta[rows], self.model = sweeps.beta, sweeps.model()
         self.passes += _ROUND_COST

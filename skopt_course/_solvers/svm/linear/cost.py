@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ...._base.arrays import Matrix
 from ...._base.runtime.memory import memory_allowance
 from ...interior_point.basis import bytes_needed, system_order, used_columns
 from ..problem import SupportVectorProblem
@@ -25,15 +26,21 @@ def interior_point_passes(problem: SupportVectorProblem) -> float:
     d = len(used_columns(X))
     if bytes_needed(n, d) > memory_allowance():
         return np.inf
-    order, is_sparse = system_order(n, d), sparse.issparse(X)
-    if order <= _SMALL_ORDER:
+    return second_order_passes(X, d)
+
+
+def second_order_passes(X: Matrix, d: int, n_coupled: int = 1) -> float:
+    """The same for rows that use d columns, and for so many models in one system."""
+    n, is_sparse = X.shape[0], sparse.issparse(X)
+    order = system_order(n, d)
+    if order * n_coupled <= _SMALL_ORDER:
         return 0.0
     step = float(n) * order**2
     if is_sparse and order == d:
         step = _SCATTER * float(np.square(np.diff(X.indptr), dtype=float).sum()) / 2
     change_of_basis = n * X.size if order < d else 0
     sweep = X.size * (_SPARSE_ENTRY if is_sparse else _DENSE_ENTRY) + _ROW * n
-    return (_STEPS * (step + order**3 / 2) + change_of_basis) / sweep
+    return (_STEPS * (step + order**3 * n_coupled**2 / 2) + change_of_basis) / sweep
 
 
 def interior_point_smo_steps(problem: SupportVectorProblem) -> float:

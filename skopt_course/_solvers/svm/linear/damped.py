@@ -1,4 +1,4 @@
-"""Sweeps of coordinate ascent over some rows, with long columns damped and with momentum.
+"""Sweeps of coordinate ascent over some rows, with long columns damped.
 
 Plain coordinate ascent has no place for Σβ = 0, and crawls when a few columns (frequent words, raw
 amounts) dominate every product of rows. One device cures both: those columns' weights, and the
@@ -6,85 +6,119 @@ intercept, are tied to a centre θ⁰ by a proximal term, and the centre follows
 
     w_j = m_j (X'β)_j + (1 - m_j) w⁰_j,    b = b⁰ + ρ Σβ
 
-A sweep then sees column j shrunk by √m_j, while the fixed point is still w = X'β with Σβ = 0.
+A sweep then sees column j shrunk by √m_j, while the fixed point is still w = X'β with Σβ = 0. An
+intercept with a penalty is one more long column.
 """
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ...._base.arrays import Array, Matrix, squared_norms
-from ..problem import SupportVectorProblem
-from ._sweep import sweep
+from ...._base.arrays import Array, Matrix, median, squared_norms
+from . import _loops
+from ._loops import BETA, OWN
 
 #: A column's squared length is capped at this many times a row's. Below 3 the centre follows too
 #: slowly, and above 30 the long columns slow the sweeps down again.
 _LONGEST_COLUMN = 6.0
+#: The entries that one compiled call visits, so that limits are seen in time.
+_SLICE = 2e7
+#: The least curvature, which sends the multiplier of an empty row to a bound.
+_FLAT = 1e-200
+
+
+class Dual(NamedTuple):
+    """max t'β - ε‖β‖₁ - ‖X'β‖²/2 - Σ softness β²/2 within bounds, on ``rows`` of X.
+
+    The arrays have an entry for each of those rows. The other rows' multipliers are fixed.
+    """
+
+    rows: Array
+    beta: Array
+    target: Array
+    lower: Array
+    upper: Array
+    softness: Array | float = 0.0
+    epsilon: float = 0.0
+    #: The value of the column whose weight is the intercept: ∞ if that is free, 0 if there is none.
+    constant: float = math.inf
 
 
 class DampedSweeps:
-    """The dual over ``rows``, with the other multipliers fixed, starting from β and (w, b)."""
+    """Sweeps that start from a ``model`` (w, b), where ``sums`` is (X'β, Σβ) over all rows."""
 
-    def __init__(
-        self, problem: SupportVectorProblem, X: Matrix, rows: Array, beta: Array, model: Array
-    ) -> None:
-        Z = X[rows]
-        damping, self.bias = _damp(Z)
-        self.root = np.append(np.sqrt(damping), 1.0)
-        self.damped = np.append(np.flatnonzero(damping < 1), len(damping))
-        self.inertia = np.append(1 - damping[self.damped[:-1]], 1.0)
-        if sparse.issparse(Z):
-            self.layout = Z.indptr, Z.indices, Z.data
+    def __init__(self, X: Matrix, dual: Dual, model: Array, sums: Array, seed: int) -> None:
+        self._X, self._dual, self._sums, n = X, dual, sums, len(dual.rows)
+        table = np.empty((n, OWN + 1))
+        table[:, :4], table[:, OWN] = np.transpose(dual[1:5]), dual.softness + _FLAT
+        lengths = self._gather(table)
+        cap = _cap(lengths, n, float(np.minimum(table[:, OWN], 1e300 / n).mean()))
+        if dual.constant == math.inf:
+            share, bias = 0.0, cap / max(n, _LONGEST_COLUMN)
         else:
-            self.layout = np.arange(len(rows) + 1) * Z.shape[1], None, Z.ravel()
-        per_row = [values[rows] for values in (beta, problem.target, problem.lower, problem.upper)]
-        self.table = np.column_stack([*per_row, squared_norms(Z) + self.bias])
-        self.beta, self.epsilon = self.table[:, 0], float(problem.epsilon)
+            share = cap / max(n * dual.constant**2, cap)
+            bias = share * dual.constant**2
+        damping = np.append(cap / np.maximum(lengths, cap), share)
+        self._root = np.sqrt(damping)
+        self._root[-1] = 1.0
+        _loops.scale_columns(*self._layout, self._root, bias, table)
 
-        correction = np.append(damping * (beta @ X - model[:-1]), self.bias * beta.sum())
-        self.theta, self.centre = (model + correction) / self.root, (model / self.root)[self.damped]
-        self.last = [self.beta.copy(), self.theta.copy(), self.centre.copy()]
-        self.extrapolated, self.streak = self.last[0], 0
+        centre = model[self._kept]
+        pull = damping * (sums[self._kept] - centre)
+        pull[-1] = bias * sums[-1] - share * centre[-1]
+        damped = np.flatnonzero(damping < 1)
+        theta = np.concatenate([(centre + pull) / self._root, (centre / self._root)[damped]])
+        state = np.arange(n), np.array([seed, 0, 0]), np.array([dual.beta] * 2), theta.copy()
+        inertia = 1 - damping[damped]
+        self._sweeps = _loops.Sweeps(table, dual.epsilon, bias, theta, damped, inertia, *state)
+        self.beta = table[:, BETA]
 
-    def sweep(self, order: Array) -> None:
-        """Visit the rows in this order, then move the centre."""
-        sweep(*self.layout, order, self.table, self.epsilon, self.bias, self.theta)
-        reached = self.theta[self.damped]
-        self.theta[self.damped] += self.inertia * (reached - self.centre)
-        self.centre = reached
+    def _gather(self, table: Array) -> Array:
+        """Copy the rows, without the columns that no two share. Return the columns' lengths."""
+        X, rows = self._X, self._dual.rows
+        if not sparse.issparse(X):
+            Z, self._kept = X[rows], np.arange(X.shape[1] + 1)
+            self._layout = np.arange(len(rows) + 1) * X.shape[1], None, Z.ravel()
+            return squared_norms(Z.T)
+        counts, numbers = np.zeros(X.shape[1] + 1, np.int8), np.full(X.shape[1] + 1, -1, np.int32)
+        size, counts[-1] = _loops.count_columns(X.indptr, X.indices, rows, counts) + 1, 2
+        self._kept = np.flatnonzero(counts == 2)
+        numbers[self._kept], lengths = np.arange(len(self._kept)), np.zeros(len(self._kept) - 1)
+        self._layout = np.empty(len(rows) + 1, np.intp), np.empty(size, np.int32), np.empty(size)
+        source = X.indptr, X.indices, X.data
+        _loops.gather_shared(source, rows, numbers, self._sums, self._layout, lengths, table)
+        return lengths
 
-    def momentum_step(self) -> None:
-        """Nesterov's extrapolation, restarted whenever the sweeps have undone the last one.
-
-        β may leave its box; the next sweep brings it back. The restart follows O'Donoghue and
-        Candès (2015), "Adaptive restart for accelerated gradient schemes".
-        """
-        undone = (self.beta - self.extrapolated) @ (self.beta - self.last[0]) < 0
-        self.streak = 0 if undone else self.streak + 1
-        variables = self.beta, self.theta, self.centre
-        reached = [values.copy() for values in variables]
-        for values, last in zip(variables, self.last, strict=True):
-            values += self.streak / (self.streak + 3) * (values - last)
-        self.last, self.extrapolated = reached, self.beta.copy()
+    def run(self, at_most: int, aim: float, has_momentum: bool) -> Iterator[int]:
+        """Sweep until no row violates optimality by ``aim``. Now and then, yield how often."""
+        at_once = int(_SLICE / (self._layout[0][-1] + len(self.beta))) + 1
+        violation = math.inf
+        while at_most > 0 and violation > aim:
+            limits = min(at_once, at_most), float(aim), has_momentum
+            count, violation = _loops.run_sweeps(*self._layout, self._sweeps, *limits)
+            at_most -= count
+            yield count
 
     def model(self) -> Array:
         """(w, b) as the last sweep left them."""
-        theta = self.theta.copy()
-        theta[self.damped] = self.centre
-        return theta * self.root
+        X, dual, model = self._X, self._dual, self._sums.copy()
+        if sparse.issparse(X):
+            _loops.add_changes(
+                (X.indptr, X.indices, X.data), dual.rows, self.beta - dual.beta, model
+            )
+        theta, centre = np.split(self._sweeps.theta.copy(), [len(self._kept)])
+        theta[self._sweeps.damped] = centre
+        model[self._kept] = theta * self._root
+        return model
 
 
-def _damp(Z: Matrix) -> tuple[Array, float]:
-    """Shrink the long columns of ``Z`` in place; return the factors m and the intercept's ρ."""
-    n, d = Z.shape
-    is_sparse = sparse.issparse(Z)
-    lengths = np.bincount(Z.indices, Z.data**2, d) if is_sparse else squared_norms(Z.T)
+def _cap(lengths: Array, n_rows: int, own: float) -> float:
+    """The most squared length that a column keeps, given the rows' mean curvature of their own."""
     used = lengths[lengths > 0]
-    cap = least = float(np.median(used)) if len(used) else 1.0
-    for _ in range(5):  # The cap is set by the rows' length after capping: a fixed point.
-        cap = max(_LONGEST_COLUMN * float(np.minimum(used, cap).sum()) / n, least)
-    damping = cap / np.maximum(lengths, cap)
-    if is_sparse:
-        Z.data *= np.sqrt(damping)[Z.indices]
-    else:
-        Z *= np.sqrt(damping)
-    return damping, cap / max(n, _LONGEST_COLUMN)
+    cap = least = median(used) if len(used) else 1.0
+    for _ in range(4):  # The cap is set by the rows' length after capping: a fixed point.
+        cap = max(_LONGEST_COLUMN * (float(np.minimum(used, cap).sum()) / n_rows + own), least)
+    return cap

@@ -1,0 +1,194 @@
+"""What `LinearSVC` and `LinearSVR` share: liblinear's arguments, and a fit in memory or on Dask."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from .._base.arrays import Array, Matrix, to_dense
+from .._base.result import Status
+from .._base.runtime.blocks import Blocks
+from .._base.runtime.budget import Budget
+from .._dask import is_dask
+from .._solvers.kernels import Gram, Kernel
+from .._solvers.kernels.columns import Columns, is_wide
+from .._solvers.svm import Path, penalized
+from .arguments import check_flag, check_number, check_seed
+from .base import all_or_nothing
+from .data import check_dask_data, check_new_rows, check_training_data
+from .kernels import relative_gap
+from .machines import Outcome, SupportVectorMachine, Training
+from .progress import Progress
+
+_REMEDIES = {
+    Status.ITERATION_LIMIT: "Raise max_iter or tol.",
+    Status.STALLED: "Raise tol, lower C, or centre and scale the features.",
+}
+#: scikit-learn's ``max_iter``, which is far more than our solvers need.
+DEFAULT_STEPS = 1000
+
+
+@dataclass(frozen=True)
+class Targets:
+    """What a linear model is fitted to: a regression's targets, or each row's class by number."""
+
+    y: Array
+    sample_weight: Array
+    labels: Array | None = None
+    class_weight: Array | None = None
+
+    @property
+    def count(self) -> int:
+        """The models: one against the rest for each of more than two classes."""
+        return len(self.labels) if self.labels is not None and len(self.labels) > 2 else 1
+
+    @property
+    def largest(self) -> int:
+        """The rows of each problem."""
+        return len(self.y)
+
+    def examples(self, X: Matrix, constant: float) -> penalized.Examples:
+        """The rows that have a weight, for the solvers."""
+        y, weights = self.y, self.sample_weight
+        if not weights.all():
+            X, y, weights = (part[np.flatnonzero(weights)] for part in (X, y, weights))
+        X = X.astype(float, copy=False) if sparse.issparse(X) else np.require(X, float, "C")
+        return penalized.Examples(penalized.Features(X, constant), y, weights, self.class_weight)
+
+
+class Fitted(NamedTuple):
+    """The models at one stop."""
+
+    outcome: Outcome
+
+
+class PenalizedSVM(SupportVectorMachine):
+    """A linear model whose intercept is the weight of one more column, as in liblinear."""
+
+    _fewest_steps = 0
+
+    C: float
+    dual: bool | str
+    fit_intercept: bool
+    intercept_scaling: float
+    random_state: Any
+    coef_: Matrix
+
+    @abstractmethod
+    def _formulation(self, targets: Targets) -> penalized.Formulation:
+        """The loss and the penalty."""
+
+    @abstractmethod
+    def _targets_on_dask(self, blocks: Blocks) -> Targets:
+        """The classes of all chunks. The arrays that are about rows stay empty."""
+
+    @staticmethod
+    @abstractmethod
+    def _own_targets(known: Targets, y: Array, sample_weight: Array) -> Targets:
+        """The targets of one chunk."""
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("C", self.C, above=0)
+        if not (isinstance(self.dual, str) and self.dual == "auto"):
+            check_flag("dual", self.dual, "'auto'")
+        check_flag("fit_intercept", self.fit_intercept)
+        check_number("intercept_scaling", self.intercept_scaling, above=0)
+        check_seed(self.random_state)
+
+    @property
+    def _has_limits(self) -> bool:
+        return self.max_time is not None or (self.max_iter != DEFAULT_STEPS and super()._has_limits)
+
+    @all_or_nothing
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Minimize the penalty plus the loss.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            If it is on Dask, it stays there.
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            How often each row counts.
+
+        Returns
+        -------
+        self
+        """
+        self._check_arguments()
+        if is_dask(X):
+            return self._fit_on_dask(X, y, sample_weight)
+        training = self._training(X, y, sample_weight)
+        n_tasks = self._count_tasks(training.problems)
+        progress = Progress(self, training.X, training.y, sample_weight, n_tasks)
+        (model,) = self._solve(training.problems, self._gram(training), [self._stop], progress)
+        self._check_outcome(training.problems, model.outcome.certificate)
+        self._store(training, None, model)
+        progress.finish_certified(self.certificate_)
+        return self
+
+    def _fit_on_dask(self, X: Any, y: Any, sample_weight: Any) -> Self:
+        chunks = check_dask_data(self, X, y, sample_weight)
+        known = self._targets_on_dask(chunks.blocks)
+        progress = Progress(self, X, y, sample_weight, self._count_tasks(known), chunks.shape[0])
+        examples = chunks.blocks.map(_examples_of_chunk, self._own_targets, known, self._constant)
+        job = self._job(known, [self._stop], progress)
+        (planes,) = penalized.solve_in_blocks(examples, known.count, chunks.n_features + 1, job)
+        self._check_outcome(known, planes.certificate)
+        self._store(Training(X, X, y, sample_weight, known), None, self._fitted(planes, None))
+        progress.finish_certified(self.certificate_)
+        return self
+
+    def _count_tasks(self, targets: Targets) -> int:
+        return 1 if self._formulation(targets).is_joint else targets.count
+
+    @property
+    def _constant(self) -> float:
+        return float(self.intercept_scaling) * bool(self.fit_intercept)
+
+    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
+        data, y = check_training_data(self, X, y)
+        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
+
+    def _gram(self, training: Training) -> Gram:
+        # The rows keep their origin, since the intercept's penalty depends on it.
+        X, columns = training.X, Columns.of(training.X) if is_wide(training.X) else None
+        data = columns.narrow(X) if columns else X
+        return Gram(Kernel("linear"), data, np.zeros(0), np.arange(X.shape[0]), columns=columns)
+
+    def _job(self, targets: Targets, path: Path, progress: Progress | None) -> penalized.Job:
+        job = penalized.Job(self._formulation(targets), path, relative_gap(self.tol), Budget())
+        return replace(job, budget=progress.budget, done=progress.task_done) if progress else job
+
+    def _solve(self, problems: Any, gram: Gram, path: Path, progress: Any = None) -> list[Any]:
+        examples = problems.examples(gram.data, self._constant)
+        found = penalized.solve_in_memory(examples, self._job(problems, path, progress))
+        return [self._fitted(planes, gram.columns) for planes in found]
+
+    def _fitted(self, planes: penalized.Planes, columns: Columns | None) -> Fitted:
+        theta, nit, certificate = planes
+        certificate = replace(certificate, message=_REMEDIES.get(certificate.status, ""))
+        coef = columns.widen(theta[:, :-1]) if columns else theta[:, :-1]
+        return Fitted(Outcome(coef, self._constant * theta[:, -1], np.array([nit]), certificate))
+
+    def _store(self, training: Training, gram: Gram | None, model: Any) -> None:
+        coef, intercept, nit, self.certificate_ = model.outcome
+        # By columns, which is the order that a product with sparse rows needs.
+        self.coef_ = coef.toarray(order="F") if sparse.issparse(coef) else np.asfortranarray(coef)
+        self.intercept_ = intercept if self.fit_intercept else 0.0
+        self.n_iter_ = int(nit[0])
+
+    def _check_new_rows(self, X: Any) -> Matrix:
+        return check_new_rows(self, X)
+
+    def _outputs(self, X: Any) -> Array:
+        X = self._check_new_rows(X)
+        return to_dense(X @ self.coef_.T) + self.intercept_
+
+
+def _examples_of_chunk(block: Any, own_targets: Any, known: Targets, constant: float) -> Any:
+    X, y, sample_weight = block
+    return own_targets(known, y, sample_weight).examples(X, constant)

@@ -1,0 +1,191 @@
+"""Coordinate ascent on the dual, for wide or very sparse rows in one block.
+
+Each round checks all rows, with one product for several problems. Then each problem sweeps a
+*working set*: its support vectors, and the rows that most want to become one. With many classes,
+that is a few rows in a hundred. The sweeps are those of `..linear.damped`.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...._base.arrays import Array, squared_norms
+from ...._base.result import Status
+from ...._base.runtime.budget import Budget
+from ...._base.runtime.threads import parallel_map
+from ..linear.coordinate_ascent import NAME
+from ..linear.damped import DampedSweeps, Dual
+from .certify import Answer, Figures, judge
+from .joint import JointProblem
+from .newton import DEFAULT_STEPS
+from .problem import Problems
+
+#: A squared loss's gap falls so fast that the sweeps go on to this share of the tolerance.
+_BEYOND = 1e-3
+#: A working set has this many times the support vectors, and at least this many rows more.
+_GROWTH, _FEWEST_NEW = 2, 300
+#: A round cuts the violation to this share, or to the second if its set has all rows that matter.
+_PROGRESS, _FULL_PROGRESS = 0.1, 1e-3
+#: The most sweeps in a round, and the most passes over all rows that they may be worth.
+_ROUND_SWEEPS, _ROUND_PASSES = 500, 100
+#: What a round costs besides its sweeps, in passes over all rows.
+_ROUND_COST = 2
+#: Rounds without a better point, after which the method has stalled.
+_PATIENCE = 30
+
+
+def solve_by_ascent(
+    problems: Problems | JointProblem, start: Any, tol: float, budget: Budget, passes: float
+) -> Answer:
+    """Solve from a guess of β. A problem is given up, as stalled, after this many ``passes``."""
+    run = (
+        _JointRun(problems, start) if isinstance(problems, JointProblem) else _Run(problems, start)
+    )
+    goal = tol * (_BEYOND if getattr(problems, "is_squared", False) else 1)
+    lowest, idle, nit, status = np.inf, 0, 0, None
+    while True:
+        figures = run.check()
+        idle, lowest = np.where(figures.error < lowest, 0, idle + 1), np.fmin(lowest, figures.error)
+        is_open = ~figures.passes(goal) & (idle <= _PATIENCE) & (run.passes <= passes)
+        if status or not is_open.any():
+            return Answer(run.theta, run.beta, figures, NAME, nit, status or Status.STALLED)
+        # The gap falls with the square of the violation at best.
+        run.advance(np.flatnonzero(is_open), np.sqrt(goal / figures.error) / 4, budget)
+        status = budget.spent(NAME, nit := nit + 1, float(figures.error.max()), DEFAULT_STEPS)
+
+
+class _Run:
+    """The multipliers and models of `Problems`, which agree only in the limit."""
+
+    def __init__(self, problems: Problems, start: Array | None) -> None:
+        self.problems, (count, n) = problems, problems.target.shape
+        self.beta = np.zeros((count, n)) if start is None else _best_multiple(problems, start)
+        self.theta = np.zeros((count, problems.features.width))
+        if start is not None:
+            self.theta = problems.features.combine(self.beta)
+        self.passes, self._is_slow = np.zeros(count), np.zeros(count, bool)
+        self._figures, self._moved = np.empty((len(Figures._fields), count)), np.arange(count)
+        self._rounds, self._ties = 0, np.random.default_rng(0).random(n) * 1e-9
+
+    def check(self) -> Figures:
+        """The figures of all problems. Only those that have moved are measured again."""
+        lines: Any = slice(None) if len(self._moved) == len(self.beta) else self._moved
+        problems = self.problems if isinstance(lines, slice) else self.problems.lines(lines)
+        sums, slopes = problems.measure(self.theta[lines], self.beta[lines])
+        combination = problems.features.combine(self.beta[lines])
+        self._figures[:, lines] = judge(sums, self.theta[lines], combination)
+        self._seen = dict(zip(self._moved, zip(slopes, combination, strict=True), strict=True))
+        return Figures(*self._figures)
+
+    def advance(self, lines: Array, needed: Array, budget: Budget) -> None:
+        """One round for some problems. It is enough to cut their violations to these shares."""
+        self._moved, self._rounds = lines, self._rounds + 1
+        parallel_map(lambda line: self._sweep(line, needed[line], budget), lines.tolist())
+
+    def _sweep(self, line: int, needed: float, budget: Budget) -> None:
+        problems, (slope, sums) = self.problems, self._seen[line]
+        violation, constant = Figures(*self._figures).violation[line], problems.features.constant
+        rows, is_full = self._working_set(line, slope, violation)
+        softness = problems.softness[line, rows] if problems.is_squared else 0.0
+        by_row = self.beta[line, rows], problems.target[line, rows], *problems.bounds(line, rows)
+        dual = Dual(rows, *by_row, softness, problems.epsilon or 0.0, constant)
+        model, sums = self.theta[line].copy(), sums.copy()
+        model[-1], sums[-1] = constant * model[-1], sums[-1] / (constant or 1)
+        sweeps = DampedSweeps(problems.features.X, dual, model, sums, self._rounds)
+        share = len(rows) / len(slope)
+        at_most, count = min(_ROUND_SWEEPS, int(_ROUND_PASSES / share)), 0
+        aim = violation * (min(max(_FULL_PROGRESS**2, needed), _PROGRESS) if is_full else _PROGRESS)
+        for more in sweeps.run(at_most, aim, bool(self._is_slow[line])):
+            count += more
+            if budget.is_over():
+                break
+        self.beta[line, rows], self.theta[line] = sweeps.beta, sweeps.model()
+        self.theta[line, -1] /= constant or 1
+        self.passes[line] += _ROUND_COST + share * count
+        self._is_slow[line] |= count >= min(at_most, 60)
+
+    def _working_set(self, line: int, slope: Array, violation: float) -> tuple[Array, bool]:
+        """The rows to sweep, and whether no other row is near its margin."""
+        problems, size, cost = self.problems, np.abs(self.beta[line]), self.problems.cost[line]
+        is_held = size > 0
+        wish = slope + self._ties
+        if not problems.is_squared:
+            np.negative(wish, out=wish, where=(is_top := size >= cost))
+            is_held &= ~is_top
+        if self._rounds == 1 and problems.epsilon is None and not size.any():
+            is_held = problems.target[line] * problems.target[line].sum() <= 0  # The rarer class.
+        wish[is_held], wish[cost == 0] = np.inf, -np.inf
+        room = _GROWTH * np.count_nonzero(size if size.any() else is_held) + _FEWEST_NEW
+        rows = np.flatnonzero(wish >= -violation)
+        if len(rows) <= room:
+            return rows, True
+        level = np.partition(wish[rows], -room)[-room]
+        return rows[wish[rows] >= level], bool(level < -violation / 4)
+
+
+def _best_multiple(problems: Problems, beta: Array) -> Array:
+    """The multiple of a guess, such as that for another C, with the best dual objective."""
+    combination, size = problems.features.combine(beta), np.abs(beta)
+    gain = np.vecdot(problems.target, beta) - (problems.epsilon or 0.0) * size.sum(axis=1)
+    curvature = np.vecdot(combination, combination)
+    if problems.is_squared:
+        curvature += np.vecdot(size * problems.softness, size)
+    return problems.feasible(np.nan_to_num(gain / curvature, posinf=0).clip(0)[:, None] * beta)
+
+
+class _JointRun:
+    """Block coordinate ascent on a `JointProblem`: all multipliers of one row at a time.
+
+    See Keerthi, Sundararajan, Chang, Hsieh and Lin (2008), "A sequential dual method for large
+    scale multi-class linear SVMs".
+    """
+
+    #: A row's step may move this many classes besides those that it uses already.
+    _NEW_CLASSES = 3
+
+    def __init__(self, problem: JointProblem, start: Array | None) -> None:
+        X, self.problem = problem.features.X, problem
+        self.beta = np.zeros(problem.is_own.shape) if start is None else problem.feasible(start)
+        self.passes, self._sweeps = np.zeros(1), 0
+        lengths = squared_norms(X) + problem.features.constant**2
+        curvature = np.maximum(problem.cost * lengths, 1e-100)
+        self._by_row = problem.is_own.argmax(axis=0), problem.cost, curvature
+        self._layout = np.arange(X.shape[0] + 1) * X.shape[1], None, X
+        self._layout = (
+            (X.indptr, X.indices, X.data) if sparse.issparse(X) else (*self._layout[:2], X.ravel())
+        )
+
+    def check(self) -> Figures:
+        self.beta = self.problem.feasible(self.beta)
+        self.theta = self.problem.features.combine(self.beta)
+        self._sums, self._slope = self.problem.measure(self.theta, self.beta)
+        return judge(self._sums, self.theta, self.theta)
+
+    def advance(self, lines: Array, needed: Array, budget: Budget) -> None:
+        from ._loops import sweep_jointly
+
+        problem, violation, (k, n) = self.problem, float(self._sums.violation[0]), self.beta.shape
+        p = problem.is_own - self.beta / np.where(problem.cost, problem.cost, 1)
+        # At first all classes tie, and one sweep over all of them shows which matter.
+        rank = min(self._NEW_CLASSES, k) if self._sweeps else k
+        wish = np.where(p > 0, -np.inf, self._slope)
+        may_move = (p > 0) | (
+            wish >= np.maximum(np.partition(wish, -rank, axis=0)[-rank], -violation)
+        )
+        may_move &= (may_move.sum(axis=0) > 1) & (problem.cost > 0)
+        rows, classes = np.nonzero(may_move.T)
+        entries = (
+            rows.searchsorted(np.arange(n + 1)),
+            np.ascontiguousarray(classes),
+            p[classes, rows],
+        )
+        visits, share = (np.unique(rows), *self._by_row), max(len(rows), 1) / (k * n)
+        model = self.theta, float(problem.features.constant), np.empty(k)
+        for _ in range(min(_ROUND_SWEEPS, int(5 / share), 1 + 10 * self._sweeps)):
+            self._sweeps, self.passes = self._sweeps + 1, self.passes + share
+            reached = sweep_jointly(*self._layout, visits, entries, *model, self._sweeps)
+            if reached <= _PROGRESS**2 * violation or budget.is_over():
+                break
+        p[classes, rows], self.passes = entries[2], self.passes + _ROUND_COST
+        self.beta = problem.cost * (problem.is_own - p)

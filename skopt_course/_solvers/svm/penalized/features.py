@@ -1,0 +1,104 @@
+"""The rows of a linear model, with a constant last column whose weight is the intercept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...._base.arrays import Array, Matrix, to_dense
+from ...._base.runtime.threads import spans
+
+#: Entries that are scaled at a time for X̃'DX̃, and the fewest rows that BLAS needs for its speed.
+_PANEL_ENTRIES, _PANEL_ROWS = 2**15, 512
+#: Up to this many entries, calling NumPy takes longer than its arithmetic.
+FEW_ENTRIES = 2**15
+#: Below this share of nonzeros, weights are worth storing as a sparse matrix for one product.
+_SPARSE_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Features:
+    """X̃ = (X, constant), for a float64 X that is C-ordered or CSR. Arrays have a line per model."""
+
+    X: Matrix
+    #: ``intercept_scaling``, or 0 without an intercept.
+    constant: float
+
+    @property
+    def width(self) -> int:
+        """The columns of X̃."""
+        return self.X.shape[1] + 1
+
+    def take(self, rows: Array | slice) -> "Features":
+        return Features(self.X[rows], self.constant)
+
+    def outputs(self, theta: Array) -> Array:
+        """θX̃', which is f(x) for each model and row."""
+        if isinstance(self.X, np.ndarray):
+            outputs = theta[:, :-1] @ self.X.T
+        else:
+            outputs = np.ascontiguousarray((self.X @ theta[:, :-1].T).T)
+        outputs += self.constant * theta[:, -1:]
+        return outputs
+
+    def combine(self, beta: Array) -> Array:
+        """βX̃."""
+        X, sums = self.X, np.empty((len(beta), self.width))
+        if isinstance(X, np.ndarray):
+            sums[:, :-1] = beta @ X
+        elif np.count_nonzero(is_used := beta != 0) < _SPARSE_SHARE * beta.size > FEW_ENTRIES:
+            used = np.flatnonzero(is_used)
+            starts = used.searchsorted(np.arange(len(beta) + 1) * X.shape[0])
+            weights = sparse.csr_array((beta.take(used), used % X.shape[0], starts), beta.shape)
+            sums[:, :-1] = (weights @ X).toarray()
+        else:
+            sums[:, :-1] = (X.T @ beta.T).T
+        sums[:, -1] = self.constant * beta.sum(axis=1)
+        return sums
+
+    def squared(self) -> "Features":
+        """X̃ with each entry squared."""
+        return Features(self.X.power(2) if sparse.issparse(self.X) else self.X**2, self.constant**2)
+
+    def dense(self, rows: Array | slice = slice(None)) -> Array:
+        """Some rows of X̃."""
+        X = self.X[rows]
+        out = np.empty((X.shape[0], self.width))
+        out[:, :-1], out[:, -1] = X if type(X) is np.ndarray else to_dense(X), self.constant
+        return out
+
+    def outer_sums(self, factors: Array) -> Array:
+        """X̃' diag(line) X̃ for each line of ``factors``, whose entries may have any sign."""
+        if factors.size * self.width <= FEW_ENTRIES:
+            rows = self.dense()
+            return (rows.T * factors[:, None]) @ rows
+        sums = np.zeros((len(factors), self.width, self.width))
+        for line, total in zip(factors, sums, strict=True):
+            if sparse.issparse(self.X):
+                self._add_sparse(line, total)
+            else:
+                total += self._dense_sum(line)
+                if line.min(initial=0.0) < 0:
+                    total -= self._dense_sum(-line)
+        return sums
+
+    def _dense_sum(self, factors: Array) -> Array:
+        """The sum over the rows with a positive factor, as products that BLAS knows are symmetric."""
+        rows, d = np.flatnonzero(factors > 0), self.X.shape[1]
+        total = np.zeros((d + 1, d + 1))
+        for part in spans(len(rows), max(_PANEL_ENTRIES // (d + 1), _PANEL_ROWS, 2 * d)):
+            panel, roots = self.X.take(rows[part], axis=0), np.sqrt(factors[rows[part]])
+            panel *= roots[:, None]
+            total[:d, :d] += panel.T @ panel
+            total[d, :d] += self.constant * (roots @ panel)
+        total[:d, d], total[d, d] = total[d, :d], self.constant**2 * factors[rows].sum()
+        return total
+
+    def _add_sparse(self, factors: Array, total: Array) -> None:
+        from ...interior_point._loops import add_outer_products
+
+        X = self.X[rows := np.flatnonzero(factors)]
+        add_outer_products(X.indptr, X.indices, X.data, factors[rows], total)
+        total += np.triu(total, 1).T
+        total[-1] *= self.constant
+        total[:, -1] *= self.constant

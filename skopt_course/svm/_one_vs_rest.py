@@ -1,0 +1,271 @@
+"""`LinearSVC`, a drop-in for scikit-learn's, and the least C at which its L1 model is not zero."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import ClassifierMixin
+from sklearn.utils import check_X_y
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._base.arrays import Array, to_dense
+from .._base.runtime.blocks import Blocks
+from .._dask import lazy_on_dask
+from .._estimator.arguments import check_flag, check_number, check_option
+from .._estimator.data import require_fitted
+from .._estimator.machines import Training
+from .._estimator.penalized import PenalizedSVM, Targets
+from .._estimator.scoring import ScoreMixin
+from .._estimator.warn import warn
+from .._solvers.kernels import Gram
+from .._solvers.svm import Path
+from .._solvers.svm.penalized import Formulation
+from ._classes import Labels, checked_labels, count_labels
+
+
+class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
+    """A linear classifier for text and other large data: `sklearn.svm.LinearSVC`, checked.
+
+    For labels y = ±1 and weights s it solves, by default::
+
+        min (‖w‖² + (b/intercept_scaling)²)/2 + C Σ s_i max(0, 1 - y_i (w'x_i + b))²
+
+    With more than two classes, each is set against the rest.
+
+    Parameters
+    ----------
+    penalty : {"l2", "l1"}, default="l2"
+        ``"l1"`` puts ‖w‖₁ in the place of ‖w‖²/2, which makes many weights exactly zero.
+    loss : {"squared_hinge", "hinge"}, default="squared_hinge"
+        Whether the loss is squared. The L1 penalty needs that.
+    dual : "auto" or bool, default="auto"
+        Picks a solver in scikit-learn. It is only validated here, since the model is the same.
+    tol : float, default=1e-4
+        A relative duality gap below ``tol / 1000`` counts as optimal.
+    C : float, default=1.0
+        The weight of the loss.
+    multi_class : {"ovr", "crammer_singer"}, default="ovr"
+        ``"crammer_singer"`` fits all classes at once, with the L2 penalty and a loss of its own:
+        by how much the best other class comes within 1 of the row's own.
+    fit_intercept : bool, default=True
+        Whether there is a b.
+    intercept_scaling : float, default=1
+        The value of the constant feature whose weight makes b. A larger one penalizes b less.
+    class_weight : dict or "balanced", optional
+        A factor on C for each class. One against the rest, it counts in the class's own problem.
+    verbose : int, default=0
+        Whether to print progress.
+    random_state : int or RandomState, optional
+        Orders the steps in scikit-learn. It is only validated here, since the model is the same.
+    max_iter : int, default=1000
+        The limit on Newton steps, or on rounds of coordinate ascent.
+    max_time : float, optional
+        The time limit for the whole fit, in seconds.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n_features), or (n_classes, n_features) for more than two classes
+        w.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        b. It is the number 0.0 without ``fit_intercept``.
+    classes_ : ndarray of shape (n_classes,)
+        The labels of the rows that have a positive weight.
+    n_iter_ : int
+        The most steps that any class took.
+    certificate_ : Certificate
+        The evidence that the model is optimal; its objectives are sums over the classes.
+
+    Examples
+    --------
+    >>> from skopt_course.svm import LinearSVC
+    >>> model = LinearSVC().fit([[-1], [1]], ["no", "yes"])
+    >>> model.coef_.round(6), model.predict([[0.3]]).tolist(), model.certificate_.optimal
+    (array([[0.8]]), ['yes'], True)
+    """
+
+    def __init__(
+        self,
+        penalty: str = "l2",
+        loss: str = "squared_hinge",
+        *,
+        dual: bool | str = "auto",
+        tol: float = 1e-4,
+        C: float = 1.0,
+        multi_class: str = "ovr",
+        fit_intercept: bool = True,
+        intercept_scaling: float = 1,
+        class_weight: dict[Any, float] | str | None = None,
+        verbose: bool | int = 0,
+        random_state: Any = None,
+        max_iter: int | None = 1000,
+        max_time: float | None = None,
+    ) -> None:
+        self.penalty = penalty
+        self.loss = loss
+        self.dual = dual
+        self.tol = tol
+        self.C = C
+        self.multi_class = multi_class
+        self.fit_intercept = fit_intercept
+        self.intercept_scaling = intercept_scaling
+        self.class_weight = class_weight
+        self.verbose = verbose
+        self.random_state = random_state
+        self.max_iter = max_iter
+        self.max_time = max_time
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_option("penalty", self.penalty, ("l1", "l2"))
+        check_option("loss", self.loss, ("hinge", "squared_hinge"))
+        check_option("multi_class", self.multi_class, ("ovr", "crammer_singer"))
+        if (self.penalty, self.loss, self.multi_class) == ("l1", "hinge", "ovr"):
+            raise ValueError(
+                "The combination of penalty='l1' and loss='hinge' is not supported: it is a linear "
+                "program, and our solvers need one term that is curved. Use loss='squared_hinge'."
+            )
+
+    def _check_outcome(self, problems: Targets, certificate: Any) -> None:
+        if self.multi_class == "crammer_singer" and self.penalty == "l1":
+            cure = "Use multi_class='ovr' for sparse weights."
+            warn(f"Crammer and Singer's model has the L2 penalty, not 'l1'. {cure}", UserWarning)
+
+    def _formulation(self, targets: Targets) -> Formulation:
+        if self.multi_class == "crammer_singer":
+            return Formulation(is_squared=False, is_joint=targets.count > 1)
+        return Formulation(self.loss == "squared_hinge", self.penalty == "l1")
+
+    def _problems(self, y: Array, sample_weight: Any = None) -> Targets:
+        # A class of weight 0 stays, because its rows still count against the other classes.
+        found, weights = checked_labels(y, sample_weight, self.class_weight, keeps_weightless=True)
+        return self._own_targets(Targets(y, weights, found.labels, found.class_weight), y, weights)
+
+    def _targets_on_dask(self, blocks: Blocks) -> Targets:
+        found = Labels.of(*count_labels(blocks), self.class_weight, keeps_weightless=True)
+        return Targets(np.empty(0), np.empty(0), found.labels, found.class_weight)
+
+    @staticmethod
+    def _own_targets(known: Any, y: Array, sample_weight: Array) -> Targets:
+        codes = np.minimum(known.labels.searchsorted(y), len(known.labels) - 1)
+        return replace(known, y=codes, sample_weight=sample_weight)
+
+    def _job(self, targets: Targets, path: Path, progress: Any) -> Any:
+        if self._is_halved(targets):
+            path = [stop._replace(C=2 * stop.C) for stop in path]
+        return super()._job(targets, path, progress)
+
+    def _is_halved(self, targets: Targets) -> bool:
+        """For two classes, Crammer and Singer's objective is half that of the hinge at 2C."""
+        return self.multi_class == "crammer_singer" and targets.count == 1
+
+    def _store(self, training: Training, gram: Gram | None, model: Any) -> None:
+        super()._store(training, gram, model)
+        self.classes_, found = training.problems.labels, self.certificate_
+        if self._is_halved(training.problems):
+            primal, dual = found.primal_objective / 2, found.dual_objective / 2
+            self.certificate_ = replace(found, primal_objective=primal, dual_objective=dual)
+
+    def _answers(self, problems: Targets, values: Array, all_of_them: bool) -> dict[str, Array]:
+        self.classes_, scores = problems.labels, _unless_single(values)
+        return {"predict": self._winners(scores), "decision_function": scores}
+
+    def _winners(self, scores: Array) -> Array:
+        codes = (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
+        return self.classes_[codes]
+
+    @lazy_on_dask
+    def decision_function(self, X: Any) -> Array:
+        """Evaluate w'x + b.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            For two classes, it is positive for ``classes_[1]``.
+        """
+        return _unless_single(self._outputs(X))
+
+    @lazy_on_dask
+    def predict(self, X: Any) -> Array:
+        """Predict the class with the highest score.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Labels from ``classes_``.
+        """
+        return self._winners(_unless_single(self._outputs(X)))
+
+    def sparsify(self) -> Self:
+        """Store ``coef_`` as a sparse matrix, which is smaller if most weights are zero."""
+        require_fitted(self)
+        self.coef_ = sparse.csr_matrix(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Store ``coef_`` as an array again."""
+        require_fitted(self)
+        self.coef_ = to_dense(self.coef_)
+        return self
+
+
+def _unless_single(values: Array) -> Array:
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def l1_min_c(
+    X: Any,
+    y: Any,
+    *,
+    loss: str = "squared_hinge",
+    fit_intercept: bool = True,
+    intercept_scaling: float = 1.0,
+) -> float:
+    """The C up to which all weights of a classifier with the L1 penalty are zero.
+
+    Zero is optimal as long as the loss's slope there, times C, is at most 1 in every weight.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,)
+    loss : {"squared_hinge", "log"}, default="squared_hinge"
+        The loss of `LinearSVC`, or that of logistic regression.
+    fit_intercept, intercept_scaling
+        As in `LinearSVC`.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from skopt_course.svm import l1_min_c
+    >>> l1_min_c([[-1], [1]], [0, 1])
+    0.25
+    """
+    check_option("loss", loss, ("squared_hinge", "log"))
+    check_flag("fit_intercept", fit_intercept)
+    check_number("intercept_scaling", intercept_scaling, above=0)
+    X, y = check_X_y(X, y, accept_sparse="csr", dtype=np.float64)
+    check_classification_targets(y)
+    codes = np.unique(y, return_inverse=True)[1]
+    members = sparse.csr_array((np.ones(len(y)), (codes, np.arange(len(y)))))
+    totals = to_dense(members @ X)
+    if fit_intercept:
+        totals = np.column_stack([totals, intercept_scaling * np.bincount(codes)])
+    steepest = np.abs(2 * totals - totals.sum(axis=0)).max()  # Of Σ y_i x_i, for each class.
+    if not steepest:
+        raise ValueError(
+            "Ill-posed l1_min_c: the classes' sums are equal in every column of X, so all weights "
+            "are zero at every C."
+        )
+    return float((0.5 if loss == "squared_hinge" else 2.0) / steepest)
