@@ -150,6 +150,7 @@ def _canonical(X: Matrix) -> Matrix:
         )
     # SciPy sorts and merges entries in place as a side effect of many operations.
     if not X.has_canonical_format:
-        X = X.copy()
+        # Transposing twice sorts the entries too, and is faster unless most columns are empty.
+        X = X.tocsc().tocsr() if X.shape[1] <= X.nnz else X.copy()
         X.sum_duplicates()
     return X

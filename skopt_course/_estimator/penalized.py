@@ -13,7 +13,7 @@ from .._base.runtime.blocks import Blocks
 from .._base.runtime.budget import Budget
 from .._dask import is_dask
 from .._solvers.kernels import Gram, Kernel
-from .._solvers.kernels.columns import Columns, is_wide
+from .._solvers.kernels.columns import Columns, as_plain_csr, is_wide
 from .._solvers.svm import Path, penalized
 from .arguments import check_flag, check_number, check_seed
 from .base import all_or_nothing
@@ -54,7 +54,7 @@ class Targets:
         y, weights = self.y, self.sample_weight
         if not weights.all():
             X, y, weights = (part[np.flatnonzero(weights)] for part in (X, y, weights))
-        X = X.astype(float, copy=False) if sparse.issparse(X) else np.require(X, float, "C")
+        X = as_plain_csr(X) if sparse.issparse(X) else np.require(X, float, ["C", "W"])
         return penalized.Examples(penalized.Features(X, constant), y, weights, self.class_weight)
 
 
@@ -155,7 +155,8 @@ class PenalizedSVM(SupportVectorMachine):
 
     def _gram(self, training: Training) -> Gram:
         # The rows keep their origin, since the intercept's penalty depends on it.
-        X, columns = training.X, Columns.of(training.X) if is_wide(training.X) else None
+        X = training.X
+        columns = Columns.of(X) if is_wide(X) and X.shape[1] > X.nnz else None
         data = columns.narrow(X) if columns else X
         return Gram(Kernel("linear"), data, np.zeros(0), np.arange(X.shape[0]), columns=columns)
 

@@ -173,6 +173,19 @@ def store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, position: Any) -> Any:
+    """Start to bring the cache line at a flat position near. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, int32 = _address(context, builder, array, values, ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, int32(0), int32(3), int32(1)])  # To read, in all data caches.
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
 def accumulate(typing: Any, array: Any, position: Any, vector: Any) -> Any:
     """Add a vector of either float type to a float64 array at a flat position."""
 

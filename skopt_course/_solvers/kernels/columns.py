@@ -87,6 +87,11 @@ class Columns:
         return table.take(columns)
 
 
+def as_plain_csr(X: Matrix) -> Matrix:
+    """A CSR matrix without duplicates in the one form that compiled loops get. It may share memory."""
+    return _canonical_csr(X.data.astype(np.float64, copy=False), X.indices, X.indptr, X.shape[1])
+
+
 def _with_small_indices(
     values: Array, columns: Array, starts: Array, width: int
 ) -> tuple[Array, ...]:

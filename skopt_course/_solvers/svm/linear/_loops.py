@@ -11,12 +11,18 @@ from numpy import uint64
 
 from ...._base.arrays import Array
 from ...._base.runtime.jit import compiled_in_place, compiled_part
+from ...._base.runtime.simd import prefetch
 
 #: The columns of a table with a line for each row, so that a random row costs one cache miss. The
 #: dual's curvature in β_i is the sum of the last two: what θ accounts for, and the rest.
 BETA, TARGET, LOWER, UPPER, SHARED, OWN = range(6)
+#: The entries of ``Sweeps.counts``: the state of the random order, the sweeps so far, the rows that
+#: are still swept, and the momentum steps in a row.
+SEED, SWEEPS, ROWS, STREAK = range(4)
 #: Sweeps between two momentum steps. With fewer, momentum amplifies the noise of the random order.
 _MOMENTUM_INTERVAL = 4
+#: A row is fetched from memory this many visits before its own.
+_AHEAD = 3
 
 
 class Sweeps(NamedTuple):
@@ -30,9 +36,13 @@ class Sweeps(NamedTuple):
     theta: Array
     damped: Array
     inertia: Array
+    #: The sweeps before momentum sets in.
+    plain: int
+    #: A row is set aside if it is held at a bound by this many times the last sweep's violation.
+    safety: float
     order: Array
-    #: The state of the random order, the sweeps so far, and the momentum steps in a row.
     counts: Array
+    violation: Array
     #: β before and after the last momentum step, and ``theta`` before it.
     last_beta: Array
     last_theta: Array
@@ -108,42 +118,57 @@ def add_changes(source: tuple[Array, Array, Array], rows: Array, changes: Array,
 
 @compiled_in_place
 def run_sweeps(
-    starts: Array,
-    columns: Array | None,
-    values: Array,
-    sweeps: Sweeps,
-    at_most: int,
-    aim: float,
-    has_momentum: bool,
-) -> tuple[int, float]:
-    """Sweep until no row violates optimality by ``aim``. Return the sweeps and the violation."""
-    table, epsilon, bias, theta, damped, inertia, order, counts, _, _ = sweeps
-    last, worst = len(theta) - len(damped) - 1, np.inf
+    starts: Array, columns: Array | None, values: Array, sweeps: Sweeps, at_most: int, aim: float
+) -> int:
+    """Sweep until no row violates optimality by ``aim``, and return how often."""
+    table, theta, damped, counts = sweeps.table, sweeps.theta, sweeps.damped, sweeps.counts
+    last, epsilon, violation = len(theta) - len(damped) - 1, sweeps.epsilon, sweeps.violation
     for done in range(at_most):
-        if has_momentum and counts[1] and counts[1] % _MOMENTUM_INTERVAL == 0:
+        has_momentum = counts[SWEEPS] >= sweeps.plain
+        if has_momentum and counts[SWEEPS] % _MOMENTUM_INTERVAL == 0:
             _momentum_step(sweeps)
-        counts[0], counts[1], worst = shuffle(order, counts[0]), counts[1] + 1, 0.0
-        for i in order:
-            first, stop, output = uint64(starts[i]), uint64(starts[i + 1]), 0.0
+        order, kept, worst = sweeps.order[: counts[ROWS]], 0, 0.0
+        counts[SEED] = shuffle(order, counts[SEED])
+        for visit in range(len(order)):
+            if visit + 2 * _AHEAD < len(order):
+                prefetch(starts, order[visit + 2 * _AHEAD])
+                prefetch(table, order[visit + _AHEAD] * table.shape[1])
+                _prefetch_row(columns, values, starts[order[visit + _AHEAD]])
+            i = uint64(order[visit])
+            first, stop, output = uint64(starts[i]), uint64(starts[i + uint64(1)]), 0.0
             for k in range(first, stop):
                 output += values[k] * theta[k - first if columns is None else uint64(columns[k])]
             old, curvature = table[i, BETA], table[i, SHARED] + table[i, OWN]
             slope = old * table[i, SHARED] + table[i, TARGET] - output - theta[last]
-            new = (max(slope - epsilon, 0.0) + min(slope + epsilon, 0.0)) / curvature
-            new = min(max(new, table[i, LOWER]), table[i, UPPER])
+            best = (max(slope - epsilon, 0.0) + min(slope + epsilon, 0.0)) / curvature
+            new = min(max(best, table[i, LOWER]), table[i, UPPER])
             if new != old:
                 table[i, BETA], worst = new, max(worst, abs(new - old) * curvature)
-                theta[last] += (new - old) * bias
+                theta[last] += (new - old) * sweeps.bias
                 for k in range(first, stop):
                     j = k - first if columns is None else uint64(columns[k])
                     theta[j] += (new - old) * values[k]
+            elif abs(best - new) * curvature > sweeps.safety * violation[0]:
+                if not has_momentum or sweeps.last_beta[0, i] == new:
+                    continue  # It is firmly at a bound, and is left out of the later sweeps.
+            order[kept], kept = i, kept + 1
         for place in range(len(damped)):  # The centre follows.
             reached = theta[damped[place]]
-            theta[damped[place]] += inertia[place] * (reached - theta[last + 1 + place])
+            theta[damped[place]] += sweeps.inertia[place] * (reached - theta[last + 1 + place])
             theta[last + 1 + place] = reached
+        counts[SWEEPS], counts[ROWS], violation[0] = counts[SWEEPS] + 1, kept, worst
         if not worst > aim:
-            return done + 1, worst
-    return at_most, worst
+            return done + 1
+    return at_most
+
+
+@compiled_part
+def _prefetch_row(columns: Array | None, values: Array, first: int) -> None:
+    for line in range(4):
+        prefetch(values, first + 8 * line)
+    if columns is not None:
+        prefetch(columns, first)
+        prefetch(columns, first + 16)
 
 
 @compiled_part
@@ -166,7 +191,8 @@ def _momentum_step(sweeps: Sweeps) -> None:
     table, theta, last, agreement = sweeps.table, sweeps.theta, sweeps.last_beta, 0.0
     for i in range(len(table)):
         agreement += (table[i, BETA] - last[1, i]) * (table[i, BETA] - last[0, i])
-    streak = sweeps.counts[2] = 0 if agreement < 0 else sweeps.counts[2] + 1
+    is_first = sweeps.counts[SWEEPS] < sweeps.plain + _MOMENTUM_INTERVAL
+    streak = sweeps.counts[STREAK] = 0 if agreement < 0 or is_first else sweeps.counts[STREAK] + 1
     share = streak / (streak + 3)
     for i in range(len(table)):
         reached = table[i, BETA]

@@ -17,7 +17,7 @@ from ...._base.result import Status
 from ...._base.runtime.blas import single_threaded_blas
 from ..certify import certify, largest_miss
 from ..problem import Settings, Solution, SupportVectorProblem, made_feasible
-from .damped import DampedSweeps, Dual
+from .damped import DampedSweeps, Dual, Manner
 from .farkas import FarkasBound
 
 NAME = "coordinate-ascent"
@@ -111,10 +111,11 @@ class _Ascent:
         by_row = (part[rows] for part in (self.beta, problem.target, problem.lower, problem.upper))
         dual = Dual(rows, *by_row, epsilon=float(problem.epsilon))
         sums = np.append(self.beta @ self.X, self.beta.sum())
-        sweeps = DampedSweeps(self.X, dual, self.model, sums, seed=self.nit)
+        manner = Manner(self.nit, 0 if slow else _ROUND_SWEEPS, self.settings.shrinking)
+        sweeps = DampedSweeps(self.X, dual, self.model, sums, manner)
         share, status = len(rows) / len(problem), None
         left = max(budget.steps(_DEFAULT_STEPS) - self.nit, 1)
-        for count in sweeps.run(min(round(self.length / share), _ROUND_SWEEPS, left), 0.0, slow):
+        for count in sweeps.run(min(round(self.length / share), _ROUND_SWEEPS, left), 0.0):
             self.nit, self.passes = self.nit + count, self.passes + share * count
             if status := budget.spent(NAME, self.nit, error, _DEFAULT_STEPS):
                 break

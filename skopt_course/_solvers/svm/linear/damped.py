@@ -28,6 +28,8 @@ _LONGEST_COLUMN = 6.0
 _SLICE = 2e7
 #: The least curvature, which sends the multiplier of an empty row to a bound.
 _FLAT = 1e-200
+#: Rows are set aside at this many times the last violation. The model has that far still to go.
+_SAFETY = 3.0
 
 
 class Dual(NamedTuple):
@@ -47,15 +49,26 @@ class Dual(NamedTuple):
     constant: float = math.inf
 
 
+class Manner(NamedTuple):
+    """How to sweep."""
+
+    seed: int
+    #: The sweeps before momentum sets in.
+    plain: int
+    #: Whether rows that are firmly at a bound are set aside.
+    shrinking: bool = True
+
+
 class DampedSweeps:
     """Sweeps that start from a ``model`` (w, b), where ``sums`` is (X'β, Σβ) over all rows."""
 
-    def __init__(self, X: Matrix, dual: Dual, model: Array, sums: Array, seed: int) -> None:
+    def __init__(self, X: Matrix, dual: Dual, model: Array, sums: Array, manner: Manner) -> None:
         self._X, self._dual, self._sums, n = X, dual, sums, len(dual.rows)
         table = np.empty((n, OWN + 1))
-        table[:, :4], table[:, OWN] = np.transpose(dual[1:5]), dual.softness + _FLAT
+        for column, values in enumerate([*dual[1:5], 0.0, dual.softness + _FLAT]):
+            table[:, column] = values
         lengths = self._gather(table)
-        cap = _cap(lengths, n, float(np.minimum(table[:, OWN], 1e300 / n).mean()))
+        cap = _cap(lengths, n, median(table[:, OWN]))
         if dual.constant == math.inf:
             share, bias = 0.0, cap / max(n, _LONGEST_COLUMN)
         else:
@@ -71,9 +84,12 @@ class DampedSweeps:
         pull[-1] = bias * sums[-1] - share * centre[-1]
         damped = np.flatnonzero(damping < 1)
         theta = np.concatenate([(centre + pull) / self._root, (centre / self._root)[damped]])
-        state = np.arange(n), np.array([seed, 0, 0]), np.array([dual.beta] * 2), theta.copy()
-        inertia = 1 - damping[damped]
-        self._sweeps = _loops.Sweeps(table, dual.epsilon, bias, theta, damped, inertia, *state)
+        rules = 1 - damping[damped], manner.plain, _SAFETY if manner.shrinking else math.inf
+        state = np.arange(n), np.array([manner.seed, 0, n, 0]), np.array([math.inf])
+        last = np.array([dual.beta] * 2), theta.copy()
+        self._sweeps = _loops.Sweeps(
+            table, dual.epsilon, bias, theta, damped, *rules, *state, *last
+        )
         self.beta = table[:, BETA]
 
     def _gather(self, table: Array) -> Array:
@@ -92,13 +108,13 @@ class DampedSweeps:
         _loops.gather_shared(source, rows, numbers, self._sums, self._layout, lengths, table)
         return lengths
 
-    def run(self, at_most: int, aim: float, has_momentum: bool) -> Iterator[int]:
+    def run(self, at_most: int, aim: float) -> Iterator[int]:
         """Sweep until no row violates optimality by ``aim``. Now and then, yield how often."""
         at_once = int(_SLICE / (self._layout[0][-1] + len(self.beta))) + 1
-        violation = math.inf
-        while at_most > 0 and violation > aim:
-            limits = min(at_once, at_most), float(aim), has_momentum
-            count, violation = _loops.run_sweeps(*self._layout, self._sweeps, *limits)
+        while at_most > 0 and self._sweeps.violation[0] > aim:
+            count = _loops.run_sweeps(
+                *self._layout, self._sweeps, min(at_once, at_most), float(aim)
+            )
             at_most -= count
             yield count
 
@@ -109,14 +125,14 @@ class DampedSweeps:
             _loops.add_changes(
                 (X.indptr, X.indices, X.data), dual.rows, self.beta - dual.beta, model
             )
-        theta, centre = np.split(self._sweeps.theta.copy(), [len(self._kept)])
-        theta[self._sweeps.damped] = centre
+        theta = self._sweeps.theta[: len(self._kept)].copy()
+        theta[self._sweeps.damped] = self._sweeps.theta[len(theta) :]
         model[self._kept] = theta * self._root
         return model
 
 
 def _cap(lengths: Array, n_rows: int, own: float) -> float:
-    """The most squared length that a column keeps, given the rows' mean curvature of their own."""
+    """The most squared length that a column keeps, given the rows' typical curvature of their own."""
     used = lengths[lengths > 0]
     cap = least = median(used) if len(used) else 1.0
     for _ in range(4):  # The cap is set by the rows' length after capping: a fixed point.

@@ -15,7 +15,7 @@ from ...._base.result import Status
 from ...._base.runtime.budget import Budget
 from ...._base.runtime.threads import parallel_map
 from ..linear.coordinate_ascent import NAME
-from ..linear.damped import DampedSweeps, Dual
+from ..linear.damped import DampedSweeps, Dual, Manner
 from .certify import Answer, Figures, judge
 from .joint import JointProblem
 from .newton import DEFAULT_STEPS
@@ -24,11 +24,15 @@ from .problem import Problems
 #: A squared loss's gap falls so fast that the sweeps go on to this share of the tolerance.
 _BEYOND = 1e-3
 #: A working set has this many times the support vectors, and at least this many rows more.
-_GROWTH, _FEWEST_NEW = 2, 300
+_GROWTH, _FEWEST_NEW = 2, 500
 #: A round cuts the violation to this share, or to the second if its set has all rows that matter.
 _PROGRESS, _FULL_PROGRESS = 0.1, 1e-3
 #: The most sweeps in a round, and the most passes over all rows that they may be worth.
 _ROUND_SWEEPS, _ROUND_PASSES = 500, 100
+#: Well-conditioned rounds end within this many sweeps. Later ones get momentum.
+_PLAIN_SWEEPS = 24
+#: A class is rare below this share of the rows.
+_RARE = 0.2
 #: What a round costs besides its sweeps, in passes over all rows.
 _ROUND_COST = 2
 #: Rounds without a better point, after which the method has stalled.
@@ -60,11 +64,12 @@ class _Run:
 
     def __init__(self, problems: Problems, start: Array | None) -> None:
         self.problems, (count, n) = problems, problems.target.shape
-        self.beta = np.zeros((count, n)) if start is None else _best_multiple(problems, start)
-        self.theta = np.zeros((count, problems.features.width))
+        if start is None and problems.epsilon is None and problems.target.mean() < 2 * _RARE - 1:
+            start = np.maximum(problems.target, 0)  # The rows nearest to a class then come first.
+        self.beta, self.theta = np.zeros((count, n)), np.zeros((count, problems.features.width))
         if start is not None:
-            self.theta = problems.features.combine(self.beta)
-        self.passes, self._is_slow = np.zeros(count), np.zeros(count, bool)
+            self.beta, self.theta = _best_multiple(problems, start)
+        self.passes = np.zeros(count)
         self._figures, self._moved = np.empty((len(Figures._fields), count)), np.arange(count)
         self._rounds, self._ties = 0, np.random.default_rng(0).random(n) * 1e-9
 
@@ -92,18 +97,19 @@ class _Run:
         dual = Dual(rows, *by_row, softness, problems.epsilon or 0.0, constant)
         model, sums = self.theta[line].copy(), sums.copy()
         model[-1], sums[-1] = constant * model[-1], sums[-1] / (constant or 1)
-        sweeps = DampedSweeps(problems.features.X, dual, model, sums, self._rounds)
+        sweeps = DampedSweeps(
+            problems.features.X, dual, model, sums, Manner(self._rounds, _PLAIN_SWEEPS)
+        )
         share = len(rows) / len(slope)
         at_most, count = min(_ROUND_SWEEPS, int(_ROUND_PASSES / share)), 0
         aim = violation * (min(max(_FULL_PROGRESS**2, needed), _PROGRESS) if is_full else _PROGRESS)
-        for more in sweeps.run(at_most, aim, bool(self._is_slow[line])):
+        for more in sweeps.run(at_most, aim):
             count += more
             if budget.is_over():
                 break
         self.beta[line, rows], self.theta[line] = sweeps.beta, sweeps.model()
         self.theta[line, -1] /= constant or 1
         self.passes[line] += _ROUND_COST + share * count
-        self._is_slow[line] |= count >= min(at_most, 60)
 
     def _working_set(self, line: int, slope: Array, violation: float) -> tuple[Array, bool]:
         """The rows to sweep, and whether no other row is near its margin."""
@@ -113,10 +119,8 @@ class _Run:
         if not problems.is_squared:
             np.negative(wish, out=wish, where=(is_top := size >= cost))
             is_held &= ~is_top
-        if self._rounds == 1 and problems.epsilon is None and not size.any():
-            is_held = problems.target[line] * problems.target[line].sum() <= 0  # The rarer class.
         wish[is_held], wish[cost == 0] = np.inf, -np.inf
-        room = _GROWTH * np.count_nonzero(size if size.any() else is_held) + _FEWEST_NEW
+        room = _GROWTH * (np.count_nonzero(size) or len(size)) + _FEWEST_NEW
         rows = np.flatnonzero(wish >= -violation)
         if len(rows) <= room:
             return rows, True
@@ -124,14 +128,16 @@ class _Run:
         return rows[wish[rows] >= level], bool(level < -violation / 4)
 
 
-def _best_multiple(problems: Problems, beta: Array) -> Array:
-    """The multiple of a guess, such as that for another C, with the best dual objective."""
+def _best_multiple(problems: Problems, beta: Array) -> tuple[Array, Array]:
+    """The multiple of a guess with the best dual objective, and its model."""
     combination, size = problems.features.combine(beta), np.abs(beta)
     gain = np.vecdot(problems.target, beta) - (problems.epsilon or 0.0) * size.sum(axis=1)
     curvature = np.vecdot(combination, combination)
     if problems.is_squared:
         curvature += np.vecdot(size * problems.softness, size)
-    return problems.feasible(np.nan_to_num(gain / curvature, posinf=0).clip(0)[:, None] * beta)
+    factor = np.nan_to_num(gain / curvature, posinf=0).clip(0)[:, None]
+    beta = problems.feasible(factor * beta)
+    return beta, factor * combination if problems.is_squared else problems.features.combine(beta)
 
 
 class _JointRun:

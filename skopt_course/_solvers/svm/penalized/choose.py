@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...._base.arrays import Array, Matrix
+from ...._base.arrays import Array, Matrix, squared_norms
 from ...._base.certificate import Certificate, combine
 from ...._base.result import Status
 from ...._base.runtime.blas import single_threaded_blas
@@ -41,7 +41,10 @@ _HESSIAN_ENTRIES = 2**22
 #: Coordinate ascent goes first if a second-order method costs as much as this many passes.
 _FEWEST_PASSES = 300
 #: Newton's method costs about this share of the interior-point method.
-_NEWTON_SHARE = 0.1
+_NEWTON_SHARE = 0.2
+#: The sweeps for a squared loss at a small C, and the classes' worth of rows that each visits.
+_FEWEST_SWEEPS, _WORKING_CLASSES = 30, 8
+_SAMPLE_ROWS = 64
 #: Without a limit, coordinate ascent hands over to conjugate gradients after this many passes.
 _MOST_PASSES = 3000
 #: The largest order of a Hessian that is factored, and the same under the L1 penalty.
@@ -141,8 +144,18 @@ class _Route:
         if self.fits:
             passes = second_order_passes(X, d, self.count if form.is_joint else 1)
             passes *= _NEWTON_SHARE if form.is_squared else 1
-            self.passes = passes / 3 if passes >= _FEWEST_PASSES else 0
+            is_promising = passes > 0 and passes >= self._expected_passes()
+            self.passes = passes / (1 if form.is_squared else 3) if is_promising else 0
         self.passes *= not form.is_l1
+
+    def _expected_passes(self) -> float:
+        """What coordinate ascent needs. A squared loss bounds its condition by about C‖x‖²."""
+        if not self.job.form.is_squared:
+            return _FEWEST_PASSES
+        sample = self.X[:: self.X.shape[0] // _SAMPLE_ROWS + 1]
+        cost = max(stop.C for stop in self.job.path) * self.examples.weights.mean()
+        sweeps = _FEWEST_SWEEPS * (1 + cost * squared_norms(sample).mean())
+        return min(sweeps * min(_WORKING_CLASSES / self.count, 1), _FEWEST_PASSES)
 
     def groups(self) -> list[slice]:
         """The problems that are solved side by side. The number of threads has no say in it."""

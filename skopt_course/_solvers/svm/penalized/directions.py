@@ -1,7 +1,7 @@
 """The Newton step: s with (I + H) s = βX̃ - θ, where H has the loss's second derivatives."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -33,57 +33,53 @@ class Point(NamedTuple):
     outputs: Array
     beta: Array
     curvature: Array
-    #: The curvature that the last H was summed from.
+    #: The curvature before the last step.
     held: Any = None
     #: The outputs' change in a full step.
     change: Any = None
 
 
-class Directions(ABC):
-    """A way to find the steps. ``theta`` is where the last one began."""
+class Counts(NamedTuple):
+    """For each problem, the rows whose curvature the last step has changed, and those with any."""
 
-    theta: Array
+    changed: Array
+    used: Array
+
+
+class Directions(ABC):
+    """A way to find the steps."""
+
+    is_exact = False
 
     def __init__(self, is_l1: bool, budget: Budget) -> None:
         self.is_l1, self.budget = is_l1, budget
 
-    def anew(self) -> Self:
-        """The same way, for another problem."""
-        return type(self)(self.is_l1, self.budget)
-
-    def next(self, blocks: Blocks, states: States, theta: Array) -> tuple[States, Array]:
-        """The blocks' states, and the step from θ."""
-        self.theta = theta
-        return self._step(blocks, states, theta)
-
     @abstractmethod
-    def _step(self, blocks: Blocks, states: States, theta: Array) -> tuple[States, Array]: ...
+    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
+        """The step from θ. The first one of a problem has no ``counts``."""
 
 
 class Factored(Directions):
-    """Exact steps from H itself. Only the rows whose curvature has changed are added to it."""
+    """Steps from H itself. Only the rows whose curvature has changed are added to it."""
 
-    _hessians: Any = None
-
-    def _step(self, blocks: Blocks, states: States, theta: Array) -> tuple[States, Array]:
-        if self._hessians is None:
-            states, (combination, self._hessians) = _sums(blocks, states, True)
-            self._peaks = self._diagonals().copy()
-            self._factors = dict[int, Any]()
+    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
+        if counts is None:
+            combination, self._hessians = _sums(blocks, states, None)
+            self._peaks, self._factors = self._diagonals().copy(), dict[int, Any]()
+            self.is_exact = not self.is_l1
         else:
-            changed, used = add_up(blocks.apply(_count, states)[1])
-            afresh = used < changed
-            states, (combination, terms) = _sums(blocks, states, afresh)
-            self._update(np.flatnonzero(changed), terms, afresh)
+            afresh = counts.used < counts.changed
+            combination, terms = _sums(blocks, states, afresh)
+            self._update(np.flatnonzero(counts.changed), terms, afresh)
             if (spoilt := (self._diagonals() + 1 < _CANCELLED * self._peaks).any(axis=1)).any():
-                self._update(np.flatnonzero(spoilt), _sums(blocks, states, spoilt)[1][1], spoilt)
+                self._update(np.flatnonzero(spoilt), _sums(blocks, states, spoilt)[1], spoilt)
         count, order = self._peaks.shape
         if missing := [line for line in range(count) if line not in self._factors]:
             factors = parallel_map(self._factor, missing, 1 if order < _LARGE_ORDER else count)
             self._factors.update(zip(missing, factors, strict=True))
         lines = zip(theta.reshape(count, -1), combination.reshape(count, -1), strict=True)
         steps = [self._solve(self._factors[line], *own) for line, own in enumerate(lines)]
-        return states, np.array(steps).reshape(theta.shape)
+        return np.array(steps).reshape(theta.shape)
 
     def _diagonals(self) -> Array:
         return self._hessians.diagonal(axis1=1, axis2=2)
@@ -113,7 +109,7 @@ class Factored(Directions):
 class Conjugate(Directions):
     """Rough steps by conjugate gradients, which need only products with X."""
 
-    def _step(self, blocks: Blocks, states: States, theta: Array) -> tuple[States, Array]:
+    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
         summaries = blocks.apply(_diagonal, states)[1]
         (combination, diagonal), inner = add_up([sums for sums, _ in summaries]), summaries[0][1]
         residual, scales = combination - theta, 1 / (1 + _DIAGONAL_SHARE * diagonal)
@@ -127,32 +123,26 @@ class Conjugate(Directions):
             step, residual = step + length * direction, residual - length * product
             size, before = inner(residual, scales * residual), size
             direction = scales * residual + np.where(is_open, size / before, 0)[:, None] * direction
-        return states, step
+        return step
 
 
 class ByColumns(Directions):
     """L1 steps for one problem in one block, on those columns of X that θ uses or should use."""
 
-    def _step(self, blocks: Blocks, states: States, theta: Array) -> tuple[States, Array]:
-        return states, blocks.apply(_on_columns, states, theta[0], self.budget)[1][0][None]
+    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
+        return blocks.apply(_on_columns, states, theta[0], self.budget)[1][0][None]
 
 
-def _sums(blocks: Blocks, states: States, afresh: Array | bool) -> tuple[States, Any]:
-    states, summaries = blocks.apply(_linearize, states, afresh)
-    return states, add_up(summaries)
+def _sums(blocks: Blocks, states: States, afresh: Array | None) -> Any:
+    return add_up(blocks.apply(_linearize, states, afresh)[1])
 
 
-def _count(problems: Any, point: Point) -> tuple[None, Any]:
-    return None, problems.count_changes(point.curvature, point.held)
-
-
-def _linearize(problems: Any, point: Point, afresh: Array | bool) -> tuple[Point, Any]:
+def _linearize(problems: Any, point: Point, afresh: Array | None) -> tuple[None, Any]:
     """βX̃, and for each problem either H or what has to be added to the last one."""
     factors = point.curvature
-    if not np.all(afresh):
-        factors = factors - point.held * ~np.asarray(afresh)[:, None]
-    sums = problems.features.combine(point.beta), problems.hessians(factors)
-    return Point(point.outputs, point.beta, point.curvature, point.curvature), sums
+    if afresh is not None and not afresh.all():
+        factors = factors - (point.held * ~afresh[:, None] if afresh.any() else point.held)
+    return None, (problems.features.combine(point.beta), problems.hessians(factors))
 
 
 def _diagonal(problems: Any, point: Point) -> tuple[None, Any]:

@@ -12,7 +12,7 @@ from ...._base.runtime.threads import spans
 _PANEL_ENTRIES, _PANEL_ROWS = 2**15, 512
 #: Up to this many entries, calling NumPy takes longer than its arithmetic.
 FEW_ENTRIES = 2**15
-#: Below this share of nonzeros, weights are worth storing as a sparse matrix for one product.
+#: Below this share of nonzeros, a product skips the rows whose weight is zero.
 _SPARSE_SHARE = 0.25
 
 
@@ -34,6 +34,8 @@ class Features:
 
     def outputs(self, theta: Array) -> Array:
         """θX̃', which is f(x) for each model and row."""
+        if not theta.any():
+            return np.zeros((len(theta), self.X.shape[0]))
         if isinstance(self.X, np.ndarray):
             outputs = theta[:, :-1] @ self.X.T
         else:
@@ -46,11 +48,14 @@ class Features:
         X, sums = self.X, np.empty((len(beta), self.width))
         if isinstance(X, np.ndarray):
             sums[:, :-1] = beta @ X
-        elif np.count_nonzero(is_used := beta != 0) < _SPARSE_SHARE * beta.size > FEW_ENTRIES:
-            used = np.flatnonzero(is_used)
-            starts = used.searchsorted(np.arange(len(beta) + 1) * X.shape[0])
-            weights = sparse.csr_array((beta.take(used), used % X.shape[0], starts), beta.shape)
-            sums[:, :-1] = (weights @ X).toarray()
+        elif (
+            beta.size > FEW_ENTRIES / 8 and np.count_nonzero(beta != 0) < _SPARSE_SHARE * beta.size
+        ):
+            from ..linear._loops import add_changes
+
+            sums[:], rows = 0, np.arange(X.shape[0])
+            for line, total in zip(np.ascontiguousarray(beta), sums, strict=True):
+                add_changes((X.indptr, X.indices, X.data), rows, line, total)
         else:
             sums[:, :-1] = (X.T @ beta.T).T
         sums[:, -1] = self.constant * beta.sum(axis=1)

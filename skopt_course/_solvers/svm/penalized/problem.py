@@ -116,7 +116,9 @@ class Problems:
     @staticmethod
     def count_changes(curvature: Array, before: Array) -> tuple[Array, Array]:
         """For each problem, the rows whose curvature has changed, and those that have any."""
-        return (curvature != before).sum(axis=1), (curvature > 0).sum(axis=1)
+        masks = curvature != before, curvature > 0
+        changed, used = (np.array([*map(np.count_nonzero, mask)]) for mask in masks)
+        return changed, used
 
     def hessians(self, curvature: Array) -> Array:
         """The loss's second derivatives in θ, for each problem."""
