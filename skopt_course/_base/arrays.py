@@ -36,6 +36,10 @@ def stack_rows(parts: Sequence[Matrix]) -> Matrix:
 def squared_norms(matrix: Matrix) -> Array:
     """‖a‖² for each row a."""
     if sparse.issparse(matrix):
+        if matrix.format == "csr" and matrix.has_canonical_format:
+            rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+            with np.errstate(over="ignore"):
+                return np.bincount(rows, matrix.data[: len(rows)] ** 2, matrix.shape[0]) + 0.0
         return np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel()
     return np.einsum("ij,ij->i", matrix, matrix)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,7 @@ from sklearn.base import is_regressor
 from sklearn.utils import Tags, assert_all_finite, check_consistent_length
 from sklearn.utils.validation import validate_data
 
-from .._base.arrays import Array, Matrix, to_dense
+from .._base.arrays import Array, Matrix
 from .._base.runtime.budget import Budget
 from .._base.runtime.memory import memory_allowance
 from .._dask import in_memory
@@ -31,6 +30,7 @@ from .kernel_functions import (
     takes_as_given,
 )
 from .machines import StackedMachine, Training
+from .prepared import dense_weights, expansion_of, forget_prepared
 from .weights import entry_variance
 
 _KERNELS = ("linear", "poly", "rbf", "sigmoid", "precomputed")
@@ -40,10 +40,6 @@ _GAP_PER_TOL, _SMALLEST_GAP = 1e-3, 1e-10
 #: The share of the cache that stored kernel values may take: if they are cheap to compute, if they
 #: are dear, and if a kernel function gives them. The solvers need the rest.
 _CHEAP_SHARE, _DEAR_SHARE, _FUNCTION_SHARE = 0.37, 0.7, 0.9
-
-#: Each model's ``support_vectors_`` and γ, and what prediction has made of them. That is no part of
-#: its state, so that a prediction does not change the state and a pickle does not grow.
-_prepared: WeakKeyDictionary[Any, tuple[Any, float, SupportVectors]] = WeakKeyDictionary()
 
 
 def relative_gap(tol: float) -> float:
@@ -222,7 +218,7 @@ class KernelEstimator(StackedMachine):
     def _store_support_vectors(self, training: Training, gram: Gram, support: Array) -> None:
         """Keep what `_expand` needs."""
         given, X = training.given, training.X
-        _prepared.pop(self, None)
+        forget_prepared(self)
         gram = gram.source or gram
         self.gamma_ = gram.kernel.gamma
         self.support_ = support
@@ -259,7 +255,7 @@ class KernelEstimator(StackedMachine):
 
         ``groups`` has the sizes of runs of support vectors that are summed apart. By default, one.
         """
-        weights = to_dense(self.dual_coef_)
+        weights = dense_weights(self)
         if not len(self.support_):
             return np.zeros((X.shape[0], 1 if groups is None else len(groups), len(weights)))
         if isinstance(X, _GivenRows):
@@ -267,11 +263,7 @@ class KernelEstimator(StackedMachine):
             return vectors.sums(X.positions, weights, groups)
         if self._is_precomputed:
             return group_sums(X if self._compares_objects else X[:, self.support_], weights, groups)
-        source, gamma, _ = _prepared.get(self, (None, None, None))
-        if source is not self.support_vectors_ or gamma != self.gamma_:
-            vectors = SupportVectors(self._kernel(self.gamma_), self.support_vectors_)
-            _prepared[self] = self.support_vectors_, self.gamma_, vectors
-        return _prepared[self][2].sums(X, weights, groups)
+        return expansion_of(self, self._kernel(self.gamma_), X, groups)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

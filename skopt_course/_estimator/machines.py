@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .._base.arrays import Array, Matrix
+from .._base.arrays import Array, Matrix, stack_rows
 from .._base.certificate import Certificate, combine
 from .._base.runtime.budget import Budget
 from .._base.runtime.threads import spans
@@ -87,7 +87,7 @@ class Outcome(NamedTuple):
         """Put the problems' solutions together."""
         coefs = [part.coef for part in parts if part.coef is not None]
         return cls(
-            np.vstack(coefs) if coefs else None,
+            stack_rows([c.reshape(1, -1) if c.ndim == 1 else c for c in coefs]) if coefs else None,
             np.concatenate([part.intercept for part in parts], axis=None),
             np.concatenate([part.nit for part in parts], axis=None),
             combine([part.certificate for part in parts if part.certificate]),

@@ -6,9 +6,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import clone
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Matrix, stack_rows, to_dense
 from .._base.runtime.threads import spans
 from .._estimator.kernels import KernelEstimator
 from .._estimator.machines import Model, Training
@@ -136,7 +137,7 @@ class Task(NamedTuple):
         machine.n_iter_ = 0  # It has to pass for fitted, to validate new rows.
         if gram.kernel.form == "linear":
             X, coef = machine._check_new_rows(self.fold.transformed(rows)), _coefficients(models)
-            return lambda part: (X[part] @ coef).reshape(-1, len(models), problems.count)
+            return lambda part: to_dense(X[part] @ coef).reshape(-1, len(models), problems.count)
         tables = np.concatenate([model.beta for model in models])
         support, groups = problems.support(tables.any(axis=0))
         weights, groups = tables.take(support, axis=1), groups if problems.count > 1 else None
@@ -161,8 +162,9 @@ class Task(NamedTuple):
         return values_at
 
 
-def _coefficients(models: list[Model]) -> Array:
-    return np.vstack([np.asarray(model.outcome.coef) for model in models]).T
+def _coefficients(models: list[Model]) -> Matrix:
+    coef = stack_rows([model.outcome.coef for model in models]).T
+    return coef.tocsr() if sparse.issparse(coef) else np.ascontiguousarray(coef)
 
 
 def make_tasks(

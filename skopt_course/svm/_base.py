@@ -18,6 +18,7 @@ from .._estimator.warn import has_converged
 from ..exceptions import NotSeparableError
 from ..optimize import Certificate, Status
 from ._classes import Classes, Labels
+from ._planes import PairPlanes
 from ._voting import class_scores, winners
 
 #: Prediction holds about n_classes² numbers for each row; this many stay in the cache.
@@ -34,7 +35,7 @@ def require_separable(certificate: Certificate) -> None:
         )
 
 
-class OneVsOneSVC(ScoreMixin, ClassifierMixin, StackedMachine):
+class OneVsOneSVC(PairPlanes, ScoreMixin, ClassifierMixin, StackedMachine):
     """A support vector classifier with the fitted layout of `sklearn.svm.SVC`."""
 
     decision_function_shape: str

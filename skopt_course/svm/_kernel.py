@@ -130,7 +130,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
     intercept_ : ndarray of shape (n_pairs,)
         b.
     coef_ : ndarray or sparse matrix of shape (n_pairs, n_features)
-        w, with the linear kernel only. Sparse if X was.
+        w, with the linear kernel only. Sparse if X was, and computed on access if it is large.
     gamma_ : float
         The value of γ.
     probA_, probB_ : ndarray of shape (n_pairs,)
@@ -266,9 +266,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self._is_calibrated = self.probability == "calibrated"
         store = type(X) if sparse.issparse(X) else np.asarray
         self.dual_coef_ = store(self.dual_coef_)
-        self.__dict__.pop("coef_", None)
-        if self.kernel == "linear":
-            self.coef_ = store(model.outcome.coef)
+        self._store_planes(model.outcome.coef)
         if self._calibrates:
             self._calibrate(gram, classes, model, self._folds(X, classes), progress)
 
@@ -313,7 +311,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
 
     def _pair_values(self, X: Matrix) -> Array:
         if self._is_linear:
-            values = X @ to_dense(self.coef_).T
+            values = self._plane_values(X)
         elif len(self.classes_) == 2:
             values = self._expand(X)[:, 0]
         else:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base.arrays import Array, Matrix
+from .._base.arrays import Array, Matrix, squared_norms
 from .._base.runtime.budget import Budget
 from .._base.runtime.threads import spans
 from .._dask import in_memory, is_dask
@@ -63,15 +63,15 @@ class _LinearSVC(OneVsOneSVC):
         self._store_coefficients(model.outcome)
 
     def _store_coefficients(self, outcome: Outcome) -> None:
-        self.coef_ = np.asarray(outcome.coef)
+        self._store_planes(outcome.coef)
         with np.errstate(divide="ignore"):
-            self.margin_ = _unless_single(1 / np.linalg.norm(self.coef_, axis=1))
+            self.margin_ = _unless_single(1 / np.sqrt(squared_norms(outcome.coef)))
 
     def _check_new_rows(self, X: Any) -> Matrix:
         return check_new_rows(self, X)
 
     def _pair_values(self, X: Matrix) -> Array:
-        return X @ self.coef_.T + self.intercept_
+        return self._plane_values(X) + self.intercept_
 
 
 def _unless_single(values: Array) -> Any:
@@ -140,7 +140,7 @@ class HardMarginSVC(_LinearSVC):
     Attributes
     ----------
     coef_ : ndarray of shape (n_pairs, n_features)
-        w.
+        w. For wide sparse rows it is computed on access, since it may be far larger than they are.
     intercept_ : ndarray of shape (n_pairs,)
         b.
     margin_ : float, or ndarray of shape (n_pairs,) for more than two classes

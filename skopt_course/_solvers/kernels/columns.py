@@ -42,17 +42,17 @@ class Columns:
         """Whether most columns are empty."""
         return 2 * len(self.used) < self.width
 
-    def narrow(self, X: Matrix) -> Matrix:
-        """The rows that the columns were found in, as float64 CSR that may share X's memory."""
+    def narrow(self, X: Matrix, spare: int = 0) -> Matrix:
+        """Rows that use no other columns, as `as_plain_csr`, with ``spare`` empty columns."""
         parts = X.data.astype(np.float64, copy=False), self._numbers(X.indices), X.indptr
-        return _canonical_csr(*parts, len(self.used))
+        return _canonical_csr(*parts, len(self.used) + spare)
 
     def narrow_others(self, X: Matrix) -> Matrix:
         """Any rows, with one more column that holds the length of all that they have elsewhere.
 
         That keeps their products with the first rows, and their distances from them.
         """
-        X, (n, _), last = sparse.csr_array(X), X.shape, len(self.used)
+        X, (n, _), last = X if sparse.issparse(X) else sparse.csr_array(X), X.shape, len(self.used)
         numbers = self._numbers(X.indices)
         is_known = self.used.take(numbers, mode="clip") == X.indices
         rows, others = np.arange(n).repeat(np.diff(X.indptr)), np.flatnonzero(~is_known)

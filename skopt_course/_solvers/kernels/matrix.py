@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from ..._base.arrays import EPSILON, Array, Matrix, squared_norms, to_dense
 from ..._base.runtime.threads import parallel_map, spans
-from .columns import Columns
+from .columns import Columns, is_wide
 from .kernel import SMALL_DATA, Kernel, shifted, typical_row
 from .packed import Expansion, Formula, PackedRows, fits_compiled_loops
 from .products import blocks, compiled_sums, sum_of_rows
@@ -42,11 +42,13 @@ class Gram:
     @classmethod
     def of(cls, X: Matrix, kernel: Kernel) -> "Gram":
         """Prepare ``X`` (an array or CSR, any float type) once, for any number of problems."""
+        columns = Columns.of(X) if kernel.has_formula and is_wide(X) else None
+        X, rows = columns.narrow(X) if columns else X, np.arange(X.shape[0])
         if kernel.form == "linear":  # Moving the origin changes only the model's intercept.
             origin = typical_row(X)
-            return cls(kernel, shifted(X, origin), origin, np.arange(X.shape[0]))
+            return cls(kernel, shifted(X, origin), origin, rows, columns=columns)
         data, origin, uses_differences = kernel.placed(X)
-        return cls(kernel, data, origin, np.arange(X.shape[0]), uses_differences)
+        return cls(kernel, data, origin, rows, uses_differences, columns=columns)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from ..._base.arrays import Array, Matrix, squared_norms
+from .columns import is_wide
 from .kernel import Kernel
 
 RBF, RBF_BY_DIFFERENCES, POLYNOMIAL, SIGMOID, TABLE = range(5)
@@ -16,8 +17,8 @@ RBF, RBF_BY_DIFFERENCES, POLYNOMIAL, SIGMOID, TABLE = range(5)
 _SPARSE_SHARE = 0.3
 #: Rows that are enough to estimate that share.
 _SAMPLE = 64
-#: Sparse rows with more columns than this are left to SciPy, since their panel misses the cache.
-_WIDEST_SPARSE = 8192
+#: An entry of a wide row costs as much as this many multiplications, for finding its line.
+_WIDE_COST = 3.0
 
 
 class Formula(NamedTuple):
@@ -61,6 +62,9 @@ class PackedRows(NamedTuple):
     features: Array
     terms: Array
     is_sparse: bool
+    #: Whether they were given as wide rows, and the most entries of a row that was given sparse.
+    is_wide: bool = False
+    longest: int = 0
 
     @classmethod
     def of(cls, X: Matrix, formula: Formula, *, find_zeros: bool = True) -> "PackedRows":
@@ -85,7 +89,8 @@ class PackedRows(NamedTuple):
         if formula.curvature:
             terms += formula.curvature * squared_norms(X)
         starts, features = starts.astype(np.intp), features.astype(np.int32)
-        return cls(values, starts, features, terms, len(starts) > 0)
+        longest = int(np.diff(starts).max(initial=0)) if sparse.issparse(X) else 0
+        return cls(values, starts, features, terms, len(starts) > 0, is_wide(X), longest)
 
     def astype(self, dtype: DTypeLike) -> "PackedRows":
         return self._replace(values=self.values.astype(dtype), terms=self.terms.astype(dtype))
@@ -93,7 +98,7 @@ class PackedRows(NamedTuple):
     @property
     def entries_per_row(self) -> float:
         """The multiplications in one dot product, for rows with features."""
-        return len(self.values) / len(self.terms)
+        return len(self.values) / len(self.terms) * (_WIDE_COST if self.is_wide else 1)
 
 
 class Expansion(NamedTuple):
@@ -111,4 +116,4 @@ def fits_compiled_loops(kernel: Kernel, X: Matrix) -> bool:
     """Whether the compiled loops can evaluate this kernel on rows like these."""
     if kernel.form == "precomputed":
         return X.dtype == np.float64 and X.flags.forc
-    return kernel.has_formula and not (sparse.issparse(X) and X.shape[1] > _WIDEST_SPARSE)
+    return kernel.has_formula

@@ -69,8 +69,8 @@ def compiled_sums(
     expansion: Expansion,
 ) -> Array:
     """The weighted sums of `tiles.add_sums` for all rows of a data set of this ``shape``."""
-    from ..._base.runtime.simd import aligned, lanes, padded
-    from .tiles import TILE, add_sums
+    from ..._base.runtime.simd import padded
+    from .tiles import Scratch, add_sums
 
     support, chosen, weights, bounds = expansion
     (n, d), dtype = shape, support.values.dtype
@@ -78,12 +78,12 @@ def compiled_sums(
     out = np.zeros((len(bounds) - 1, len(weights), padded(n, dtype)))
 
     def run(part: slice) -> None:
-        scratch = aligned((TILE + d + 1, lanes(dtype)), dtype)
-        add_sums(formula, *rows_of(part), expansion, scratch, out, part.start)
+        points, rows = rows_of(part)
+        scratch = Scratch.empty(points, d, support.is_wide)
+        add_sums(formula, points, rows, expansion, scratch, out, part.start)
 
-    cost = (
-        len(chosen) * (min(support.entries_per_row, d) + FORMULA_COST + len(weights))
-        + FORMULA_COST * d
-    )
+    entries = support.entries_per_row if support.is_wide else d
+    products = min(support.entries_per_row, entries)
+    cost = len(chosen) * (products + FORMULA_COST + len(weights)) + FORMULA_COST * entries
     parallel_map(run, tasks(n, cost * dtype.itemsize / 4))
     return out[:, :, :n]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..._base.arrays import Array
-from ..._base.runtime.simd import aligned, lanes, padded
+from ..._base.runtime.simd import aligned, padded
 from ..._base.runtime.threads import parallel_map
 from . import tiles
 from .matrix import Gram
@@ -25,10 +25,12 @@ def write_rows(gram: Gram, chosen: Array, slots: Array, out: Array) -> None:
     formula, points, vectors = gram.formula, gram.points(dtype), gram.rows[chosen]
 
     def write_columns(part: slice) -> None:
-        scratch = aligned((tiles.TILE + d + 1, lanes(dtype)), dtype)
+        scratch = tiles.Scratch.empty(points, d, points.is_wide)
         tiles.write_rows(formula, points, gram.rows[part], vectors, slots, scratch, out, part.start)
 
-    cost = len(chosen) * (gram.cost + FORMULA_COST) + FORMULA_COST * d
+    cost = len(chosen) * (gram.cost + FORMULA_COST) + FORMULA_COST * (
+        gram.cost if points.is_wide else d
+    )
     parallel_map(write_columns, tasks(len(gram), cost))
 
 

@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..._base.arrays import Array, Matrix, squared_norms
+from ..._base.arrays import Array, Matrix, largest, squared_norms, to_dense
+from .columns import Columns, is_wide
 from .kernel import SMALL_DATA, Kernel, shifted
-from .packed import Expansion, Formula, PackedRows, fits_compiled_loops
+from .packed import Expansion, Formula, PackedRows
 from .products import BLOCK, blocks, compiled_sums
 
 #: Up to this many rows would leave most lanes of the compiled loop empty.
@@ -23,7 +24,10 @@ class SupportVectors:
     """Support vectors, prepared once for any number of predictions."""
 
     def __init__(self, kernel: Kernel, vectors: Matrix) -> None:
-        self.kernel = kernel
+        self.kernel, self._shape, self._columns = kernel, vectors.shape, None
+        if kernel.has_formula and is_wide(vectors):
+            self._columns = Columns.of(vectors := sparse.csr_array(vectors))
+            vectors = self._columns.narrow(vectors, spare=1)
         # A new row that lies far from all of them has nothing to cancel against.
         self._vectors, self._origin, self._uses_differences = kernel.placed(vectors)
 
@@ -32,37 +36,54 @@ class SupportVectors:
 
         ``groups`` has the sizes of runs of vectors that are summed apart. By default, one.
         """
-        (n, d), (n_vectors, n_features) = X.shape, self._vectors.shape
+        (n, d), (n_vectors, n_features) = X.shape, self._shape
         # The compiled loops check no bounds.
         sizes = [n_vectors] if groups is None else groups.tolist()
         is_grouped = sum(sizes) == n_vectors and min(sizes) >= 0
         if n_features != d or weights.shape[1:] != (n_vectors,) or not is_grouped:
             raise ValueError(
-                f"The model's support vectors, of shape {self._vectors.shape}, do not fit X, which "
+                f"The model's support vectors, of shape {self._shape}, do not fit X, which "
                 f"has {d} features, or do not fit its dual_coef_ and n_support_. Fit it again."
             )
         is_small = n_vectors <= SMALL_DATA and n * n_vectors <= BLOCK
-        if n <= _FEW_ROWS or (is_small and n * d <= BLOCK):
-            return group_sums(self._values(X), weights, groups)
-        if is_small or not all(fits_compiled_loops(self.kernel, A) for A in (X, self._vectors)):
+        if n <= _FEW_ROWS or (is_small and X.size <= BLOCK):
+            return group_sums(self.values(X), weights, groups)
+        if is_small or not self.kernel.has_formula:
             parts = blocks(n, n_vectors + (0 if sparse.issparse(X) else d))
-            return np.concatenate([group_sums(self._values(X[p]), weights, groups) for p in parts])
+            return np.concatenate([group_sums(self.values(X[p]), weights, groups) for p in parts])
         return self._compiled_sums(X, weights, np.cumsum([0, *sizes], dtype=np.intp))
 
-    def _values(self, X: Matrix) -> Array:
+    def values(self, X: Matrix) -> Array:
         """k(X, vectors), without compiled code."""
-        kernel, vectors = self.kernel, self._vectors
+        kernel = self.kernel
         if not kernel.has_formula:
-            return kernel(X, vectors)
-        X = shifted(X, self._origin)
-        is_plain = type(X) is type(vectors) is np.ndarray and not self._uses_differences
-        if not (kernel.form == "rbf" and is_plain and np.abs(X).max(initial=0.0) < _HUGE):
-            return kernel(X, vectors)
-        exponents = X @ vectors.T
+            return kernel(X, self._vectors)
+        X = self._placed(X)
+        if kernel.form != "rbf":
+            return kernel.of_products(to_dense(X @ self._transposed))
+        if self._uses_differences or not largest(X) < _HUGE:
+            return kernel(X, self._vectors)
+        exponents = to_dense(X @ self._transposed)
         exponents -= self._half_norms
-        exponents -= np.vecdot(X, X)[:, None] / 2
+        exponents -= squared_norms(X)[:, None] / 2
         exponents *= 2 * kernel.gamma
         return np.exp(np.minimum(exponents, 0, out=exponents), out=exponents)
+
+    def _placed(self, X: Matrix) -> Matrix:
+        """New rows in the vectors' columns, and with their origin."""
+        if self._columns is None:
+            return shifted(X, self._origin)
+        X = self._columns.narrow_others(X)
+        return shifted(X, self._origin) if self._is_shifted else X
+
+    @cached_property
+    def _is_shifted(self) -> bool:
+        return bool(self._origin.any())
+
+    @cached_property
+    def _transposed(self) -> Matrix:
+        """For sparse vectors it lists those that have each feature, so a product skips the rest."""
+        return self._vectors.T.tocsr() if sparse.issparse(self._vectors) else self._vectors.T
 
     @cached_property
     def _half_norms(self) -> Array:
@@ -77,11 +98,12 @@ class SupportVectors:
         formula, support = self._packed
 
         def rows_of(part: slice) -> tuple[PackedRows, Array]:
-            points = PackedRows.of(shifted(X[part], self._origin), formula, find_zeros=False)
+            points = PackedRows.of(self._placed(X[part]), formula, find_zeros=False)
             return points, np.arange(part.stop - part.start)
 
         expansion = Expansion(support, np.arange(bounds[-1]), weights, bounds)
-        return compiled_sums(formula, rows_of, X.shape, expansion).transpose(2, 0, 1)
+        shape = X.shape[0], self._vectors.shape[1]
+        return compiled_sums(formula, rows_of, shape, expansion).transpose(2, 0, 1)
 
 
 def group_sums(K: Array, weights: Array, groups: Array | None) -> Array:

@@ -1,19 +1,31 @@
 """The compiled loops that evaluate the named kernels.
 
-They compute k(x, z) for many rows x and some support vectors z. A *panel* holds as many rows as a
-SIMD vector has lanes, feature by feature, so one SIMD vector holds k(·, z) for the whole panel. A
-*tile* is that for a few z. It stays in the fastest cache from the dot products through the kernel's
-formula to the weighted sum, so no kernel matrix ever goes to memory.
+They compute k(x, z) for many rows x and some support vectors z. One SIMD vector holds k(·, z)
+for one of the `panels` of rows. A *tile* is that for a few z. It stays in the fastest cache from the
+dot products through the kernel's formula to the weighted sum, so no kernel matrix goes to memory.
 
 Positions are unsigned where they index in a hot loop: a signed one is tested for wrapping around.
 """
+
+from typing import NamedTuple
 
 from numpy import uint64
 
 from ..._base.arrays import Array
 from ..._base.runtime.jit import compiled_in_place, compiled_part
-from ..._base.runtime.simd import accumulate, exp2, full, load, maximum, minimum, store, width
+from ..._base.runtime.simd import (
+    accumulate,
+    aligned,
+    exp2,
+    full,
+    load,
+    maximum,
+    minimum,
+    store,
+    width,
+)
 from .packed import POLYNOMIAL, RBF, RBF_BY_DIFFERENCES, TABLE, Expansion, Formula, PackedRows
+from .panels import FEATURES, LINES, empty_panels, pack
 
 #: Support vectors in a tile: 12 kB at most, beside the panel in a 32 kB cache.
 TILE = 48
@@ -21,46 +33,42 @@ TILE = 48
 _STREAMS = 8
 
 
-@compiled_part
-def pack(points: PackedRows, rows: Array, panel: Array) -> None:
-    """Transpose some rows into a panel, whose last line takes their own terms."""
-    values, starts, features = points.values, points.starts, points.features
-    d = len(panel) - 1
-    if points.is_sparse or len(rows) < width(panel):
-        for k in range(d + 1):
-            store(panel, k * width(panel), full(panel, 0))
-    for lane in range(len(rows)):
-        panel[d, lane] = points.terms[rows[lane]]
-        if points.is_sparse:
-            for entry in range(starts[rows[lane]], starts[rows[lane] + 1]):
-                panel[features[entry], lane] = values[entry]
-    if not points.is_sparse:
-        # Four whole rows at a time: many more streams would defeat the processor's prefetching.
-        last = len(rows) - 1
-        for lane in range(0, len(rows), 4):
-            a0, a1 = uint64(rows[lane] * d), uint64(rows[min(lane + 1, last)] * d)
-            a2, a3 = uint64(rows[min(lane + 2, last)] * d), uint64(rows[min(lane + 3, last)] * d)
-            for k in range(uint64(d)):
-                x0, x1, x2, x3 = values[a0 + k], values[a1 + k], values[a2 + k], values[a3 + k]
-                panel[k, uint64(lane)], panel[k, uint64(lane + 1)] = x0, x1
-                panel[k, uint64(lane + 2)], panel[k, uint64(lane + 3)] = x2, x3
+class Scratch(NamedTuple):
+    """One thread's work space."""
 
+    tile: Array
+    panel: Array
+    directory: Array
 
-@compiled_in_place
-def pack_panels(points: PackedRows, rows: Array, panels: Array) -> None:
-    w = width(panels)
-    for p in range(len(panels)):
-        pack(points, rows[p * w : (p + 1) * w], panels[p])
+    @classmethod
+    def empty(cls, points: PackedRows, n_features: int, is_wide: bool) -> "Scratch":
+        (panel,), directory = empty_panels(points, n_features, 1, is_wide)
+        return cls(aligned((TILE, panel.shape[1]), panel.dtype), panel, directory)
 
 
 @compiled_part
 def _rbf_by_differences(
-    scale: float, support: PackedRows, chosen: Array, panel: Array, tile: Array
+    scale: float, support: PackedRows, chosen: Array, panel: Array, directory: Array, tile: Array
 ) -> None:
     """`evaluate` for rows that lie far from the origin, where x'z would cancel."""
     values, starts, features = support.values, support.starts, support.features
     d, w, count = len(panel) - 1, width(panel), len(chosen)
-    if support.is_sparse:
+    if directory.shape[1]:
+        for c in range(count):
+            total = full(panel, 0)
+            for entry in range(starts[chosen[c]], starts[chosen[c] + 1]):
+                line = directory[LINES, features[entry]]
+                step = load(panel, line * w) - values[entry]
+                total += step * step
+                if line:  # Mark it as done.
+                    directory[FEATURES, line] = ~directory[FEATURES, line]
+            for line in range(1, directory[FEATURES, 0] + 1):
+                if directory[FEATURES, line] < 0:
+                    directory[FEATURES, line] = ~directory[FEATURES, line]
+                else:
+                    total += load(panel, line * w) * load(panel, line * w)
+            store(tile, c * w, total)
+    elif support.is_sparse:
         for c in range(count):
             total, entry = full(panel, 0), starts[chosen[c]]
             for k in range(d):
@@ -84,8 +92,35 @@ def _rbf_by_differences(
 
 
 @compiled_part
+def _wide_products(
+    support: PackedRows, chosen: Array, panel: Array, directory: Array, tile: Array
+) -> None:
+    """x'z for wide rows. Two sums, so that an addition need not wait for the one before it."""
+    values, features, w, one = support.values, support.features, uint64(width(panel)), uint64(1)
+    for c in range(len(chosen)):
+        entry, stop = uint64(support.starts[chosen[c]]), uint64(support.starts[chosen[c] + 1])
+        even = odd = full(panel, 0)
+        while entry + one < stop:
+            first = uint64(directory[LINES, uint64(features[entry])])
+            second = uint64(directory[LINES, uint64(features[entry + one])])
+            even += values[entry] * load(panel, first * w)
+            odd += values[entry + one] * load(panel, second * w)
+            entry += one + one
+        if entry < stop:
+            even += values[entry] * load(
+                panel, uint64(directory[LINES, uint64(features[entry])]) * w
+            )
+        store(tile, c * width(panel), even + odd)
+
+
+@compiled_part
 def evaluate(
-    formula: Formula, support: PackedRows, chosen: Array, panel: Array, tile: Array
+    formula: Formula,
+    support: PackedRows,
+    chosen: Array,
+    panel: Array,
+    directory: Array,
+    tile: Array,
 ) -> None:
     """Set ``tile[c]`` to k(x, z) for each x in the panel, where z is ``support[chosen[c]]``."""
     values, starts, features = support.values, support.starts, support.features
@@ -96,9 +131,11 @@ def evaluate(
                 tile[c, lane] = values[uint64(chosen[c] * len(support.terms) + int(panel[0, lane]))]
         return
     if formula.form == RBF_BY_DIFFERENCES:
-        _rbf_by_differences(formula.scale, support, chosen, panel, tile)
+        _rbf_by_differences(formula.scale, support, chosen, panel, directory, tile)
         return
-    if support.is_sparse:
+    if directory.shape[1]:
+        _wide_products(support, chosen, panel, directory, tile)
+    elif support.is_sparse:
         for c in range(count):
             total = full(panel, 0)
             for entry in range(uint64(starts[chosen[c]]), uint64(starts[chosen[c] + 1])):
@@ -149,7 +186,7 @@ def add_sums(
     points: PackedRows,
     rows: Array,
     expansion: Expansion,
-    scratch: Array,
+    scratch: Scratch,
     out: Array,
     first: int,
 ) -> None:
@@ -158,14 +195,13 @@ def add_sums(
     A tile's sum has the data's precision, and the sum of the tiles is float64.
     """
     support, chosen, weights, bounds = expansion
-    w, n_models = width(scratch), len(weights)
-    tile, panel = scratch[:TILE], scratch[TILE:]
+    (tile, panel, directory), w, n_models = scratch, width(scratch.tile), len(weights)
     for i in range(0, len(rows), w):
-        pack(points, rows[i : i + w], panel)
+        pack(points, rows[i : i + w], panel, directory)
         for group in range(len(bounds) - 1):
             for start in range(bounds[group], bounds[group + 1], TILE):
                 stop = min(start + TILE, bounds[group + 1])
-                evaluate(formula, support, chosen[start:stop], panel, tile)
+                evaluate(formula, support, chosen[start:stop], panel, directory, tile)
                 at, gap = group * n_models * out.shape[2] + first + i, out.shape[2]
                 for m in range(0, n_models - 3, 4):  # Four models share each load of the tile.
                     s0 = s1 = s2 = s3 = full(tile, 0)
@@ -195,17 +231,16 @@ def write_rows(
     rows: Array,
     chosen: Array,
     slots: Array,
-    scratch: Array,
+    scratch: Scratch,
     out: Array,
     first: int,
 ) -> None:
     """Set ``out[slots[c], first + i]`` to k(row i, row ``chosen[c]``)."""
-    w = width(scratch)
-    tile, panel = scratch[:TILE], scratch[TILE:]
+    (tile, panel, directory), w = scratch, width(scratch.tile)
     for i in range(0, len(rows), w):
-        pack(points, rows[i : i + w], panel)
+        pack(points, rows[i : i + w], panel, directory)
         for start in range(0, len(chosen), TILE):
-            evaluate(formula, points, chosen[start : start + TILE], panel, tile)
+            evaluate(formula, points, chosen[start : start + TILE], panel, directory, tile)
             for c in range(min(TILE, len(chosen) - start)):
                 store(out, slots[start + c] * out.shape[1] + first + i, load(tile, c * w))
 

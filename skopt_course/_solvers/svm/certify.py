@@ -151,26 +151,26 @@ def check_outputs(
     beta: Array,
     output: Array,
     tol: float,
-    coef: Array | None = None,
+    shifts: Array | None = None,
 ) -> tuple[Any, Array, Verdict]:
     """The best intercept, the residuals t - f(x) and the verdict, given Kβ on these ``rows``.
 
-    A linear model comes with ``coef``, which is X'β. Its outputs are Kβ but for the noise, so all
-    that the noise could add to the gap counts against ``tol``.
+    A linear model comes with ``shifts``, the terms of origin'w. Its outputs are Kβ but for the
+    noise, so all that the noise could add to the gap counts against ``tol``.
     """
     gram, units, residual = problem.gram, problem.units, problem.target - output
     intercept = best_intercept(problem, residual)
     residual -= intercept[..., None]
     noise = gram.rounding(rows, beta, negligible=_NEGLIGIBLE * tol * units.scale)
     noise = noise + _NOISE * np.abs(problem.target)
-    if coef is not None:
-        noise += _NOISE * (np.abs(coef) @ np.abs(gram.origin))[..., None]
-        intercept = intercept - coef @ gram.origin
+    if shifts is not None:
+        noise += _NOISE * np.abs(shifts).sum(-1, keepdims=True)
+        intercept = intercept - shifts.sum(-1)
     measures, norm = measure(problem, beta, residual, noise, units), np.vecdot(beta, output)
-    if coef is not None:
+    if shifts is not None:
         blur = np.vecdot(np.abs(beta), noise) if problem.is_hard else measures.gap_noise
         measures = measures._replace(gap=np.abs(measures.gap) + blur)
-    return intercept, residual, judge(measures, Norms(norm, norm), tol, units, coef is not None)
+    return intercept, residual, judge(measures, Norms(norm, norm), tol, units, shifts is not None)
 
 
 def measure_linear(

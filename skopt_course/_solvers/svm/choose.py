@@ -21,6 +21,7 @@ from ..._base.runtime.blocks import Blocks
 from ..._base.runtime.loading import compiled_code_pays, doing_without
 from ...exceptions import ProblemTooLargeError
 from ...optimize.qp.backends import installed_backends
+from ..kernels.columns import is_wide
 from ..kernels.kernel import SMALL_DATA
 from ..kernels.semidefinite import are_convex, is_convex
 from .certify import EXACT, certify
@@ -36,6 +37,8 @@ _FACTORABLE = 3000
 _ROWS_PER_COLUMN = 10
 #: Up to this many rows, many linear problems are solved faster as a stack than one by one.
 _LINEAR_STACK_ROWS = 1600
+#: The same for wide sparse rows, beyond which coordinate ascent is faster.
+_WIDE_STACK_ROWS = 500
 #: SMO steps that every problem gets. They take less time than starting another solver.
 _FEWEST_SMO_STEPS = 100_000
 #: Coordinate ascent is worth a try if the interior-point method costs as much as this many passes.
@@ -66,8 +69,8 @@ class _Job:
         #: With C = ∞ there may be no solution, and SMO would never find that out.
         self.may_be_infeasible = problem.is_hard and not self.has_step_limit
         #: Whether a linear problem has so few rows for each column that SMO is likely to win.
-        is_wide = self.n_rows <= _ROWS_PER_COLUMN * gram.n_features and gram.is_compiled
-        self.has_few_rows = is_wide and self.is_factorable and not problem.is_hard
+        is_short = self.n_rows <= _ROWS_PER_COLUMN * gram.n_features and not is_wide(gram.data)
+        self.has_few_rows = is_short and self.is_factorable and not problem.is_hard
 
     @cached_property
     def passes(self) -> float:
@@ -249,7 +252,8 @@ def _tries_stack(stack: Stack, path: Path, settings: Settings, start: Array | No
         return False
     elif is_auto and gram.kernel.form == "linear":
         most = _LINEAR_STACK_ROWS if len(stack) * len(path) > 1 else 0
-        if stack.rows.shape[1] > max(_ROWS_PER_COLUMN * gram.n_features, most):
+        most = max(_ROWS_PER_COLUMN * gram.n_features, most)
+        if stack.rows.shape[1] > (_WIDE_STACK_ROWS if is_wide(gram.data) else most):
             return False
     from .smo import is_stackable
 

@@ -11,10 +11,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..._base.arrays import Array
+from ..._base.arrays import Array, Matrix, stack_rows
 from ..._base.certificate import Certificate
 from ..kernels import Gram
+from ..kernels.columns import Columns
 from .problem import Solution, SupportVectorProblem
 
 
@@ -91,27 +93,38 @@ class Solutions:
     """The `Solution` of each line of a stack at one stop, and one certificate for them all."""
 
     beta: Array
-    coef: Array | None
+    #: For wide rows, CSR in the caller's columns.
+    coef: Matrix | None
     intercept: Array
     residual: Array
     nit: Array
     #: None as long as no line has passed the check.
     certificate: Certificate | None
+    columns: Columns | None = None
 
     @classmethod
     def empty(cls, stack: Stack) -> "Solutions":
         """Room for the solutions."""
         count, gram = len(stack), stack.gram
-        coef = np.zeros((count, gram.data.shape[1])) if gram.kernel.form == "linear" else None
+        coef, columns = None, gram.columns
+        if gram.kernel.form == "linear":
+            coef = (
+                sparse.csr_array((count, columns.width))
+                if columns
+                else np.zeros((count, gram.n_features))
+            )
         beta, residual = np.zeros((2, *stack.rows.shape))
-        return cls(beta, coef, np.zeros(count), residual, np.zeros(count, np.intp), None)
+        return cls(beta, coef, np.zeros(count), residual, np.zeros(count, np.intp), None, columns)
 
     def insert(self, line: int, solution: Solution) -> None:
         """Fill in one line's figures. The certificate is left to the caller."""
         n = len(solution.beta)
         self.beta[line, :n], self.residual[line, :n] = solution.beta, solution.residual
         self.intercept[line], self.nit[line] = solution.intercept, solution.nit
-        if self.coef is not None:
+        if self.coef is not None and self.columns:
+            own = self.columns.widen(sparse.csr_array(np.array([solution.coef])))
+            self.coef = stack_rows([self.coef[:line], own, self.coef[line + 1 :]])
+        elif self.coef is not None:
             self.coef[line] = solution.coef
 
     def mirrored(self) -> "Solutions":

@@ -12,9 +12,10 @@ from numpy.typing import DTypeLike
 
 from ...._base.arrays import EPSILON, Array
 from ...._base.runtime.jit import compiled_part
-from ...._base.runtime.simd import aligned, lanes, load, padded, store, width
+from ...._base.runtime.simd import aligned, full, lanes, load, padded, store, width
 from ...kernels import Gram, Kernel
 from ...kernels.packed import Formula, PackedRows
+from ...kernels.panels import empty_panels, pack
 from ...kernels.products import FORMULA_COST
 from ...kernels.tiles import TILE, evaluate
 
@@ -60,6 +61,8 @@ class LazyKernel(NamedTuple):
     #: The whole data set, and the problem's rows as panels.
     points: PackedRows
     panels: Array
+    #: For wide rows there is one panel, of the rows that are being computed, with this directory.
+    directory: Array
     #: The multiplications in one kernel value.
     cost: float
     #: Work space for computing a batch of rows, which costs little more than computing one.
@@ -74,11 +77,14 @@ class LazyKernel(NamedTuple):
         """
         m, w = padded(n_rows, dtype), lanes(dtype)
         if gram.is_compiled:
-            formula, points = gram.formula, gram.points(dtype)
-            panels, cost = aligned((m // w, gram.n_features + 1, w), dtype), gram.cost
+            formula, points, d, cost = gram.formula, gram.points(dtype), gram.n_features, gram.cost
         else:
-            formula, panels, cost = Formula.of(Kernel()), np.empty((0, 1, w), dtype), 0.0
+            formula, d, cost = Formula.of(Kernel()), 0, 0.0
             points = PackedRows.of(np.ones((1, 1)), formula).astype(dtype)
+        panels, directory = empty_panels(points, d, 1 if points.is_wide else m // w, points.is_wide)
+        batch = _BATCH if panels.nbytes < _CACHED else LARGEST_BATCH
+        if points.is_wide:  # A whole panel costs no more than one row.
+            batch = w if capacity >= min(n_rows, 4 * w) else _BATCH
         return cls(
             K=aligned((capacity, m), dtype),
             slots=np.full(n_rows, -1),
@@ -87,9 +93,10 @@ class LazyKernel(NamedTuple):
             formula=formula,
             points=points,
             panels=panels,
+            directory=directory,
             cost=float(cost + FORMULA_COST),
             tile=aligned((TILE, w), dtype),
-            batches=np.empty((2, _BATCH if panels.nbytes < _CACHED else LARGEST_BATCH), np.intp),
+            batches=np.empty((2, batch), np.intp),
         )
 
 
@@ -143,6 +150,20 @@ def make_room(dual: Dual, kernel: LazyKernel, n_rows: int) -> None:
 
 
 @compiled_part
+def _evaluate(kernel: LazyKernel, chosen: Array, panel: int) -> None:
+    formula, points, directory = kernel.formula, kernel.points, kernel.directory
+    evaluate(formula, points, chosen, kernel.panels[panel], directory, kernel.tile)
+
+
+@compiled_part
+def _write_transposed(tile: Array, rows: Array, start: int) -> None:
+    for lane in range(len(rows)):
+        row = rows[lane, start:]
+        for c in range(len(tile)):
+            row[c] = tile[c, lane]
+
+
+@compiled_part
 def compute_batch(dual: Dual, kernel: LazyKernel, count: int) -> None:
     """Compute the rows of K in ``kernel.batches[0, :count]``, for which there must be room."""
     K, tile, first = kernel.K, kernel.tile, kernel.counts[0]
@@ -150,10 +171,19 @@ def compute_batch(dual: Dual, kernel: LazyKernel, count: int) -> None:
     for c in range(count):
         chosen[c], kernel.slots[batch[c]] = dual.rows[batch[c]], first + c
         dual.state[WANTED, batch[c]], kernel.owners[first + c] = -np.inf, batch[c]
-    for panel in range(-(-len(dual.rows) // w)):
-        evaluate(kernel.formula, kernel.points, chosen, kernel.panels[panel], tile)
+    if kernel.points.is_wide:  # The batch is the panel, and the problem's rows stream past it.
+        pack(kernel.points, chosen, kernel.panels[0], kernel.directory)
         for c in range(count):
-            store(K, (first + c) * K.shape[1] + panel * w, load(tile, c * w))
+            store(K, (first + c) * K.shape[1] + (len(dual.rows) - 1) // w * w, full(K, 0))
+        for start in range(0, len(dual.rows), TILE):
+            rows = dual.rows[start : start + TILE]
+            _evaluate(kernel, rows, np.intp(0))
+            _write_transposed(tile[: len(rows)], K[first : first + count], start)
+    else:
+        for panel in range(-(-len(dual.rows) // w)):
+            _evaluate(kernel, chosen, panel)
+            for c in range(count):
+                store(K, (first + c) * K.shape[1] + panel * w, load(tile, c * w))
     kernel.counts[0], kernel.counts[1] = first + count, kernel.counts[1] + count
 
 
@@ -161,16 +191,16 @@ def compute_batch(dual: Dual, kernel: LazyKernel, count: int) -> None:
 def compute_all(dual: Dual, kernel: LazyKernel) -> None:
     """Compute all of K, for which there must be room. Half of it is a mirror of the other."""
     K, tile, n, w = kernel.K, kernel.tile, len(dual.rows), width(kernel.K)
-    for first in range(0, n, TILE):
-        chosen = dual.rows[first : first + TILE]
-        for p in range(first - first % w, n, w):
-            evaluate(kernel.formula, kernel.points, chosen, kernel.panels[p // w], tile)
-            for c in range(len(chosen)):
+    for p in range(0, n, w):
+        last, is_wide = min(p + w, n), kernel.points.is_wide
+        if is_wide:
+            pack(kernel.points, dual.rows[p:last], kernel.panels[0], kernel.directory)
+        for first in range(0, last, TILE):
+            rows = dual.rows[first : min(first + TILE, last)]
+            _evaluate(kernel, rows, 0 if is_wide else p // w)
+            for c in range(len(rows)):
                 store(K, (first + c) * K.shape[1] + p, load(tile, c * w))
-            for lane in range(min(w, n - p)):
-                mirror = K[p + lane, first:]
-                for c in range(len(chosen)):
-                    mirror[c] = tile[c, lane]
+            _write_transposed(tile[: len(rows)], K[p:last], first)
     for i in range(n):
         kernel.slots[i], dual.state[WANTED, i] = i, -np.inf
     kernel.counts[0], kernel.counts[1] = n, kernel.counts[1] + n // 2

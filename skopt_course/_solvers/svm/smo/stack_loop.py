@@ -12,7 +12,8 @@ from numpy.typing import DTypeLike
 from ...._base.arrays import Array
 from ...._base.runtime.jit import compiled_in_place, compiled_part
 from ...._base.runtime.simd import aligned, padded
-from ...kernels.tiles import add_rows, pack_panels
+from ...kernels.panels import pack_panels
+from ...kernels.tiles import add_rows
 from ..certify import LARGEST_GAP
 from .alternate import SLICE, Newton, improve, restart
 from .layout import (
@@ -35,7 +36,7 @@ LINE, STOP, AIM, VIOLATION, RESCALED = range(5)
 #: The loop's own estimate of the gap must be below this share of what the check allows. While it
 #: is not, the aim falls by the second factor.
 _GAP_SHARE, _TIGHTENING = 0.8, 4
-#: A path with this many stops tends to need more than half of the rows of K.
+#: A path with this many stops tends to need more than half of the rows of K, and so does text.
 _LONG_PATH = 3
 
 
@@ -121,7 +122,7 @@ def follow_path(
         if not cursor[AIM]:
             if not stop:
                 _begin_line(dual, lines.diagonal, kernel)
-                if len(lines.path) >= _LONG_PATH and n <= len(kernel.K):
+                if (len(lines.path) >= _LONG_PATH or kernel.points.is_wide) and n <= len(kernel.K):
                     compute_all(dual, kernel)
             _set_bounds(dual, lines.path[stop, 0], lines.lower[line], lines.upper[line])
             if not stop or not goal.is_warm:
@@ -170,7 +171,7 @@ def follow_path(
 @compiled_part
 def _begin_line(dual: Dual, diagonal: Array, kernel: LazyKernel) -> None:
     state, n = dual.state, len(dual.rows)
-    pack_panels(kernel.points, dual.rows, kernel.panels)
+    pack_panels(kernel.points, dual.rows, kernel.panels, kernel.directory)
     forget_rows(state, kernel.slots, kernel.counts)
     for i in range(state.shape[1]):
         state[RESIDUAL, i], state[RISE, i], state[FALL, i] = 0, -np.inf, np.inf

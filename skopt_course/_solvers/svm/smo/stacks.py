@@ -174,10 +174,13 @@ def _check(
     problems = _Problems(
         gram, target, lower, upper, path[0].epsilon, units.centre, given_units=units
     )
-    coef = None
+    coef = shifts = None
     if problems.is_linear:
-        coef = np.array([to_dense(combine_rows(gram.data, rows, weights)) for weights in beta])
-    intercept, residual, verdict = check_outputs(problems, rows, beta, output, tol, coef)
+        coef, moved = [combine_rows(gram.data, rows, own) for own in beta], gram.origin.nonzero()[0]
+        coef = coef if gram.columns else [*map(to_dense, coef)]
+        shifts = np.array([to_dense(own[:, moved]) for own in coef]) * gram.origin[moved]
+        coef = [*map(gram.columns.widen, coef)] if gram.columns else coef
+    intercept, residual, verdict = check_outputs(problems, rows, beta, output, tol, shifts)
     passed = verdict.passed & ((lower <= beta) & (beta <= upper)).all(-1)
     if polish:
         passed &= verdict.violation <= EXACT * units.scale
@@ -188,6 +191,6 @@ def _check(
     def solutions(s: int) -> Solutions:
         summed = Verdict(True, primal[s], dual[s], violation[s]).certificate("smo", Status.STALLED)
         own = None if coef is None else coef[s], intercept[s], residual[s], steps[s]
-        return Solutions(beta[s], *own, summed if passed[s].any() else None)
+        return Solutions(beta[s], *own, summed if passed[s].any() else None, gram.columns)
 
     return [(solutions(s), passed[s]) for s in range(len(path))]

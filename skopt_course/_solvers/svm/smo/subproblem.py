@@ -9,9 +9,9 @@ from numpy.typing import DTypeLike
 
 from ...._base.arrays import Array
 from ...._base.result import Status
+from ...kernels.panels import pack_panels
 from ...kernels.products import FORMULA_COST
 from ...kernels.row_cache import write_rows
-from ...kernels.tiles import pack_panels
 from ..problem import Settings, SupportVectorProblem
 from .alternate import SLICE, STEP_COST, Newton, improve, newton_cost
 from .layout import DIAGONAL, RESIDUAL, WANTED, Dual, LazyKernel, empty_state
@@ -44,7 +44,7 @@ class SmoSubproblem:
         state, kernel = empty_state(n, dtype), LazyKernel.empty(gram, n, n, dtype)
         state[RESIDUAL, :n], state[DIAGONAL, :n] = residual, gram.diagonal()
         if gram.is_compiled:
-            pack_panels(kernel.points, gram.rows, kernel.panels)
+            pack_panels(kernel.points, gram.rows, kernel.panels, kernel.directory)
             known = prefill(kernel.K) if prefill else np.arange(0)
         else:
             known = np.arange(n)
