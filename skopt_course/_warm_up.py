@@ -11,7 +11,7 @@ from ._base.arrays import Matrix
 from .cluster import KMeansLloyd, KMedian
 from .multiobjective import pareto_minima
 from .regression import EpsilonSVR, NormRegression
-from .svm import KernelSVC, SoftMarginSVC
+from .svm import KernelSVC, LinearSVC, SoftMarginSVC
 
 
 def warm_ups() -> dict[str, Callable[[], None]]:
@@ -58,6 +58,12 @@ def _linear_models() -> None:
     wide = sparse.random_array((2500, 10_000), density=1e-3, rng=0)
     for rows in (_rows(3100, 3100), *_sparse_forms(wide)):
         _use(SoftMarginSVC(max_iter=1), rows, np.arange(rows.shape[0]) % 2)
+    for rows in (_rows(30, 3), _rows(1500, 1500), wide):
+        for model in (
+            LinearSVC("l1", max_iter=1),
+            LinearSVC(multi_class="crammer_singer", max_iter=1),
+        ):
+            _use(model, rows, np.arange(rows.shape[0]) % 3)
 
 
 def _clustering() -> None:

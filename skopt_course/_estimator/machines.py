@@ -232,5 +232,5 @@ class StackedMachine(SupportVectorMachine):
         settings = self._settings(budget)
         if fitting:
             room = settings.cache_bytes - gram.stored_bytes
-            settings = replace(settings, cache_bytes=room // shares)
+            settings = replace(settings, cache_bytes=room // shares, shares=shares)
         return batches, workers.map(partial(task, settings), batches, done)

@@ -1,7 +1,7 @@
 """From labels and weights to the two-class problems of one-vs-one."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -42,7 +42,7 @@ class Labels:
     class_weight: Array
 
     @classmethod
-    def of(
+    def find(
         cls, y: Array, sample_weight: Array, class_weight: Any, keeps_weightless: bool = False
     ) -> "Labels":
         """Find the classes, and their factors on C. A class whose factor is 0 may be kept."""
@@ -68,7 +68,7 @@ def checked_labels(
     if not are_labels:
         check_classification_targets(y)
     sample_weight = check_weights(sample_weight, len(y))
-    known = Labels.of(y, sample_weight, class_weight, keeps_weightless)
+    known = Labels.find(y, sample_weight, class_weight, keeps_weightless)
     if are_labels and 2 * len(known.labels) > len(y):
         check_classification_targets(y)
     return known, sample_weight
@@ -156,7 +156,12 @@ class Classes(Labels, Problems):
 
     def stack(self, gram: Gram, part: slice) -> Stack:
         rows, signs, weights, _ = self._batch(part)
-        return Stack.classification(gram, rows, (rows >= 0).sum(axis=1), signs, weights)
+        stack = Stack.classification(gram, rows, (rows >= 0).sum(axis=1), signs, weights)
+        return (
+            replace(stack, classes=np.where(self.weights, self.codes, -1))
+            if self.count > 1
+            else stack
+        )
 
     def places(self, part: slice) -> tuple[Array, Array]:
         rows, _, _, lines = self._batch(part)

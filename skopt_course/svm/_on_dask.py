@@ -18,7 +18,7 @@ class PairProblems(LinearProblems):
 
     def __init__(self, chunks: Chunks, class_weight: Any) -> None:
         super().__init__(chunks)
-        self.labels = Labels.of(*count_labels(chunks.blocks), class_weight)
+        self.labels = Labels.find(*count_labels(chunks.blocks), class_weight)
         self.classes, _ = chunks.blocks.apply(_sort_into_classes, None, self.labels)
 
     def problem(self, pair: int, C: float) -> Blocks:

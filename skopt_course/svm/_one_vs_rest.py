@@ -142,7 +142,7 @@ class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
         return self._own_targets(Targets(y, weights, found.labels, found.class_weight), y, weights)
 
     def _targets_on_dask(self, blocks: Blocks) -> Targets:
-        found = Labels.of(*count_labels(blocks), self.class_weight, keeps_weightless=True)
+        found = Labels.find(*count_labels(blocks), self.class_weight, keeps_weightless=True)
         return Targets(np.empty(0), np.empty(0), found.labels, found.class_weight)
 
     @staticmethod

@@ -1,6 +1,6 @@
 """A block of rows of a linear problem, and its products with the matrix X̃ = (X, constant)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Pieces:
     kink: Array
     span: Array
     #: The last column of X̃, whose weight is the intercept. With 0 there is none.
-    constant: float = 1.0
+    constant: float = field(default=1.0, kw_only=True)
 
     @classmethod
     def of(cls, X: Matrix, target: Array, lower: Array, upper: Array, epsilon: float) -> "Pieces":

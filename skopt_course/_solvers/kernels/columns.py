@@ -88,7 +88,7 @@ class Columns:
 
 
 def as_plain_csr(X: Matrix) -> Matrix:
-    """A CSR matrix without duplicates in the one form that compiled loops get. It may share memory."""
+    """A canonical CSR matrix in the one type that compiled loops get. It may share X's memory."""
     return _canonical_csr(X.data.astype(np.float64, copy=False), X.indices, X.indptr, X.shape[1])
 
 

@@ -62,7 +62,7 @@ class Gram:
         """The RBF matrix for a smaller γ, whose rounding errors are no larger. None keeps γ."""
         if gamma is None:
             return self
-        kernel, derived = replace(self.kernel, gamma=gamma), self._shared(("gamma", gamma), dict)
+        kernel, derived = replace(self.kernel, gamma=gamma), self.shared(("gamma", gamma), dict)
         return replace(self, kernel=kernel, _derived=derived)
 
     @property
@@ -95,7 +95,7 @@ class Gram:
 
     def whole_diagonal(self) -> Array:
         """k(x_i, x_i) for each row of the data set."""
-        return self._shared("diagonal", self._compute_diagonal)
+        return self.shared("diagonal", self._compute_diagonal)
 
     def _compute_diagonal(self) -> Array:
         kernel, X = self.kernel, self.data
@@ -118,7 +118,7 @@ class Gram:
             largest = np.abs(self.whole_diagonal()).max()
             return largest, largest
 
-        return self._shared("magnitudes", measure)
+        return self.shared("magnitudes", measure)
 
     def rounding(self, rows: Array, beta: Array, negligible: float) -> Array:
         """An estimate of the rounding error in Kβ, where K is about these rows of the data set.
@@ -152,7 +152,7 @@ class Gram:
     @property
     def is_compiled(self) -> bool:
         """Whether the compiled loops can evaluate K."""
-        return self._shared("compiled", lambda: fits_compiled_loops(self.kernel, self.data))
+        return self.shared("compiled", lambda: fits_compiled_loops(self.kernel, self.data))
 
     @property
     def n_features(self) -> int:
@@ -167,15 +167,16 @@ class Gram:
     @property
     def formula(self) -> Formula:
         """The kernel, for the compiled loops."""
-        return self._shared("formula", lambda: Formula.of(self.kernel, self.uses_differences))
+        return self.shared("formula", lambda: Formula.of(self.kernel, self.uses_differences))
 
     def points(self, dtype: DTypeLike) -> PackedRows:
         """All rows of the data set, for the compiled loops."""
         if dtype is np.float64:
-            return self._shared(dtype, lambda: PackedRows.of(self.data, self.formula))
-        return self._shared(dtype, lambda: self.points(np.float64).astype(dtype))
+            return self.shared(dtype, lambda: PackedRows.of(self.data, self.formula))
+        return self.shared(dtype, lambda: self.points(np.float64).astype(dtype))
 
-    def _shared(self, key: object, derive: Callable[[], Any]) -> Any:
+    def shared(self, key: object, derive: Callable[[], Any]) -> Any:
+        """``derive()``, which is called once for all submatrices of the data set."""
         if key not in self._derived:
             self._derived[key] = derive()
         return self._derived[key]

@@ -72,5 +72,5 @@ def pack(points: PackedRows, rows: Array, panel: Array, directory: Array) -> Non
 def pack_panels(points: PackedRows, rows: Array, panels: Array, directory: Array) -> None:
     """Pack all these rows, unless they are wide: such a panel is packed when it is needed."""
     w = width(panels)
-    for p in range(0 if directory.shape[1] else len(panels)):
+    for p in range(0 if directory.shape[1] else -(-len(rows) // w)):
         pack(points, rows[p * w : (p + 1) * w], panels[p], directory)

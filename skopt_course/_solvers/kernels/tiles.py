@@ -1,8 +1,9 @@
 """The compiled loops that evaluate the named kernels.
 
-They compute k(x, z) for many rows x and some support vectors z. One SIMD vector holds k(·, z)
-for one of the `panels` of rows. A *tile* is that for a few z. It stays in the fastest cache from the
-dot products through the kernel's formula to the weighted sum, so no kernel matrix goes to memory.
+They compute k(x, z) for many rows x and some support vectors z. One SIMD vector holds k(·, z) for
+one of the `panels` of rows, and a *tile* is that for a few z. It stays in the fastest cache from
+the dot products through the kernel's formula to the weighted sum, so no kernel matrix ever goes to
+memory.
 
 Positions are unsigned where they index in a hot loop: a signed one is tested for wrapping around.
 """

@@ -150,6 +150,8 @@ class Settings:
     budget: Budget = field(default_factory=Budget)
     cache_bytes: int = 200 * 2**20
     shrinking: bool = True
+    #: The solvers that run at once, each with that many ``cache_bytes``.
+    shares: int = 1
 
 
 @dataclass(frozen=True)

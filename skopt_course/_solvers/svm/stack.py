@@ -43,6 +43,8 @@ class Stack:
     target: Array
     lower: Array
     upper: Array
+    #: If each line is a pair of whole classes, the class of each row of ``gram``; -1 for none.
+    classes: Array | None = None
 
     @classmethod
     def classification(

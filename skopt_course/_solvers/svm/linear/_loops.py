@@ -6,7 +6,6 @@ unsigned to spare the test for negative ones.
 
 from typing import NamedTuple
 
-import numpy as np
 from numpy import uint64
 
 from ...._base.arrays import Array
@@ -148,9 +147,9 @@ def run_sweeps(
                 for k in range(first, stop):
                     j = k - first if columns is None else uint64(columns[k])
                     theta[j] += (new - old) * values[k]
-            elif abs(best - new) * curvature > sweeps.safety * violation[0]:
-                if not has_momentum or sweeps.last_beta[0, i] == new:
-                    continue  # It is firmly at a bound, and is left out of the later sweeps.
+            is_firm = new == old and abs(best - new) * curvature > sweeps.safety * violation[0]
+            if is_firm and (not has_momentum or sweeps.last_beta[0, i] == new):
+                continue  # The later sweeps leave it at its bound.
             order[kept], kept = i, kept + 1
         for place in range(len(damped)):  # The centre follows.
             reached = theta[damped[place]]

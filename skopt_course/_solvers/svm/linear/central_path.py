@@ -5,17 +5,17 @@ machines follows Ferris and Munson (2002), "Interior-point methods for massive s
 vector machines".
 """
 
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ...._base.arrays import Array
+from ...._base.certificate import Certificate
 from ...._base.result import Status
 from ...._base.runtime.blocks import Blocks, States
 from ...._base.runtime.budget import Budget
 from ...interior_point.driver import Driver, Thresholds, row_multipliers
 from ...interior_point.polish import polish
-from ..problem import Solution
 from ..units import Units
 
 #: The last gap is this small because ‖w‖² may be a tiny part of the objective.
@@ -25,7 +25,15 @@ _THRESHOLDS = Thresholds(polish_gap=1e-2, undecided=3, last_gap=1e-20)
 _CLEARANCES = (0.0, 1e-13, 1e-11, 1e-9, 2e-8)
 
 
-class BlockProblem(Protocol):
+class _HasCertificate(Protocol):
+    @property
+    def certificate(self) -> Certificate: ...
+
+
+Checked = TypeVar("Checked", bound=_HasCertificate, covariant=True)
+
+
+class BlockProblem(Protocol[Checked]):
     """A linear support vector problem whose rows are cut into blocks."""
 
     hard: bool
@@ -38,14 +46,16 @@ class BlockProblem(Protocol):
     def pieces(self, clearance: float) -> Blocks:
         """The blocks of `Pieces` of the problem, once it is narrowed by ``clearance``."""
 
-    def check(self, beta: States, theta: Array, nit: int, otherwise: Status) -> Solution:
+    def check(self, beta: States, theta: Array, nit: int, otherwise: Status) -> Checked:
         """The verdict on each block's β and on θ = (w, b)."""
 
     def is_ray(self, beta: States) -> bool:
         """Whether β proves that no model meets the constraints of a hard problem."""
 
 
-def solve_on_central_path(problem: BlockProblem, budget: Budget, is_free: bool = True) -> Solution:
+def solve_on_central_path(
+    problem: BlockProblem[Checked], budget: Budget, is_free: bool = True
+) -> Checked:
     """The first polished point that passes the check, or else the best point that was found.
 
     Unless the intercept ``is_free``, it has a ridge like w.
@@ -56,7 +66,7 @@ def solve_on_central_path(problem: BlockProblem, budget: Budget, is_free: bool =
     def beta(states: States) -> States:
         return blocks.apply(row_multipliers, states)[0]
 
-    def check(theta: Array, states: States) -> Solution:
+    def check(theta: Array, states: States) -> Checked:
         return problem.check(beta(states), theta, driver.nit, driver.status or Status.STALLED)
 
     if is_free and problem.target_range <= 2 * problem.epsilon:  # A constant fits at no cost.

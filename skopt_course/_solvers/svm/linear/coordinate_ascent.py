@@ -108,8 +108,8 @@ class _Ascent:
         if slow:
             self.length = min(1.5 * self.length, _LONGEST_ROUND)
         problem, budget, rows = self.problem, self.settings.budget, self.active_rows()
-        by_row = (part[rows] for part in (self.beta, problem.target, problem.lower, problem.upper))
-        dual = Dual(rows, *by_row, epsilon=float(problem.epsilon))
+        bounds = problem.lower[rows], problem.upper[rows]
+        dual = Dual(rows, self.beta[rows], problem.target[rows], *bounds, 0.0, problem.epsilon)
         sums = np.append(self.beta @ self.X, self.beta.sum())
         manner = Manner(self.nit, 0 if slow else _ROUND_SWEEPS, self.settings.shrinking)
         sweeps = DampedSweeps(self.X, dual, self.model, sums, manner)

@@ -12,7 +12,7 @@ intercept with a penalty is one more long column.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -62,6 +62,8 @@ class Manner(NamedTuple):
 class DampedSweeps:
     """Sweeps that start from a ``model`` (w, b), where ``sums`` is (X'β, Σβ) over all rows."""
 
+    _layout: tuple[Array, Any, Array]
+
     def __init__(self, X: Matrix, dual: Dual, model: Array, sums: Array, manner: Manner) -> None:
         self._X, self._dual, self._sums, n = X, dual, sums, len(dual.rows)
         table = np.empty((n, OWN + 1))
@@ -88,7 +90,7 @@ class DampedSweeps:
         state = np.arange(n), np.array([manner.seed, 0, n, 0]), np.array([math.inf])
         last = np.array([dual.beta] * 2), theta.copy()
         self._sweeps = _loops.Sweeps(
-            table, dual.epsilon, bias, theta, damped, *rules, *state, *last
+            table, float(dual.epsilon), bias, theta, damped, *rules, *state, *last
         )
         self.beta = table[:, BETA]
 
@@ -132,7 +134,7 @@ class DampedSweeps:
 
 
 def _cap(lengths: Array, n_rows: int, own: float) -> float:
-    """The most squared length that a column keeps, given the rows' typical curvature of their own."""
+    """The most squared length that a column keeps, given a typical row's ``own`` curvature."""
     used = lengths[lengths > 0]
     cap = least = median(used) if len(used) else 1.0
     for _ in range(4):  # The cap is set by the rows' length after capping: a fixed point.

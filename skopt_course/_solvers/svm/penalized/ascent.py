@@ -47,7 +47,7 @@ def solve_by_ascent(
         _JointRun(problems, start) if isinstance(problems, JointProblem) else _Run(problems, start)
     )
     goal = tol * (_BEYOND if getattr(problems, "is_squared", False) else 1)
-    lowest, idle, nit, status = np.inf, 0, 0, None
+    lowest, idle, nit, status = np.array([np.inf]), np.zeros(1), 0, None
     while True:
         figures = run.check()
         idle, lowest = np.where(figures.error < lowest, 0, idle + 1), np.fmin(lowest, figures.error)

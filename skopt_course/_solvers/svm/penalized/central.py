@@ -1,17 +1,18 @@
 """A loss that is not squared, on the interior-point method of `..linear.central_path`."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._base.arrays import Array
+from ...._base.certificate import Certificate
 from ...._base.result import Status
 from ...._base.runtime.blocks import Blocks, States
 from ...._base.runtime.budget import Budget
 from ...interior_point.driver import NAME
 from ...interior_point.pieces import Pieces
 from ..linear.central_path import solve_on_central_path
-from ..problem import Solution
 from ..units import Units
 from .certify import Answer, certify
 from .problem import Problems
@@ -25,15 +26,21 @@ _AT_BOUND = 1e-6
 def solve_by_interior_point(blocks: Blocks, width: int, tol: float, budget: Budget) -> Answer:
     """Solve blocks of `Problems` that have one line."""
     whole = _BlockProblem(blocks, width, tol)
-    for whole.limit in whole.units.clipping_limits(whole.farthest, whole.epsilon):
+    for limit in whole.units.clipping_limits(whole.farthest, whole.epsilon):
+        whole.limit = limit
         solution = solve_on_central_path(whole, budget, is_free=False)
         if solution.certificate.status != Status.STALLED:
             break
-    return solution.beta
+    return solution.answer
+
+
+class _Checked(NamedTuple):
+    answer: Answer
+    certificate: Certificate
 
 
 class _BlockProblem:
-    """The problem as `solve_on_central_path` asks for it. A `Solution`'s β is the `Answer`."""
+    """The problem as `solve_on_central_path` asks for it."""
 
     hard, target_range = False, np.inf
     #: The solver sees the targets clipped to this distance from their centre.
@@ -50,11 +57,11 @@ class _BlockProblem:
     def pieces(self, clearance: float) -> Blocks:
         return self.blocks.map(_pieces, self.units.centre, self.limit, clearance)
 
-    def check(self, beta: States, theta: Array, nit: int, otherwise: Status) -> Solution:
+    def check(self, beta: States, theta: Array, nit: int, otherwise: Status) -> _Checked:
         beta = self.blocks.apply(_all_rows, beta, self.units.centre, self.limit)[0]
         beta, figures = certify(self.blocks, theta[None], beta, False)
         answer = Answer(theta[None], beta, figures, NAME, nit, otherwise)
-        return Solution(answer, None, 0.0, np.empty(0), nit, answer.certificate(self.tol))  # type: ignore[arg-type]
+        return _Checked(answer, answer.certificate(self.tol))
 
     def is_ray(self, beta: States) -> bool:
         return False  # With a finite C there is always a solution.

@@ -46,8 +46,8 @@ class Answer(NamedTuple):
         """One certificate for all the problems."""
         primal, dual, _, violation = self.figures
         status = Status.OPTIMAL if self.figures.passes(tol).all() else self.otherwise
-        figures = primal.sum(), dual.sum(), violation.max()
-        return Certificate(status, self.solver, *map(float, figures))
+        figures = float(primal.sum()), float(dual.sum()), float(violation.max())
+        return Certificate(status, self.solver, *figures)
 
 
 def certify(blocks: Blocks, theta: Array, beta: States, is_l1: bool) -> tuple[States, Figures]:

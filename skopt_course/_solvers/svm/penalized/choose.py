@@ -132,7 +132,7 @@ class _Route:
         self.X = X = examples.features.X
         k = 0 if examples.class_weight is None else len(examples.class_weight)
         self.count, (n, d) = k if k > 2 else 1, X.shape
-        #: Whether n rows are better described by n coordinates. The L1 penalty depends on the basis.
+        #: Whether n coordinates replace the columns. The L1 penalty would not be the same there.
         self.is_narrowed = not form.is_l1 and system_order(n, d) < d
         self.order = (n if self.is_narrowed else d) * (self.count if form.is_joint else 1) + 1
         self.fits = bytes_needed(self.order, self.order) <= memory_allowance()
@@ -185,7 +185,8 @@ class _Route:
         return answers
 
     def _solve(self, lines: slice, stop: Stop, theta: Array, beta: Array | None) -> Answer:
-        job, problems = self.job, self.examples.problems(self.job.form, lines, stop)
+        job = self.job
+        problems: Any = self.examples.problems(job.form, lines, stop)
         if not self.passes:
             return self._second_order(problems, theta, beta)
         answer = solve_by_ascent(problems, beta, job.tol, job.budget, self.passes)

@@ -71,7 +71,8 @@ class Factored(Directions):
             afresh = counts.used < counts.changed
             combination, terms = _sums(blocks, states, afresh)
             self._update(np.flatnonzero(counts.changed), terms, afresh)
-            if (spoilt := (self._diagonals() + 1 < _CANCELLED * self._peaks).any(axis=1)).any():
+            spoilt = np.asarray((self._diagonals() + 1 < _CANCELLED * self._peaks).any(axis=1))
+            if spoilt.any():
                 self._update(np.flatnonzero(spoilt), _sums(blocks, states, spoilt)[1], spoilt)
         count, order = self._peaks.shape
         if missing := [line for line in range(count) if line not in self._factors]:

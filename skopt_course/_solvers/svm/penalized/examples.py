@@ -1,6 +1,6 @@
 """Training rows, and the problems that are made of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,10 +20,6 @@ class Examples:
     weights: Array
     #: Each class's factor on C; None for a regression.
     class_weight: Array | None = None
-
-    def take(self, rows: slice) -> "Examples":
-        parts = {"y": self.y[rows], "weights": self.weights[rows]}
-        return replace(self, features=self.features.take(rows), **parts)
 
     def problems(self, form: Formulation, lines: slice, stop: Stop) -> Problems | JointProblem:
         """The problems of some of the models: one against the rest for each class.

@@ -88,7 +88,7 @@ class Features:
         return sums
 
     def _dense_sum(self, factors: Array) -> Array:
-        """The sum over the rows with a positive factor, as products that BLAS knows are symmetric."""
+        """The sum over the rows with a positive factor, by BLAS's symmetric product."""
         rows, d = np.flatnonzero(factors > 0), self.X.shape[1]
         total = np.zeros((d + 1, d + 1))
         for part in spans(len(rows), max(_PANEL_ENTRIES // (d + 1), _PANEL_ROWS, 2 * d)):

@@ -15,7 +15,7 @@ from ...._base.arrays import Array, Matrix, squared_norms, to_dense
 from ...._base.runtime.budget import Budget
 from ...interior_point.path import factorize
 
-#: A step is good enough once it has cut the largest violation to this share, or to the second number.
+#: A step is good once it has cut the largest violation to this share, or to the second number.
 _PROGRESS, _EXACT = 0.1, 1e-13
 #: The sweeps between two linear systems, and how often the two may take turns.
 _SWEEPS, _TURNS = 40, 4

@@ -131,7 +131,7 @@ def _search(
 
     The penalty's slope along the step is ``slope + length * bend``.
     """
-    length, low, high = np.ones(len(slope)), 0.0, np.inf
+    length, low, high = np.ones(len(slope)), np.zeros(1), np.array([np.inf])
     for trials_left in reversed(range(_TRIALS)):
         trials, summaries = blocks.apply(_trial, states, length)
         descent = sum(summaries)

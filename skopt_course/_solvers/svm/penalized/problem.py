@@ -62,8 +62,8 @@ class Problems:
 
     def take(self, rows: slice) -> "Problems":
         """The problems on some of the rows."""
-        parts = {"target": self.target[:, rows], "cost": self.cost[:, rows]}
-        return replace(self, features=self.features.take(rows), **parts)
+        target, cost = self.target[:, rows], self.cost[:, rows]
+        return replace(self, features=self.features.take(rows), target=target, cost=cost)
 
     def lines(self, chosen: Array | slice) -> "Problems":
         """Some of the problems."""

@@ -55,7 +55,8 @@ class LazyKernel(NamedTuple):
     slots: Array
     #: The row in each slot.
     owners: Array
-    #: The slots that are in use, and the rows that have ever been computed.
+    #: The slots that are in use, the rows that have ever been computed, and with ``within``, the
+    #: rows of the first class.
     counts: Array
     formula: Formula
     #: The whole data set, and the problem's rows as panels.
@@ -68,6 +69,8 @@ class LazyKernel(NamedTuple):
     #: Work space for computing a batch of rows, which costs little more than computing one.
     tile: Array
     batches: Array
+    #: The table of `sides.within_classes`, or an empty one.
+    within: Array
 
     @classmethod
     def empty(cls, gram: Gram, n_rows: int, capacity: int, dtype: DTypeLike) -> "LazyKernel":
@@ -89,7 +92,7 @@ class LazyKernel(NamedTuple):
             K=aligned((capacity, m), dtype),
             slots=np.full(n_rows, -1),
             owners=np.empty(capacity, np.intp),
-            counts=np.zeros(2, np.intp),
+            counts=np.zeros(3, np.intp),
             formula=formula,
             points=points,
             panels=panels,
@@ -97,6 +100,7 @@ class LazyKernel(NamedTuple):
             cost=float(cost + FORMULA_COST),
             tile=aligned((TILE, w), dtype),
             batches=np.empty((2, batch), np.intp),
+            within=np.empty((0, 0), dtype),
         )
 
 
@@ -150,6 +154,12 @@ def make_room(dual: Dual, kernel: LazyKernel, n_rows: int) -> None:
 
 
 @compiled_part
+def side_of(kernel: LazyKernel, row: int, n_rows: int) -> tuple[int, int]:
+    """Where the row's class begins and ends. Without ``kernel.within``, all rows are one class."""
+    return (0, kernel.counts[2]) if row < kernel.counts[2] else (kernel.counts[2], n_rows)
+
+
+@compiled_part
 def _evaluate(kernel: LazyKernel, chosen: Array, panel: int) -> None:
     formula, points, directory = kernel.formula, kernel.points, kernel.directory
     evaluate(formula, points, chosen, kernel.panels[panel], directory, kernel.tile)
@@ -180,10 +190,18 @@ def compute_batch(dual: Dual, kernel: LazyKernel, count: int) -> None:
             _evaluate(kernel, rows, np.intp(0))
             _write_transposed(tile[: len(rows)], K[first : first + count], start)
     else:
-        for panel in range(-(-len(dual.rows) // w)):
-            _evaluate(kernel, chosen, panel)
-            for c in range(count):
-                store(K, (first + c) * K.shape[1] + panel * w, load(tile, c * w))
+        begin, end = side_of(kernel, batch[0], len(dual.rows))
+        for c in range(count):
+            end = end if len(kernel.within) and begin <= batch[c] < end else begin
+        for p in range(0, len(dual.rows), w):
+            if p < begin or p + w > end:
+                _evaluate(kernel, chosen, p // w)
+                for c in range(count):
+                    store(K, (first + c) * K.shape[1] + p, load(tile, c * w))
+        for c in range(count):
+            row = K[first + c, begin:end]
+            for i in range(len(row)):
+                row[i] = kernel.within[np.uint64(chosen[c]), i]
     kernel.counts[0], kernel.counts[1] = first + count, kernel.counts[1] + count
 
 

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from ...._base.arrays import Array
 from ...._base.runtime.jit import compiled_in_place, compiled_part
-from ...._base.runtime.simd import aligned, padded
+from ...._base.runtime.simd import aligned, padded, width
 from ...kernels.panels import pack_panels
 from ...kernels.tiles import add_rows
 from ..certify import LARGEST_GAP
@@ -121,7 +121,7 @@ def follow_path(
         dual = Dual(rows, beta, work.lower, work.upper, epsilon, work.state)
         if not cursor[AIM]:
             if not stop:
-                _begin_line(dual, lines.diagonal, kernel)
+                _begin_line(dual, lines, line, kernel)
                 if (len(lines.path) >= _LONG_PATH or kernel.points.is_wide) and n <= len(kernel.K):
                     compute_all(dual, kernel)
             _set_bounds(dual, lines.path[stop, 0], lines.lower[line], lines.upper[line])
@@ -169,13 +169,25 @@ def follow_path(
 
 
 @compiled_part
-def _begin_line(dual: Dual, diagonal: Array, kernel: LazyKernel) -> None:
-    state, n = dual.state, len(dual.rows)
-    pack_panels(kernel.points, dual.rows, kernel.panels, kernel.directory)
+def _begin_line(dual: Dual, lines: Lines, line: int, kernel: LazyKernel) -> None:
+    state, n, same = dual.state, len(dual.rows), 0
+    # Sorted by class, a pair tends to begin like the one before it, whose panels are still there.
+    while (
+        line
+        and same < min(n, lines.sizes[line - 1])
+        and dual.rows[same] == lines.rows[line - 1, same]
+    ):
+        same += 1
+    kept = same // width(kernel.K)
+    rows, panels = dual.rows[kept * width(kernel.K) :], kernel.panels[kept:]
+    pack_panels(kernel.points, rows, panels, kernel.directory)
     forget_rows(state, kernel.slots, kernel.counts)
+    kernel.counts[2] = 0
+    for i in range(n if len(kernel.within) else 0):
+        kernel.counts[2] += lines.target[line, i] > 0
     for i in range(state.shape[1]):
         state[RESIDUAL, i], state[RISE, i], state[FALL, i] = 0, -np.inf, np.inf
-        state[DIAGONAL, i] = diagonal[dual.rows[i]] if i < n else 0
+        state[DIAGONAL, i] = lines.diagonal[dual.rows[i]] if i < n else 0
 
 
 @compiled_part

@@ -16,6 +16,7 @@ from ..units import Units
 from .alternate import STEP_COST, Newton
 from .layout import LARGEST_BATCH, LazyKernel
 from .newton import most_free
+from .sides import by_sides, within_classes
 from .solver import SINGLE_AIM, STEPS_PER_ROW, first_aim, precision, require_finite
 from .stack_loop import LINE, STOP, VIOLATION, Goal, Lines, Results, Work, follow_path
 
@@ -137,10 +138,18 @@ def _descend(
     results = Results(beta, output, np.zeros((len(path), count), np.intp))
     if start is not None:
         beta[0] = made_feasible(start, *stack.bounds(path[0].C))
-    problems = gram.rows[stack.rows], stack.sizes, stack.target, stack.lower, stack.upper
+    by_row = [gram.rows[stack.rows], stack.target, stack.lower, stack.upper]
+    cache_bytes = settings.shares * settings.cache_bytes
+    within = None if goal.least else within_classes(stack, path, cache_bytes)
+    if within is not None:
+        order = by_sides(stack) + m * np.arange(count)[:, None]
+        by_row, beta[0] = [values.take(order) for values in by_row], beta[0].take(order)
+    rows, target, lower, upper = by_row
+    problems = rows, stack.sizes, target, lower, upper
     stops = np.array([stop[:2] for stop in path], float)
     dtype = np.float32 if goal.least else np.float64
     kernel = LazyKernel.empty(gram, m, _capacity(m, settings.cache_bytes), dtype)
+    kernel = kernel if within is None else kernel._replace(within=within)
     work, room = Work.empty(m, dtype), most_free(m, settings.cache_bytes) * goal.is_warm
     newton = None if goal.least else Newton.empty(m, room)
     for run in runs([stop.gamma for stop in path]):
@@ -153,6 +162,9 @@ def _descend(
             steps = int(found.steps[int(cursor[STOP]), int(cursor[LINE])])
         else:
             found.output[:, int(cursor[LINE]) :] = np.nan  # Unfinished, which no check passes.
+    if within is not None:
+        for values in (beta[0], output[0]):
+            values.put(order, values.copy())
     return results
 
 

@@ -27,23 +27,24 @@ from .layout import (
     ends,
     make_room,
     set_offsets,
+    side_of,
 )
 
 
 @compiled_part
-def choose_batch(state: Array, n: int, high: float, low: float, batch: Array) -> int:
-    """Fill ``batch`` after its first entry with the rows most likely to be needed next."""
+def choose_batch(state: Array, begin: int, end: int, high: float, low: float, batch: Array) -> int:
+    """Fill ``batch`` after its first entry with the rows of a range that may be needed next."""
     m, w = state.shape[1], width_of(state)
     state[WANTED, batch[0]] = -np.inf
     for count in range(1, len(batch)):
         best, starts = full(state, -np.inf), full(state, 0)
-        for p in range(0, n, w):
+        for p in range(begin - begin % w, end, w):
             r = load(state, p)
             rising, falling = r + load(state, RISE * m + p), r + load(state, FALL * m + p)
             score = maximum(rising - low, high - falling) + load(state, WANTED * m + p)
             starts, best = where_greater(best, score, starts, p), maximum(score, best)
         top, row = greatest(best, starts)
-        if not (top > 0 and 0 <= row < n and state[WANTED, row] == 0):
+        if not (top > 0 and begin <= row < end and state[WANTED, row] == 0):
             return count
         batch[count] = row
         state[WANTED, row] = -np.inf
@@ -97,7 +98,8 @@ def take_steps(dual: Dual, kernel: LazyKernel, tol: float, max_steps: int) -> tu
                     return steps, high - low
             batch[0] = j if partner else i
             if slots[batch[0]] < 0:
-                count = choose_batch(state, n, high, low, batch)
+                begin, end = side_of(kernel, batch[0], n)
+                count = choose_batch(state, begin, end, high, low, batch)
                 compute_batch(dual, kernel, count)
 
         # The exact step along e_i - e_j, as far as both multipliers may go.

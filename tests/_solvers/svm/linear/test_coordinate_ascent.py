@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skopt_course._solvers.svm.linear._sweep import sweep
 from skopt_course._solvers.svm.linear.coordinate_ascent import solve_by_coordinates
+from skopt_course._solvers.svm.linear.damped import DampedSweeps, Dual, Manner
 from skopt_course._solvers.svm.linear.in_memory import solve_in_memory
-from tests._solvers.svm.linear.problems import DEFAULT, classification, noisy_plane, regression
+from tests._solvers.svm.linear.problems import DEFAULT, classification, regression
 
 
 def word_counts(n=200, d=1500, words=30):
@@ -18,21 +18,22 @@ def word_counts(n=200, d=1500, words=30):
     return X, (z - z.mean()) / z.std()
 
 
-@pytest.mark.parametrize("dense", [False, True])
-def test_sweep_is_coordinate_ascent(dense):
-    X, t = noisy_plane(12, 5)
-    order, bias, epsilon = np.arange(12)[::-1].copy(), 0.5, 0.1
-    K, beta = X @ X.T + bias, np.zeros(12)
-    for i in order:
-        pull = t[i] - K[i] @ beta
-        beta[i] = np.clip((pull - np.clip(pull, -epsilon, epsilon)) / K[i, i], -0.2, 0.2)
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("constant", [0.0, 0.1, 30.0])
+@pytest.mark.parametrize("plain", [0, 10**6])
+def test_sweeps_over_some_rows_solve_their_linear_system(container, constant, plain):
+    X, t = word_counts(40, 300)
+    beta, rows, no_bound = t / 100, np.arange(5, 40), np.full(35, np.inf)
+    K = X @ X.T + constant**2
+    expected = beta.copy()
+    expected[rows] = np.linalg.solve(K[5:, 5:] + 0.5 * np.eye(35), t[5:] - K[5:, :5] @ beta[:5])
 
-    S, theta, one = sparse.csr_array(X), np.zeros(6), np.ones(12)
-    layout = (np.arange(13) * 5, None, X.ravel()) if dense else (S.indptr, S.indices, S.data)
-    table = np.column_stack([0 * one, t, -0.2 * one, 0.2 * one, K.diagonal()])
-    sweep(*layout, order, table, epsilon, bias, theta)
-    assert_allclose(table[:, 0], beta)
-    assert_allclose(theta, [*beta @ X, bias * beta.sum()])
+    dual = Dual(rows, beta[rows], t[rows], -no_bound, no_bound, 0.5, 0.0, constant)
+    sums = np.append(beta @ X, beta.sum())
+    sweeps = DampedSweeps(container(X), dual, np.zeros(301), sums, Manner(0, plain))
+    assert sum(sweeps.run(10_000, 1e-13)) < 10_000
+    assert_allclose(sweeps.beta, expected[rows], atol=1e-10)
+    assert_allclose(sweeps.model(), [*expected @ X, constant**2 * expected.sum()], atol=1e-9)
 
 
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array])
