@@ -29,6 +29,8 @@ from sklearn.utils.estimator_checks import check_estimator
 from skopt_course import EpsilonSVR, HardMarginSVC, KernelSVC, SoftMarginSVC
 from skopt_course.model_selection import GridSearchCV
 from skopt_course.model_selection._evaluation import Evaluation
+from skopt_course.svm import LinearSVC, LinearSVR
+from tests.text import sentences
 
 COSTS = [10, 0.1, 1]
 X2, Y2 = make_classification(240, 6, n_informative=4, weights=[0.7], flip_y=0.1, random_state=0)
@@ -330,3 +332,30 @@ def test_conformance(monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # Without it, one check skips.
     search = GridSearchCV(KernelSVC(), {"C": [0.1, 1.0]}, cv=2, error_score="raise")
     assert {result["status"] for result in check_estimator(search)} == {"passed"}
+
+
+@pytest.mark.parametrize(
+    "machine",
+    [LinearSVC(), LinearSVC("l1"), LinearSVC(loss="hinge"), LinearSVC(multi_class="crammer_singer")],
+    ids=repr,
+)
+def test_one_against_the_rest(machine, all_shared):
+    scoring = {"accuracy": "accuracy", "weights": lambda fitted, X, y: abs(fitted[-1].coef_).sum()}
+    machine, fit = clone(machine).set_params(tol=1e-7), {"svm__sample_weight": WEIGHTS}
+    compare(scaled(machine), {"svm__C": COSTS}, X4, Y4, fit, scoring=scoring, refit=False)
+
+
+@pytest.mark.parametrize("loss", ["epsilon_insensitive", "squared_epsilon_insensitive"])
+def test_linear_regression(loss, all_shared):
+    compare(LinearSVR(loss=loss), {"C": COSTS, "epsilon": [0, 0.5]}, XR, YR)
+
+
+@pytest.mark.parametrize("machine", [LinearSVC(), SoftMarginSVC(), svc()], ids=repr)
+def test_text_is_vectorized_once_for_each_split(machine, all_shared, monkeypatch):
+    text, y = sentences(900, 4)
+    pipeline = Pipeline([("words", TfidfVectorizer(ngram_range=(1, 2))), ("svm", machine)])
+    calls, fit = [], TfidfVectorizer.fit_transform
+    monkeypatch.setattr(TfidfVectorizer, "fit_transform", lambda *a: calls.append(1) or fit(*a))
+    GridSearchCV(pipeline, {"svm__C": COSTS}, cv=3, refit=False).fit(text, y)
+    assert len(calls) == 3
+    compare(pipeline, {"svm__C": COSTS}, text, y)

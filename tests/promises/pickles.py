@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import skopt_course as ours
+from skopt_course import svm
 from skopt_course._estimator.base import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
@@ -19,6 +20,7 @@ def cases():
     classes = np.arange(18) % 3
     X = np.random.default_rng(0).normal(size=(18, 3)) + 5 * np.eye(3)[classes]
     names, values = np.array(["a", "b", "c"])[classes], X[:, 0] * X[:, 1] + X[:, 2]
+    hashed = sparse.hstack([sparse.csr_array(X), sparse.csr_array((18, 2**20))], "csr")
     return {
         "HardMarginSVC": (ours.HardMarginSVC(), X, classes == 0),
         "SoftMarginSVC": (ours.SoftMarginSVC(C=0.1), X, names),
@@ -26,6 +28,9 @@ def cases():
         "KernelSVC-sparse": (ours.KernelSVC(kernel="poly"), sparse.csr_matrix(X), classes == 0),
         "KernelSVC-precomputed": (ours.KernelSVC(kernel="precomputed"), X @ X.T, classes),
         "KernelSVC-calibrated": (ours.KernelSVC(probability="calibrated"), X, classes == 0),
+        "LinearSVC": (svm.LinearSVC(), X, names),
+        "LinearSVR": (svm.LinearSVR(), X, values),
+        "SoftMarginSVC-wide": (ours.SoftMarginSVC(), hashed, names),
         "EpsilonSVR": (ours.EpsilonSVR(), X, values),
         "EpsilonSVR-linear": (ours.EpsilonSVR(kernel="linear"), X, values),
         "NormRegression": (ours.NormRegression(p=1), X, values),

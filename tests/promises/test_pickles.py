@@ -42,4 +42,5 @@ def test_an_older_state_is_upgraded_to_the_current_one(file):
 
 
 def test_every_estimator_has_a_pickle():
-    assert {type(model).__name__ for model, _, _ in cases().values()} == set(skopt_course.__all__)
+    names = {*skopt_course.__all__, *skopt_course.svm.__all__} - {"l1_min_c"}
+    assert {type(model).__name__ for model, _, _ in cases().values()} == names

@@ -7,6 +7,7 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from skopt_course import HardMarginSVC, KernelSVC, SoftMarginSVC
+from skopt_course.svm import LinearSVC, LinearSVR
 
 ESTIMATORS = [
     HardMarginSVC(dual=True),
@@ -16,6 +17,12 @@ ESTIMATORS = [
     KernelSVC(),
     KernelSVC(probability=True),
     KernelSVC(kernel="precomputed"),
+    LinearSVC(),
+    LinearSVC(loss="hinge"),
+    LinearSVC(penalty="l1"),
+    LinearSVC(multi_class="crammer_singer"),
+    LinearSVR(),
+    LinearSVR(loss="squared_epsilon_insensitive"),
 ]
 CHECKS = [
     pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")

@@ -1,7 +1,8 @@
 """The linear models of liblinear, whose intercept is penalized like any other weight.
 
 `problem` states them, `joint` states Crammer and Singer's, and `certify` checks an answer. `choose`
-hands them to `newton`, to `ascent`, or by way of `central` to the interior-point method.
+hands a squared loss to `newton`, any other to an interior-point method in `central` or
+`joint_path`, and wide rows first to `ascent`.
 """
 
 from .choose import Job, Planes, solve_in_blocks, solve_in_memory

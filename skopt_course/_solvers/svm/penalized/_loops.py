@@ -47,33 +47,23 @@ def descend_by_columns(
 
 
 @compiled_part
-def _project(p: Array) -> None:
-    """Move p to the nearest point of the probability simplex, by the method of Michelot (1986)."""
-    top = -np.inf
-    for value in p:
-        top = max(top, value)
-    level, before = -1.0, 0
+def _project(beta: Array, own: int, cost: float) -> None:
+    """Move one row's β to the nearest point with Σβ = 0, β ≤ 0 and β[own] ≤ cost.
+
+    That is the method of Michelot (1986) for the simplex, in terms that keep the digits of a β
+    which is tiny beside the cost.
+    """
+    level, before = np.inf, len(beta) + 1
     while True:
         total, count = 0.0, 0
-        for value in p:
-            if value - top > level:
-                total, count = total + (value - top), count + 1
-        if count >= before > 0 or not count:
+        for m in range(len(beta)):
+            is_free = beta[m] - level < cost * (m == own)
+            total, count = total + (beta[m] if is_free else cost * (m == own)), count + is_free
+        if not 0 < count < before:
             break
-        level, before = (total - 1) / count, count
-    for m in range(len(p)):
-        p[m] = max(p[m] - top - level, 0.0)
-
-
-@compiled_in_place
-def project_columns(p: Array, scratch: Array) -> None:
-    """Project each column of p on the probability simplex."""
-    for i in range(p.shape[1]):
-        for m in range(len(p)):
-            scratch[m] = p[m, i]
-        _project(scratch)
-        for m in range(len(p)):
-            p[m, i] = scratch[m]
+        level, before = total / count, count
+    for m in range(len(beta)):
+        beta[m] = min(beta[m] - level, cost * (m == own))
 
 
 @compiled_in_place
@@ -88,32 +78,28 @@ def sweep_jointly(
     scratch: Array,
     seed: int,
 ) -> float:
-    """Maximize the joint dual over each row's p in turn, and return the largest violation.
+    """Maximize the joint dual over each row's β in turn, and return the largest violation.
 
-    ``rows`` has the order of the visits, and each row's class, cost and cost times ‖x̃‖².
-    ``entries`` is p in CSR form, with the classes that may move in this round.
+    ``rows`` has the order of the visits, and each row's class, cost and ‖x̃‖². ``entries`` is β in
+    CSR form, with the classes that may move in this round. A row's own class is among them.
     """
-    (order, labels, cost, curvature), (bounds, classes, p), worst = rows, entries, 0.0
+    (order, labels, cost, lengths), (bounds, classes, beta), worst = rows, entries, 0.0
     shuffle(order, seed)
     for i in order:
-        first, stop, new = (
-            uint64(starts[i]),
-            uint64(starts[i + 1]),
-            scratch[: bounds[i + 1] - bounds[i]],
-        )
+        first, stop, at, own = uint64(starts[i]), uint64(starts[i + 1]), bounds[i], 0
+        new = scratch[: bounds[i + 1] - at]
         for e in range(len(new)):
-            w = theta[classes[bounds[i] + e]]
-            score = constant * w[-1] + (classes[bounds[i] + e] != labels[i])
+            w, is_own = theta[classes[at + e]], classes[at + e] == labels[i]
+            score, own = constant * w[-1] - is_own, e if is_own else own
             for k in range(first, stop):
                 score += values[k] * w[k - first if places is None else uint64(places[k])]
-            new[e] = p[bounds[i] + e] + score / curvature[i]
-        _project(new)
+            new[e] = beta[at + e] - score / lengths[i]
+        _project(new, own, cost[i])
         for e in range(len(new)):
-            w, step = theta[classes[bounds[i] + e]], p[bounds[i] + e] - new[e]
+            w, step = theta[classes[at + e]], new[e] - beta[at + e]
             if step:
-                p[bounds[i] + e], worst = new[e], max(worst, abs(step) * curvature[i])
-                w[-1] += cost[i] * step * constant
+                beta[at + e], worst = new[e], max(worst, abs(step) * lengths[i])
+                w[-1] += step * constant
                 for k in range(first, stop):
-                    j = k - first if places is None else uint64(places[k])
-                    w[j] += cost[i] * step * values[k]
+                    w[k - first if places is None else uint64(places[k])] += step * values[k]
     return worst

@@ -18,6 +18,7 @@ from ..linear.coordinate_ascent import NAME
 from ..linear.damped import DampedSweeps, Dual, Manner
 from .certify import Answer, Figures, judge
 from .joint import JointProblem
+from .momentum import Momentum
 from .newton import DEFAULT_STEPS
 from .problem import Problems
 
@@ -37,6 +38,8 @@ _RARE = 0.2
 _ROUND_COST = 2
 #: Rounds without a better point, after which the method has stalled.
 _PATIENCE = 30
+#: An empty row counts as this long over the cost, which sends its multipliers to their bounds.
+_FLAT = 1e-3
 
 
 def solve_by_ascent(
@@ -51,7 +54,12 @@ def solve_by_ascent(
     while True:
         figures = run.check()
         idle, lowest = np.where(figures.error < lowest, 0, idle + 1), np.fmin(lowest, figures.error)
-        is_open = ~figures.passes(goal) & (idle <= _PATIENCE) & (run.passes <= passes)
+        is_open = (
+            np.isfinite(figures.error)
+            & ~figures.passes(goal)
+            & (idle <= _PATIENCE)
+            & (run.passes <= passes)
+        )
         if status or not is_open.any():
             return Answer(run.theta, run.beta, figures, NAME, nit, status or Status.STALLED)
         # The gap falls with the square of the violation at best.
@@ -121,7 +129,7 @@ class _Run:
             is_held &= ~is_top
         wish[is_held], wish[cost == 0] = np.inf, -np.inf
         room = _GROWTH * (np.count_nonzero(size) or len(size)) + _FEWEST_NEW
-        rows = np.flatnonzero(wish >= -violation)
+        rows = np.flatnonzero(~(wish < min(-violation, wish.max())))
         if len(rows) <= room:
             return rows, True
         level = np.partition(wish[rows], -room)[-room]
@@ -149,18 +157,20 @@ class _JointRun:
 
     #: A row's step may move this many classes besides those that it uses already.
     _NEW_CLASSES = 3
+    #: The passes that a round may be worth, and the sweeps between two momentum steps.
+    _PASSES, _INTERVAL = 10, 6
 
     def __init__(self, problem: JointProblem, start: Array | None) -> None:
         X, self.problem = problem.features.X, problem
-        self.beta = np.zeros(problem.is_own.shape) if start is None else problem.feasible(start)
+        self.beta = np.zeros(problem.is_own.shape) if start is None else start
         self.passes, self._sweeps = np.zeros(1), 0
         lengths = squared_norms(X) + problem.features.constant**2
-        curvature = np.maximum(problem.cost * lengths, 1e-100)
-        self._by_row = problem.is_own.argmax(axis=0), problem.cost, curvature
-        self._layout = np.arange(X.shape[0] + 1) * X.shape[1], None, X
-        self._layout = (
-            (X.indptr, X.indices, X.data) if sparse.issparse(X) else (*self._layout[:2], X.ravel())
-        )
+        lengths[lengths == 0] = _FLAT / max(problem.cost.max(), 1.0)
+        self._by_row = problem.labels, problem.cost, lengths
+        if sparse.issparse(X):
+            self._layout = X.indptr, X.indices, X.data
+        else:
+            self._layout = np.arange(len(X) + 1) * X.shape[1], None, X.ravel()
 
     def check(self) -> Figures:
         self.beta = self.problem.feasible(self.beta)
@@ -172,26 +182,22 @@ class _JointRun:
         from ._loops import sweep_jointly
 
         problem, violation, (k, n) = self.problem, float(self._sums.violation[0]), self.beta.shape
-        p = problem.is_own - self.beta / np.where(problem.cost, problem.cost, 1)
         # At first all classes tie, and one sweep over all of them shows which matter.
-        rank = min(self._NEW_CLASSES, k) if self._sweeps else k
-        wish = np.where(p > 0, -np.inf, self._slope)
-        may_move = (p > 0) | (
-            wish >= np.maximum(np.partition(wish, -rank, axis=0)[-rank], -violation)
-        )
-        may_move &= (may_move.sum(axis=0) > 1) & (problem.cost > 0)
-        rows, classes = np.nonzero(may_move.T)
-        entries = (
-            rows.searchsorted(np.arange(n + 1)),
-            np.ascontiguousarray(classes),
-            p[classes, rows],
-        )
+        rank, is_used = min(self._NEW_CLASSES, k) if self._sweeps else k, self.beta < 0
+        wish = np.where(is_used | problem.is_own, -np.inf, self._slope)
+        may_move = wish >= np.maximum(np.partition(wish, -rank, axis=0)[-rank], -violation)
+        may_move |= is_used
+        may_move |= problem.is_own & may_move.any(axis=0)
+        rows, classes = np.nonzero((may_move & (problem.cost > 0)).T)
+        entries = rows.searchsorted(np.arange(n + 1)), classes.copy(), self.beta[classes, rows]
         visits, share = (np.unique(rows), *self._by_row), max(len(rows), 1) / (k * n)
         model = self.theta, float(problem.features.constant), np.empty(k)
-        for _ in range(min(_ROUND_SWEEPS, int(5 / share), 1 + 10 * self._sweeps)):
+        momentum = Momentum(entries[2], self.theta)
+        for count in range(min(_ROUND_SWEEPS, int(self._PASSES / share), 1 + 3 * self._sweeps)):
+            if count and count % self._INTERVAL == 0:
+                momentum.step()
             self._sweeps, self.passes = self._sweeps + 1, self.passes + share
             reached = sweep_jointly(*self._layout, visits, entries, *model, self._sweeps)
             if reached <= _PROGRESS**2 * violation or budget.is_over():
                 break
-        p[classes, rows], self.passes = entries[2], self.passes + _ROUND_COST
-        self.beta = problem.cost * (problem.is_own - p)
+        self.beta[classes, rows], self.passes = entries[2], self.passes + _ROUND_COST

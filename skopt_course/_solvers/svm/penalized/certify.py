@@ -21,7 +21,8 @@ class Figures(NamedTuple):
 
     primal: Array
     dual: Array
-    #: The gap, as a share of an objective that no outlier inflates.
+    #: The gap, as a share of an objective that no outlier inflates. It includes the noise if
+    #: the two together are more than any tolerance allows.
     error: Array
     violation: Array
 
@@ -41,6 +42,13 @@ class Answer(NamedTuple):
     nit: int
     #: Why the solver ended, if the check fails.
     otherwise: Status = Status.STALLED
+
+    def beats(self, other: "Answer", tol: float) -> bool:
+        """Whether this one passes the check by more, or else has the lower objective."""
+        ours, theirs = self.figures, other.figures
+        if ours.passes(tol).all() or theirs.passes(tol).all():
+            return bool(ours.error.max() < theirs.error.max())
+        return bool(ours.primal.sum() < theirs.primal.sum() or np.isnan(theirs.primal).any())
 
     def certificate(self, tol: float) -> Certificate:
         """One certificate for all the problems."""
@@ -78,5 +86,7 @@ def judge(sums: RowSums, theta: Array, combination: Array, is_l1: bool = False) 
         dual = sums.gain - sums.softness - np.vecdot(combination, combination) / 2
         gap = sums.gap + np.vecdot(apart, apart) / 2
     primal, size = penalty + sums.loss, penalty + sums.capped_loss
-    error = np.abs(gap) / np.maximum(size, np.finfo(float).tiny)
+    size = np.maximum(size, np.finfo(float).tiny)
+    blurred = (np.abs(gap) + sums.noise) / size
+    error = np.where(blurred > LARGEST_GAP, blurred, np.abs(gap) / size)
     return Figures(primal, dual, np.where(np.isfinite(primal + gap), error, np.inf), sums.violation)

@@ -19,17 +19,19 @@ from ...._base.runtime.blocks import Blocks, LocalBlocks
 from ...._base.runtime.budget import Budget
 from ...._base.runtime.memory import memory_allowance, require_memory, reserved_memory
 from ...._base.runtime.threads import parallel_map, spans
-from ...interior_point.basis import bytes_needed, narrowed, system_order
+from ...interior_point.basis import bytes_needed, system_order
 from ...interior_point.pieces import block_slices
 from ..linear.cost import second_order_passes
 from ..stack import Path, Stop
 from .ascent import solve_by_ascent
+from .basis import better_basis, offset_columns
 from .central import solve_by_interior_point
 from .certify import Answer, Figures, certify
 from .directions import ByColumns, Conjugate, Directions, Factored
 from .examples import Examples
 from .features import FEW_ENTRIES, Features
-from .newton import NAME, solve_by_multipliers, solve_by_newton
+from .joint_path import solve_jointly
+from .newton import solve_by_newton
 from .problem import Formulation
 
 #: Problems are solved side by side until an array of theirs has this many entries.
@@ -92,7 +94,7 @@ def solve_in_blocks(examples: Blocks, count: int, width: int, job: Job) -> list[
     def follow(lines: slice) -> list[Answer]:
         zero = np.zeros((lines.stop - lines.start, width))
         problems = (examples.map(Examples.problems, form, lines, stop) for stop in job.path)
-        answers = [_second_order(blocks, Factored, zero, None, job) for blocks in problems]
+        answers = [_second_order(blocks, Factored, zero, job) for blocks in problems]
         job.done(len(answers[-1].figures.error))
         return answers
 
@@ -111,16 +113,13 @@ def _joined(groups: Sequence[list[Answer]], job: Job) -> list[Planes]:
     ]
 
 
-def _second_order(
-    blocks: Blocks, directions: type[Directions], theta: Array, beta: Any, job: Job
-) -> Answer:
-    """Solve from θ and the blocks' β. Without a squared loss, the blocks have one problem."""
-    steps = directions(job.form.is_l1, job.budget)
+def _second_order(blocks: Blocks, directions: type[Directions], theta: Array, job: Job) -> Answer:
+    """Without a squared loss, the blocks have one problem, and θ only gives its shape."""
     if job.form.is_squared:
+        steps = directions(job.form.is_l1, job.budget)
         return solve_by_newton(blocks, steps, theta, job.tol, job.budget)
     if job.form.is_joint:
-        start = Answer(theta, *certify(blocks, theta, beta, False), NAME, 0)
-        return solve_by_multipliers(blocks, steps, start, job.tol, job.budget)
+        return solve_jointly(blocks, theta, job.tol, job.budget)
     return solve_by_interior_point(blocks, theta.shape[1], job.tol, job.budget)
 
 
@@ -132,15 +131,16 @@ class _Route:
         self.X = X = examples.features.X
         k = 0 if examples.class_weight is None else len(examples.class_weight)
         self.count, (n, d) = k if k > 2 else 1, X.shape
-        #: Whether n coordinates replace the columns. The L1 penalty would not be the same there.
-        self.is_narrowed = not form.is_l1 and system_order(n, d) < d
-        self.order = (n if self.is_narrowed else d) * (self.count if form.is_joint else 1) + 1
+        # The L1 penalty would not be the same in another basis.
+        is_narrowed = not form.is_l1 and system_order(n, d) < d
+        self.changes_basis = is_narrowed or (not form.is_l1 and len(offset_columns(X)) > 1)
+        self.order = (n if is_narrowed else d) * (self.count if form.is_joint else 1) + 1
         self.fits = bytes_needed(self.order, self.order) <= memory_allowance()
         if form.is_squared or form.is_joint:
             self.fits &= self.order <= (_LARGEST_L1_ORDER if form.is_l1 else _LARGEST_ORDER)
             self.fits &= not (form.is_l1 and d > max(n, 200))
         #: The passes that coordinate ascent gets.
-        self.passes = _MOST_PASSES if form.is_squared or form.is_joint else np.inf
+        self.passes = _MOST_PASSES if form.is_squared else np.inf
         if self.fits:
             passes = second_order_passes(X, d, self.count if form.is_joint else 1)
             passes *= _NEWTON_SHARE if form.is_squared else 1
@@ -188,47 +188,43 @@ class _Route:
         job = self.job
         problems: Any = self.examples.problems(job.form, lines, stop)
         if not self.passes:
-            return self._second_order(problems, theta, beta)
+            return self._second_order(problems, theta)
         answer = solve_by_ascent(problems, beta, job.tol, job.budget, self.passes)
         failed = np.flatnonzero(~answer.figures.passes(job.tol))
         if answer.otherwise != Status.STALLED or self.passes == np.inf:
             return answer
         for line in failed.tolist():
             own = slice(None) if job.form.is_joint else slice(line, line + 1)
-            is_near = answer.figures.error[line] < 1
-            start = (answer.theta[own], answer.beta[own]) if is_near else (0 * theta[own], None)
+            start = np.where(answer.figures.error[line] < 1, answer.theta[own], 0.0)
             better = self._second_order(
-                problems if job.form.is_joint else problems.lines(own), *start
+                problems if job.form.is_joint else problems.lines(own), start
             )
             answer = _improved(answer, own, better, job.tol)
         return answer
 
-    def _second_order(self, problems: Any, theta: Array, beta: Array | None) -> Answer:
+    def _second_order(self, problems: Any, theta: Array) -> Answer:
         """Solve by a second-order method, in blocks of rows. The answer's β is whole."""
         job, directions = self.job, Factored if self.fits else Conjugate
         if job.form.is_l1 and not self.fits:
-            return _whole(_second_order(LocalBlocks([problems]), ByColumns, theta, None, job))
+            return _whole(_second_order(LocalBlocks([problems]), ByColumns, theta, job))
         what = f"The Newton system of order {self.order:,}"
         with reserved_memory(self.fits * bytes_needed(self.order, self.order), what, ""):
-            if not (self.fits and self.is_narrowed):
-                return self._in_blocks(problems, directions, theta, beta)
-            Z, restore = narrowed(self.X, np.arange(self.X.shape[1]))
+            if not (self.fits and self.changes_basis):
+                return self._in_blocks(problems, directions, theta)
+            Z, restore = better_basis(self.X)
             narrow = replace(problems, features=Features(Z, problems.features.constant))
             start = np.zeros((len(theta), Z.shape[1] + 1))
-            answer = self._in_blocks(narrow, directions, start, None)
+            answer = self._in_blocks(narrow, directions, start)
         theta = np.array([np.append(restore(own[:-1]), own[-1]) for own in answer.theta])
         figures = certify(LocalBlocks([problems]), theta, [answer.beta], False)[1]
         return answer._replace(theta=theta, figures=figures)
 
-    def _in_blocks(
-        self, problems: Any, directions: type[Directions], theta: Array, beta: Array | None
-    ) -> Answer:
+    def _in_blocks(self, problems: Any, directions: type[Directions], theta: Array) -> Answer:
         X: Matrix = problems.features.X
         is_large = len(theta) > 1 and len(theta) * self.order**2 > _HESSIAN_ENTRIES / 4
         parts = [slice(None)] if is_large else block_slices(X)
         blocks = LocalBlocks([problems] if len(parts) == 1 else [*map(problems.take, parts)])
-        states = None if beta is None else [beta[:, part] for part in parts]
-        return _whole(_second_order(blocks, directions, theta, states, self.job))
+        return _whole(_second_order(blocks, directions, theta, self.job))
 
 
 def _whole(answer: Answer) -> Answer:
@@ -238,8 +234,8 @@ def _whole(answer: Answer) -> Answer:
 def _improved(answer: Answer, lines: slice, other: Answer, tol: float) -> Answer:
     """The answer, with another solver's for some of its problems if that is better."""
     own = slice(None) if len(answer.figures.error) == 1 else lines
-    has_passed = other.figures.passes(tol).all()
-    if has_passed or not other.figures.primal.sum() > answer.figures.primal[own].sum():
+    has_passed, before = other.figures.passes(tol).all(), Figures(*np.array(answer.figures)[:, own])
+    if other.beats(answer._replace(figures=before), tol):
         answer.theta[lines], answer.beta[lines] = other.theta, other.beta
         table = np.array(answer.figures)
         table[:, own] = other.figures

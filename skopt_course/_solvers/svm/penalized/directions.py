@@ -13,6 +13,7 @@ from ...._base.runtime.budget import Budget
 from ...._base.runtime.threads import parallel_map
 from ...interior_point.path import factorize
 from .lasso import lasso_step
+from .problem import Problems
 
 #: H is summed afresh once its diagonal has fallen to this share, since the rest is then rounding.
 _CANCELLED = 1e-5
@@ -78,9 +79,9 @@ class Factored(Directions):
         if missing := [line for line in range(count) if line not in self._factors]:
             factors = parallel_map(self._factor, missing, 1 if order < _LARGE_ORDER else count)
             self._factors.update(zip(missing, factors, strict=True))
-        lines = zip(theta.reshape(count, -1), combination.reshape(count, -1), strict=True)
+        lines = zip(theta, combination, strict=True)
         steps = [self._solve(self._factors[line], *own) for line, own in enumerate(lines)]
-        return np.array(steps).reshape(theta.shape)
+        return np.array(steps)
 
     def _diagonals(self) -> Array:
         return self._hessians.diagonal(axis1=1, axis2=2)
@@ -111,18 +112,17 @@ class Conjugate(Directions):
     """Rough steps by conjugate gradients, which need only products with X."""
 
     def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
-        summaries = blocks.apply(_diagonal, states)[1]
-        (combination, diagonal), inner = add_up([sums for sums, _ in summaries]), summaries[0][1]
+        combination, diagonal = add_up(blocks.apply(_diagonal, states)[1])
         residual, scales = combination - theta, 1 / (1 + _DIAGONAL_SHARE * diagonal)
         step, direction = np.zeros(theta.shape), scales * residual
-        size = first = inner(residual, direction)
+        size = first = np.vecdot(residual, direction)
         for _ in range(_MOST_GRADIENTS):
             if not (is_open := size > _RESIDUAL_SHARE**2 * first).any() or self.budget.is_over():
                 break
             product = direction + sum(blocks.apply(_product, states, direction)[1])
-            length = np.where(is_open, size / inner(direction, product), 0.0)[:, None]
+            length = np.where(is_open, size / np.vecdot(direction, product), 0.0)[:, None]
             step, residual = step + length * direction, residual - length * product
-            size, before = inner(residual, scales * residual), size
+            size, before = np.vecdot(residual, scales * residual), size
             direction = scales * residual + np.where(is_open, size / before, 0)[:, None] * direction
         return step
 
@@ -138,7 +138,7 @@ def _sums(blocks: Blocks, states: States, afresh: Array | None) -> Any:
     return add_up(blocks.apply(_linearize, states, afresh)[1])
 
 
-def _linearize(problems: Any, point: Point, afresh: Array | None) -> tuple[None, Any]:
+def _linearize(problems: Problems, point: Point, afresh: Array | None) -> tuple[None, Any]:
     """βX̃, and for each problem either H or what has to be added to the last one."""
     factors = point.curvature
     if afresh is not None and not afresh.all():
@@ -146,18 +146,20 @@ def _linearize(problems: Any, point: Point, afresh: Array | None) -> tuple[None,
     return None, (problems.features.combine(point.beta), problems.hessians(factors))
 
 
-def _diagonal(problems: Any, point: Point) -> tuple[None, Any]:
+def _diagonal(problems: Problems, point: Point) -> tuple[None, Any]:
     features = problems.features
     sums = features.combine(point.beta), features.squared().combine(point.curvature)
-    return None, (sums, problems.inner)
+    return None, sums
 
 
-def _product(problems: Any, point: Point, direction: Array) -> tuple[None, Array]:
-    change = problems.bend(point.curvature, problems.features.outputs(direction))
+def _product(problems: Problems, point: Point, direction: Array) -> tuple[None, Array]:
+    change = point.curvature * problems.features.outputs(direction)
     return None, problems.features.combine(change)
 
 
-def _on_columns(problems: Any, point: Point, theta: Array, budget: Budget) -> tuple[None, Array]:
+def _on_columns(
+    problems: Problems, point: Point, theta: Array, budget: Budget
+) -> tuple[None, Array]:
     features, rows = problems.features, np.flatnonzero(point.curvature[0])
     (combination,) = features.combine(point.beta)
     wanted = np.flatnonzero((np.abs(combination[:-1]) > 1) & (theta[:-1] == 0))

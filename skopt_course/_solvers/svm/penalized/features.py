@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...._base.arrays import Array, Matrix, to_dense
+from ...._base.arrays import EPSILON, Array, Matrix, to_dense
 from ...._base.runtime.threads import spans
 
 #: Entries that are scaled at a time for X̃'DX̃, and the fewest rows that BLAS needs for its speed.
@@ -14,6 +14,8 @@ _PANEL_ENTRIES, _PANEL_ROWS = 2**15, 512
 FEW_ENTRIES = 2**15
 #: Below this share of nonzeros, a product skips the rows whose weight is zero.
 _SPARSE_SHARE = 0.25
+#: The rounding error of a sum, as a share of the size of its terms.
+_NOISE = 4 * EPSILON
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,11 @@ class Features:
             sums[:, :-1] = (X.T @ beta.T).T
         sums[:, -1] = self.constant * beta.sum(axis=1)
         return sums
+
+    def rounding(self, theta: Array, rows: Array, target: Array | float) -> Array:
+        """An estimate of the rounding error in t - f(x) on some rows."""
+        sizes = Features(abs(self.X[rows]), self.constant).outputs(np.abs(theta))
+        return _NOISE * (sizes + np.abs(target))
 
     def squared(self) -> "Features":
         """X̃ with each entry squared."""

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import EPSILON, Array
+from ...._base.arrays import EPSILON, Array, median, squared_norms
 from ...._base.result import Status
 from ...._base.runtime.blocks import Blocks, States, add_up
 from ...._base.runtime.budget import Budget
 from .certify import Answer, certify
 from .directions import Counts, Directions, Point
-from .joint import JointProblem
+from .problem import Problems
 
 NAME = "newton"
 DEFAULT_STEPS = 1000
@@ -27,12 +27,17 @@ _FLAT = 0.1
 _TRIALS = 30
 #: A point is checked once the next step promises less than this share of the objective.
 _SETTLED = 1e-13
-#: Steps or checks in a row without progress, after which the method has stalled.
-_PATIENCE = 20
-#: For the joint problem: the first sharpness, its factor in each round, and its limit.
-_FIRST_SHARPNESS, _SHARPENING, _SHARPEST = 0.3, 3.0, 1e7
-#: A round of the joint problem ends when a step promises this share of the last gap.
-_ROUGHLY = 1e-4
+#: Checks in a row without progress, after which a method has stalled.
+_PATIENCE = 6
+#: Most problems take under 20 steps. After this many, the method of multipliers takes over.
+_PLAIN_STEPS = 50
+#: Its first sharpness times ‖x‖², its last one over the cost, and its growth after a single step.
+_SOFTEST, _SHARPEST, _SHARPENING = 30.0, 1e7, 12.0
+#: It starts from zero unless the gap is below this share.
+_NEAR = 0.01
+#: A round ends when a step promises this share of the last gap's square.
+_ROUGHLY = 1e-3
+_SAMPLE_ROWS = 64
 
 
 class _Iterate(NamedTuple):
@@ -44,6 +49,10 @@ class _Iterate(NamedTuple):
     promise: float
     #: Whether the full step has led to the minimum, but for rounding.
     is_last: bool
+
+    def is_settled(self, aim: float, least: float, tol: float) -> bool:
+        """Whether the promise is below ``aim``, or small and no longer falling from ``least``."""
+        return self.is_last or not self.promise > aim or least / 2 < self.promise < tol
 
     def point(self, blocks: Blocks, is_full: bool) -> tuple[Array, States]:
         """θ and the blocks' β."""
@@ -57,62 +66,80 @@ def solve_by_newton(
     """Solve `Problems` with a squared loss, from this θ."""
     lowest, least, idle, is_l1 = np.inf, np.inf, 0, directions.is_l1
     for nit, iterate in enumerate(_iterates(blocks, directions, theta), 1):
-        status = budget.spent(NAME, nit, promise := iterate.promise, DEFAULT_STEPS)
-        # Rounding may keep the promise above `_SETTLED`, but then it no longer falls.
-        is_due = iterate.is_last or not promise > _SETTLED or least / 2 < promise < tol
-        least = min(least, promise)
-        if status or is_due:
+        status = budget.spent(NAME, nit, iterate.promise, DEFAULT_STEPS)
+        is_due, least = iterate.is_settled(_SETTLED, least, tol), min(least, iterate.promise)
+        if status or is_due or nit == _PLAIN_STEPS:
             theta, beta = iterate.point(blocks, is_due)
             beta, figures = certify(blocks, theta, beta, is_l1)
+            answer = Answer(theta, beta, figures, NAME, nit, status or Status.STALLED)
+            if status or figures.passes(tol).all():
+                return answer
             error = figures.error.max()
             idle, lowest = 0 if error < lowest / 2 else idle + 1, min(lowest, error)
-            if status or figures.passes(tol).all() or idle > _PATIENCE:
+            if idle > _PATIENCE or nit >= _PLAIN_STEPS:
                 break
-    return Answer(theta, beta, figures, NAME, nit, status or Status.STALLED)
+    return _by_multipliers(blocks, directions, answer, tol, budget)
 
 
-def solve_by_multipliers(
+def _by_multipliers(
     blocks: Blocks, directions: Directions, start: Answer, tol: float, budget: Budget
 ) -> Answer:
-    """Solve a `JointProblem` by the augmented Lagrangian method, with Newton steps in each round.
+    """Improve on ``start`` by the augmented Lagrangian method, with Newton steps in each round.
 
-    See Li, Sun and Toh (2018), "A highly efficient semismooth Newton augmented Lagrangian method
-    for solving Lasso problems".
+    A round takes a proximal step on the dual. That caps a huge C, at which Newton's method would
+    take up one row in each step. See Li, Sun and Toh (2018), "A highly efficient semismooth Newton
+    augmented Lagrangian method for solving Lasso problems".
     """
+    costs, lengths = np.max(blocks.apply(_sizes, None, directions.is_l1)[1], axis=0)
+    sharpness, idle, status = min(costs, _SOFTEST / lengths), 0, None
     best, (theta, beta, figures, _, nit, _) = start, start
-    sharpness, idle, status = _FIRST_SHARPNESS, 0, None
+    if not figures.error.max() < _NEAR:
+        beta, figures = certify(blocks, theta := 0 * theta, None, directions.is_l1)
     while not (status or best.figures.passes(tol).all() or idle > _PATIENCE):
-        error, least = min(float(figures.error[0]), 1.0), np.inf
-        smooth = blocks.map_with(JointProblem.smoothed, [beta], sharpness)
+        error, least, before = min(float(figures.error.max()), 1.0), np.inf, nit
+        smooth = blocks.map_with(Problems.smoothed, [beta], sharpness)
         for iterate in _iterates(smooth, directions, theta):
-            status, promise = (
-                budget.spent(NAME, nit := nit + 1, error, DEFAULT_STEPS),
-                iterate.promise,
-            )
-            is_due = iterate.is_last or not promise > max(_ROUGHLY * error, _SETTLED)
-            if status or is_due or least < promise < tol:
+            status = budget.spent(NAME, nit := nit + 1, error, DEFAULT_STEPS)
+            is_due = iterate.is_settled(max(_ROUGHLY * error**2, _SETTLED), least, tol)
+            if status or is_due or nit - before >= _PLAIN_STEPS:
                 theta, beta = iterate.point(smooth, is_due)
                 break
-            least = min(least, promise)
-        beta, figures = certify(blocks, theta, beta, False)
-        idle += sharpness == _SHARPEST and not figures.error[0] < best.figures.error[0] / 2
-        if figures.passes(tol)[0] or figures.primal[0] < best.figures.primal[0]:
-            best = Answer(theta, beta, figures, NAME, nit)
-        sharpness = min(_SHARPENING * sharpness, _SHARPEST)
+            least = min(least, iterate.promise)
+        beta, figures = certify(blocks, theta, beta, directions.is_l1)
+        is_sharpest = not sharpness < _SHARPEST * costs
+        idle += is_sharpest and not figures.error.max() < best.figures.error.max() / 2
+        if (answer := Answer(theta, beta, figures, NAME, nit)).beats(best, tol):
+            best = answer
+        # The more steps a round takes, the more gently the next one is sharpened.
+        sharpness *= 1 if is_sharpest else 1 + _SHARPENING / (nit - before)
     return best._replace(nit=nit, otherwise=status or Status.STALLED)
+
+
+def _sizes(problems: Problems, _: None, is_l1: bool) -> tuple[None, tuple[float, float]]:
+    """A typical cost, and 1 over a cost at which the penalty still outweighs the loss."""
+    features, cost = problems.features, problems.cost[problems.cost > 0]
+    if not len(cost):
+        return None, (0.0, 0.0)
+    if is_l1:
+        return None, (median(cost), np.abs(features.combine(problems.target)).max())
+    sample = features.X[:: features.X.shape[0] // _SAMPLE_ROWS + 1]
+    return None, (median(cost), median(squared_norms(sample)) + features.constant**2)
 
 
 def _iterates(blocks: Blocks, directions: Directions, theta: Array) -> Iterator[_Iterate]:
     """Take steps without end. The caller decides when to stop."""
-    states, summaries = blocks.apply(_start, None, theta)
-    inner, counts = summaries[0], None
+    states, counts = blocks.apply(_start, None, theta)[0], None
     while True:
         step = directions.step(blocks, states, theta, counts)
         if directions.is_l1:  # Up to a full step, this bounds the penalty's change from above.
             penalty = np.abs(theta).sum(axis=1)
             slope, bend = (np.abs(theta + step) - np.abs(theta)).sum(axis=1), 0.0
         else:
-            penalty, slope, bend = inner(theta, theta) / 2, inner(theta, step), inner(step, step)
+            penalty, slope, bend = (
+                np.vecdot(theta, theta) / 2,
+                np.vecdot(theta, step),
+                np.vecdot(step, step),
+            )
         states, summaries = blocks.apply(_along, states, step)
         descent, size = add_up(summaries)
         promise = (descent - slope) / np.maximum(penalty + size, np.finfo(float).tiny)
@@ -147,34 +174,35 @@ def _search(
     return trials, length, Counts(*add_up(blocks.apply(_count, trials)[1]))
 
 
-def _start(problems: Any, _: None, theta: Array) -> tuple[Point, Any]:
+def _start(problems: Problems, _: None, theta: Array) -> tuple[Point, None]:
     outputs = problems.features.outputs(theta)
-    return Point(outputs, *problems.derivatives(outputs)), problems.inner
+    return Point(outputs, *problems.derivatives(outputs)), None
 
 
-def _along(problems: Any, point: Point, step: Array) -> tuple[Point, Any]:
-    """The outputs' change in a full step, the loss's fall along it, and about the loss itself."""
+def _along(problems: Problems, point: Point, step: Array) -> tuple[Point, Any]:
+    """The outputs' change in a full step, the loss's fall along it, and the loss itself."""
     change = problems.features.outputs(step)
-    sums = problems.inner(point.beta, change), problems.size(point.beta)
+    sums = np.vecdot(point.beta, change), np.vecdot(point.beta * problems.softness, point.beta) / 2
     return Point(point.outputs, point.beta, point.curvature, point.curvature, change), sums
 
 
-def _trial(problems: Any, point: Point, length: Array) -> tuple[Point, Any]:
+def _trial(problems: Problems, point: Point, length: Array) -> tuple[Point, Any]:
     change = point.change
     outputs = length[:, None] * change
     outputs += point.outputs
     beta, curvature = problems.derivatives(outputs)
-    return Point(outputs, beta, curvature, point.held, change), problems.inner(beta, change)
+    return Point(outputs, beta, curvature, point.held, change), np.vecdot(beta, change)
 
 
-def _bend(problems: Any, point: Point) -> tuple[None, Array]:
-    return None, problems.inner(problems.bend(point.curvature, point.change), point.change)
+def _bend(problems: Problems, point: Point) -> tuple[None, Array]:
+    return None, np.vecdot(point.curvature * point.change, point.change)
 
 
-def _count(problems: Any, point: Point) -> tuple[None, Any]:
-    return None, problems.count_changes(point.curvature, point.held)
+def _count(problems: Problems, point: Point) -> tuple[None, Any]:
+    masks = point.curvature != point.held, point.curvature > 0
+    return None, tuple(np.array([*map(np.count_nonzero, mask)]) for mask in masks)
 
 
-def _multipliers(problems: Any, point: Point, is_full: bool) -> tuple[Array, None]:
+def _multipliers(problems: Problems, point: Point, is_full: bool) -> tuple[Array, None]:
     """β here, or after a full step by the linear model, which keeps βX̃ = θ to more digits."""
-    return point.beta - (problems.bend(point.curvature, point.change) if is_full else 0), None
+    return point.beta - (point.curvature * point.change if is_full else 0), None

@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import EPSILON, Array, median
+from ...._base.arrays import Array, median
 from ..certify import LARGEST_SHARE
 from ..units import Units
 from .features import FEW_ENTRIES, Features
 
-#: The rounding error of a residual, as a share of the numbers that it is the difference of.
-_NOISE = 8 * EPSILON
+#: Rounding matters only for rows within this share of the targets' spread of their margin.
+NEAR = 1e-5
 
 
 class Formulation(NamedTuple):
@@ -42,6 +42,8 @@ class RowSums(NamedTuple):
     capped_loss: Any
     #: The rows' share of the duality gap, as a sum of terms that are not negative.
     gap: Any
+    #: How much the rounding of f(x) could add to it.
+    noise: Any
     #: t'β - ε‖β‖₁, and Σ β²/4c.
     gain: Any
     softness: Any
@@ -69,10 +71,13 @@ class Problems:
         """Some of the problems."""
         return replace(self, target=self.target[chosen], cost=self.cost[chosen])
 
-    @staticmethod
-    def inner(a: Array, b: Array) -> Array:
-        """The inner product of two arrays with a line for each model: one for each problem."""
-        return np.vecdot(a, b)
+    def smoothed(self, beta: Array, sharpness: float) -> "Problems":
+        """For a squared loss, the problems whose solution is a proximal step from β on the dual.
+
+        The dual gets the term -‖β - given β‖²/(2 sharpness), which caps the costs.
+        """
+        cost = self.cost / (1 + 2 * self.cost / sharpness)
+        return replace(self, target=self.target + beta / sharpness, cost=cost)
 
     def bounds(self, line: int, rows: Array | slice) -> tuple[Array, Array]:
         """The least and the largest β."""
@@ -103,22 +108,6 @@ class Problems:
     @cached_property
     def _double_cost(self) -> Array:
         return 2 * self.cost
-
-    @staticmethod
-    def bend(curvature: Array, change: Array) -> Array:
-        """How far β falls as the outputs rise by ``change``, to first order."""
-        return curvature * change
-
-    def size(self, beta: Array) -> Array:
-        """The squared loss at which these are the multipliers."""
-        return np.vecdot(beta * self.softness, beta) / 2
-
-    @staticmethod
-    def count_changes(curvature: Array, before: Array) -> tuple[Array, Array]:
-        """For each problem, the rows whose curvature has changed, and those that have any."""
-        masks = curvature != before, curvature > 0
-        changed, used = (np.array([*map(np.count_nonzero, mask)]) for mask in masks)
-        return changed, used
 
     def hessians(self, curvature: Array) -> Array:
         """The loss's second derivatives in θ, for each problem."""
@@ -153,6 +142,12 @@ class Problems:
             shortfall = np.maximum(np.abs(residual) - self.epsilon, 0.0)
             slope = np.where(beta, np.sign(beta) * residual, np.abs(residual)) - self.epsilon
             gain = np.vecdot(self.target, beta) - self.epsilon * size.sum(axis=1)
+        near = np.flatnonzero((np.abs(slope) <= NEAR * self._spread).any(axis=0))
+        blur = np.zeros((len(theta), 0))
+        if len(near):
+            blur = self.features.rounding(theta, near, self.target[:, near])
+            blur *= np.abs(slope[:, near]) <= blur
+        noise = np.vecdot(cost[:, near], blur**2 if self.is_squared else blur)
         if self.is_squared:
             implied = size * self.softness
             softness, loss = np.vecdot(size, implied) / 2, np.vecdot(cost * shortfall, shortfall)
@@ -164,18 +159,14 @@ class Problems:
         else:
             losses, softness, may_rise = cost * shortfall, 0 * gain, size < cost
             loss, gaps = losses.sum(axis=1), losses - size * slope
-            if self.epsilon == 0:  # An exact fit has no safe side, and all its loss is rounding.
-                gaps[self._is_rounding(theta, residual)] = 0
-            gap, most = gaps.sum(axis=1), LARGEST_SHARE * self.units.cost * self.units.spread
+            if self.epsilon == 0:  # An exact fit has no safe side, and all its loss is noise.
+                gaps[:, near] *= blur == 0
+            gap, most = gaps.sum(axis=1), LARGEST_SHARE * self.units.cost * self._spread
             capped = np.minimum(losses, most).sum(axis=1)
         rise = (slope * may_rise).max(axis=1, initial=0.0)
         fall = (slope * (size > 0)).min(axis=1, initial=0.0)
-        return RowSums(loss, capped, gap, gain, softness, np.maximum(rise, -fall)), slope
+        return RowSums(loss, capped, gap, noise, gain, softness, np.maximum(rise, -fall)), slope
 
-    def _is_rounding(self, theta: Array, residual: Array) -> Array:
-        near = np.flatnonzero(np.abs(residual[0]) <= np.sqrt(EPSILON) * self.units.spread)
-        sizes = Features(abs(self.features.X[near]), self.features.constant).outputs(np.abs(theta))
-        is_rounding = np.zeros(residual.shape, bool)
-        noise = _NOISE * (sizes + np.abs(self.target[:, near]))
-        is_rounding[:, near] = np.abs(residual[:, near]) <= noise
-        return is_rounding
+    @property
+    def _spread(self) -> float:
+        return 1.0 if self.epsilon is None else self.units.spread
