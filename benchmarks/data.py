@@ -2,10 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import datasets
+from sklearn.feature_extraction.text import HashingVectorizer, TfidfTransformer, TfidfVectorizer
 
 FOLDER = Path(os.environ.get("SKOPT_COURSE_DATA", Path(__file__).parents[2] / "shared"))
 
@@ -24,7 +25,10 @@ _SHAPES = {
     "fashion": (20_000, 784, 10),
     "diamonds": (53_940, 23, None),
     "magic": (19_020, 10, 2),
+    "banking77_embedded": (13_083, 384, 77),
 }
+#: The sentences and classes of the files that hold text.
+_TEXTS = {"polarity": (10_662, 2), "banking77": (13_083, 77)}
 #: Which labels make the positive class of a data set's two-class task.
 _BINARY = {
     "letter": lambda y: y < "N",
@@ -57,6 +61,8 @@ def load(
     name: str, *, binary: bool = False, raw: bool = False, rows: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first ``rows`` of a data set, shuffled and, unless ``raw``, scaled."""
+    if name in _TEXTS:
+        return load_text(name, rows=rows)
     is_real = name in _BUNDLED or FOLDER.is_dir()
     X, y = _read(name) if is_real else _generate(*_SHAPES[name])
     if binary:
@@ -64,6 +70,22 @@ def load(
     order = np.random.default_rng(0).permutation(len(y))[:rows]
     centre, scale = (0.0, 1.0) if raw else _scaling(name if is_real else "", X)
     return (X[order] - centre) / scale, y[order]
+
+
+def load_text(name: str, *, hashed: bool = False, rows: int | None = None) -> tuple[Any, Any]:
+    """The first ``rows`` of some shuffled sentences, as TF-IDF of words and pairs of words."""
+    if FOLDER.is_dir():
+        with np.load(FOLDER / "data" / f"{name}.npz") as file:
+            text, y = file["text"], file["y"]
+    else:
+        text, y = _generate_text(*_TEXTS[name])
+    order = np.random.default_rng(0).permutation(len(y))[:rows]
+    if hashed:
+        counter = HashingVectorizer(ngram_range=(1, 2), alternate_sign=False, norm=None)
+        counts = counter.transform(text[order])
+        return TfidfTransformer(sublinear_tf=True).fit_transform(counts), y[order]
+    vectorizer = TfidfVectorizer(sublinear_tf=True, ngram_range=(1, 2))
+    return vectorizer.fit_transform(text[order]), y[order]
 
 
 def split(X: np.ndarray, y: np.ndarray) -> Split:
@@ -82,6 +104,8 @@ def _read(name: str) -> tuple[np.ndarray, np.ndarray]:
 def _scaling(name: str, X: np.ndarray) -> tuple[np.ndarray | float, np.ndarray | float]:
     if name == "fashion":
         return 0.0, 255.0
+    if name == "banking77_embedded":
+        return 0.0, 1.0
     centre, scale = X.mean(axis=0), X.std(axis=0)
     if name == "adult":  # The other columns are one-hot.
         centre[6:], scale[6:] = 0, 1
@@ -102,3 +126,12 @@ def _generate(n_rows: int, n_columns: int, n_classes: int | None) -> tuple[np.nd
         class_sep=1.5,
         random_state=0,
     )
+
+
+def _generate_text(n_rows: int, n_classes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sentences of 15 words that follow Zipf's law. A fifth of them is typical of the class."""
+    random, frequency = np.random.default_rng(0), 1 / np.arange(1, 5001)
+    y = random.integers(n_classes, size=n_rows)
+    words = random.choice(5000, (n_rows, 15), p=frequency / frequency.sum())
+    words += (random.random(words.shape) < 0.2) * 11 * (y[:, None] + 1)
+    return np.array([" ".join(f"w{word}" for word in row) for row in words]), y

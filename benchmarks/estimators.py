@@ -38,7 +38,7 @@ def supervised(
     def run(name: str) -> Figures:
         model, data = build(paths[name], **arguments), load()
         clone(model).fit(data.X[:_WARM_UP_ROWS], data.y[:_WARM_UP_ROWS])
-        timed = partial(measure, quick=quick, least_runs=2 if name == OURS else 1)
+        timed = partial(measure, quick=quick, least_runs=2 if paths[name].startswith(OURS) else 1)
         fit = timed(lambda: clone(model).fit(data.X, data.y))
         predict = timed(lambda: fit.result.predict(data.X_test))
         column, score = ("accuracy", accuracy_score) if is_classifier(model) else ("R2", r2_score)

@@ -66,11 +66,13 @@ class PairPlanes:
 
     def _support_vectors_give(self, coef: Matrix) -> bool:
         """Whether Σ β x is w. On raw features it may not be, and a solver has its own w."""
-        n = self.support_vectors_.shape[0]
-        mixes = np.random.default_rng(0).dirichlet(np.full(n, 0.1), 2)
-        rows = sparse.csr_array(mixes) @ self.support_vectors_
-        rows.sort_indices()
-        return bool(np.abs(self._by_support_vectors(rows) - _products(rows, coef)).max() <= _SAME)
+        columns = Columns.of(self.support_vectors_)
+        if not np.isin(Columns.of(coef).used, columns.used).all():
+            return False
+        vectors = columns.narrow(self.support_vectors_)
+        mixes = np.random.default_rng(0).dirichlet(np.full(vectors.shape[0], 0.1), 2) @ vectors
+        found = self._by_support_vectors(columns.widen(sparse.csr_array(mixes)))
+        return bool(np.abs(found - (columns.narrow(coef) @ mixes.T).T).max() <= _SAME)
 
     def _by_support_vectors(self, X: Matrix) -> Array:
         sums = expansion_of(self, _LINEAR, X, self.n_support_ if len(self.n_support_) > 2 else None)
@@ -84,12 +86,6 @@ class PairPlanes:
         if is_wide(coef):
             return prepared(self, "coef", coef, lambda: SupportVectors(_LINEAR, coef)).values(X)
         return X @ to_dense(coef).T
-
-
-def _products(rows: Matrix, coef: Matrix) -> Array:
-    """``rows @ coef.T`` for a few rows that use all of ``coef``'s columns, without a transpose."""
-    columns = Columns.of(rows)
-    return (columns.narrow(coef) @ columns.narrow(rows).toarray().T).T
 
 
 def _from_support_vectors(model: Any) -> Matrix:

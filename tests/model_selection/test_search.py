@@ -336,7 +336,12 @@ def test_conformance(monkeypatch):
 
 @pytest.mark.parametrize(
     "machine",
-    [LinearSVC(), LinearSVC("l1"), LinearSVC(loss="hinge"), LinearSVC(multi_class="crammer_singer")],
+    [
+        LinearSVC(),
+        LinearSVC("l1"),
+        LinearSVC(loss="hinge"),
+        LinearSVC(multi_class="crammer_singer"),
+    ],
     ids=repr,
 )
 def test_one_against_the_rest(machine, all_shared):

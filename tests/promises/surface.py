@@ -8,7 +8,16 @@ from importlib import import_module
 from pathlib import Path
 
 RECORD = Path(__file__).with_name("surface.txt")
-MODULES = ["", ".exceptions", ".games", ".model_selection", ".multiobjective", ".optimize", ".plot", ".svm"]
+MODULES = [
+    "",
+    ".exceptions",
+    ".games",
+    ".model_selection",
+    ".multiobjective",
+    ".optimize",
+    ".plot",
+    ".svm",
+]
 
 
 def is_ours(thing):

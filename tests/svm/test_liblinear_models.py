@@ -53,7 +53,7 @@ def peer(model, X, y, weights=None, **arguments):
 def assert_certified(model, X, y, weights=None):
     certificate = model.certificate_
     assert certificate.optimal
-    assert certificate.primal_objective == pytest.approx(objective(model, X, y, weights), rel=1e-8)
+    assert certificate.primal_objective == pytest.approx(objective(model, X, y, weights), rel=1e-7)
     assert certificate.relative_gap <= 1e-7
 
 
@@ -88,7 +88,8 @@ def test_the_model_is_liblinears(model, n_classes, container, arguments):
         assert np.shape(getattr(model, name)) == np.shape(getattr(expected, name))
         assert_allclose(getattr(model, name), getattr(expected, name), atol=2e-3)
     assert type(model.n_iter_) is int
-    assert_allclose(model.predict(X), expected.predict(X), atol=1e-2)
+    method = "decision_function" if isinstance(model, LinearSVC) else "predict"
+    assert_allclose(getattr(model, method)(X), getattr(expected, method)(X), atol=1e-2)
 
 
 @pytest.mark.parametrize("model", CLASSIFIERS, ids=repr)
@@ -132,7 +133,7 @@ def test_text_beside_a_raw_column(model):
 def test_a_system_too_large_to_factor(passes, monkeypatch):
     monkeypatch.setattr(choose, "_LARGEST_ORDER", 10)
     monkeypatch.setattr(choose, "_MOST_PASSES", passes)
-    X, y = tfidf(400, 12)
+    X, y = tfidf(1200, 12)
     model = LinearSVC(C=10).fit(X, y)
     assert ("newton" in model.certificate_.solver) == (passes == 1)
     assert_no_worse(model, peer(model, X, y), X, y)

@@ -46,7 +46,9 @@ def test_compiled_values_meet_the_definition(kernel, is_far):
     assert gram.uses_differences == (is_far and kernel.form == "rbf")
     if kernel.form != "linear":  # That one has an origin of its own.
         assert_allclose(stored(gram).data[:213, :213], K, atol=1e-12)
-        assert_allclose(gram.product(np.arange(213), weights[0], np.float64), K @ weights[0], atol=1e-11)
+        assert_allclose(
+            gram.product(np.arange(213), weights[0], np.float64), K @ weights[0], atol=1e-11
+        )
     vectors, expected = SupportVectors(kernel, train), by_definition(kernel, new, train) @ weights.T
     for rows in (1, 60):
         assert_allclose(vectors.sums(new[:rows], weights)[:, 0], expected[:rows], atol=1e-11)
@@ -86,7 +88,9 @@ def test_coef_keeps_its_type_and_gives_the_decision_values(model, n_classes, off
     assert type(model.coef_) is (type(X) if isinstance(model, KernelSVC) else np.ndarray)
     coef = to_dense(model.coef_)
     expected = X @ coef.T + model.intercept_
-    assert_allclose(model.decision_function(X).reshape(450, -1), expected, atol=1e-9 + offset * 1e-14)
+    assert_allclose(
+        model.decision_function(X).reshape(450, -1), expected, atol=1e-9 + offset * 1e-14
+    )
     if hasattr(model, "margin_"):
         assert_allclose(model.margin_, 1 / np.linalg.norm(coef, axis=1))
 

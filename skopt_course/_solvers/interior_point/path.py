@@ -27,14 +27,13 @@ from scipy.linalg import lapack
 from ..._base.arrays import Array
 from ..._base.runtime.blocks import Blocks, States, add_up
 from . import _loops
+from .cholesky import factorize
 from .pieces import Pieces
 
 #: The room of a hard problem's multipliers. It is never used up, and keeps q s finite.
 _BOUNDLESS = 1e100
 #: The share of the way to the boundary that a step takes.
 _STEP_SHARE = 0.99
-#: Shares of its diagonal added to a matrix that rounding or collinearity has made singular.
-_SHIFTS = (1e-15, 1e-13, 1e-10, 1e-6)
 #: The multipliers' starting share of their span. Most end at 0, so it is well under a half.
 _START = 0.1
 #: Slacks start this many times the targets' spread. Nearly separable data need a large w, and
@@ -106,18 +105,6 @@ def follow_path(blocks: Blocks, ridge: Array, hard: bool) -> Iterator[PathIterat
         states, summaries = blocks.apply(_correct, states, step, mu)
         length = _STEP_SHARE / max(_STEP_SHARE, *summaries)
         theta = theta + length * step
-
-
-def factorize(matrix: Array, ridge: Array) -> Array | None:
-    """The lower Cholesky factor of ``matrix`` + diag(ridge), or None if there is none."""
-    diagonal = matrix.diagonal() + ridge
-    diagonal[diagonal == 0] = 1.0
-    for shift in _SHIFTS:
-        matrix.flat[:: len(matrix) + 1] = diagonal * (1 + shift)
-        factor, failed = lapack.dpotrf(matrix.T, 1, 0)
-        if not failed:
-            return factor if np.isfinite(factor[-1, -1]) else None
-    return None
 
 
 def _totals(pieces: Pieces, _: None) -> tuple[None, Any]:

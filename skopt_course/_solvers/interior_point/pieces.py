@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._base.arrays import Array, Matrix, to_dense
 from ..._base.runtime.threads import spans
-from . import _loops
 
 #: Entries in a block: enough to hide Python's overhead, few enough to stay in the cache.
 _BLOCK_ENTRIES = 2**20
@@ -67,6 +66,8 @@ class Pieces:
 
     def normal_equations(self, values: Array) -> tuple[Array, Array]:
         """For ``values`` = (u, v, D > 0): the upper triangle of X̃'DX̃, and (X̃'u, X̃'v)."""
+        from . import _loops
+
         X = self.X
         n, d = X.shape
         if not isinstance(X, np.ndarray):

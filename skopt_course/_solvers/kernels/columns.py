@@ -72,6 +72,7 @@ class Columns:
             whole[self.used] = coef.T
             return whole.T
         coef = sparse.csr_array(coef)
+        coef.sort_indices()
         parts = coef.data, self.used[coef.indices], coef.indptr
         return sparse.csr_array(
             _with_small_indices(*parts, self.width), (coef.shape[0], self.width)

@@ -115,7 +115,9 @@ class _Ascent:
         sweeps = DampedSweeps(self.X, dual, self.model, sums, manner)
         share, status = len(rows) / len(problem), None
         left = max(budget.steps(_DEFAULT_STEPS) - self.nit, 1)
-        for count in sweeps.run(min(round(self.length / share), _ROUND_SWEEPS, left), 0.0):
+        for count in sweeps.run(
+            min(round(self.length / share), _ROUND_SWEEPS, left), 0.0, at_once=1
+        ):
             self.nit, self.passes = self.nit + count, self.passes + share * count
             if status := budget.spent(NAME, self.nit, error, _DEFAULT_STEPS):
                 break

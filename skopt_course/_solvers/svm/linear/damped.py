@@ -110,9 +110,9 @@ class DampedSweeps:
         _loops.gather_shared(source, rows, numbers, self._sums, self._layout, lengths, table)
         return lengths
 
-    def run(self, at_most: int, aim: float) -> Iterator[int]:
+    def run(self, at_most: int, aim: float, at_once: int = 0) -> Iterator[int]:
         """Sweep until no row violates optimality by ``aim``. Now and then, yield how often."""
-        at_once = int(_SLICE / (self._layout[0][-1] + len(self.beta))) + 1
+        at_once = at_once or int(_SLICE / (self._layout[0][-1] + len(self.beta))) + 1
         while at_most > 0 and self._sweeps.violation[0] > aim:
             count = _loops.run_sweeps(
                 *self._layout, self._sweeps, min(at_once, at_most), float(aim)

@@ -1,7 +1,8 @@
 """Which solver gets which problems.
 
 Rows that are many for their columns go to a second-order method, whatever their units. Wide rows
-go to coordinate ascent first, for as long as that is the cheaper one.
+go to coordinate ascent first, for as long as that is the cheaper one. Solvers that need
+compiled code are imported where they are used, so that a default fit on a table waits for none.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,14 +24,11 @@ from ...interior_point.basis import bytes_needed, system_order
 from ...interior_point.pieces import block_slices
 from ..linear.cost import second_order_passes
 from ..stack import Path, Stop
-from .ascent import solve_by_ascent
-from .basis import better_basis, offset_columns
-from .central import solve_by_interior_point
+from .basis import better_basis, long_columns
 from .certify import Answer, Figures, certify
 from .directions import ByColumns, Conjugate, Directions, Factored
 from .examples import Examples
 from .features import FEW_ENTRIES, Features
-from .joint_path import solve_jointly
 from .newton import solve_by_newton
 from .problem import Formulation
 
@@ -118,6 +116,9 @@ def _second_order(blocks: Blocks, directions: type[Directions], theta: Array, jo
     if job.form.is_squared:
         steps = directions(job.form.is_l1, job.budget)
         return solve_by_newton(blocks, steps, theta, job.tol, job.budget)
+    from .central import solve_by_interior_point
+    from .joint_path import solve_jointly
+
     if job.form.is_joint:
         return solve_jointly(blocks, theta, job.tol, job.budget)
     return solve_by_interior_point(blocks, theta.shape[1], job.tol, job.budget)
@@ -133,7 +134,7 @@ class _Route:
         self.count, (n, d) = k if k > 2 else 1, X.shape
         # The L1 penalty would not be the same in another basis.
         is_narrowed = not form.is_l1 and system_order(n, d) < d
-        self.changes_basis = is_narrowed or (not form.is_l1 and len(offset_columns(X)) > 1)
+        self.changes_basis = is_narrowed or (not form.is_l1 and len(long_columns(X)) > 1)
         self.order = (n if is_narrowed else d) * (self.count if form.is_joint else 1) + 1
         self.fits = bytes_needed(self.order, self.order) <= memory_allowance()
         if form.is_squared or form.is_joint:
@@ -189,6 +190,8 @@ class _Route:
         problems: Any = self.examples.problems(job.form, lines, stop)
         if not self.passes:
             return self._second_order(problems, theta)
+        from .ascent import solve_by_ascent
+
         answer = solve_by_ascent(problems, beta, job.tol, job.budget, self.passes)
         failed = np.flatnonzero(~answer.figures.passes(job.tol))
         if answer.otherwise != Status.STALLED or self.passes == np.inf:

@@ -11,7 +11,7 @@ from ...._base.arrays import Array
 from ...._base.runtime.blocks import Blocks, States, add_up
 from ...._base.runtime.budget import Budget
 from ...._base.runtime.threads import parallel_map
-from ...interior_point.path import factorize
+from ...interior_point.cholesky import factorize
 from .lasso import lasso_step
 from .problem import Problems
 
@@ -40,11 +40,13 @@ class Point(NamedTuple):
     change: Any = None
 
 
-class Counts(NamedTuple):
-    """For each problem, the rows whose curvature the last step has changed, and those with any."""
+class Sums(NamedTuple):
+    """For each problem: the loss, the rows with curvature, and those that the last step changed."""
 
-    changed: Array
+    loss: Array
     used: Array
+    #: Not there before the first step.
+    changed: Any = None
 
 
 class Directions(ABC):
@@ -56,30 +58,30 @@ class Directions(ABC):
         self.is_l1, self.budget = is_l1, budget
 
     @abstractmethod
-    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
-        """The step from θ. The first one of a problem has no ``counts``."""
+    def step(self, blocks: Blocks, states: States, theta: Array, last: Sums) -> Array:
+        """The step from θ."""
 
 
 class Factored(Directions):
     """Steps from H itself. Only the rows whose curvature has changed are added to it."""
 
-    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
-        if counts is None:
+    def step(self, blocks: Blocks, states: States, theta: Array, last: Sums) -> Array:
+        if last.changed is None:
             combination, self._hessians = _sums(blocks, states, None)
             self._peaks, self._factors = self._diagonals().copy(), dict[int, Any]()
             self.is_exact = not self.is_l1
         else:
-            afresh = counts.used < counts.changed
+            afresh = last.used < last.changed
             combination, terms = _sums(blocks, states, afresh)
-            self._update(np.flatnonzero(counts.changed), terms, afresh)
+            self._update(np.flatnonzero(last.changed), terms, afresh)
             spoilt = np.asarray((self._diagonals() + 1 < _CANCELLED * self._peaks).any(axis=1))
             if spoilt.any():
-                self._update(np.flatnonzero(spoilt), _sums(blocks, states, spoilt)[1], spoilt)
+                self._update(np.flatnonzero(spoilt), _sums(blocks, states, spoilt)[-1], spoilt)
         count, order = self._peaks.shape
         if missing := [line for line in range(count) if line not in self._factors]:
             factors = parallel_map(self._factor, missing, 1 if order < _LARGE_ORDER else count)
             self._factors.update(zip(missing, factors, strict=True))
-        lines = zip(theta, combination, strict=True)
+        lines = zip(theta, combination, last.loss, strict=True)
         steps = [self._solve(self._factors[line], *own) for line, own in enumerate(lines)]
         return np.array(steps)
 
@@ -100,18 +102,18 @@ class Factored(Directions):
         factor = factorize(hessian, np.full(len(hessian), float(not self.is_l1)))
         return np.triu(factor.T) if self.is_l1 and factor is not None else factor
 
-    def _solve(self, factor: Array | None, theta: Array, combination: Array) -> Array:
+    def _solve(self, factor: Array | None, theta: Array, combination: Array, loss: float) -> Array:
         if factor is None:  # Something has overflowed.
             return np.zeros(len(theta))
         if self.is_l1:
-            return lasso_step(factor, combination, theta, self.budget)
+            return lasso_step(factor, combination, theta, loss, self.budget)
         return lapack.dpotrs(factor, combination - theta, 1)[0]
 
 
 class Conjugate(Directions):
     """Rough steps by conjugate gradients, which need only products with X."""
 
-    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
+    def step(self, blocks: Blocks, states: States, theta: Array, last: Sums) -> Array:
         combination, diagonal = add_up(blocks.apply(_diagonal, states)[1])
         residual, scales = combination - theta, 1 / (1 + _DIAGONAL_SHARE * diagonal)
         step, direction = np.zeros(theta.shape), scales * residual
@@ -130,7 +132,7 @@ class Conjugate(Directions):
 class ByColumns(Directions):
     """L1 steps for one problem in one block, on those columns of X that θ uses or should use."""
 
-    def step(self, blocks: Blocks, states: States, theta: Array, counts: Counts | None) -> Array:
+    def step(self, blocks: Blocks, states: States, theta: Array, last: Sums) -> Array:
         return blocks.apply(_on_columns, states, theta[0], self.budget)[1][0][None]
 
 
@@ -139,11 +141,12 @@ def _sums(blocks: Blocks, states: States, afresh: Array | None) -> Any:
 
 
 def _linearize(problems: Problems, point: Point, afresh: Array | None) -> tuple[None, Any]:
-    """βX̃, and for each problem either H or what has to be added to the last one."""
+    """For each problem βX̃, and either H or what has to be added to the last one."""
     factors = point.curvature
     if afresh is not None and not afresh.all():
         factors = factors - (point.held * ~afresh[:, None] if afresh.any() else point.held)
-    return None, (problems.features.combine(point.beta), problems.hessians(factors))
+    combination = problems.features.combine(point.beta)
+    return None, (combination, problems.hessians(factors))
 
 
 def _diagonal(problems: Problems, point: Point) -> tuple[None, Any]:
@@ -172,5 +175,6 @@ def _on_columns(
     else:
         A = np.hstack([roots * X, features.constant * roots])
     step, columns = np.zeros(len(theta)), np.append(columns, len(theta) - 1)
-    step[columns] = lasso_step(A, combination[columns], theta[columns], budget)
+    loss = problems.loss(point.beta)[0]
+    step[columns] = lasso_step(A, combination[columns], theta[columns], loss, budget)
     return None, step

@@ -16,7 +16,7 @@ from ...._base.runtime.blocks import Blocks, add_up
 from ...._base.runtime.budget import Budget
 from ...._base.runtime.threads import spans
 from ...interior_point.driver import NAME
-from ...interior_point.path import factorize
+from ...interior_point.cholesky import factorize
 from .certify import Answer, certify
 from .features import Features
 from .joint import JointProblem

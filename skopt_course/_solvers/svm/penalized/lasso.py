@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ...._base.arrays import Array, Matrix, squared_norms, to_dense
+from ...._base.arrays import EPSILON, Array, Matrix, rescaled, squared_norms, to_dense
 from ...._base.runtime.budget import Budget
-from ...interior_point.path import factorize
+from ...interior_point.cholesky import factorize
 from .momentum import Momentum
 
 #: A step is good once it has cut the largest violation to this share, or to the second number.
@@ -22,14 +22,23 @@ _MOMENTUM_INTERVAL = 4
 #: Up to this many columns are factored, if the cube of their number is at most the second number
 #: times A's entries. Otherwise more sweeps are cheaper.
 _FACTORABLE, _WORTH_SWEEPS = 1000, 3000
-#: This share of its diagonal is added to the system, which copies of a column make singular.
-_SHIFT = 1e-12
+#: The rounding error of q, as a share of the size of its terms.
+_NOISE = 4 * EPSILON
 #: How many systems may be solved in one turn, with fewer columns each time.
 _DROPS = 12
 
 
-def lasso_step(A: Matrix, q: Array, theta: Array, budget: Budget) -> Array:
-    """An s that solves the problem roughly, for a dense or CSC matrix A."""
+def lasso_step(A: Matrix, q: Array, theta: Array, loss: float, budget: Budget) -> Array:
+    """An s that solves the problem roughly, for a dense or CSC matrix A, at this ``loss``."""
+    # The check needs |q_j| ≤ 1 in spite of rounding, so a long column's penalty is a little less.
+    # That costs next to nothing, since its weight is tiny.
+    penalty = 1 - np.minimum(_NOISE * np.sqrt(2 * loss * squared_norms(A.T)), 0.5)
+    A = rescaled(A, np.ones(A.shape[0]), 1 / penalty)
+    step = _step(A, q / penalty, start := theta * penalty, budget)
+    return np.where(start + step, step / penalty, -theta)
+
+
+def _step(A: Matrix, q: Array, theta: Array, budget: Budget) -> Array:
     from ._loops import descend_by_columns
 
     if sparse.issparse(A):
@@ -37,33 +46,37 @@ def lasso_step(A: Matrix, q: Array, theta: Array, budget: Budget) -> Array:
     else:
         layout = np.arange(A.shape[1] + 1) * len(A), None, A.ravel("F")
     violation = np.where(theta, np.abs(q - np.sign(theta)), np.abs(q) - 1).max()
-    w, lengths, aim = theta.copy(), squared_norms(A.T), max(_PROGRESS * violation, _EXACT)
+    s, lengths, aim = 0 * theta, squared_norms(A.T), max(_PROGRESS * violation, _EXACT)
     for _ in range(_TURNS if violation > aim else 0):
-        momentum = Momentum(w, change := A @ (w - theta))
+        momentum = Momentum(w := theta + s, change := A @ s)
         for count in range(_SWEEPS // _MOMENTUM_INTERVAL):
             if count:
                 momentum.step()
             reached = descend_by_columns(*layout, lengths, q, w, change, _MOMENTUM_INTERVAL, aim)
             if not reached > aim or budget.is_over():
                 break
+        s = w - theta
         is_cheap = np.count_nonzero(w) ** 3 <= min(_WORTH_SWEEPS * A.size, _FACTORABLE**3)
         if is_cheap and (reached > aim or not sparse.issparse(A)):
-            w = _with_signs_fixed(A, q, theta, w)
+            s = _with_signs_fixed(A, q, theta, s)
         if not reached > aim or budget.is_over():
             break
-    return w - theta
+    return s
 
 
-def _with_signs_fixed(A: Matrix, q: Array, theta: Array, w: Array) -> Array:
-    """A better w whose weights keep their signs or become zero."""
-    free, w = np.flatnonzero(w), w.copy()
+def _with_signs_fixed(A: Matrix, q: Array, theta: Array, s: Array) -> Array:
+    """A better s, with which the weights θ + s keep their signs or vanish.
+
+    It is summed apart from them, in which a tiny step would lose its digits.
+    """
+    free = np.flatnonzero(w := theta + s)
     own, B = w[free], A[:, free]
-    hessian, descent = to_dense(B.T @ B), q[free] - (A @ (w - theta)) @ B - np.sign(own)
+    hessian, descent = to_dense(B.T @ B), q[free] - (A @ s) @ B - np.sign(own)
     for _ in range(_DROPS):
         kept, step = np.flatnonzero(own), np.zeros(len(free))
         if not len(kept):
             break
-        factor = factorize(hessian[np.ix_(kept, kept)], _SHIFT * hessian.diagonal()[kept])
+        factor = factorize(hessian[np.ix_(kept, kept)], np.zeros(len(kept)))
         if factor is None:
             break
         step[kept] = lapack.dpotrs(factor, descent[kept], 1)[0]
@@ -75,8 +88,9 @@ def _with_signs_fixed(A: Matrix, q: Array, theta: Array, w: Array) -> Array:
         gains = moves @ descent - squared_norms(moves @ B.T) / 2
         if not gains.max() > 0:
             break
-        own, descent = own + moves[gains.argmax()], descent - hessian @ moves[gains.argmax()]
+        move = moves[gains.argmax()]
+        own, descent, s[free] = own + move, descent - hessian @ move, s[free] + move
         if first >= 1:
             break
-    w[free] = own
-    return w
+    s[free] = np.where(own, s[free], -theta[free])
+    return s

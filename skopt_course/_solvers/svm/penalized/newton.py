@@ -17,7 +17,7 @@ from ...._base.result import Status
 from ...._base.runtime.blocks import Blocks, States, add_up
 from ...._base.runtime.budget import Budget
 from .certify import Answer, certify
-from .directions import Counts, Directions, Point
+from .directions import Directions, Point, Sums
 from .problem import Problems
 
 NAME = "newton"
@@ -128,9 +128,10 @@ def _sizes(problems: Problems, _: None, is_l1: bool) -> tuple[None, tuple[float,
 
 def _iterates(blocks: Blocks, directions: Directions, theta: Array) -> Iterator[_Iterate]:
     """Take steps without end. The caller decides when to stop."""
-    states, counts = blocks.apply(_start, None, theta)[0], None
+    states = blocks.apply(_start, None, theta)[0]
+    sums = _sums(blocks, states)
     while True:
-        step = directions.step(blocks, states, theta, counts)
+        step = directions.step(blocks, states, theta, sums)
         if directions.is_l1:  # Up to a full step, this bounds the penalty's change from above.
             penalty = np.abs(theta).sum(axis=1)
             slope, bend = (np.abs(theta + step) - np.abs(theta)).sum(axis=1), 0.0
@@ -141,19 +142,19 @@ def _iterates(blocks: Blocks, directions: Directions, theta: Array) -> Iterator[
                 np.vecdot(step, step),
             )
         states, summaries = blocks.apply(_along, states, step)
-        descent, size = add_up(summaries)
-        promise = (descent - slope) / np.maximum(penalty + size, np.finfo(float).tiny)
+        descent = sum(summaries)
+        promise = (descent - slope) / np.maximum(penalty + sums.loss, np.finfo(float).tiny)
         good = np.where(promise > EPSILON, _FLAT * (descent - slope), np.inf)
         full = theta + step, states
-        states, length, counts = _search(blocks, states, slope, bend, good, directions.is_l1)
-        theta = theta + length[:, None] * step
-        is_last = directions.is_exact and not counts.changed.any() and (length == 1).all()
+        states, length = _search(blocks, states, slope, bend, good, directions.is_l1)
+        theta, sums = theta + length[:, None] * step, _sums(blocks, states)
+        is_last = directions.is_exact and not sums.changed.any() and (length == 1).all()
         yield _Iterate(full, (theta, states), float(np.abs(promise).max()), is_last)
 
 
 def _search(
     blocks: Blocks, states: States, slope: Array, bend: Any, good: Array, at_most_one: bool
-) -> tuple[States, Array, Counts]:
+) -> tuple[States, Array]:
     """Move to where the objective's slope is within ±``good``, by Newton's method in the length.
 
     The penalty's slope along the step is ``slope + length * bend``.
@@ -171,7 +172,7 @@ def _search(
         guess = length - rate / (bend + curvature)
         halfway = np.minimum((low + high) / 2, 2 * length)
         length = np.where(is_done, length, np.where((low < guess) & (guess < high), guess, halfway))
-    return trials, length, Counts(*add_up(blocks.apply(_count, trials)[1]))
+    return trials, length
 
 
 def _start(problems: Problems, _: None, theta: Array) -> tuple[Point, None]:
@@ -180,10 +181,10 @@ def _start(problems: Problems, _: None, theta: Array) -> tuple[Point, None]:
 
 
 def _along(problems: Problems, point: Point, step: Array) -> tuple[Point, Any]:
-    """The outputs' change in a full step, the loss's fall along it, and the loss itself."""
+    """The outputs' change in a full step, and the rate at which the loss falls along it."""
     change = problems.features.outputs(step)
-    sums = np.vecdot(point.beta, change), np.vecdot(point.beta * problems.softness, point.beta) / 2
-    return Point(point.outputs, point.beta, point.curvature, point.curvature, change), sums
+    ahead = Point(point.outputs, point.beta, point.curvature, point.curvature, change)
+    return ahead, np.vecdot(point.beta, change)
 
 
 def _trial(problems: Problems, point: Point, length: Array) -> tuple[Point, Any]:
@@ -198,9 +199,14 @@ def _bend(problems: Problems, point: Point) -> tuple[None, Array]:
     return None, np.vecdot(point.curvature * point.change, point.change)
 
 
+def _sums(blocks: Blocks, states: States) -> Sums:
+    return Sums(*add_up(blocks.apply(_count, states)[1]))
+
+
 def _count(problems: Problems, point: Point) -> tuple[None, Any]:
-    masks = point.curvature != point.held, point.curvature > 0
-    return None, tuple(np.array([*map(np.count_nonzero, mask)]) for mask in masks)
+    masks = [point.curvature > 0] + ([] if point.held is None else [point.curvature != point.held])
+    counts = (np.array([*map(np.count_nonzero, mask)]) for mask in masks)
+    return None, (problems.loss(point.beta), *counts)
 
 
 def _multipliers(problems: Problems, point: Point, is_full: bool) -> tuple[Array, None]:

@@ -109,6 +109,10 @@ class Problems:
     def _double_cost(self) -> Array:
         return 2 * self.cost
 
+    def loss(self, beta: Array) -> Array:
+        """The squared loss whose slopes are these multipliers."""
+        return np.vecdot(beta * self.softness, beta) / 2
+
     def hessians(self, curvature: Array) -> Array:
         """The loss's second derivatives in θ, for each problem."""
         if len(curvature) > 1 and curvature.size * self.features.width > FEW_ENTRIES:

@@ -1,0 +1,124 @@
+"""LinearSVC and LinearSVR beside scikit-learn's and liblinear-multicore, at the defaults."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+from scipy import sparse
+
+from .. import data
+from ..estimators import build, certificate
+from ..measure import measure
+from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_figure, speedup
+
+PEER, MULTICORE = "scikit-learn", "liblinear-multicore"
+CLASSIFICATIONS = (
+    "polarity",
+    "banking77",
+    "banking77_embedded",
+    "fashion",
+    "letter",
+    "adult",
+    "magic",
+)
+QUICK_PROBLEMS, QUICK_ROWS = ("polarity", "letter"), 2_000
+
+
+def load(name: str, quick: bool) -> data.Split:
+    return data.split(*data.load(name, rows=QUICK_ROWS if quick else None))
+
+
+def describe(coef: np.ndarray, intercept: np.ndarray, labels: Any, split: data.Split) -> Figures:
+    """The objective and the predictions, by the same plain code for every contender."""
+    f, f_test = (X @ coef.T + intercept for X in (split.X, split.X_test))
+    ridge = (np.square(coef).sum() + np.square(intercept).sum()) / 2
+    if labels is None:
+        return {"objective": float(ridge + np.abs(split.y - f[:, 0]).sum())}
+    margins = np.where(split.y[:, None] == labels[-len(coef) :], f, -f)
+    predictions = labels[f_test.argmax(axis=1) if len(coef) > 1 else 1 * (f_test[:, 0] > 0)]
+    return {
+        "objective": float(ridge + np.square(np.maximum(1 - margins, 0)).sum()),
+        "accuracy": float(np.mean(predictions == split.y_test)),
+        "_predictions": predictions,
+    }
+
+
+def estimator(package: str, name: str, quick: bool) -> Figures:
+    split = load(name, quick)
+    model = build(f"{package}.svm.{'LinearSVR' if name == 'diamonds' else 'LinearSVC'}")
+    with warnings.catch_warnings(action="ignore"):
+        fit = measure(
+            lambda: model.fit(split.X, split.y), quick=quick, least_runs=1 + (package == OURS)
+        )
+    plane = np.atleast_2d(model.coef_), model.intercept_, getattr(model, "classes_", None)
+    figures = {"fit s": fit.seconds, "peak MB": fit.peak_mb}
+    return figures | describe(*plane, split) | certificate(model)
+
+
+def multicore(name: str, quick: bool) -> Figures:
+    """The solver and the tolerance that scikit-learn picks, on all cores."""
+    from liblinear.liblinearutil import train
+
+    split = load(name, quick)
+    labels, codes = np.unique(split.y, return_inverse=True)
+    options = (
+        f"-q -B 1 -e 1e-4 -m {cpu_count()} -s {1 if split.X.shape[0] < split.X.shape[1] else 2}"
+    )
+    fit = measure(lambda: train(codes, sparse.csr_matrix(split.X), options), quick=quick)
+    order = np.argsort(fit.result.get_labels())[-1 if len(labels) == 2 else 0 :]
+    coef, intercept = zip(*(fit.result.get_decfun(int(i)) for i in order), strict=True)
+    return {"fit s": fit.seconds} | describe(np.array(coef), np.array(intercept), labels, split)
+
+
+def growth(name: str, quick: bool) -> Figures:
+    """The time on the rows and on ten times as many, which are noisy copies of them."""
+    X, y, _, _ = load(name, quick)
+    noise = 0.1 * np.random.default_rng(0).standard_normal((10 * len(X), X.shape[1]))
+    model = build(f"{OURS}.svm.{'LinearSVR' if name == 'diamonds' else 'LinearSVC'}")
+    X, y = np.tile(X, (10, 1)) + noise, np.tile(y, 10)
+    tenth, whole = (
+        measure(partial(model.fit, X[:n], y[:n]), quick=quick, least_runs=2).seconds
+        for n in (len(y) // 10, len(y))
+    )
+    return {"rows": len(y), "fit s": whole, "time / time of a tenth": whole / tenth}
+
+
+def row(name: str, quick: bool) -> Row:
+    contenders = [
+        Contender(OURS, partial(estimator, OURS, name, quick)),
+        Contender(PEER, partial(estimator, "sklearn", name, quick)),
+    ]
+    if name != "diamonds":  # It has no parallel solver for this loss.
+        contenders.append(Contender(MULTICORE, partial(multicore, name, quick), "liblinear"))
+    return Row(name, contenders)
+
+
+def excess(outcome: Outcome) -> float:
+    return outcome[OURS]["objective"] / outcome[PEER]["objective"] - 1
+
+
+def agreement(outcome: Outcome) -> float:
+    return np.mean(outcome[OURS]["_predictions"] == outcome[PEER]["_predictions"])
+
+
+def tables(quick: bool) -> list[Table]:
+    exact = Target("objective above scikit-learn's", excess, at_most=1e-10)
+    classifier = [
+        speedup("fit s", PEER, at_least=1, mean_at_least=4),
+        speedup("fit s", MULTICORE),
+        exact,
+        Target("agreement with scikit-learn", agreement, at_least=0.999),
+    ]
+    tall = [
+        Row(f"{name} x 10", [Contender(OURS, partial(growth, name, quick))])
+        for name in ("letter", "adult", "diamonds")[2 * quick :]
+    ]
+    names = QUICK_PROBLEMS if quick else CLASSIFICATIONS
+    return [
+        Table("LinearSVC", [row(name, quick) for name in names], classifier),
+        Table("LinearSVR", [row("diamonds", quick)], [speedup("fit s", PEER, at_least=3), exact]),
+        # Linear growth is 10; the rest allows for more steps and for leaving the caches.
+        Table("Growth with the rows", tall, [own_figure("time / time of a tenth", at_most=20)]),
+    ]
