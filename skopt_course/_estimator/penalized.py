@@ -177,7 +177,7 @@ class PenalizedSVM(SupportVectorMachine):
 
     def _store(self, training: Training, gram: Gram | None, model: Any) -> None:
         coef, intercept, nit, self.certificate_ = model.outcome
-        # By columns, which is the order that a product with sparse rows needs.
+        # By columns, as in scikit-learn: a product with sparse rows would copy any other order.
         self.coef_ = coef.toarray(order="F") if sparse.issparse(coef) else np.asfortranarray(coef)
         self.intercept_ = intercept if self.fit_intercept else 0.0
         self.n_iter_ = int(nit[0])

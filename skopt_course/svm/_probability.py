@@ -63,8 +63,9 @@ def held_out_values(
                 ~kept
             ]
         else:
-            values = own.features()[~kept] @ found.coef[line]
-            values += offset_of(gram.origin, found.coef[line])
+            coef = found.coef[line : line + 1]
+            (w,) = gram.columns.narrow(coef).toarray() if gram.columns else coef
+            values = own.features()[~kept] @ w + offset_of(gram.origin, w)
         answers[i] = values + found.intercept[line]
     return answers, found.certificate
 

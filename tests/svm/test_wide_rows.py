@@ -126,3 +126,13 @@ def test_pairs_that_share_the_values_within_their_classes(kernel, monkeypatch):
     theirs = SVC(**arguments).fit(X.repeat(weights, axis=0), y.repeat(weights))
     assert tables
     assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-4)
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+def test_empty_columns_do_not_change_the_probabilities(kernel, monkeypatch):
+    X, y = hashed(300, 3)
+    monkeypatch.setattr(KernelSVC, "_folds", lambda *_: np.arange(300) % 5)
+    model = KernelSVC(kernel=kernel, gamma=1.0, probability="calibrated", tol=1e-6)
+    narrow = X[:, np.unique(X.indices)].toarray()
+    expected = clone(model).fit(narrow, y).predict_proba(narrow)
+    assert_allclose(model.fit(X, y).predict_proba(X), expected, atol=1e-4)

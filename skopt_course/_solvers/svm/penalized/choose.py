@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...._base.arrays import Array, Matrix, squared_norms
 from ...._base.certificate import Certificate, combine
@@ -32,10 +31,12 @@ from .features import FEW_ENTRIES, Features
 from .newton import solve_by_newton
 from .problem import Formulation
 
-#: Problems are solved side by side until an array of theirs has this many entries.
-_GROUP_ENTRIES = 2**18
-#: Dense rows are read once for each group, so it has at least this many problems.
-_DENSE_GROUP = 8
+#: Problems are solved side by side until an array of theirs has this many entries, and so still
+#: stays in the cache.
+_GROUP_ENTRIES = 2**16
+#: The rows are read once for each group. So it has a problem for each few entries of a row, up to
+#: the second number.
+_ENTRIES_PER_PROBLEM, _ENOUGH_PROBLEMS = 2.5, 10
 #: The Hessians of one group have at most this many entries.
 _HESSIAN_ENTRIES = 2**22
 #: Coordinate ascent goes first if a second-order method costs as much as this many passes.
@@ -163,7 +164,8 @@ class _Route:
         form, n = self.job.form, self.X.shape[0]
         if form.is_joint or (form.is_squared and self.fits and n * self.count <= FEW_ENTRIES / 2):
             return spans(self.count, self.count if form.is_joint else self._most_hessians())
-        size = max(_GROUP_ENTRIES // n, 1 if sparse.issparse(self.X) else _DENSE_GROUP)
+        size = min(int(self.X.size / n / _ENTRIES_PER_PROBLEM), _ENOUGH_PROBLEMS)
+        size = max(_GROUP_ENTRIES // n, size, 1)
         if not self.passes:
             size = min(size, self._most_hessians()) if form.is_squared and self.fits else 1
         n_groups = 2 * -(-self.count // (2 * size))

@@ -48,6 +48,8 @@ class Features:
     def combine(self, beta: Array) -> Array:
         """βX̃."""
         X, sums = self.X, np.empty((len(beta), self.width))
+        if not beta.any():
+            return np.zeros(sums.shape)
         if isinstance(X, np.ndarray):
             sums[:, :-1] = beta @ X
         elif (

@@ -22,6 +22,7 @@ from ..units import Units
 from .features import FEW_ENTRIES, Features
 
 #: Rounding matters only for rows within this share of the targets' spread of their margin.
+#: With a squared loss, it is the square of this share.
 NEAR = 1e-5
 
 
@@ -146,7 +147,8 @@ class Problems:
             shortfall = np.maximum(np.abs(residual) - self.epsilon, 0.0)
             slope = np.where(beta, np.sign(beta) * residual, np.abs(residual)) - self.epsilon
             gain = np.vecdot(self.target, beta) - self.epsilon * size.sum(axis=1)
-        near = np.flatnonzero((np.abs(slope) <= NEAR * self._spread).any(axis=0))
+        reach = NEAR ** (1 + self.is_squared) * self._spread
+        near = np.flatnonzero((np.abs(slope) <= reach).any(axis=0))
         blur = np.zeros((len(theta), 0))
         if len(near):
             blur = self.features.rounding(theta, near, self.target[:, near])
