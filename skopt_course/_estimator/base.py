@@ -59,6 +59,11 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
             # Each clone asks for it several times, which would take as long as a small fit.
             constructor.__dict__.setdefault("__signature__", signature(constructor))
 
+    def _set_arguments(self, arguments: dict[str, Any]) -> None:
+        """Store a constructor's ``locals()``."""
+        self.__dict__.update(arguments)
+        del self.__dict__["self"]
+
     def _check_arguments(self) -> None:
         """Raise for a bad constructor argument. Subclasses and mixins add their own."""
         check_number("tol", self.tol, **self._tol_bound)

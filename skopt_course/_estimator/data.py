@@ -26,17 +26,24 @@ def check_training_data(
 ) -> tuple[Matrix, Array]:
     """Validate the arguments of a supervised ``fit``, and record the features on the estimator."""
     if _is_clean(X) and _is_clean_target(y, len(X)):
-        estimator.n_features_in_ = X.shape[1]
-        estimator.__dict__.pop("feature_names_in_", None)
+        X = _recorded(estimator, X)
         return X, y.astype(np.float64, copy=False) if isinstance(estimator, RegressorMixin) else y
     refuse_missing(y)
     X, y = validate_data(estimator, X, y, ensure_all_finite=finite, **_FORMAT)
     return _canonical(X), as_targets(y) if is_regressor(estimator) else y
 
 
-def check_training_rows(estimator: BaseEstimator, X: Any) -> Matrix:
+def check_training_rows(estimator: BaseEstimator, X: Any, *, finite: bool = True) -> Matrix:
     """Validate the argument of an unsupervised ``fit``, and record the features."""
-    return _canonical(validate_data(estimator, X, **_FORMAT))
+    if _is_clean(X):
+        return _recorded(estimator, X)
+    return _canonical(validate_data(estimator, X, ensure_all_finite=finite, **_FORMAT))
+
+
+def _recorded(estimator: BaseEstimator, X: Array) -> Array:
+    estimator.n_features_in_ = X.shape[1]
+    estimator.__dict__.pop("feature_names_in_", None)
+    return X
 
 
 def check_new_rows(estimator: BaseEstimator, X: Any, *, finite: bool = True) -> Matrix:

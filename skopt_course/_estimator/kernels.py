@@ -1,7 +1,7 @@
 """What estimators with the kernel arguments of `sklearn.svm` share, from set-up to prediction."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,14 @@ from .._solvers.kernels import Gram, Kernel, SupportVectors, group_sums, stored
 from .._solvers.svm import Settings, check_solver
 from .._solvers.svm.problem import CHEAP_KERNEL, WORKING_SET_BYTES
 from .arguments import check_flag, check_integer, check_number, check_option
-from .data import as_targets, check_new_rows, check_training_data, refuse_missing, require_fitted
+from .data import (
+    as_targets,
+    check_new_rows,
+    check_training_data,
+    check_training_rows,
+    refuse_missing,
+    require_fitted,
+)
 from .gram_matrices import check_gram_matrix
 from .kernel_functions import (
     ByPosition,
@@ -29,6 +36,7 @@ from .kernel_functions import (
     take_rows,
     takes_as_given,
 )
+from .libsvm_state import from_libsvm, kernel_state, to_libsvm
 from .machines import StackedMachine, Training
 from .prepared import dense_weights, expansion_of, forget_prepared
 from .weights import entry_variance
@@ -71,6 +79,9 @@ class KernelEstimator(StackedMachine):
     Prediction uses the kernel of the last fit, whatever ``set_params`` has changed since.
     """
 
+    #: Whether ``fit`` has a y. Without one, the origin matters to a linear model.
+    _has_targets: ClassVar[bool] = True
+
     kernel: Any
     degree: int
     gamma: Any
@@ -95,6 +106,7 @@ class KernelEstimator(StackedMachine):
         check_flag("shrinking", self.shrinking)
         check_flag("warm_start", self.warm_start)
         check_solver(self.solver)
+        self._check_stop()
 
     def _remember_kernel(self) -> None:
         self._fitted_kernel = self.kernel, int(self.degree), float(self.coef0)
@@ -129,6 +141,8 @@ class KernelEstimator(StackedMachine):
         self._remember_kernel()
         self._compares_objects = callable(self.kernel) and holds_objects(X)
         if self._compares_objects:
+            if not self._has_targets:
+                y = np.zeros(len(X))
             check_consistent_length(X, y)
             refuse_missing(y)
             y = validate_data(self, y=y)
@@ -137,7 +151,11 @@ class KernelEstimator(StackedMachine):
         self._refuse_sparse_gram_matrix(X)
         # A Gram matrix shows whether it is finite in the test of its symmetry, which saves a pass.
         may_be_infinite = callable(self.kernel) or self._is_precomputed
-        X, y = check_training_data(self, X, y, finite=not may_be_infinite)
+        if self._has_targets:
+            X, y = check_training_data(self, X, y, finite=not may_be_infinite)
+        else:
+            X = check_training_rows(self, X, finite=not may_be_infinite)
+            y = np.zeros(X.shape[0])
         if self._is_precomputed and X.shape[0] != X.shape[1]:
             assert_all_finite(X, input_name="X")
             raise ValueError(
@@ -168,7 +186,7 @@ class KernelEstimator(StackedMachine):
             if takes_as_given(kernel.form, (given, given), (X, X)):
                 kernel = replace(kernel, form=ByPosition(kernel.form, given, given))
                 return Gram.of(positions(X.shape[0]), kernel)
-        return Gram.of(X, kernel)
+        return Gram.of(X, kernel, centres=self._has_targets)
 
     @property
     def _cache_bytes(self) -> float:
@@ -264,6 +282,20 @@ class KernelEstimator(StackedMachine):
         if self._is_precomputed:
             return group_sums(X if self._compares_objects else X[:, self.support_], weights, groups)
         return expansion_of(self, self._kernel(self.gamma_), X, groups)
+
+    def _export(self, **arguments: Any) -> Any:
+        return to_libsvm(self, self._counterparts()[0], self._kernel(self.gamma_), **arguments)
+
+    def _adopt(self, other: Any) -> None:
+        from_libsvm(self, other)
+        self._remember_kernel()
+        (self.gamma_, rows), self.shape_fit_ = kernel_state(other), other.shape_fit_
+        self._compares_objects = callable(self.kernel) and holds_objects(rows)
+        if callable(self.kernel):
+            self.support_vectors_ = vectors = take_rows(indexable(rows), self.support_)
+            if not self._compares_objects:
+                self.support_vectors_ = check_training_rows(self, vectors, finite=False)
+                self._given_support_vectors = None if is_plain(vectors) else vectors
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -18,7 +18,9 @@ from .._base.runtime.budget import Budget
 from .._base.runtime.threads import spans
 from .._solvers.kernels import Gram
 from .._solvers.svm import Path, Settings, Solution, Solutions, Stack, Stop, solve_path
+from .arguments import check_number
 from .base import Estimator
+from .counterparts import ConversionMixin
 from .progress import Progress
 from .workers import Workers
 
@@ -130,8 +132,8 @@ def _solve_batch(
     return problems.solve(problems.stack(gram, part), path, settings, own_start)
 
 
-class SupportVectorMachine(Estimator, ABC):
-    """An estimator whose model can be found along a path of values of C."""
+class SupportVectorMachine(ConversionMixin, Estimator, ABC):
+    """An estimator whose model can be found along a path of values of C, ε or ν."""
 
     @abstractmethod
     def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
@@ -172,7 +174,26 @@ class SupportVectorMachine(Estimator, ABC):
 
     @property
     def _stop(self) -> Stop:
-        return Stop(float(getattr(self, "C", np.inf)), float(getattr(self, "epsilon", 0.0)))
+        own = vars(self)
+        C, epsilon = (
+            float(own.get("C", 1.0 if "nu" in own else np.inf)),
+            float(own.get("epsilon", 0)),
+        )
+        return Stop(C, epsilon, nu=float(own["nu"]) if "nu" in own else None)
+
+    def _check_stop(self, allows_infinity: bool = True) -> None:
+        """Raise for a bad C, ε or ν, as far as the machine has them."""
+        own = vars(self)
+        if "C" in own:
+            check_number("C", own["C"], above=0, infinite=allows_infinity and "nu" not in own)
+        if "epsilon" in own:
+            check_number("epsilon", own["epsilon"], at_least=0)
+        if "nu" in own:
+            check_number("nu", own["nu"], above=0)
+            if own["nu"] > 1:
+                raise ValueError(
+                    f"nu is a share, so the largest feasible nu is 1; got {own['nu']!r}."
+                )
 
     @property
     def _has_limits(self) -> bool:

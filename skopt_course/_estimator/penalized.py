@@ -17,6 +17,7 @@ from .._solvers.kernels.columns import Columns, as_plain_csr, is_wide
 from .._solvers.svm import Path, penalized
 from .arguments import check_flag, check_number, check_seed
 from .base import all_or_nothing
+from .counterparts import like, with_copies
 from .data import check_dask_data, check_new_rows, check_training_data
 from .kernels import relative_gap
 from .machines import Outcome, SupportVectorMachine, Training
@@ -28,6 +29,7 @@ _REMEDIES = {
 }
 #: scikit-learn's ``max_iter``, which is far more than our solvers need.
 DEFAULT_STEPS = 1000
+_FITTED = "coef_", "intercept_", "n_iter_", "classes_"
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class PenalizedSVM(SupportVectorMachine):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_number("C", self.C, above=0)
+        self._check_stop(allows_infinity=False)
         if not (isinstance(self.dual, str) and self.dual == "auto"):
             check_flag("dual", self.dual, "'auto'")
         check_flag("fit_intercept", self.fit_intercept)
@@ -181,6 +183,13 @@ class PenalizedSVM(SupportVectorMachine):
         self.coef_ = coef.toarray(order="F") if sparse.issparse(coef) else np.asfortranarray(coef)
         self.intercept_ = intercept if self.fit_intercept else 0.0
         self.n_iter_ = int(nit[0])
+
+    def _export(self) -> Any:
+        limit = DEFAULT_STEPS if self.max_iter in (None, -1) else self.max_iter
+        return with_copies(like(self._counterparts()[0], self, max_iter=limit), self, *_FITTED)
+
+    def _adopt(self, other: Any) -> None:
+        with_copies(self, other, *_FITTED).certificate_ = None
 
     def _check_new_rows(self, X: Any) -> Matrix:
         return check_new_rows(self, X)

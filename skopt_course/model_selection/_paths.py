@@ -16,7 +16,7 @@ from .._estimator.machines import Model, Training
 from .._solvers.kernels import Gram, group_sums
 from .._solvers.svm import Stop, runs
 from ._folds import Data, Fold, Rows
-from ._plan import Member, settings_key
+from ._plan import ALONG_PATHS, Member, settings_key
 
 #: Kernel sums that are held at once. This many stay in the cache.
 _SUMS_AT_ONCE, _FEWEST_ROWS = 2**18, 64
@@ -179,7 +179,7 @@ def make_tasks(
     for path in paths:
         first = path[0].machine
         own = {name: getattr(first, name) for name in ("gamma",) if name in vars(first)}
-        key = type(first), settings_key(vars(first) | dict.fromkeys([*own, "C", "epsilon"]))
+        key = type(first), settings_key(vars(first) | dict.fromkeys([*own, *ALONG_PATHS]))
         try:
             if key not in validated:
                 validated[key] = (machine := first._copy()), _training(machine, fold, whole)

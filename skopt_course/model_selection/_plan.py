@@ -10,8 +10,11 @@ from sklearn.pipeline import Pipeline
 
 from .._estimator.callbacks import has_callbacks
 from .._estimator.machines import SupportVectorMachine
+from .._solvers.svm import Stop
 
 Settings = Mapping[str, Any]
+#: The arguments in which the candidates of one path may differ.
+ALONG_PATHS = "C", "epsilon", "nu"
 
 
 class Member(NamedTuple):
@@ -27,7 +30,7 @@ class Family:
 
     #: The pipeline with their settings of those steps, or None. Only copies of it get fitted.
     pipeline: Pipeline | None
-    #: Candidates that differ only in C and ε, in the order in which they are solved.
+    #: Candidates that differ only in C, ε and ν, in the order in which they are solved.
     paths: list[list[Member]] = field(default_factory=list)
     #: Those whose last step has to be fitted by itself.
     singles: list[Member] = field(default_factory=list)
@@ -73,7 +76,7 @@ def make_plan(estimator: Any, candidates: Sequence[Settings]) -> Plan:
             continue
         own = {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
         earlier = {k: v for k, v in settings.items() if not k.startswith(prefix) and k != name}
-        stop: Settings = {k: own.pop(k) for k in ("C", "epsilon") if k in own and k in vars(last)}
+        stop: Settings = {k: own.pop(k) for k in ALONG_PATHS if k in own and k in vars(last)}
         if (key := settings_key(earlier)) not in families:
             pipeline = configured(estimator, earlier) if earlier else estimator
             families[key] = Family(pipeline if is_pipeline else None)
@@ -112,11 +115,15 @@ def _follows_paths(machine: SupportVectorMachine) -> bool:
 
 def _in_order(path: list[Member]) -> list[Member]:
     """From neighbour to neighbour: C rises for the widest tube, falls for the next, and so on."""
-    epsilons = sorted({member.machine._stop.epsilon for member in path}, reverse=True)
+    tubes = sorted({_tube(member.machine._stop) for member in path})
 
     def place(member: Member) -> tuple[int, float]:
-        C, epsilon, _ = member.machine._stop
-        row = epsilons.index(epsilon)
-        return row, -C if row % 2 else C
+        row = tubes.index(_tube(stop := member.machine._stop))
+        return row, -stop.C if row % 2 else stop.C
 
     return sorted(path, key=place)
+
+
+def _tube(stop: Stop) -> float:
+    """What rises with the number of support vectors."""
+    return -stop.epsilon if stop.nu is None else stop.nu

@@ -5,20 +5,20 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
+from sklearn import svm
 from sklearn.base import RegressorMixin
 
-from .._base.arrays import Array, to_dense
+from .._base.arrays import Array
 from .._base.runtime.budget import Budget
 from .._dask import is_dask, lazy_on_dask
-from .._estimator.arguments import check_flag, check_number
+from .._estimator.arguments import check_flag
 from .._estimator.base import all_or_nothing
 from .._estimator.data import check_dask_data
-from .._estimator.kernels import KernelEstimator
-from .._estimator.machines import Model, Outcome, Problems, Training
+from .._estimator.machines import Model, Outcome, Training
 from .._estimator.progress import Progress
 from .._estimator.scoring import ScoreMixin
-from .._estimator.warn import has_converged, warn
+from .._estimator.single import OneProblem, SingleMachine
+from .._estimator.warn import warn
 from .._estimator.weights import check_weights
 from .._solvers.kernels import Gram
 from .._solvers.svm import Settings, Stack, solve_distributed
@@ -26,27 +26,16 @@ from ..exceptions import NoTubeError, WideTubeWarning
 from ..optimize import Certificate, Status
 
 
-class _Tube(Problems):
-    """The one problem of a regression."""
-
-    count = n_lines = 1
-
+class _Tube(OneProblem):
     def __init__(self, y: Array, sample_weight: Array) -> None:
-        self.y, self.sample_weight, self.rows = y, sample_weight, np.flatnonzero(sample_weight)
-        self.largest, self.spread = len(self.rows), float(np.ptp(y[self.rows]))
+        super().__init__(sample_weight)
+        self.y, self.spread = y, float(np.ptp(y[self.rows]))
 
     def stack(self, gram: Gram, part: slice) -> Stack:
         return Stack.regression(gram, self.y, self.sample_weight)
 
-    def places(self, part: slice) -> tuple[Array, Array]:
-        return np.zeros((1, 1), np.intp), self.rows[None]
 
-    def support(self, is_support: Array) -> tuple[Array, Array]:
-        rows = np.flatnonzero(is_support).astype(np.int32)
-        return rows, np.array([len(rows)], dtype=np.int32)
-
-
-class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
+class EpsilonSVR(ScoreMixin, RegressorMixin, SingleMachine):
     """The flattest function that keeps the targets within a tube: `sklearn.svm.SVR`, checked.
 
     For f(x) = w'φ(x) + b and weights s it solves::
@@ -139,8 +128,6 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_number("C", self.C, above=0, infinite=True)
-        check_number("epsilon", self.epsilon, at_least=0)
         check_flag("dual", self.dual)
         if not self.dual and self.kernel != "linear":
             raise ValueError(
@@ -166,16 +153,15 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         self
         """
         self._check_arguments()
-        if is_dask(X) and self.kernel == "linear" and self.solver in ("auto", "interior-point"):
+        is_distributed = self.kernel == "linear" and self.solver in ("auto", "interior-point")
+        if is_dask(X) and is_distributed and self._stop.nu is None:
             return self._fit_on_dask(X, y, sample_weight)
-        training = self._training(X, y, sample_weight)
-        progress = Progress(self, training.X, training.y, training.sample_weight)
-        gram, start = self._gram(training), self._last_multipliers(len(training.y))
-        (model,) = self._solve(training.problems, self._stored(gram), [self._stop], progress, start)
-        self._check_outcome(training.problems, model.outcome.certificate)
-        self._store(training, gram, model)
-        progress.finish_certified(self.certificate_)
+        self._fit_in_memory(X, y, sample_weight)
         return self
+
+    @classmethod
+    def _counterparts(cls) -> tuple[type, ...]:
+        return (svm.SVR,)
 
     def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
         X, y, sample_weight = self._in_memory(X, y, sample_weight, 'EpsilonSVR(kernel="linear")')
@@ -208,13 +194,6 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         progress.finish_certified(self.certificate_)
         return self
 
-    def _last_multipliers(self, n_rows: int) -> Array | None:
-        if not (self.warm_start and isinstance(getattr(self, "support_", None), np.ndarray)):
-            return None
-        beta = np.zeros((1, max(n_rows, self.shape_fit_[0])))
-        beta[:, self.support_] = to_dense(self.dual_coef_)
-        return beta
-
     def _check_tube(self, status: Status, spread: float) -> None:
         """Raise if the tube is too narrow to exist, and warn if it holds every target anyway."""
         if status == Status.INFEASIBLE:
@@ -222,7 +201,7 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
                 f"No tube of half-width epsilon={self.epsilon} holds every target, and C=inf "
                 "allows no slack. Raise epsilon or use a finite C."
             )
-        if 0 < spread <= 2 * float(self.epsilon):
+        if 0 < spread <= 2 * self._stop.epsilon:
             warn(
                 f"epsilon={self.epsilon} covers all of y, whose range is {spread:.3g}, so the "
                 "model is a constant. Lower epsilon or scale y.",
@@ -230,22 +209,14 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
             )
 
     def _store(self, training: Training, gram: Gram, model: Model) -> None:
-        tube, outcome, beta, residual = training.problems, model.outcome, model.beta, model.residual
-        support, self.n_support_ = tube.support(beta[0] != 0)
-        self._store_support_vectors(training, gram, support)
-        store = type(training.X) if sparse.issparse(training.X) else np.asarray
-        self.dual_coef_ = store(beta.take(support, axis=1))
-        self.__dict__.pop("coef_", None)
-        if outcome.coef is not None:
-            self.coef_ = store(outcome.coef)
-        self.slack_plus_ = np.maximum(residual[0] - self.epsilon, 0)
-        self.slack_minus_ = np.maximum(-residual[0] - self.epsilon, 0)
-        self._store_outcome(outcome)
+        super()._store(training, gram, model)
+        (residual,) = model.residual
+        self.slack_plus_ = np.maximum(residual - self._half_width, 0)
+        self.slack_minus_ = np.maximum(-residual - self._half_width, 0)
 
-    def _store_outcome(self, outcome: Outcome) -> None:
-        self.intercept_, self.n_iter_ = outcome.intercept, int(outcome.nit[0])
-        self.certificate_ = outcome.certificate
-        self.fit_status_ = int(not has_converged(self.certificate_))
+    @property
+    def _half_width(self) -> float:
+        return float(self.epsilon)
 
     @lazy_on_dask
     def predict(self, X: Any) -> Array:
@@ -260,7 +231,4 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, KernelEstimator):
         -------
         ndarray of shape (n_samples,)
         """
-        X = self._check_new_rows(X)
-        if self._is_linear:
-            return X @ to_dense(self.coef_)[0] + self.intercept_[0]
-        return self._expand(X)[:, 0, 0] + self.intercept_[0]
+        return self._outputs(X)

@@ -14,9 +14,11 @@ from .._base.arrays import Array, Matrix, to_dense
 from .._base.certificate import combine
 from .._base.hashes import row_hashes
 from .._dask import lazy_on_dask
-from .._estimator.arguments import check_flag, check_number, check_seed
+from .._estimator.arguments import check_flag, check_seed
 from .._estimator.base import all_or_nothing
+from .._estimator.counterparts import warn_of_loss
 from .._estimator.kernels import KernelEstimator
+from .._estimator.libsvm_state import sigmoids_of
 from .._estimator.machines import Model, Training
 from .._estimator.progress import Progress
 from .._estimator.warn import warn, warn_unless_converged
@@ -52,7 +54,7 @@ def _warn_if_far_worse(pairs: list[HeldOut], chosen: Sigmoids, calibrated: Sigmo
 
 def _has_probabilities(model: "KernelSVC") -> bool:
     if not model._calibrates:
-        raise AttributeError("predict_proba needs KernelSVC(probability=True).")
+        raise AttributeError("predict_proba is not available when probability=False.")
     return True
 
 
@@ -153,6 +155,9 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
     (['same', 'other'], True)
     """
 
+    #: Whether ``probability=True`` means ``"calibrated"``.
+    _always_calibrates = False
+
     def __init__(
         self,
         *,
@@ -203,7 +208,6 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_number("C", self.C, above=0, infinite=True)
         if self.probability not in ("deprecated", "calibrated"):
             check_flag("probability", self.probability, "'calibrated'")
         check_seed(self.random_state)
@@ -246,6 +250,25 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         super()._upgrade_format_1()
         self._is_calibrated = False
 
+    def _export(self, **arguments: Any) -> Any:
+        if len(self.probA_) and not self._is_calibrated and len(self.classes_) > 2:
+            warn_of_loss("its most probable class may differ from the predicted one")
+        other = super()._export(**self._tie_rule(), probability=True)
+        default = type(other)().probability  # From scikit-learn 1.9 it is "deprecated".
+        return other if len(self.probA_) else other.set_params(probability=default)
+
+    def _adopt(self, other: Any) -> None:
+        super()._adopt(other)
+        self.class_weight_, (self.probA_, self.probB_) = (
+            other.class_weight_.copy(),
+            sigmoids_of(other),
+        )
+        self.probability, self._is_calibrated = bool(len(self.probA_)), True
+        if self.probability and not self._always_calibrates:
+            self.probability = "calibrated"
+        if self._is_linear:
+            self._adopt_planes()
+
     def _last_multipliers(self, classes: Classes) -> Array | None:
         """The last fit's table of β, if it is wanted and is about the same classes."""
         if not self.warm_start or not np.array_equal(getattr(self, "classes_", ()), classes.labels):
@@ -263,7 +286,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self._store_support_vectors(training, gram, self.support_)
         self.class_weight_ = classes.class_weight
         self.probA_, self.probB_ = np.empty(0), np.empty(0)
-        self._is_calibrated = self.probability == "calibrated"
+        self._is_calibrated = self._always_calibrates or self.probability == "calibrated"
         store = type(X) if sparse.issparse(X) else np.asarray
         self.dual_coef_ = store(self.dual_coef_)
         self._store_planes(model.outcome.coef)

@@ -6,14 +6,17 @@ from itertools import chain
 from typing import Any, Self
 
 import numpy as np
+from sklearn import svm
 
-from .._base.arrays import Array, Matrix, squared_norms
+from .._base.arrays import Array, Matrix, squared_norms, to_dense
 from .._base.runtime.budget import Budget
 from .._base.runtime.threads import spans
 from .._dask import in_memory, is_dask
-from .._estimator.arguments import check_flag, check_number, check_option
+from .._estimator.arguments import check_flag, check_option
 from .._estimator.base import all_or_nothing
+from .._estimator.counterparts import warn_of_loss
 from .._estimator.data import check_dask_data, check_new_rows, check_training_data
+from .._estimator.libsvm_state import from_libsvm, sigmoids_of, to_libsvm
 from .._estimator.machines import Model, Outcome, Training
 from .._estimator.progress import Progress
 from .._estimator.warn import warn
@@ -45,6 +48,7 @@ class _LinearSVC(OneVsOneSVC):
         super()._check_arguments()
         check_flag("dual", self.dual)
         check_solver(self.solver)
+        self._check_stop()
 
     def _settings(self, budget: Budget) -> Settings:
         return Settings(float(self.tol), self.solver, bool(self.dual), budget)
@@ -64,8 +68,25 @@ class _LinearSVC(OneVsOneSVC):
 
     def _store_coefficients(self, outcome: Outcome) -> None:
         self._store_planes(outcome.coef)
+        self._store_margins(outcome.coef)
+
+    def _store_margins(self, coef: Matrix) -> None:
         with np.errstate(divide="ignore"):
-            self.margin_ = _unless_single(1 / np.sqrt(squared_norms(outcome.coef)))
+            self.margin_ = _unless_single(1 / np.sqrt(squared_norms(coef)))
+
+    def _export(self) -> Any:
+        arguments = self._tie_rule() | {"C": self._stop.C, "tol": svm.SVC().tol}
+        return to_libsvm(self, svm.SVC, _LINEAR, **arguments)
+
+    def _adopt(self, other: Any) -> None:
+        if other.kernel != "linear":
+            raise ValueError(f"The kernel is {other.kernel!r}, not 'linear'. Use KernelSVC.")
+        if len(sigmoids_of(other)[0]):
+            warn_of_loss("it has no probabilities, unlike KernelSVC")
+        from_libsvm(self, other)
+        self.dual_coef_, self.tol = to_dense(self.dual_coef_), type(self)().tol
+        self._adopt_planes()
+        self._store_margins(other.coef_)
 
     def _check_new_rows(self, X: Any) -> Matrix:
         return check_new_rows(self, X)
@@ -295,10 +316,6 @@ class SoftMarginSVC(_LinearSVC):
         self.break_ties = break_ties
         self.n_jobs = n_jobs
         self.verbose = verbose
-
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
-        check_number("C", self.C, above=0, infinite=True)
 
     @all_or_nothing
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

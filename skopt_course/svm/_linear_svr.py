@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from sklearn import svm
 from sklearn.base import RegressorMixin
 
 from .._base.arrays import Array
 from .._base.runtime.blocks import Blocks
 from .._dask import lazy_on_dask
-from .._estimator.arguments import check_number, check_option
+from .._estimator.arguments import check_option
 from .._estimator.machines import Training
 from .._estimator.penalized import PenalizedSVM, Targets
 from .._estimator.scoring import ScoreMixin
@@ -81,8 +82,11 @@ class LinearSVR(ScoreMixin, RegressorMixin, PenalizedSVM):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_number("epsilon", self.epsilon, at_least=0)
         check_option("loss", self.loss, ("epsilon_insensitive", "squared_epsilon_insensitive"))
+
+    @classmethod
+    def _counterparts(cls) -> tuple[type, ...]:
+        return (svm.LinearSVR,)
 
     def _formulation(self, targets: Targets) -> Formulation:
         return Formulation(is_squared=self.loss == "squared_epsilon_insensitive")

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn import svm
 from sklearn.base import ClassifierMixin
 from sklearn.utils import check_X_y
 from sklearn.utils.multiclass import check_classification_targets
@@ -130,6 +131,10 @@ class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
         if self.multi_class == "crammer_singer" and self.penalty == "l1":
             cure = "Use multi_class='ovr' for sparse weights."
             warn(f"Crammer and Singer's model has the L2 penalty, not 'l1'. {cure}", UserWarning)
+
+    @classmethod
+    def _counterparts(cls) -> tuple[type, ...]:
+        return (svm.LinearSVC,)
 
     def _formulation(self, targets: Targets) -> Formulation:
         if self.multi_class == "crammer_singer":

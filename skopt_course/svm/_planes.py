@@ -64,6 +64,10 @@ class PairPlanes:
                 return
         self.coef_ = self._as_coef(coef)
 
+    def _adopt_planes(self) -> None:
+        """Store the planes that the support vectors give."""
+        self._store_planes(_from_support_vectors(self))
+
     def _support_vectors_give(self, coef: Matrix) -> bool:
         """Whether Σ β x is w. On raw features it may not be, and a solver has its own w."""
         columns = Columns.of(self.support_vectors_)
@@ -99,5 +103,7 @@ def _from_support_vectors(model: Any) -> Matrix:
     parts = np.concatenate(beta), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
     weights = sparse.csr_array(parts, (len(rows), table.shape[1]))
     weights.eliminate_zeros()
+    if not is_wide(model.support_vectors_):
+        return to_dense(weights @ model.support_vectors_)
     columns = Columns.of(model.support_vectors_)
     return columns.widen(weights @ columns.narrow(model.support_vectors_))

@@ -40,12 +40,15 @@ class Gram:
     columns: Columns | None = None
 
     @classmethod
-    def of(cls, X: Matrix, kernel: Kernel) -> "Gram":
-        """Prepare ``X`` (an array or CSR, any float type) once, for any number of problems."""
-        columns = Columns.of(X) if kernel.has_formula and is_wide(X) else None
+    def of(cls, X: Matrix, kernel: Kernel, narrows: bool = True, centres: bool = True) -> "Gram":
+        """Prepare ``X`` (an array or CSR, any float type) once, for any number of problems.
+
+        Unless told otherwise, it drops the empty columns of wide rows, and centres linear ones.
+        """
+        columns = Columns.of(X) if narrows and kernel.has_formula and is_wide(X) else None
         X, rows = columns.narrow(X) if columns else X, np.arange(X.shape[0])
         if kernel.form == "linear":  # Moving the origin changes only the model's intercept.
-            origin = typical_row(X)
+            origin = typical_row(X) if centres else np.zeros(X.shape[1])
             return cls(kernel, shifted(X, origin), origin, rows, columns=columns)
         data, origin, uses_differences = kernel.placed(X)
         return cls(kernel, data, origin, rows, uses_differences, columns=columns)

@@ -23,6 +23,7 @@ import numpy as np
 from ..._base.arrays import EPSILON, Array
 from ..._base.certificate import Certificate
 from ..._base.result import Status
+from .nu import placed
 from .problem import Solution, SupportVectorProblem, made_feasible
 from .units import Units
 
@@ -42,6 +43,10 @@ _NOISE = 8 * EPSILON
 _NEGLIGIBLE = 0.01
 #: In a linear model, noise matters only for rows within this share of the spread of their margin.
 _NEAR = 1e-5
+#: The check of a ν model cannot resolve values of f below this share of the size of their terms.
+FINEST_MARGIN = 1e-10
+#: One class's boundary lies this share of ρ outside its rows, so that rounding flags none of them.
+_BEYOND_ROWS = 1e-11
 
 
 class Measures(NamedTuple):
@@ -94,6 +99,8 @@ class Verdict(NamedTuple):
     primal: Any
     dual: Any
     violation: Any
+    #: The ε that a ν model has chosen.
+    epsilon: Any = 0.0
 
     def certificate(self, solver: str, otherwise: Status) -> Certificate:
         """The certificate of one problem. If the check failed, its status is ``otherwise``."""
@@ -123,6 +130,15 @@ def certify(
     if not problem.is_linear:
         output = gram.dot(beta)
         intercept, residual, verdict = check_outputs(problem, gram.rows, beta, output, tol)
+    elif problem.is_nu:
+        X = gram.features()
+        coef = beta @ X if coef is None else coef
+        noise = _NOISE * (abs(X) @ np.abs(coef) + np.abs(gram.origin) @ np.abs(coef))
+        norms = Norms.of(coef, beta @ X)
+        intercept, residual, verdict = _check_nu(
+            problem, gram.rows, beta, X @ coef, noise, norms, tol
+        )
+        intercept -= offset_of(gram.origin, coef)
     else:
         if _ROUNDING * np.abs(beta).sum() < abs(beta.sum()) < _SMALL_EXCESS * np.abs(beta).sum():
             beta = made_feasible(beta, problem.lower, problem.upper)
@@ -136,7 +152,8 @@ def certify(
         verdict = judge(measures, Norms.of(coef, dual_coef), tol, problem.units, is_linear=True)
         intercept -= offset_of(gram.origin, coef)
     certificate = verdict.certificate(solver, otherwise)
-    return Solution(beta, coef, float(intercept + problem.offset), residual, nit, certificate)
+    intercept, epsilon = float(intercept + problem.offset), float(verdict.epsilon)
+    return Solution(beta, coef, intercept, residual, nit, certificate, epsilon)
 
 
 def offset_of(origin: Array, coef: Array) -> float:
@@ -158,19 +175,76 @@ def check_outputs(
     A linear model comes with ``shifts``, the terms of origin'w. Its outputs are Kβ but for the
     noise, so all that the noise could add to the gap counts against ``tol``.
     """
-    gram, units, residual = problem.gram, problem.units, problem.target - output
+    gram, units, norm = problem.gram, problem.units, np.vecdot(beta, output)
+    noise = gram.rounding(rows, beta, negligible=_NEGLIGIBLE * tol * units.scale)
+    noise, moved = noise + _NOISE * np.abs(problem.target), 0.0
+    if shifts is not None:
+        noise, moved = noise + _NOISE * np.abs(shifts).sum(-1, keepdims=True), shifts.sum(-1)
+    if problem.is_nu:
+        found = _check_nu(problem, rows, beta, output, noise, Norms(norm, norm), tol)
+        return found[0] - moved, found[1], found[2]
+    residual = problem.target - output
     intercept = best_intercept(problem, residual)
     residual -= intercept[..., None]
-    noise = gram.rounding(rows, beta, negligible=_NEGLIGIBLE * tol * units.scale)
-    noise = noise + _NOISE * np.abs(problem.target)
-    if shifts is not None:
-        noise += _NOISE * np.abs(shifts).sum(-1, keepdims=True)
-        intercept = intercept - shifts.sum(-1)
-    measures, norm = measure(problem, beta, residual, noise, units), np.vecdot(beta, output)
+    intercept, measures = intercept - moved, measure(problem, beta, residual, noise, units)
     if shifts is not None:
         blur = np.vecdot(np.abs(beta), noise) if problem.is_hard else measures.gap_noise
         measures = measures._replace(gap=np.abs(measures.gap) + blur)
     return intercept, residual, judge(measures, Norms(norm, norm), tol, units, shifts is not None)
+
+
+def _check_nu(
+    problem: SupportVectorProblem,
+    rows: Array,
+    beta: Array,
+    output: Array,
+    noise: Array,
+    norms: Norms,
+    tol: float,
+) -> tuple[Any, Array, Verdict]:
+    """`check_outputs` for a ν model: the ordinary check at its best ε, with the price of that.
+
+    Without targets, errors are judged against the margin ρ. It shrinks with ν, so an absolute
+    tolerance would accept anything at a tiny ν.
+    """
+    ordinary, residual, intercept, epsilon = placed(problem, beta, problem.target - output)
+    units, floor, size = problem.units, 0.0, np.abs(beta).sum(-1, keepdims=True)
+    is_one_class, margin = problem.total is not None, np.abs(epsilon)
+    if is_one_class:
+        # Its f is not divided by ρ, and libsvm's tolerance is absolute in f. Where w = 0 is optimal,
+        # as it is for centred rows, errors can only be compared with rounding.
+        least = finest_margin(problem.gram.whole_diagonal()[rows], beta)[..., None]
+        unit, margin = np.maximum(np.minimum(margin, 1), least), np.maximum(margin, least)
+        units = Units(0.0, margin, units.cost, unit[..., 0])
+        floor = (least * size)[..., 0] * (_NEGLIGIBLE / tol if problem.is_linear else 1)
+        beyond = _BEYOND_ROWS * np.abs(epsilon) + np.max(noise * (beta > 0), -1, keepdims=True)
+        residual, intercept = residual - beyond, intercept + beyond
+    elif not problem.is_regression:
+        units = Units(0.0, margin, units.cost, margin[..., 0])
+    measures = measure(ordinary, beta, residual, noise, units)
+    wanted, multiplier = (problem.total, intercept) if is_one_class else (problem.size, epsilon)
+    price, missed = (wanted * multiplier)[..., 0], (wanted - size)[..., 0]
+    measures = measures._replace(
+        loss=measures.loss + price,
+        capped_loss=measures.capped_loss + price if problem.is_regression else floor,
+        gain=np.vecdot(problem.target, beta),
+        gap=measures.gap + missed * multiplier[..., 0],
+        total=abs(measures.total) * (not is_one_class)
+        + (np.maximum(-missed, 0) if problem.is_regression else abs(missed)),
+    )
+    verdict = judge(measures, norms, tol, units, problem.is_linear)
+    if not (is_one_class or problem.is_regression):  # The caller gets f/ρ.
+        violation = verdict.violation / np.maximum(margin[..., 0], np.finfo(float).tiny)
+        verdict = verdict._replace(
+            passed=verdict.passed & (epsilon[..., 0] < 0), violation=violation
+        )
+    return intercept[..., 0], residual, verdict._replace(epsilon=epsilon[..., 0])
+
+
+def finest_margin(diagonal: Array, beta: Array) -> Any:
+    """The least ρ that can be told from the rounding of Kβ, given K's diagonal."""
+    size = np.abs(beta)
+    return FINEST_MARGIN * np.vecdot(size, np.sqrt(np.abs(diagonal))) ** 2 / size.sum(-1)
 
 
 def measure_linear(

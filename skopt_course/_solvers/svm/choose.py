@@ -25,10 +25,12 @@ from ..kernels.columns import is_wide
 from ..kernels.kernel import SMALL_DATA
 from ..kernels.semidefinite import are_convex, is_convex
 from .certify import EXACT, certify
-from .explain import explained, with_assumptions
+from .explain import explained, with_assumptions, with_unit_margins
 from .linear.cost import interior_point_passes, interior_point_smo_steps
+from .nu import feasible_start
 from .outliers import solve_despite_outliers
-from .problem import Settings, Solution, SupportVectorProblem, made_feasible
+from .problem import Settings, Solution, SupportVectorProblem
+from .reductions import solve_as_ordinary
 from .stack import Path, Solutions, Stack
 
 #: Up to this many rows, factoring the kernel matrix takes seconds at most.
@@ -41,6 +43,8 @@ _LINEAR_STACK_ROWS = 1600
 _WIDE_STACK_ROWS = 500
 #: SMO steps that every problem gets. They take less time than starting another solver.
 _FEWEST_SMO_STEPS = 100_000
+#: The further steps for each row that a ν model gets.
+_NU_STEPS_PER_ROW = 30
 #: Coordinate ascent is worth a try if the interior-point method costs as much as this many passes.
 _FEWEST_PASSES = 600
 #: The passes that coordinate ascent may spend on finishing the interior-point method's work.
@@ -140,6 +144,19 @@ def _finish_by_coordinates(job: _Job) -> Solution:
     return solve_by_coordinates(job.problem, job.settings, job.attempts[-1].beta, _FINISHING_PASSES)
 
 
+def _brief_nu_smo(job: _Job) -> Solution:
+    """With ‖β‖₁ fixed SMO has no Newton steps, and the ordinary problems get those."""
+    steps: float = _NU_STEPS_PER_ROW * job.n_rows + _FEWEST_SMO_STEPS
+    if job.problem.is_linear:
+        steps = min(steps, interior_point_smo_steps(job.problem))
+    return _smo(job if job.has_step_limit else job.with_step_limit(steps))
+
+
+def _as_ordinary(job: _Job) -> Solution:
+    start = feasible_start(job.problem, job.attempts[-1].beta) if job.attempts else job.start
+    return solve_as_ordinary(job.problem, job.settings, start, solve)
+
+
 def _test_a_sample(job: _Job) -> Solution:
     """Infeasible if a sample of the rows is. Otherwise stalled, at β = 0."""
     problem, settings = job.problem, job.settings
@@ -171,6 +188,10 @@ _AUTOMATIC: dict[str, Table] = {
         (_test_a_sample,         lambda job: job.may_be_infeasible and job.n_rows > _SAMPLE_ROWS),
         (_interior_point,        lambda job: job.is_factorable),
         (_smo,                   lambda job: not job.is_factorable),
+    ],
+    "nu": [
+        (_brief_nu_smo,          lambda job: not job.is_small and (job.is_factorable or not job.problem.is_linear)),
+        (_as_ordinary,           lambda job: True),
     ],
 }
 # fmt: on
@@ -207,7 +228,13 @@ def solve(
         if settings.solver == "auto" and convex is not False:
             table = _AUTOMATIC["linear" if problem.is_linear else "kernel"]
             solver = partial(_first_verdict, table=table)
-        start = None if start is None else made_feasible(start, problem.lower, problem.upper)
+        if problem.is_nu and solver is not _smo:
+            solver = (
+                partial(_first_verdict, table=_AUTOMATIC["nu"])
+                if settings.solver == "auto"
+                else _as_ordinary
+            )
+        start = feasible_start(problem, start)
         solution = solve_despite_outliers(
             problem, settings.tol, lambda clipped: solver(_Job(clipped, settings, start))
         )
@@ -218,6 +245,24 @@ def solve_path(
     stack: Stack, path: Path, settings: Settings, start: Array | None = None
 ) -> list[Solutions]:
     """Solve and check a stack's problems at each stop, the first from any guess ``start`` of β."""
+    if path[0].nu is None:
+        return _solve_path(stack, path, settings, start)
+    answers = []
+    for stop in path:  # The sums differ from stop to stop, so each needs a start of its own.
+        (found,) = _solve_path(stack, [stop], settings, start)
+        is_warm = stack.gram.is_semidefinite and found.certificate and found.certificate.optimal
+        start = found.beta if is_warm else None
+        answers.append(
+            found
+            if stack.is_regression or not stack.lower.any()
+            else with_unit_margins(stack, found)
+        )
+    return answers
+
+
+def _solve_path(
+    stack: Stack, path: Path, settings: Settings, start: Array | None
+) -> list[Solutions]:
     # BLAS starts no threads for small data, and telling it so would take a tenth of their time.
     is_small = stack.gram.data.shape[0] <= SMALL_DATA and stack.gram.data.size <= SMALL_DATA**2
     with nullcontext() if is_small else single_threaded_blas():

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..._base.certificate import Certificate
 from ..._base.result import Status
+from .certify import finest_margin
 from .problem import Solution, SupportVectorProblem
+from .stack import Solutions, Stack
 
 #: With C·k(x, x) above this, float64 cannot resolve the margin's sums to a useful tolerance.
 _BADLY_SCALED = 1e9
@@ -38,6 +40,16 @@ def with_assumptions(passed: Certificate, convex: bool | None) -> Certificate:
         message = "The kernel is not positive semidefinite, so a better model may exist."
         return replace(passed, status=Status.STATIONARY, message=message)
     return passed
+
+
+def with_unit_margins(stack: Stack, found: Solutions) -> Solutions:
+    """ν classifiers divided by their margins, as in libsvm. One without a margin has failed."""
+    least, outcome = finest_margin(stack.gram.diagonal()[stack.rows], found.beta), found.certificate
+    if outcome and outcome.status == Status.STALLED and (found.epsilon >= -least).any():
+        message = "At this nu the classes overlap too much to leave a margin. Raise nu."
+        found = replace(found, certificate=replace(outcome, message=message))
+    margins = np.where(found.epsilon < 0, -found.epsilon, np.maximum(found.epsilon, least))
+    return found.scaled(1 / np.where(margins > 0, margins, 1.0))
 
 
 def _scale_complaint(problem: SupportVectorProblem) -> str:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from .units import Units
 #: Σβ counts as zero below this share of Σ|β|. Repairing less would only move multipliers off their
 #: bounds.
 _BALANCED = 1e-13
+#: ‖β‖₁ has reached its limit if it is within this share of it.
+SPARE = 1e-12
 #: With up to this many multiplications, computing a kernel value is faster than reading it from
 #: memory. SMO then caches no rows of K, and the second number of ``cache_bytes`` is enough for it.
 CHEAP_KERNEL, WORKING_SET_BYTES = 64, 16 * 2**20
@@ -35,6 +38,12 @@ class SupportVectorProblem:
 
     In the manual's symbols, t is y, ``upper`` and ``lower`` are ±C s_i or 0, and the two losses are
     the slacks ξ.
+
+    The ν models fix one more sum of the dual, whose multiplier is then a variable of the primal:
+
+    - One class has t = 0, β ≥ 0 and Σ β_i = ``total``. The primal gains the term ``total`` · b.
+    - A ν regression has ‖β‖₁ ≤ ``size``. The primal chooses ε ≥ 0, and gains ``size`` · ε.
+    - A ν classifier has t = 0 and ‖β‖₁ = ``size``. Its ε is negative: the margin is ρ = -ε.
     """
 
     gram: Gram
@@ -44,6 +53,9 @@ class SupportVectorProblem:
     epsilon: float = 0.0
     #: What `centred` has subtracted from the caller's targets.
     offset: float = 0.0
+    #: None except in the ν models. A stack has arrays with one column.
+    total: Any = None
+    size: Any = None
 
     @classmethod
     def classification(cls, gram: Gram, y: Array, C: Array) -> "SupportVectorProblem":
@@ -53,10 +65,21 @@ class SupportVectorProblem:
     def __len__(self) -> int:
         return len(self.target)
 
-    def take(self, positions: Array) -> "SupportVectorProblem":
-        """The problem on the rows at these increasing positions."""
+    def take(self, positions: Array, beta: Array | None = None) -> "SupportVectorProblem":
+        """The problem on the rows at these increasing positions. The others keep their ``beta``."""
         parts = (self.target[positions], self.lower[positions], self.upper[positions])
-        return SupportVectorProblem(self.gram.take(positions), *parts, self.epsilon, self.offset)
+        total = size = None
+        if beta is not None and self.total is not None:
+            total = beta[positions].sum()
+        if beta is not None and self.size is not None:
+            size = np.abs(beta[positions]).sum() + self.spare(beta)
+        gram = self.gram.take(positions)
+        return SupportVectorProblem(gram, *parts, self.epsilon, self.offset, total, size)
+
+    def spare(self, beta: Array) -> float:
+        """How far a ν regression's ‖β‖₁ may still grow."""
+        spare = float(np.sum(self.size) - np.abs(beta).sum()) if self.is_regression else 0.0
+        return spare if spare > SPARE * np.sum(self.size) else 0.0
 
     def centred(self, centre: float) -> "SupportVectorProblem":
         """The problem with smaller targets, which keep more digits. Only b changes."""
@@ -100,6 +123,11 @@ class SupportVectorProblem:
     def is_regression(self) -> bool:
         """Whether a miss costs on both sides of the target."""
         return bool(self.upper.size and self.upper.item(0) and self.lower.item(0))
+
+    @property
+    def is_nu(self) -> bool:
+        """Whether it is one of the ν models."""
+        return self.total is not None or self.size is not None
 
     @property
     def is_linear(self) -> bool:
@@ -170,6 +198,8 @@ class Solution:
     residual: Array
     nit: int
     certificate: Certificate
+    #: The ε that a ν model has chosen.
+    epsilon: float = 0.0
 
     def with_status(self, status: Status) -> "Solution":
         """The same model and figures under another status."""

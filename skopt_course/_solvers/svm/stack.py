@@ -8,7 +8,7 @@ in Python than in arithmetic if each were an object.
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,8 @@ class Stop(NamedTuple):
     epsilon: float = 0.0
     #: For the RBF kernel, a γ in place of the stack's own. It must not be larger.
     gamma: float | None = None
+    #: For a ν model, which chooses ε itself.
+    nu: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,12 @@ class Stack:
         rows = np.flatnonzero(weights)[None]
         return cls(gram, rows, np.array([rows.size]), y[rows], -weights[rows], weights[rows])
 
+    @classmethod
+    def one_class(cls, gram: Gram, weights: Array) -> "Stack":
+        """The one problem on the rows that have a weight. Its stops need a ν."""
+        rows = np.flatnonzero(weights)[None]
+        return cls(gram, rows, np.array([rows.size]), 0.0 * rows, 0.0 * rows, weights[rows])
+
     def __len__(self) -> int:
         return len(self.sizes)
 
@@ -83,7 +91,27 @@ class Stack:
         own = line, slice(self.sizes[line])
         bounds = replace(self, lower=self.lower[own], upper=self.upper[own]).bounds(stop.C)
         gram = self.gram.with_gamma(stop.gamma).take(self.rows[own])
-        return SupportVectorProblem(gram, self.target[own], *bounds, stop.epsilon)
+        target, *sums = replace(self, target=self.target[own]).nu_terms(stop.nu, *bounds)
+        return SupportVectorProblem(gram, target, *bounds, stop.epsilon, 0.0, *sums)
+
+    def nu_terms(self, nu: float | None, lower: Array, upper: Array) -> tuple[Array, Any, Any]:
+        """The ``target``, ``total`` and ``size`` of the problems with these bounds.
+
+        A classifier's ν is lowered to the largest feasible one, as its folds may need.
+        """
+        if nu is None:
+            return self.target, None, None
+        above, below = upper.sum(-1, keepdims=True), -lower.sum(-1, keepdims=True)
+        if not below.any():
+            return self.target, nu * above, None
+        if self.is_regression:
+            return self.target, None, nu * above
+        return 0 * self.target, None, np.minimum(nu * (above + below), 2 * np.minimum(above, below))
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether a miss costs on both sides of the target."""
+        return bool(self.upper.item(0) and self.lower.item(0))
 
     def mirrored(self) -> "Stack":
         """The problems whose solutions are -f."""
@@ -100,6 +128,8 @@ class Solutions:
     intercept: Array
     residual: Array
     nit: Array
+    #: The ε that a ν model has chosen.
+    epsilon: Array
     #: None as long as no line has passed the check.
     certificate: Certificate | None
     columns: Columns | None = None
@@ -116,18 +146,33 @@ class Solutions:
                 else np.zeros((count, gram.n_features))
             )
         beta, residual = np.zeros((2, *stack.rows.shape))
-        return cls(beta, coef, np.zeros(count), residual, np.zeros(count, np.intp), None, columns)
+        intercept, epsilon = np.zeros((2, count))
+        return cls(
+            beta, coef, intercept, residual, np.zeros(count, np.intp), epsilon, None, columns
+        )
 
     def insert(self, line: int, solution: Solution) -> None:
         """Fill in one line's figures. The certificate is left to the caller."""
         n = len(solution.beta)
         self.beta[line, :n], self.residual[line, :n] = solution.beta, solution.residual
         self.intercept[line], self.nit[line] = solution.intercept, solution.nit
+        self.epsilon[line] = solution.epsilon
         if self.coef is not None and self.columns:
             own = self.columns.widen(sparse.csr_array(np.array([solution.coef])))
             self.coef = stack_rows([self.coef[:line], own, self.coef[line + 1 :]])
         elif self.coef is not None:
             self.coef[line] = solution.coef
+
+    def scaled(self, factors: Array) -> "Solutions":
+        """The solutions with each line's f multiplied by its factor."""
+        coef, by_line = self.coef, factors[:, None]
+        if coef is not None:
+            coef = sparse.diags_array(factors) @ coef if self.columns else by_line * coef
+            coef = coef.sorted_indices() if self.columns else coef
+        beta, residual = by_line * self.beta, by_line * self.residual
+        return replace(
+            self, beta=beta, coef=coef, intercept=factors * self.intercept, residual=residual
+        )
 
     def mirrored(self) -> "Solutions":
         """The solutions of the mirrored stack, for a kernel that is not linear."""

@@ -23,9 +23,11 @@ class Units(NamedTuple):
 
     centre: float
     #: About half the range of the targets that are no outliers. It is 1 for labels.
-    spread: float
+    spread: Any
     #: For several values of C at once, an array.
     cost: Any
+    #: The unit of ``tol``, if it does not follow from the spread.
+    unit: Any = None
 
     @classmethod
     def of(cls, target: Array, cost: Array) -> "Units":
@@ -38,8 +40,10 @@ class Units(NamedTuple):
         return cls(centre, min(spread, float(np.ptp(target)) / 2 or spread), median(cost))
 
     @property
-    def scale(self) -> float:
+    def scale(self) -> Any:
         """The unit of ``tol``. It is 1, as in libsvm, unless the spread is less or far more."""
+        if self.unit is not None:
+            return self.unit
         return max(min(1.0, self.spread), _FINEST_UNIT * self.spread)
 
     def clipping_limits(self, farthest: float, epsilon: float) -> Iterator[float]:

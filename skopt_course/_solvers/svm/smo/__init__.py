@@ -7,6 +7,8 @@ raises one β_i and lowers one β_j by the same amount (Platt, 1998). The pair i
 Chen and Lin (2005), "Working set selection using second order information for training support
 vector machines".
 
+A ν model also keeps ‖β‖₁, as in Chang and Lin (2001), "Training ν-support vector classifiers".
+
 `steps` takes such steps on a problem in the `layout` of the compiled loops. Where they get too
 short, `alternate` hands over to `newton`. `working_sets` chooses each `subproblem` of a large
 problem. `solver` has the answer checked in float64, and goes on if it fails. `stacks` solves many

@@ -91,7 +91,7 @@ def _newton_pays(dual: Dual, newton: Newton) -> bool:
     has_room = n <= capacity or free < _FULLEST * capacity
     # At first few rows are free, since SMO takes them straight to a bound, two in each step.
     cost = max(_compiled_cost(free, n), _smo_work(n // 2, n))
-    return has_room and cost <= newton.account[_CREDIT]
+    return has_room and not dual.size and cost <= newton.account[_CREDIT]
 
 
 @compiled_part

@@ -3,6 +3,9 @@
 With r = t - Kβ, raising β_i raises the dual at the rate r_i + rise_i, and lowering β_j lowers it
 at the rate r_j + fall_j. The offsets are ∓ε, or infinite where a bound forbids the move: one
 addition takes the place of every branch, and the loops over all rows become straight SIMD code.
+
+Where ‖β‖₁ is limited, ε is unknown. The moves above zero and those below it then have offsets of
+their own, which are 0 or infinite.
 """
 
 from typing import NamedTuple
@@ -20,7 +23,7 @@ from ...kernels.products import FORMULA_COST
 from ...kernels.tiles import TILE, evaluate
 
 #: The lines of the ``state`` array. WANTED is 0 for a row of K not yet computed, else -∞.
-RESIDUAL, RISE, FALL, DIAGONAL, WANTED = range(5)
+RESIDUAL, RISE, FALL, RISE_BELOW, FALL_BELOW, DIAGONAL, WANTED = range(7)
 #: Rows of K are computed four at a time, or more if the data they stream past exceed the cache.
 _BATCH, LARGEST_BATCH, _CACHED = 4, 8, 2**22
 #: With less room than this share of the slots, it would have to be made again too soon.
@@ -38,12 +41,14 @@ class Dual(NamedTuple):
     epsilon: float
     #: A column for each row, padded to whole SIMD vectors.
     state: Array
+    #: The limit on ‖β‖₁, or 0 if there is none.
+    size: float
 
 
 def empty_state(n_rows: int, dtype: DTypeLike) -> Array:
     """The state of rows that can neither rise nor fall, as those of the padding stay."""
     state = aligned((WANTED + 1, padded(n_rows, dtype)), dtype)
-    state[:], state[RISE], state[FALL] = 0, -np.inf, np.inf
+    state[:], state[RISE:DIAGONAL:2], state[FALL:DIAGONAL:2] = 0, -np.inf, np.inf
     return state
 
 
@@ -108,6 +113,18 @@ class LazyKernel(NamedTuple):
 def set_offsets(state: Array, i: int, beta: float, lower: float, upper: float, eps: float) -> None:
     state[RISE, i] = -np.inf if beta >= upper else -eps if beta >= 0 else eps
     state[FALL, i] = np.inf if beta <= lower else -eps if beta > 0 else eps
+
+
+@compiled_part
+def set_all_offsets(dual: Dual, i: int) -> None:
+    """`set_offsets`, or those of each side of zero."""
+    state, beta, lower, upper = dual.state, dual.beta[i], dual.lower[i], dual.upper[i]
+    if not dual.size:
+        set_offsets(state, i, beta, lower, upper, dual.epsilon)
+        return
+    state[RISE, i], state[FALL, i] = 0 if 0 <= beta < upper else -np.inf, 0 if beta > 0 else np.inf
+    state[RISE_BELOW, i] = 0 if beta < 0 else -np.inf
+    state[FALL_BELOW, i] = 0 if lower < beta <= 0 else np.inf
 
 
 @compiled_part

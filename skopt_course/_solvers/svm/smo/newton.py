@@ -89,7 +89,7 @@ def newton_round(
 
     Return the steps, the work, and the dual's gain for each unit that the multipliers have moved.
     """
-    _, beta, lower, upper, epsilon, state = dual
+    _, beta, lower, upper, epsilon, state, _ = dual
     R, lines, members = factor.R, factor.lines, factor.members
     old = close_holes(R, lines[_INVERSE], factor.size[0], members, factor.scratch)
     size, level = _choose_members(dual, factor, old, tol)

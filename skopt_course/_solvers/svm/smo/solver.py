@@ -8,11 +8,11 @@ from numpy.typing import DTypeLike
 from ...._base.arrays import EPSILON_32, Array
 from ...._base.result import Status
 from ...kernels import Gram
-from ..certify import certify
+from ..certify import FINEST_MARGIN, certify
 from ..problem import Settings, Solution, SupportVectorProblem
 from .starts import rescale
 from .subproblem import StepCounter
-from .working_sets import descend
+from .working_sets import Aim, descend
 
 #: SMO aims at this share of the tolerance, which leaves room for its rounding errors.
 _AIM = 0.7
@@ -55,30 +55,37 @@ class _Smo:
     def __init__(
         self, problem: SupportVectorProblem, settings: Settings, start: Array | None
     ) -> None:
-        self.problem, self.scale = problem, problem.units.scale
+        self.problem, self.scale = problem, first_scale(problem)
+        self.first_scale, self.terms = self.scale, 0.0
         self.counter = StepCounter(settings, default_steps=max(10**7, 100 * len(problem)))
         self.beta = np.zeros(len(problem)) if start is None else start.copy()
         residual = problem.target
         if start is not None:
             support, bounds = np.flatnonzero(start), (problem.lower, problem.upper)
             output = problem.gram.product(support, start[support], precision(problem, self.scale))
-            rescale(self.beta, output, problem.target, *bounds, float(problem.epsilon))
+            if problem.is_nu:
+                self.terms = float(np.abs(start) @ np.abs(problem.gram.diagonal()))
+            else:
+                rescale(self.beta, output, problem.target, *bounds, float(problem.epsilon))
             residual = problem.target - output
         self.residual = residual - residual.mean()
-        self.aim, self.clearance = self.scale * first_aim(problem.gram, settings.tol), 0.0
+        #: A ν classifier's aim is a share of its margin, which `Aim` follows.
+        self.is_relative = problem.size is not None and not problem.is_regression
+        self.aim, self.clearance = first_aim(problem.gram, settings.tol), 0.0
 
     def in_float32(self) -> Solution:
         """Go as far as float32 can."""
         violations: list[float] = []
         while True:
-            aim = max(self.aim, SINGLE_AIM * self.scale)
             # In float32 a singular K is slightly indefinite, and SMO can follow that noise for
             # ever. So a run that reaches its pause is left to float64.
-            solution = self._improve(aim, np.float32, pauses=True)
+            solution = self._improve(np.float32, pauses=True)
             if solution.certificate.status != Status.STALLED or self.counter.is_paused:
                 return solution
-            violations.append(solution.certificate.violation)
-            if aim > self.aim or self._gives_up(violations):
+            violations.append(
+                solution.certificate.violation * (self.scale if self.is_relative else 1)
+            )
+            if self.aim * self.scale < self._least(np.float32) or self._gives_up(violations):
                 return solution
             self._tighten(violations[-1])
 
@@ -87,14 +94,16 @@ class _Smo:
         problem, violations = self.problem, list[float]()
         while True:
             # With C = ∞ and inseparable classes SMO never ends, so check now and then.
-            solution = self._improve(self.aim, np.float64, pauses=problem.is_hard)
+            solution = self._improve(np.float64, pauses=problem.is_hard)
             if problem.is_hard and _is_ray(problem, solution):
                 return solution.with_status(Status.INFEASIBLE)
             if solution.certificate.status != Status.STALLED:
                 return solution
             if self.counter.is_paused:
                 continue
-            violations.append(solution.certificate.violation)
+            violations.append(
+                solution.certificate.violation * (self.scale if self.is_relative else 1)
+            )
             if self._gives_up(violations):
                 return solution
             self._tighten(violations[-1])
@@ -102,21 +111,33 @@ class _Smo:
     def _tighten(self, violation: float) -> None:
         """After a failed check, lower the aim if reaching it was not enough."""
         if self.problem.is_linear:
-            self.aim = min(self.aim, violation) / _TIGHTENING
+            self.aim = min(self.aim, violation / self.scale) / _TIGHTENING
         elif violation <= self.counter.settings.tol * self.scale:
             self.aim /= _GAP_TIGHTENING
-            self.clearance = _CLEARANCE * self.aim
+            self.clearance = _CLEARANCE * self.aim * self.scale * (not self.problem.is_nu)
 
-    def _improve(self, aim: float, dtype: DTypeLike, pauses: bool) -> Solution:
-        """Take steps until the violation seems to be below ``aim``, then check."""
+    def _least(self, dtype: DTypeLike) -> float:
+        """The violation that this precision cannot reach."""
+        if dtype is np.float32:
+            return SINGLE_AIM * self.first_scale
+        return _ROUNDING * self.terms if self.problem.is_nu else 0.0
+
+    def _improve(self, dtype: DTypeLike, pauses: bool) -> Solution:
+        """Take steps until the violation seems to be below the aim, then check."""
         problem, counter = self.problem, self.counter
         counter.pause = counter.steps + STEPS_PER_ROW * (len(problem) + 1000) if pauses else np.inf
+        aim = Aim(self.aim * (1 if self.is_relative else self.scale), self._least(dtype))
         descend(problem.narrowed(self.clearance), self.beta, self.residual, aim, dtype, counter)
         tol, otherwise = counter.settings.tol, counter.ended or Status.STALLED
         solution = certify(
             problem, self.beta, tol=tol, solver="smo", nit=counter.steps, otherwise=otherwise
         )
         self.residual = solution.residual
+        if problem.is_nu and not problem.is_regression:
+            margin = max(abs(solution.epsilon), FINEST_MARGIN * self.terms)
+            self.scale = margin if self.is_relative else min(margin, 1.0)
+        if self.is_relative:  # The check has counted the margin as a target.
+            self.residual = self.residual + np.where(problem.upper > 0, 1, -1) * solution.epsilon
         return solution
 
     def _gives_up(self, violations: list[float]) -> bool:
@@ -126,6 +147,15 @@ class _Smo:
         if failed[-1]:
             self.counter.settings = replace(self.counter.settings, shrinking=False)
         return failed[-_PATIENCE:].sum() == _PATIENCE
+
+
+def first_scale(problem: SupportVectorProblem) -> float:
+    """The unit of ``tol``. For a ν model without targets, it is a guess from above at first."""
+    if problem.is_regression or not problem.is_nu:
+        return problem.units.scale
+    size = float(np.sum(problem.size if problem.total is None else problem.total))
+    unit = min(size, problem.units.cost) * float(np.abs(problem.gram.diagonal()).mean())
+    return (unit if problem.total is None else min(unit, 1.0)) or 1.0
 
 
 def first_aim(gram: Gram, tol: float, share: float = _AIM) -> float:
@@ -149,6 +179,8 @@ def precision(problem: SupportVectorProblem, scale: float) -> DTypeLike:
     if problem.gram.uses_differences:  # The rows would lose those differences in float32.
         return np.float64
     cost = (problem.upper - problem.lower).max()
+    if problem.is_nu:
+        cost = min(cost, np.sum(problem.size if problem.total is None else problem.total))
     exact_enough = EPSILON_32 * cancelled * cost < _SINGLE_ERROR * scale
     in_range = min(largest, scale) > 1 / _SINGLE_RANGE and max(largest, scale) < _SINGLE_RANGE
     return np.float32 if exact_enough and in_range else np.float64

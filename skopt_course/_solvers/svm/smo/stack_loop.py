@@ -19,8 +19,10 @@ from .alternate import SLICE, Newton, improve, restart
 from .layout import (
     DIAGONAL,
     FALL,
+    FALL_BELOW,
     RESIDUAL,
     RISE,
+    RISE_BELOW,
     Dual,
     LazyKernel,
     compute_all,
@@ -32,12 +34,14 @@ from .layout import (
 from .starts import rescale
 
 #: The entries of ``Work.cursor``. The aim is 0 until the stop has begun.
-LINE, STOP, AIM, VIOLATION, RESCALED = range(5)
+LINE, STOP, AIM, VIOLATION, UNIT, RESCALED = range(6)
 #: The loop's own estimate of the gap must be below this share of what the check allows. While it
 #: is not, the aim falls by the second factor.
 _GAP_SHARE, _TIGHTENING = 0.8, 4
 #: A path with this many stops tends to need more than half of the rows of K, and so does text.
 _LONG_PATH = 3
+#: A ν model's unit is taken anew once it has fallen to this share. It is never below the second.
+_SAME_UNIT, _TINY = 0.95, 1e-300
 
 
 class Lines(NamedTuple):
@@ -52,6 +56,8 @@ class Lines(NamedTuple):
     diagonal: Array
     #: A line for each stop: C and ε.
     path: Array
+    #: For each line, the limit on ‖β‖₁, or 0.
+    limits: Array
 
 
 class Goal(NamedTuple):
@@ -66,6 +72,8 @@ class Goal(NamedTuple):
     max_steps: int
     #: Whether a stop starts from the one before it.
     is_warm: bool
+    #: For a ν model, the largest unit of the violations; 0 for any other.
+    largest_unit: float
 
 
 class Results(NamedTuple):
@@ -118,7 +126,7 @@ def follow_path(
         line, stop = int(cursor[LINE]), int(cursor[STOP])
         n, target, epsilon = lines.sizes[line], lines.target[line], lines.path[stop, 1]
         rows, beta = lines.rows[line, :n], results.beta[stop, line, :n]
-        dual = Dual(rows, beta, work.lower, work.upper, epsilon, work.state)
+        dual = Dual(rows, beta, work.lower, work.upper, epsilon, work.state, lines.limits[line])
         if not cursor[AIM]:
             if not stop:
                 _begin_line(dual, lines, line, kernel)
@@ -127,20 +135,28 @@ def follow_path(
             _set_bounds(dual, lines.path[stop, 0], lines.lower[line], lines.upper[line])
             if not stop or not goal.is_warm:
                 _refresh(dual, target, kernel, work)
-            cursor[RESCALED] = rescale(beta, work.output, target, work.lower, work.upper, epsilon)
+            cursor[RESCALED] = not goal.largest_unit and rescale(
+                beta, work.output, target, work.lower, work.upper, epsilon
+            )
             for i in range(n):
                 work.state[RESIDUAL, i] = target[i] - work.output[i]
             if newton is not None:
                 restart(newton, 0.0)
-            cursor[AIM] = goal.first
+            cursor[AIM], cursor[UNIT] = goal.first, _unit(dual, goal)
 
         steps_left = goal.max_steps - results.steps[stop, line]
-        steps, violation, done = improve(dual, kernel, newton, cursor[AIM], steps_left)
+        steps, violation, done = improve(
+            dual, kernel, newton, cursor[AIM] * cursor[UNIT], steps_left
+        )
+        violation /= cursor[UNIT]
         results.steps[stop, line] += steps
         cursor[VIOLATION], spent = violation, spent + done
         if violation > cursor[AIM] and done >= SLICE and steps < steps_left:
             continue
-        noise = max(rounding(dual), goal.least)
+        if violation <= cursor[AIM] and _unit(dual, goal) < _SAME_UNIT * cursor[UNIT]:
+            cursor[UNIT] = _unit(dual, goal)
+            continue
+        noise = max(rounding(dual) / cursor[UNIT], goal.least)
         if violation <= cursor[AIM] and noise < cursor[AIM]:
             if goal.last < cursor[AIM] and 2 * noise < cursor[AIM]:
                 cursor[AIM] = max(goal.last, noise)
@@ -149,7 +165,7 @@ def follow_path(
                     if newton is not None:
                         restart(newton, np.inf)
                 continue
-            if violation > noise and _has_wide_gap(dual, target):
+            if violation > noise and not goal.largest_unit and _has_wide_gap(dual, target):
                 cursor[AIM] = max(violation / _TIGHTENING, noise)
                 continue
         if newton is not None and (results.steps[stop, line] or cursor[RESCALED]):
@@ -187,7 +203,19 @@ def _begin_line(dual: Dual, lines: Lines, line: int, kernel: LazyKernel) -> None
         kernel.counts[2] += lines.target[line, i] > 0
     for i in range(state.shape[1]):
         state[RESIDUAL, i], state[RISE, i], state[FALL, i] = 0, -np.inf, np.inf
+        state[RISE_BELOW, i], state[FALL_BELOW, i] = -np.inf, np.inf
         state[DIAGONAL, i] = lines.diagonal[dual.rows[i]] if i < n else 0
+
+
+@compiled_part
+def _unit(dual: Dual, goal: Goal) -> float:
+    """Without targets, β'Kβ/‖β‖₁, which at the optimum is at most the margin. Otherwise 1."""
+    if not goal.largest_unit or dual.lower[0] < 0 < dual.upper[0]:
+        return 1.0
+    norm = size = 0.0
+    for i in range(len(dual.beta)):
+        norm, size = norm - dual.beta[i] * dual.state[RESIDUAL, i], size + abs(dual.beta[i])
+    return max(min(abs(norm) / size, goal.largest_unit), rounding(dual) / goal.first, _TINY)
 
 
 @compiled_part
@@ -219,7 +247,7 @@ def _refresh(dual: Dual, target: Array, kernel: LazyKernel, work: Work) -> None:
 @compiled_part
 def _has_wide_gap(dual: Dual, target: Array) -> bool:
     """Whether the check is likely to fail on the gap, as a large C makes it do."""
-    _, beta, lower, upper, epsilon, state = dual
+    _, beta, lower, upper, epsilon, state, _ = dual
     high, low = -np.inf, np.inf
     for i in range(len(beta)):
         high = max(high, state[RESIDUAL, i] + state[RISE, i])

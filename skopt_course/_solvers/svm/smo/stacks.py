@@ -10,14 +10,15 @@ from ...._base.result import Status
 from ...._base.runtime.simd import padded
 from ...kernels.products import combine_rows
 from ..certify import EXACT, Verdict, check_outputs
-from ..problem import Settings, SupportVectorProblem, made_feasible
+from ..nu import feasible_start
+from ..problem import Settings, SupportVectorProblem
 from ..stack import Path, Solutions, Stack, runs
 from ..units import Units
 from .alternate import STEP_COST, Newton
 from .layout import LARGEST_BATCH, LazyKernel
 from .newton import most_free
 from .sides import by_sides, within_classes
-from .solver import SINGLE_AIM, STEPS_PER_ROW, first_aim, precision, require_finite
+from .solver import SINGLE_AIM, STEPS_PER_ROW, first_aim, first_scale, precision, require_finite
 from .stack_loop import LINE, STOP, VIOLATION, Goal, Lines, Results, Work, follow_path
 
 #: Multiplications in a problem's whole kernel matrix, above which Python's share of a single solve
@@ -89,7 +90,7 @@ def solve_stack(
     convex has many solutions, and so starts each stop from zero.
     """
     require_finite(stack.gram)
-    if stack.upper.item(0) and stack.lower.item(0):
+    if stack.is_regression:
         units = Units.of(stack.target[0], stack.upper[0])
         stack = replace(stack, target=stack.target - units.centre)
     else:
@@ -97,7 +98,12 @@ def solve_stack(
         units = Units(0.0, 1.0, median(costs[costs > 0]))
     is_single = not polish and _suits_float32(stack, path, settings.tol, units)
     goal = _goal(stack, settings, units.scale, is_single, polish, is_convex)
-    results = _descend(stack, path, goal, settings, start)
+    first = _problems(stack, path[:1], units)
+    if first.is_nu:
+        goal = goal._replace(largest_unit=math.inf if first.total is None else 1.0)
+    start = feasible_start(first, None if start is None else start[None])
+    limits = np.zeros(len(stack)) if first.size is None else first.size.ravel()
+    results = _descend(replace(stack, target=first.target), path, goal, settings, start, limits)
     if is_single:
         for line, n in enumerate(stack.sizes):
             own = stack.gram.take(stack.rows[line, :n])
@@ -107,6 +113,18 @@ def solve_stack(
     for run in runs(kinds, longest=max(_CHECKED_AT_ONCE // stack.rows.size, 1)):
         answers += _check(stack, path[run], results.at(run), units, settings.tol, polish)
     return answers
+
+
+def _problems(stack: Stack, path: Path, units: Units) -> _Problems:
+    C = np.array([stop.C for stop in path])[:, None, None]
+    lower, upper = stack.bounds(C)
+    target, *sums = stack.nu_terms(path[0].nu, lower, upper)
+    if len(stack) > stack.rows.shape[1] <= _SHORT_LINES:
+        lower, upper = _by_columns(lower), _by_columns(upper)
+    rest = path[0].epsilon, units.centre, *sums
+    return _Problems(
+        stack.gram, target, lower, upper, *rest, given_units=units._replace(cost=C * units.cost)
+    )
 
 
 def _goal(
@@ -119,7 +137,7 @@ def _goal(
     first, last = (_ROUGH, _POLISHED) if polish else (max(aim, _ROUGH / 100), aim)
     limit = per_row * (stack.rows.shape[1] + 100)
     steps = min(settings.budget.steps(limit), limit)
-    return Goal(scale * first, scale * last, scale * least, polish, steps, is_convex)
+    return Goal(scale * first, scale * last, scale * least, polish, steps, is_convex, 0.0)
 
 
 def _suits_float32(stack: Stack, path: Path, tol: float, units: Units) -> bool:
@@ -127,17 +145,18 @@ def _suits_float32(stack: Stack, path: Path, tol: float, units: Units) -> bool:
     (stop, *others), is_long = path, stack.rows.shape[1] > _FEW_ROWS
     if others or not is_long or stop.C * units.cost > _SINGLE_COST or tol < 10 * SINGLE_AIM:
         return False
-    return precision(stack.problem(0, stop), units.scale) is np.float32
+    problem = stack.problem(0, stop)
+    return precision(problem, first_scale(problem) if problem.is_nu else units.scale) is np.float32
 
 
 def _descend(
-    stack: Stack, path: Path, goal: Goal, settings: Settings, start: Array | None
+    stack: Stack, path: Path, goal: Goal, settings: Settings, start: Array | None, limits: Array
 ) -> Results:
     gram, (count, m) = stack.gram, stack.rows.shape
     beta, output = np.zeros((2, len(path), count, m))
     results = Results(beta, output, np.zeros((len(path), count), np.intp))
     if start is not None:
-        beta[0] = made_feasible(start, *stack.bounds(path[0].C))
+        beta[0] = start[0]
     by_row = [gram.rows[stack.rows], stack.target, stack.lower, stack.upper]
     cache_bytes = settings.shares * settings.cache_bytes
     within = None if goal.least else within_classes(stack, path, cache_bytes)
@@ -155,7 +174,7 @@ def _descend(
     for run in runs([stop.gamma for stop in path]):
         own, found, cursor = gram.with_gamma(path[run.start].gamma), results.at(run), work.cursor
         kernel = kernel._replace(formula=own.formula, points=own.points(dtype))
-        lines, steps, cursor[:] = Lines(*problems, gram.whole_diagonal(), stops[run]), 0, 0
+        lines, steps, cursor[:] = Lines(*problems, gram.whole_diagonal(), stops[run], limits), 0, 0
         while not settings.budget.spent("smo", steps, cursor[VIOLATION], goal.max_steps):
             if follow_path(lines, goal, found, work, kernel, newton):
                 break
@@ -177,15 +196,11 @@ def _by_columns(values: Array) -> Array:
 def _check(
     stack: Stack, path: Path, results: Results, units: Units, tol: float, polish: bool
 ) -> list[tuple[Solutions, Array]]:
-    gram, C = stack.gram, np.array([stop.C for stop in path])[:, None, None]
+    gram, problems = stack.gram, _problems(stack, path, units)
     (beta, output, steps), rows = results, gram.rows[stack.rows]
-    (lower, upper), target = stack.bounds(C), stack.target
     if len(stack) > stack.rows.shape[1] <= _SHORT_LINES:
-        beta, output, lower, upper, target = map(_by_columns, (beta, output, lower, upper, target))
-    units = units._replace(cost=C * units.cost)
-    problems = _Problems(
-        gram, target, lower, upper, path[0].epsilon, units.centre, given_units=units
-    )
+        beta, output = _by_columns(beta), _by_columns(output)
+        problems = replace(problems, target=_by_columns(problems.target))
     coef = shifts = None
     if problems.is_linear:
         coef, moved = [combine_rows(gram.data, rows, own) for own in beta], gram.origin.nonzero()[0]
@@ -193,16 +208,19 @@ def _check(
         shifts = np.array([to_dense(own[:, moved]) for own in coef]) * gram.origin[moved]
         coef = [*map(gram.columns.widen, coef)] if gram.columns else coef
     intercept, residual, verdict = check_outputs(problems, rows, beta, output, tol, shifts)
-    passed = verdict.passed & ((lower <= beta) & (beta <= upper)).all(-1)
+    passed = verdict.passed & ((problems.lower <= beta) & (beta <= problems.upper)).all(-1)
+    epsilon = verdict.epsilon + np.zeros(passed.shape)
     if polish:
-        passed &= verdict.violation <= EXACT * units.scale
+        passed &= verdict.violation <= EXACT * (
+            units.scale if problems.total is None else abs(epsilon)
+        )
     primal, dual = (np.where(passed, part, 0.0).sum(-1) for part in (verdict.primal, verdict.dual))
     violation = np.where(passed, verdict.violation, 0.0).max(-1)
     intercept += units.centre
 
     def solutions(s: int) -> Solutions:
         summed = Verdict(True, primal[s], dual[s], violation[s]).certificate("smo", Status.STALLED)
-        own = None if coef is None else coef[s], intercept[s], residual[s], steps[s]
+        own = None if coef is None else coef[s], intercept[s], residual[s], steps[s], epsilon[s]
         return Solutions(beta[s], *own, summed if passed[s].any() else None, gram.columns)
 
     return [(solutions(s), passed[s]) for s in range(len(path))]

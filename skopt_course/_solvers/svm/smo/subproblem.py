@@ -55,7 +55,13 @@ class SmoSubproblem:
         #: The multiplications of an SMO step that needs new kernel values, on a full working set.
         self.dearest_step = max(n, _FULL) * (STEP_COST + kernel.cost)
         epsilon = float(problem.epsilon)
-        self._dual = Dual(gram.rows, beta, problem.lower, problem.upper, epsilon, state)
+        size = 0.0 if problem.size is None else float(np.sum(problem.size))
+        self._dual = Dual(gram.rows, beta, problem.lower, problem.upper, epsilon, state, size)
+
+    @property
+    def residual(self) -> Array:
+        """t - Kβ as it is now, less the constant."""
+        return self._dual.state[RESIDUAL, : len(self.beta)].astype(np.float64)
 
     def advance(self, tol: float, max_steps: int) -> tuple[int, float, float]:
         """Improve ``beta`` in place for a short time. Return the steps, violation and work."""
@@ -63,7 +69,9 @@ class SmoSubproblem:
 
 
 def _takes_newton_steps(problem: SupportVectorProblem) -> bool:
-    """With an indefinite kernel they would lead to another stationary point than libsvm's."""
+    """They do not keep ‖β‖₁, and on an indefinite kernel end elsewhere than libsvm does."""
+    if problem.size is not None:
+        return False
     return problem.gram.is_semidefinite or not problem.gram.kernel.has_formula
 
 

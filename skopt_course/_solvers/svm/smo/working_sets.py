@@ -7,6 +7,7 @@ shrinking follow Joachims (1999), "Making large-scale SVM learning practical".
 
 import math
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +15,7 @@ from numpy.typing import DTypeLike
 from ...._base.arrays import Array
 from ...kernels import Gram
 from ...kernels.row_cache import RowCache
+from ..nu import placed
 from ..problem import CHEAP_KERNEL, SupportVectorProblem, room_to_move
 from .newton import most_free
 from .subproblem import SmoSubproblem, StepCounter
@@ -36,15 +38,33 @@ _STEPS_BETWEEN_LOOKS = 2
 _STRIDE = 17
 
 
+class Aim(NamedTuple):
+    """The violation to descend to. For a ν classifier it is a share of the margin."""
+
+    violation: float
+    #: What the precision cannot reach.
+    least: float = 0.0
+
+    def view(self, problem: SupportVectorProblem, beta: Array, residual: Array) -> tuple[Any, ...]:
+        """The slopes of β as it rises and falls, the violation to reach, and the targets' range."""
+        if problem.size is None:
+            spread = np.ptp(problem.target if problem.total is None else residual)
+            return *problem.slopes(beta, residual), max(self), spread
+        ordinary, residual, _, epsilon = placed(problem, beta, residual)
+        unit = 1.0 if problem.is_regression else abs(epsilon.item())
+        tol = max(self.violation * unit, self.least)
+        return *ordinary.slopes(beta, residual), tol, np.ptp(ordinary.target)
+
+
 def descend(
     problem: SupportVectorProblem,
     beta: Array,
     residual: Array,
-    tol: float,
+    aim: Aim,
     dtype: DTypeLike,
     counter: StepCounter,
 ) -> None:
-    """Improve ``beta`` in place until, by kernel values of this precision, it meets ``tol``.
+    """Improve ``beta`` in place until, by kernel values of this precision, it meets the ``aim``.
 
     ``residual`` is t - Kβ up to a constant. Rows that were set aside are left to the check.
     """
@@ -52,7 +72,7 @@ def descend(
     itemsize, cache_bytes = np.dtype(dtype).itemsize, counter.settings.cache_bytes
     largest = max(math.isqrt(cache_bytes // 2 // itemsize), _LEAST_WORKING_SET)
     if len(beta) <= min(_largest_whole(problem.gram), largest):
-        _descend_whole(problem, beta, residual, tol, dtype, counter)
+        _descend_whole(problem, beta, residual, aim, dtype, counter)
         return
     size, largest = min(_WORKING_SET, largest), min(largest, most_free(len(beta), 2 * cache_bytes))
     # In float64, a working set may grow to hold all free rows, and it has a Newton factor.
@@ -60,10 +80,10 @@ def descend(
     cache_bytes -= itemsize * held
 
     whole, active, beta, residual = beta, np.arange(len(beta)), beta.copy(), residual.copy()
-    spread, moved = np.ptp(problem.target), np.empty(0, dtype=np.intp)
+    moved = np.empty(0, dtype=np.intp)
     cache = _cache_for(problem.gram, dtype, cache_bytes)
     while not (counter.ended or counter.is_paused):
-        rising, falling = problem.slopes(beta, residual)
+        rising, falling, tol, spread = aim.view(problem, beta, residual)
         high, low = rising.max(), falling.min()
         if not high - low > tol:
             return
@@ -75,7 +95,7 @@ def descend(
             keep[moved] = True
             if np.count_nonzero(keep) < (1 - _SHRINKAGE) * len(keep):
                 kept = keep.nonzero()[0]
-                problem, moved = problem.take(kept), kept.searchsorted(moved)
+                problem, moved = problem.take(kept, beta), kept.searchsorted(moved)
                 active, beta, residual = active[kept], beta[kept], residual[kept]
                 cache = _cache_for(problem.gram, dtype, cache_bytes)
                 continue
@@ -92,7 +112,8 @@ def descend(
         else:
             free = moved[rising[moved] == falling[moved]][: size // 2]
             work = _working_set(rising, falling, free, size)
-        centred, part = residual[work] - (high + low) / 2, problem.take(work)
+        level = (high + low) / 2 if problem.size is None else residual[work].mean()
+        centred, part = residual[work] - level, problem.take(work, beta)
         prefill = partial(cache.copy_block, work) if cache else None
         newton = counter.newton(part, dtype, uses_newton)
         subproblem = SmoSubproblem(part, beta[work], centred, dtype, prefill, newton)
@@ -112,7 +133,7 @@ def _descend_whole(
     problem: SupportVectorProblem,
     beta: Array,
     residual: Array,
-    tol: float,
+    aim: Aim,
     dtype: DTypeLike,
     counter: StepCounter,
 ) -> None:
@@ -120,7 +141,17 @@ def _descend_whole(
     whole = SmoSubproblem(problem, beta, residual, dtype, newton=counter.newton(problem, dtype))
     at_most = _STEPS_BETWEEN_LOOKS * len(beta) if dtype is np.float32 else math.inf
     room = most_free(len(beta), 2 * counter.settings.cache_bytes)
-    while counter.solve(whole, tol, at_most) == at_most and not counter.ended:
+    before = -1
+    tol = aim.view(problem, beta, residual)[2] if problem.size is not None else max(aim)
+    while counter.solve(whole, tol, at_most) == at_most or problem.size is not None:
+        if counter.ended or counter.is_paused:
+            return
+        if problem.size is not None:  # The margin, and so the aim, changes on the way.
+            rising, falling, tol, _ = aim.view(problem, beta, whole.residual)
+            if not rising.max() - falling.min() > tol or counter.steps == before:
+                return
+            before = counter.steps
+            continue
         n_free = int(np.count_nonzero(room_to_move(beta, problem.lower, problem.upper)))
         if min(_ROOM * n_free, len(beta)) <= room and counter.is_slow(n_free, problem, beta, dtype):
             counter.pause = counter.steps
