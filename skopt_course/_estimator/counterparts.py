@@ -44,7 +44,7 @@ class ConversionMixin:
     def from_sklearn(cls, model: Any) -> Self:
         """The same fitted model as an estimator of this class.
 
-        Its training rows are gone, so it has no attributes that are about them, and an SVM's
+        Its training rows are gone, so it has no attributes that are about them, and any
         ``certificate_`` is None.
 
         Parameters

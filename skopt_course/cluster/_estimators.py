@@ -1,6 +1,14 @@
 """The two public estimators."""
 
+from typing import Any
+
+import numpy as np
+
+from .._base.runtime.threads import thread_limit
+from .._estimator.counterparts import ConversionMixin, like, warn_of_loss, with_copies
 from ._base import CentreClustering
+
+_FITTED = "cluster_centers_", "inertia_", "n_iter_"
 
 _ARGUMENTS_AND_ATTRIBUTES = """Parameters
     ----------
@@ -53,7 +61,7 @@ def _documented(estimator: type) -> None:
         estimator.__doc__ = before + shared + after
 
 
-class KMeansLloyd(CentreClustering):
+class KMeansLloyd(ConversionMixin, CentreClustering):
     """k-means: min Σ_i w_i min_j ‖x_i - c_j‖₂².
 
     Each row goes to the first of its nearest centres, and each centre to the weighted mean of its
@@ -70,6 +78,29 @@ class KMeansLloyd(CentreClustering):
     """
 
     _p = 2
+
+    @classmethod
+    def _counterparts(cls) -> tuple[type, ...]:
+        from sklearn.cluster import KMeans
+
+        return (KMeans,)
+
+    def _export(self) -> Any:
+        (kind,), arguments = self._counterparts(), dict[str, Any]()
+        if isinstance(self.init, str) and self.init not in ("k-means++", "random"):
+            warn_of_loss(f"a new fit would do without init={self.init!r}")
+            arguments["init"] = "k-means++"
+        if self.max_iter in (None, -1):
+            arguments["max_iter"] = kind().max_iter
+        other = with_copies(like(kind, self, **arguments), self, *_FITTED)
+        other.cluster_centers_ = np.ascontiguousarray(other.cluster_centers_)
+        if hasattr(self, "labels_"):  # The pickle of a fit on Dask has none.
+            other.labels_ = np.array(self.labels_, np.int32)
+        other._n_features_out, other._n_threads = len(self.cluster_centers_), thread_limit()
+        return other
+
+    def _adopt(self, other: Any) -> None:
+        with_copies(self, other, *_FITTED, "labels_")
 
 
 class KMedian(CentreClustering):

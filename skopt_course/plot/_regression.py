@@ -6,11 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
+from sklearn import svm
 from sklearn.base import is_regressor
-from sklearn.svm import SVR
 
 from .._base.arrays import Array
 from ..regression import EpsilonSVR, NormRegression
+from ..svm import LinearSVR
 from ._display import Display, circle_support, color, scatter, stroke
 from ._view import View
 
@@ -29,7 +30,7 @@ class TubeDisplay(Display):
     support : ndarray of shape (n_support_vectors,)
         Indices into ``points``.
     curve : ndarray of shape (n, 2)
-        ConstraintSet (x, f(x)).
+        Rows (x, f(x)).
     epsilon : float
     feature_name, target_name : str
     ax_, figure_ : matplotlib Axes and Figure
@@ -57,7 +58,7 @@ class TubeDisplay(Display):
 
         Parameters
         ----------
-        estimator : EpsilonSVR or SVR
+        estimator : EpsilonSVR, SVR, NuSVR or LinearSVR
             Or a pipeline or a search that ends in one.
         X : array-like of shape (n_samples, 1)
             The support vectors are ringed if it is the training data.
@@ -65,13 +66,19 @@ class TubeDisplay(Display):
         ax : matplotlib Axes, optional
         """
         view = View(estimator, X, 1)
-        if not isinstance(view.model, EpsilonSVR | SVR):
-            raise TypeError(f"{type(view.model).__name__} has no ε-tube. Pass an EpsilonSVR.")
+        model = view.model
+        has_tube = isinstance(model, EpsilonSVR | LinearSVR | svm.SVR | svm.LinearSVR)
+        epsilon = getattr(model, "epsilon_", getattr(model, "epsilon", None))
+        if not has_tube or epsilon is None:
+            raise TypeError(
+                f"This {type(model).__name__} has no ε-tube. Pass an SVR, or a NuSVR that "
+                "skopt_course has fitted."
+            )
         return cls(
             points=np.column_stack([view.points, view.target(y, float)]),
             support=view.support(),
             curve=_curve(view),
-            epsilon=view.model.epsilon,
+            epsilon=epsilon,
             feature_name=view.names[0],
             target_name=_target_name(y),
         ).plot(ax)

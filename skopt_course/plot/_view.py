@@ -73,6 +73,8 @@ class View:
 
     def support(self) -> Array:
         """The rows that are support vectors: none, unless X is the training data."""
+        if not hasattr(self.model, "support_"):
+            return np.arange(0)
         rows, vectors = self.model.support_, to_dense(self.model.support_vectors_)
         if not len(rows) or rows.max() >= len(self.points):
             return rows[:0]

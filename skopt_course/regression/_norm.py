@@ -4,6 +4,7 @@ import math
 from numbers import Real
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
@@ -12,6 +13,7 @@ from .._base.runtime.blocks import Blocks
 from .._dask import is_dask, lazy_on_dask
 from .._estimator.arguments import check_flag, check_integer, check_option
 from .._estimator.base import Estimator, all_or_nothing
+from .._estimator.counterparts import ConversionMixin, warn_of_loss
 from .._estimator.data import check_dask_data, check_new_rows, check_training_data
 from .._estimator.progress import Progress
 from .._estimator.scoring import ScoreMixin
@@ -19,7 +21,7 @@ from .._estimator.weights import check_weights
 from .._solvers.norms import SOLVERS, Basis, NormSettings, cut_into_blocks, solve
 
 
-class NormRegression(ScoreMixin, RegressorMixin, Estimator):
+class NormRegression(ScoreMixin, RegressorMixin, ConversionMixin, Estimator):
     """The polynomial whose residuals r = y - f(x) have the least norm.
 
     With sample weights s it solves, exactly::
@@ -74,6 +76,12 @@ class NormRegression(ScoreMixin, RegressorMixin, Estimator):
     >>> model.coef_.round(9), round(model.intercept_, 9), model.certificate_.optimal
     (array([2.]), 1.0, True)
     """
+
+    _nodes: Any
+    _gains: Any
+    _theta: Any
+    rank_: Any
+    certificate_: Any
 
     def __init__(
         self,
@@ -133,7 +141,7 @@ class NormRegression(ScoreMixin, RegressorMixin, Estimator):
         ndarray of shape (n_samples,)
         """
         X = check_new_rows(self, X)
-        if len(self._nodes) == 1:
+        if self._is_plane:
             return X @ self.coef_ + self.intercept_
         return Basis(self._nodes, self._gains).evaluate(X, self._theta)
 
@@ -146,6 +154,48 @@ class NormRegression(ScoreMixin, RegressorMixin, Estimator):
         self.certificate_, self.n_iter_ = fit.certificate, fit.nit
         progress.finish_certified(fit.certificate)
         return self
+
+    @property
+    def _is_plane(self) -> bool:
+        return self._nodes is None or len(self._nodes) == 1
+
+    @classmethod
+    def _counterparts(cls) -> tuple[type, ...]:
+        from sklearn.linear_model import LinearRegression, QuantileRegressor
+
+        return LinearRegression, QuantileRegressor
+
+    def _export(self) -> Any:
+        if not self._is_plane:
+            raise ValueError(
+                "Only a fit of degree 1 has a counterpart in scikit-learn. Fit degree=1 in a "
+                "pipeline after PolynomialFeatures."
+            )
+        least_squares, quantiles = self._counterparts()
+        if self._order() == math.inf:
+            warn_of_loss("scikit-learn has no p=inf, so a new fit would be by least squares")
+        kind, arguments = (quantiles, {"alpha": 0.0}) if self._order() == 1 else (least_squares, {})
+        other = kind(fit_intercept=bool(self.fit_intercept), **arguments)
+        other.coef_, other.intercept_ = self.coef_.copy(), self.intercept_
+        return other
+
+    def _adopt(self, other: Any) -> None:
+        if np.ndim(other.coef_) > 1 and len(other.coef_) > 1:
+            raise ValueError("The model has several targets, and NormRegression has one.")
+        usual = {"positive": False, "alpha": 0, "quantile": 0.5}
+        if lost := [name for name, value in usual.items() if getattr(other, name, value) != value]:
+            warn_of_loss(f"a new fit would do without {' and '.join(lost)}")
+        if np.ndim(other.coef_) > 1:
+            warn_of_loss("it predicts a vector where that model predicts one column")
+        # Its solver and tol have the names of ours, but not their meaning.
+        self.p, self.solver, self.tol = (
+            1 if hasattr(other, "quantile") else 2,
+            "auto",
+            type(self)().tol,
+        )
+        self.coef_, self.intercept_ = other.coef_.ravel().copy(), float(np.sum(other.intercept_))
+        self._nodes = self._gains = self._theta = self.rank_ = self.certificate_ = None
+        self.n_iter_ = getattr(other, "n_iter_", 1)
 
     def _order(self) -> float:
         """``p`` as a number."""

@@ -29,7 +29,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from skopt_course import EpsilonSVR, HardMarginSVC, KernelSVC, SoftMarginSVC
 from skopt_course.model_selection import GridSearchCV
 from skopt_course.model_selection._evaluation import Evaluation
-from skopt_course.svm import LinearSVC, LinearSVR
+from skopt_course.svm import LinearSVC, LinearSVR, NuSVC, NuSVR, OneClassSVM
 from tests.text import sentences
 
 COSTS = [10, 0.1, 1]
@@ -364,3 +364,26 @@ def test_text_is_vectorized_once_for_each_split(machine, all_shared, monkeypatch
     GridSearchCV(pipeline, {"svm__C": COSTS}, cv=3, refit=False).fit(text, y)
     assert len(calls) == 3
     compare(pipeline, {"svm__C": COSTS}, text, y)
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+@pytest.mark.parametrize("wrap", [scaled, lambda last: Pipeline([("svm", last)])])
+def test_the_nu_models(kernel, wrap, all_shared):
+    grid, own = (
+        {"svm__nu": [0.5, 0.45, 0.55], "svm__gamma": [0.1, 0.3]},
+        {"kernel": kernel, "tol": 1e-7},
+    )
+    compare(wrap(NuSVC(**own)), grid, X2, Y2, scoring="roc_auc")
+    compare(wrap(NuSVR(**own)), grid | {"svm__C": [1, 3]}, XR, YR)
+    if kernel == "rbf":
+        compare(wrap(OneClassSVM(**own)), grid, X2, 1 - 2 * Y2, scoring="f1")
+        compare(
+            wrap(OneClassSVM(**own)), grid, X2, None, scoring=lambda m, X: m.score_samples(X).mean()
+        )
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
+def test_an_infeasible_nu_fails_alone():
+    with pytest.warns(FitFailedWarning, match="largest feasible nu"):
+        search = compare(NuSVC(tol=1e-7), {"nu": [0.4, 0.5, 0.9]}, X2, Y2)
+    assert np.isnan(search.cv_results_["mean_test_score"]).tolist() == [False, False, True]

@@ -6,8 +6,9 @@ import pytest
 from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
+from skopt_course import svm
 from skopt_course import HardMarginSVC, KernelSVC, SoftMarginSVC
-from skopt_course.svm import LinearSVC, LinearSVR
+from skopt_course.svm import LinearSVC, LinearSVR, NuSVC, NuSVR, OneClassSVM
 
 ESTIMATORS = [
     HardMarginSVC(dual=True),
@@ -17,6 +18,11 @@ ESTIMATORS = [
     KernelSVC(),
     KernelSVC(probability=True),
     KernelSVC(kernel="precomputed"),
+    svm.SVC(),
+    svm.SVR(),
+    NuSVC(),
+    NuSVR(),
+    OneClassSVM(),
     LinearSVC(),
     LinearSVC(loss="hinge"),
     LinearSVC(penalty="l1"),
