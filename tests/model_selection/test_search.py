@@ -373,7 +373,7 @@ def test_the_nu_models(kernel, wrap, all_shared):
         {"svm__nu": [0.5, 0.45, 0.55], "svm__gamma": [0.1, 0.3]},
         {"kernel": kernel, "tol": 1e-7},
     )
-    compare(wrap(NuSVC(**own)), grid, X2, Y2, scoring="roc_auc")
+    compare(wrap(NuSVC(**own)), grid, XR, YR > 14, scoring="roc_auc")
     compare(wrap(NuSVR(**own)), grid | {"svm__C": [1, 3]}, XR, YR)
     if kernel == "rbf":
         compare(wrap(OneClassSVM(**own)), grid, X2, 1 - 2 * Y2, scoring="f1")

@@ -30,6 +30,13 @@ ESTIMATORS = [
     LinearSVR(),
     LinearSVR(loss="squared_epsilon_insensitive"),
 ]
+#: Each class's multipliers sum to ν Σs/2 and none exceeds its weight, so ν is at most twice the
+#: lighter class's share. The weights of these checks leave no model at ν = 0.5, only at a lower one.
+FEASIBLE_NU = {
+    "check_sample_weight_equivalence_on_dense_data": 0.3,
+    "check_sample_weight_equivalence_on_sparse_data": 0.3,
+    "check_class_weight_classifiers": 1e-7,
+}
 CHECKS = [
     pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")
     for prototype in ESTIMATORS
@@ -41,6 +48,10 @@ CHECKS = [
 @pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_estimator_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # Without it, one check skips.
+    if isinstance(estimator, NuSVC) and check.func.__name__ in FEASIBLE_NU:
+        with pytest.raises(ValueError, match="largest feasible nu"):
+            check(estimator)
+        estimator = NuSVC(nu=FEASIBLE_NU[check.func.__name__])
     check(estimator)
 
 

@@ -43,8 +43,6 @@ _LINEAR_STACK_ROWS = 1600
 _WIDE_STACK_ROWS = 500
 #: SMO steps that every problem gets. They take less time than starting another solver.
 _FEWEST_SMO_STEPS = 100_000
-#: The further steps for each row that a ν model gets.
-_NU_STEPS_PER_ROW = 30
 #: Coordinate ascent is worth a try if the interior-point method costs as much as this many passes.
 _FEWEST_PASSES = 600
 #: The passes that coordinate ascent may spend on finishing the interior-point method's work.
@@ -146,10 +144,11 @@ def _finish_by_coordinates(job: _Job) -> Solution:
 
 def _brief_nu_smo(job: _Job) -> Solution:
     """With ‖β‖₁ fixed SMO has no Newton steps, and the ordinary problems get those."""
-    steps: float = _NU_STEPS_PER_ROW * job.n_rows + _FEWEST_SMO_STEPS
-    if job.problem.is_linear:
-        steps = min(steps, interior_point_smo_steps(job.problem))
-    return _smo(job if job.has_step_limit else job.with_step_limit(steps))
+    from .smo import solve_smo
+
+    if job.problem.is_linear and not job.has_step_limit:
+        job = job.with_step_limit(interior_point_smo_steps(job.problem))
+    return solve_smo(job.problem, job.settings, job.start, job.settings.budget.max_iter is None)
 
 
 def _as_ordinary(job: _Job) -> Solution:

@@ -14,7 +14,7 @@ from ..._base.arrays import Array
 from ..._base.result import Status
 from ..kernels import Gram
 from ..kernels.kernel import SMALL_DATA
-from .certify import EXACT, FINEST_MARGIN, certify
+from .certify import EXACT, certify, finest_margin
 from .nu import feasible_start, level, placed
 from .problem import Settings, Solution, SupportVectorProblem
 
@@ -24,14 +24,16 @@ Solver = Callable[[SupportVectorProblem, Settings, Array | None], Solution]
 _SHARES = 0.3, 1e-3
 #: The most ordinary problems in one search.
 _TRIALS = 80
-#: Without a bracket, the margin changes by at least and at most these factors.
-_LEAST_LEAP, _LARGEST_LEAP = 2.0, 1e3
-#: A multiplier within this share of its bound is at it, but for rounding.
-_AT_BOUND = 1e-13
+#: Without a bracket, a step goes this many times as far as predicted, and further each time.
+_OVERSHOOT = 1.2
+#: A margin changes by at most this factor in one step, and not below this share of the finest.
+_LARGEST_LEAP, _VANISHED = 1e3, 0.01
+#: Two numbers are the same, but for rounding, if they differ by this share.
+_SAME = 1e-13
 
 
 def solve_as_ordinary(
-    problem: SupportVectorProblem, settings: Settings, start: Array | None, solve: Solver
+    problem: SupportVectorProblem, settings: Settings, start: Any, solve: Solver
 ) -> Solution:
     """Solve a ν model with a solver of ordinary problems, from a feasible ``start``."""
     reduction = _by_search if problem.total is None else _by_shift
@@ -46,32 +48,29 @@ def solve_as_ordinary(
 def _checked(
     problem: SupportVectorProblem, beta: Array, coef: Any, tol: float, last: Solution, nit: int
 ) -> Solution:
-    outcome = last.certificate
-    has_passed = outcome.status in (Status.OPTIMAL, Status.STATIONARY)
-    otherwise = Status.STALLED if has_passed else outcome.status
+    solver, status = last.certificate.solver, last.certificate.status
+    otherwise = Status.STALLED if status in (Status.OPTIMAL, Status.STATIONARY) else status
     for bound in (problem.lower, problem.upper):
-        beta = np.where(np.abs(beta - bound) <= _AT_BOUND * np.abs(bound), bound, beta)
-    return certify(
-        problem, beta, coef, tol=tol, solver=outcome.solver, nit=nit, otherwise=otherwise
-    )
+        beta = np.where(np.abs(beta - bound) <= _SAME * np.abs(bound), bound, beta)
+    coef = coef if problem.is_linear else None
+    return certify(problem, beta, coef, tol=tol, solver=solver, nit=nit, otherwise=otherwise)
 
 
 def _by_shift(
-    problem: SupportVectorProblem, settings: Settings, start: Any, solve: Solver, tol: float
+    problem: SupportVectorProblem, settings: Settings, start: Array, solve: Solver, tol: float
 ) -> Solution:
     """One class: with β⁰ = ν s, the change β - β⁰ solves a regression on the targets -Kβ⁰."""
     gram, even = problem.gram, problem.upper * (problem.total / problem.upper.sum())
     if not (even < problem.upper).all():  # ν = 1 leaves no choice.
         return certify(problem, problem.upper, tol=settings.tol, solver=settings.solver, nit=1)
     if problem.is_linear:  # The change sums to zero, so its rows may have a better origin.
-        X, coef = gram.features(), even @ gram.features()
-        gram = Gram.of(X, gram.kernel, narrows=False)
+        coef, gram = even @ gram.features(), Gram.of(gram.features(), gram.kernel, narrows=False)
         target = -(gram.features() @ coef)
     else:
         target = -gram.dot(even)
     change = SupportVectorProblem(gram, target, -even, problem.upper - even)
-    found = solve(change, replace(settings, tol=tol), None if start is None else start - even)
-    beta = np.where(found.beta <= -even * (1 - _AT_BOUND), 0.0, even + found.beta)
+    found = solve(change, replace(settings, tol=tol), start - even)
+    beta = np.where(found.beta <= -even * (1 - _SAME), 0.0, even + found.beta)
     coef = coef + found.coef if problem.is_linear else None
     return _checked(problem, beta, coef, settings.tol, found, found.nit)
 
@@ -89,90 +88,57 @@ class _Trial(NamedTuple):
 
 
 def _by_search(
-    problem: SupportVectorProblem, settings: Settings, start: Any, solve: Solver, tol: float
+    problem: SupportVectorProblem, settings: Settings, start: Array, solve: Solver, tol: float
 ) -> Solution:
     """Search for the ε at which ‖β‖₁ meets its limit, and mix the solutions on either side of it.
 
     ‖β‖₁ is piecewise linear in ε, so the mix is exact once both lie on the same piece.
     """
-    size, is_regression = float(np.sum(problem.size)), problem.is_regression
-    zero, no_coef = np.zeros(len(problem)), np.zeros(problem.gram.n_features)
-    # At these ε, β = 0 is a solution.
-    over, under = (
-        None,
-        _Trial(is_regression * float(np.ptp(problem.target)) / 2, zero, no_coef, -size, 0.0),
-    )
-    epsilon, nit, sides, lowest = _first_guess(problem, start), 0, [], 0.0
-    if not is_regression:
-        lowest = FINEST_MARGIN * size * float(np.abs(problem.gram.diagonal()).mean()) / 100
-    for _ in range(_TRIALS):
+    size, trials, nit = float(np.sum(problem.size)), list[_Trial](), 0
+    # With no margin, or with a tube around all targets, β = 0 is a solution.
+    widest, no_coef = float(np.ptp(problem.target)) / 2, np.zeros(problem.gram.n_features)
+    over, under = None, _Trial(widest, np.zeros(len(problem)), no_coef, -size, 0.0)
+    finest = 0.0 if problem.is_regression else finest_margin(problem.gram.diagonal(), start)
+    epsilon = _first_guess(problem, start, finest)
+    while True:
         found, trial = _try(problem, replace(settings, tol=tol), solve, epsilon, start)
-        nit, start = nit + found.nit, trial.beta
-        is_over = trial.excess > 0
-        over, under, sides = (
-            (trial, under, [*sides, True]) if is_over else (over, trial, [*sides, False])
-        )
-        has_ended = found.certificate.status not in (Status.OPTIMAL, Status.STALLED)
-        mix = under if over is None else _mixed(over, under)
-        is_final = over is None and (epsilon == 0 or -trial.excess <= _AT_BOUND * size)
-        if over is None and not (is_final or has_ended):
-            leap = min(
-                _LEAST_LEAP ** len(sides) * size / max(size + trial.excess, size / 1e3),
-                _LARGEST_LEAP,
-            )
-            epsilon = (
-                _narrower(problem, found, epsilon, len(sides)) if is_regression else leap * epsilon
-            )
-            continue
-        if over is None and not (is_regression or is_final):
-            mix = mix._replace(beta=feasible_start(problem, mix.beta), coef=None)
-        solution = _checked(
-            problem, mix.beta, mix.coef if problem.is_linear else None, settings.tol, found, nit
-        )
-        # Small data get an exact answer, as in the ordinary problems, if the solver has one.
-        is_rough = found.certificate.violation > EXACT * problem.units.scale
-        is_exact = solution.certificate.violation <= EXACT * problem.units.scale
-        is_done = is_rough or is_exact or len(problem) > SMALL_DATA
-        if over is None or has_ended or (solution.certificate.optimal and is_done):
-            break
-        width = under.epsilon - over.epsilon
-        if width <= _AT_BOUND * abs(over.epsilon) or abs(over.epsilon) < lowest:
-            break
-        epsilon = _next_guess(over, under, sides)
-        if is_regression and not under.beta.any():  # The secant knows nothing of that end yet.
-            wider = 1.1 * _tube_for(problem, found.residual) - 0.1 * over.epsilon
-            epsilon = wider if over.epsilon < wider < under.epsilon and len(sides) < 4 else epsilon
-    return solution
+        nit, start, trials = nit + found.nit, trial.beta, [*trials, trial]
+        over, under = (trial, under) if trial.excess > 0 else (over, trial)
+        is_last = found.certificate.status not in (Status.OPTIMAL, Status.STALLED)
+        is_last |= len(trials) == _TRIALS
+        if over is None:
+            if is_last or epsilon == 0 or -trial.excess <= _SAME * size:
+                beta = trial.beta if problem.is_regression else feasible_start(problem, trial.beta)
+                return _checked(problem, np.asarray(beta), trial.coef, settings.tol, found, nit)
+        else:
+            share = under.excess / (under.excess - over.excess)
+            mix = _Trial._make(b + share * (a - b) for a, b in zip(over, under, strict=True))
+            solution = _checked(problem, mix.beta, mix.coef, settings.tol, found, nit)
+            is_last |= under.epsilon - over.epsilon <= _SAME * abs(over.epsilon)
+            if is_last or _is_done(problem, solution, found) or abs(over.epsilon) < _VANISHED * finest:
+                return solution
+        if over is not None and under.beta.any():
+            epsilon = _interpolated(over, under, trials)
+        elif problem.is_regression:
+            epsilon = min(max(_extrapolated(problem, trials, found), 0.0), (epsilon + widest) / 2)
+        else:
+            leap = _OVERSHOOT * 2 ** min((len(trials) - 1) ** 2 / 2, 100)
+            leap = size / max(size + trial.excess, size / _LARGEST_LEAP) * leap ** -np.sign(trial.excess)
+            epsilon *= np.clip(leap, 1 / _LARGEST_LEAP, _LARGEST_LEAP)
 
 
-def _tube_for(problem: SupportVectorProblem, residual: Array) -> float:
-    """The ε of a ν regression if these residuals stayed as they are."""
-    half = np.reshape(problem.size, 1) / 2
-    return (level(residual, problem.upper, half) + level(-residual, problem.upper, half)).item() / 2
-
-
-def _narrower(problem: SupportVectorProblem, found: Solution, epsilon: float, count: int) -> float:
-    """An ε just below the best one for the last model, and 0 after several of those."""
-    best = min(_tube_for(problem, found.residual), epsilon)
-    return max(best - 0.1 * count**2 * max(epsilon - best, epsilon / 20), 0.0) * (count < 5)
-
-
-def _first_guess(problem: SupportVectorProblem, start: Array) -> float:
-    if not start.any():
-        return _tube_for(problem, problem.target) / 2
-    output = problem.gram.dot(start)
-    epsilon = placed(problem, start, problem.target - output).epsilon.item()
-    if problem.is_regression:
-        return epsilon
-    # The mean margin of a feasible β is positive, unless w = 0.
-    return min(epsilon, -abs(start @ output) / np.abs(start).sum(), -FINEST_MARGIN)
+def _is_done(problem: SupportVectorProblem, solution: Solution, last: Solution) -> bool:
+    """Small data get an exact answer, as in the ordinary problems, if the solver gives those."""
+    exact = EXACT * problem.units.scale
+    could_gain = last.certificate.violation <= exact < solution.certificate.violation
+    return solution.certificate.optimal and not (could_gain and len(problem) <= SMALL_DATA)
 
 
 def _try(
     problem: SupportVectorProblem, settings: Settings, solve: Solver, epsilon: float, start: Array
 ) -> tuple[Solution, _Trial]:
     """Solve at this ε. A classifier with the margin ρ is ρ times the one with C = 1/ρ."""
-    ordinary, scale = replace(problem, size=None, epsilon=epsilon), 1.0
+    ordinary, scale = replace(problem, size=None, epsilon=float(epsilon)), 1.0
     if not problem.is_regression:
         labels, scale = np.where(problem.upper > 0, 1.0, -1.0), -epsilon
         costs = (problem.upper - problem.lower) / scale
@@ -184,24 +150,40 @@ def _try(
     return found, _Trial(epsilon, beta, coef, norm - float(np.sum(problem.size)), value)
 
 
-def _mixed(over: _Trial, under: _Trial) -> _Trial:
-    share = under.excess / (under.excess - over.excess)
-    return _Trial._make(b + share * (a - b) for a, b in zip(over, under, strict=True))
+def _tube_for(problem: SupportVectorProblem, residual: Array) -> float:
+    """The ε of a ν regression if these residuals stayed as they are."""
+    half = np.reshape(problem.size, 1) / 2
+    return (level(residual, problem.upper, half) + level(-residual, problem.upper, half)).item() / 2
 
 
-def _next_guess(over: _Trial, under: _Trial, sides: list[bool]) -> float:
-    """By the secant, or where the two tangents meet, which finds a jump of ‖β‖₁ at once."""
-    low, high, streak = over.epsilon, under.epsilon, 1
-    while streak < len(sides) and sides[-streak - 1] == sides[-1]:
-        streak += 1
-    if len(sides) % 3 == 0:
-        crossing = (over.value - under.value) / (over.excess - under.excess)
-        if low < crossing < high:
-            return crossing
-    # As in the Illinois method, an end that stays counts for less and less.
-    stale = 0.5 ** (streak * (streak - 1) // 2)
-    a, b = (
-        (over.excess, -under.excess * stale) if sides[-1] else (over.excess * stale, -under.excess)
-    )
-    guess = (b * low + a * high) / (a + b)
+def _first_guess(problem: SupportVectorProblem, start: Array, finest: float) -> float:
+    output = problem.gram.dot(start)
+    if problem.is_regression:
+        return max(_tube_for(problem, problem.target - output), 0.0)
+    # The mean margin of a feasible β is positive, unless w = 0.
+    mean_margin = abs(start @ output) / np.abs(start).sum()
+    return -max(-placed(problem, start, -output).epsilon.item(), mean_margin, finest) or -1.0
+
+
+def _extrapolated(problem: SupportVectorProblem, trials: list[_Trial], last: Solution) -> float:
+    """A regression's next ε, while all trials are on one side of the answer."""
+    (*_, before, now), typical = [trials[0], *trials], trials[-1].epsilon or problem.units.scale / 100
+    if (fall := before.excess - now.excess) * (now.epsilon - before.epsilon) > 0:
+        distance = abs(now.excess * (now.epsilon - before.epsilon) / fall)
+    else:
+        distance = abs(_tube_for(problem, last.residual) - now.epsilon)
+        distance = max(distance, typical * abs(now.excess) / np.sum(problem.size) / 2)
+    return now.epsilon + np.sign(now.excess) * distance * _OVERSHOOT ** min(len(trials) ** 2, 100)
+
+
+def _interpolated(over: _Trial, under: _Trial, trials: list[_Trial]) -> float:
+    """The next ε: by the secant, or where the two tangents meet, which finds a jump of ‖β‖₁."""
+    low, high, sides = over.epsilon, under.epsilon, [trial.excess > 0 for trial in trials]
+    streak = next(n for n in range(1, len(sides)) if sides[-n - 1] != sides[-1])
+    guess = (over.value - under.value) / (over.excess - under.excess)
+    if len(trials) < 6 or len(trials) % 2 or not low < guess < high:
+        # As in the Illinois method, an end that stays counts for less and less.
+        stale = 0.5 ** (streak * (streak - 1) // 2)
+        a, b = over.excess * (1 if sides[-1] else stale), -under.excess * (stale if sides[-1] else 1)
+        guess = (b * low + a * high) / (a + b)
     return guess if low < guess < high else (low + high) / 2

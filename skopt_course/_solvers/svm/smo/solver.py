@@ -38,10 +38,11 @@ _ROUNDING = 1e-14
 
 
 def solve_smo(
-    problem: SupportVectorProblem, settings: Settings, start: Array | None = None
+    problem: SupportVectorProblem, settings: Settings, start: Array | None = None, may_give_up: bool = False
 ) -> Solution:
-    """Solve the dual by SMO, from a feasible ``start``."""
+    """Solve the dual by SMO, from a feasible ``start``. See `StepCounter` for giving up."""
     smo = _Smo(problem, settings, start)
+    smo.counter.may_give_up = may_give_up and problem.size is not None
     if precision(problem, smo.scale) is np.float32:
         solution = smo.in_float32()
         if solution.certificate.status != Status.STALLED:

@@ -21,6 +21,8 @@ from .newton import most_free
 #: factor, since a run in float32 often ends soon after.
 _PRODUCTS_ANEW, _RELUCTANCE = 2, 4
 _FULL = 1024
+#: A search for ε costs about as much as this many ordinary problems' Newton steps.
+_SEARCH_COST = 30
 
 
 class SmoSubproblem:
@@ -89,6 +91,8 @@ class StepCounter:
     pause: float = math.inf
     #: Why SMO had to stop, once it has.
     ended: Status | None = None
+    #: Whether a problem with a limit on ‖β‖₁ may be left to the ordinary problems' Newton steps.
+    may_give_up: bool = False
 
     @property
     def is_paused(self) -> bool:
@@ -108,6 +112,13 @@ class StepCounter:
             cost += _PRODUCTS_ANEW * anew
         cost *= _RELUCTANCE if dtype is np.float32 else 1
         return _takes_newton_steps(problem) and self.work > cost
+
+    def gives_up(self, n_free: int, n_rows: int) -> bool:
+        """Whether that has become the faster way. If so, SMO has ended."""
+        has_room = self.may_give_up and n_free <= most_free(n_rows, 2 * self.settings.cache_bytes)
+        if has_room and self.work > _SEARCH_COST * newton_cost(n_free, n_rows):
+            self.ended = self.ended or Status.ITERATION_LIMIT
+        return self.ended is not None
 
     def newton(
         self, problem: SupportVectorProblem, dtype: DTypeLike, is_due: bool = True

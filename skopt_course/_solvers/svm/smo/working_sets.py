@@ -101,6 +101,8 @@ def descend(
                 continue
 
         free = np.flatnonzero(rising == falling)
+        if counter.gives_up(len(free), len(whole)):
+            return
         needed = int(_ROOM * len(free)) + _LEAST_WORKING_SET
         has_room = needed <= max(size, largest)
         uses_newton = has_room and counter.is_slow(len(free), problem, whole, dtype)
@@ -139,23 +141,20 @@ def _descend_whole(
 ) -> None:
     """`descend` on all rows at once. float32 pauses when Newton steps in float64 would pay."""
     whole = SmoSubproblem(problem, beta, residual, dtype, newton=counter.newton(problem, dtype))
-    at_most = _STEPS_BETWEEN_LOOKS * len(beta) if dtype is np.float32 else math.inf
-    room = most_free(len(beta), 2 * counter.settings.cache_bytes)
-    before = -1
-    tol = aim.view(problem, beta, residual)[2] if problem.size is not None else max(aim)
-    while counter.solve(whole, tol, at_most) == at_most or problem.size is not None:
-        if counter.ended or counter.is_paused:
-            return
+    looks = dtype is np.float32 or problem.size is not None
+    at_most = _STEPS_BETWEEN_LOOKS * len(beta) if looks else math.inf
+    room, tol = most_free(len(beta), 2 * counter.settings.cache_bytes), max(aim)
+    while not (counter.ended or counter.is_paused):
         if problem.size is not None:  # The margin, and so the aim, changes on the way.
-            rising, falling, tol, _ = aim.view(problem, beta, whole.residual)
-            if not rising.max() - falling.min() > tol or counter.steps == before:
-                return
-            before = counter.steps
-            continue
-        n_free = int(np.count_nonzero(room_to_move(beta, problem.lower, problem.upper)))
-        if min(_ROOM * n_free, len(beta)) <= room and counter.is_slow(n_free, problem, beta, dtype):
-            counter.pause = counter.steps
+            tol = aim.view(problem, beta, whole.residual)[2]
+        steps = counter.solve(whole, tol, at_most)
+        if not steps or (steps < at_most and problem.size is None):
             return
+        n_free = int(np.count_nonzero(room_to_move(beta, problem.lower, problem.upper)))
+        if steps == at_most and not counter.gives_up(n_free, len(beta)):
+            has_room = min(_ROOM * n_free, len(beta)) <= room
+            if has_room and counter.is_slow(n_free, problem, beta, dtype):
+                counter.pause = counter.steps
 
 
 def _largest_whole(gram: Gram) -> float:
