@@ -31,8 +31,8 @@ nav:
   - Home: index.md
   - Start: [tutorial.md, migrating.md, pictures.md]
   - Estimators:
-      [classification.md, support-vector-regression.md, text.md, norm-regression.md,
-       clustering.md, tuning.md, solvers.md, scaling-out.md]
+      [classification.md, support-vector-regression.md, text.md, nu-models.md, norm-regression.md,
+       clustering.md, tuning.md, solvers.md, scaling-out.md, production.md]
   - Optimization:
       [unconstrained.md, constrained.md, from-scipy.md, verdict.md, feasible-sets.md,
        quadratic-programs.md, optimality.md, multiobjective.md, games.md]

@@ -5,7 +5,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.metrics import accuracy_score, r2_score
 
 from .data import Split
@@ -46,9 +46,10 @@ def supervised(
             "fit s": fit.seconds,
             "predict s": predict.seconds,
             "peak MB": fit.peak_mb,
-            column: float(score(data.y_test, predict.result)),
             "_predictions": predict.result,
         }
+        if is_classifier(model) or is_regressor(model):
+            figures[column] = float(score(data.y_test, predict.result))
         return figures | describe(fit.result, data) | certificate(fit.result)
 
     return [Contender(name, partial(run, name), path.split(".")[0]) for name, path in paths.items()]

@@ -179,10 +179,7 @@ def test_what_we_lack_is_named():
 def test_onnx_gives_our_predictions(model, n_classes, in_pipeline):
     ours = make_pipeline(StandardScaler(), clone(model)) if in_pipeline else clone(model)
     ours.fit(X, targets(model, n_classes))
-    if in_pipeline:
-        other = make_pipeline(ours[0], ours[-1].to_sklearn())
-    else:
-        other = ours.to_sklearn()
+    other = make_pipeline(ours[0], ours[-1].to_sklearn()) if in_pipeline else ours.to_sklearn()
     rows = NEW.astype(np.float32)
     # skl2onnx gives a pipeline an option that its own LinearSVC lacks, unless it is told not to.
     options = {Pipeline: {"zipmap": False}} if isinstance(model, svm.LinearSVC) else None

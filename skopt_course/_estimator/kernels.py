@@ -280,7 +280,8 @@ class KernelEstimator(StackedMachine):
             vectors = SupportVectors(Kernel(X.function), positions(len(self.support_)))
             return vectors.sums(X.positions, weights, groups)
         if self._is_precomputed:
-            return group_sums(X if self._compares_objects else X[:, self.support_], weights, groups)
+            K = X if self._compares_objects else X.take(self.support_, axis=1)
+            return group_sums(K, weights, groups)
         return expansion_of(self, self._kernel(self.gamma_), X, groups)
 
     def _export(self, **arguments: Any) -> Any:

@@ -66,7 +66,7 @@ def _set_expansion(
 
 
 def _training_rows(model: Any) -> Any:
-    """For a kernel function: as many rows as the training set had, with the support vectors in place."""
+    """For a kernel function: as many rows as in training, with the support vectors in place."""
     given = model._given_support_vectors
     positions = np.zeros(model.shape_fit_[0], np.intp)
     positions[model.support_] = np.arange(len(model.support_))

@@ -31,7 +31,7 @@ class SVC(KernelSVC):
     (['low'], True)
     """
 
-    _always_calibrates = True
+    _follows_libsvm = True
 
     def __init__(
         self,

@@ -155,8 +155,8 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
     (['same', 'other'], True)
     """
 
-    #: Whether ``probability=True`` means ``"calibrated"``.
-    _always_calibrates = False
+    #: Whether ``probability=True`` means ``"calibrated"``, and f = 0 votes for the second class.
+    _follows_libsvm = False
 
     def __init__(
         self,
@@ -264,7 +264,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
             sigmoids_of(other),
         )
         self.probability, self._is_calibrated = bool(len(self.probA_)), True
-        if self.probability and not self._always_calibrates:
+        if self.probability and not self._follows_libsvm:
             self.probability = "calibrated"
         if self._is_linear:
             self._adopt_planes()
@@ -286,7 +286,7 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self._store_support_vectors(training, gram, self.support_)
         self.class_weight_ = classes.class_weight
         self.probA_, self.probB_ = np.empty(0), np.empty(0)
-        self._is_calibrated = self._always_calibrates or self.probability == "calibrated"
+        self._is_calibrated = self._follows_libsvm or self.probability == "calibrated"
         store = type(X) if sparse.issparse(X) else np.asarray
         self.dual_coef_ = store(self.dual_coef_)
         self._store_planes(model.outcome.coef)
@@ -341,6 +341,12 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
             values = join_halves(self._expand(X, self.n_support_))
         values += self.intercept_
         return values
+
+    def _winners(self, values: Array) -> Array:
+        is_binary = len(self.classes_) == 2
+        if self._follows_libsvm and (is_binary or not self.break_ties):
+            values = np.where(values, values, 1.0 if is_binary else -1.0)
+        return super()._winners(values)
 
     @available_if(_has_probabilities)
     @lazy_on_dask

@@ -48,7 +48,7 @@ class NuSVC(KernelSVC):
     ([1, 2], True)
     """
 
-    _always_calibrates = True
+    _follows_libsvm = True
 
     def __init__(
         self,

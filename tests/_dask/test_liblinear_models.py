@@ -22,7 +22,8 @@ def test_same_model(model, n_classes, chunked):
     assert found.certificate_.optimal
     assert vars(found).keys() == vars(expected).keys()
     assert_allclose(found.coef_, expected.coef_, atol=1e-4)
-    assert isinstance(lazy := found.predict(chunked(X)), da.Array)
+    lazy = found.predict(chunked(X))
+    assert isinstance(lazy, da.Array)
     assert_allclose(lazy.compute(), expected.predict(X), atol=1e-4)
 
 

@@ -6,8 +6,7 @@ import pytest
 from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
-from skopt_course import svm
-from skopt_course import HardMarginSVC, KernelSVC, SoftMarginSVC
+from skopt_course import HardMarginSVC, KernelSVC, SoftMarginSVC, svm
 from skopt_course.svm import LinearSVC, LinearSVR, NuSVC, NuSVR, OneClassSVM
 
 ESTIMATORS = [
@@ -31,7 +30,7 @@ ESTIMATORS = [
     LinearSVR(loss="squared_epsilon_insensitive"),
 ]
 #: Each class's multipliers sum to ν Σs/2 and none exceeds its weight, so ν is at most twice the
-#: lighter class's share. The weights of these checks leave no model at ν = 0.5, only at a lower one.
+#: lighter class's share. These checks' weights leave no model at ν = 0.5, only at a lower one.
 FEASIBLE_NU = {
     "check_sample_weight_equivalence_on_dense_data": 0.3,
     "check_sample_weight_equivalence_on_sparse_data": 0.3,

@@ -174,7 +174,7 @@ def test_an_outlier_counts_only_by_its_side(kernel):
 
 def test_an_infeasible_nu_names_the_largest_feasible_one():
     X, y = table(NuSVC, 70)[0], np.repeat(["a", "b", "c"], [40, 7, 23])
-    with pytest.raises(ValueError, match="infeasible.*'b'.*'a'") as error:
+    with pytest.raises(ValueError, match=r"infeasible.*'b'.*'a'") as error:
         NuSVC().fit(X, y)
     largest = float(re.findall(r"is (0\.\d+)", str(error.value))[0])
     assert largest == pytest.approx(14 / 47, abs=1e-6)
@@ -275,3 +275,11 @@ def test_an_optimal_model_meets_the_optimality_conditions(kind, seed):
     assert size.sum() == pytest.approx(nu * s.sum()) or model.epsilon_ == 0
     assert (shortfall <= 2e-3 * unit)[size < s * (1 - 1e-9)].all()
     assert (shortfall >= -2e-3 * unit)[size > 0].all()
+
+
+@pytest.mark.parametrize("labels", [[0, 1], [0, 1, 2]])
+def test_a_value_of_exactly_zero_votes_as_in_libsvm(labels):
+    X = np.eye(len(labels))
+    model = SVC(kernel="precomputed").fit(X, labels)
+    model.intercept_ = np.zeros_like(model.intercept_)
+    assert model.predict(0 * X[:1]) == model.to_sklearn().predict(0 * X[:1]) == labels[-1]

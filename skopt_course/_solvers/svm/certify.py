@@ -211,8 +211,8 @@ def _check_nu(
     units, floor, size = problem.units, 0.0, np.abs(beta).sum(-1, keepdims=True)
     is_one_class, margin = problem.total is not None, np.abs(epsilon)
     if is_one_class:
-        # Its f is not divided by ρ, and libsvm's tolerance is absolute in f. Where w = 0 is optimal,
-        # as it is for centred rows, errors can only be compared with rounding.
+        # Its f is not divided by ρ, and libsvm's tolerance is absolute in f. Where w = 0 is
+        # optimal, as for centred rows, errors can only be compared with rounding.
         least = finest_margin(problem.gram.whole_diagonal()[rows], beta)[..., None]
         unit, margin = np.maximum(np.minimum(margin, 1), least), np.maximum(margin, least)
         units = Units(0.0, margin, units.cost, unit[..., 0])

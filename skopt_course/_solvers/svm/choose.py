@@ -74,6 +74,11 @@ class _Job:
         is_short = self.n_rows <= _ROWS_PER_COLUMN * gram.n_features and not is_wide(gram.data)
         self.has_few_rows = is_short and self.is_factorable and not problem.is_hard
 
+    @property
+    def suits_nu_smo(self) -> bool:
+        """Whether a ν model goes to SMO before it is solved as ordinary problems."""
+        return not self.is_small and (self.is_factorable or not self.problem.is_linear)
+
     @cached_property
     def passes(self) -> float:
         """The interior-point method's cost in passes of coordinate ascent; ∞ if it does not fit."""
@@ -189,7 +194,7 @@ _AUTOMATIC: dict[str, Table] = {
         (_smo,                   lambda job: not job.is_factorable),
     ],
     "nu": [
-        (_brief_nu_smo,          lambda job: not job.is_small and (job.is_factorable or not job.problem.is_linear)),
+        (_brief_nu_smo,          lambda job: job.suits_nu_smo),
         (_as_ordinary,           lambda job: True),
     ],
 }

@@ -87,7 +87,7 @@ def feasible_start(problem: SupportVectorProblem, guess: Array | None) -> Array 
 
 
 def _filled(guess: Array, bounds: Array, amount: Any) -> Array:
-    """Numbers from 0 to their bounds with this sum. The guess's largest shares of those go first."""
+    """Numbers from 0 to their bounds with this sum. The guess's fullest rows are filled first."""
     shares = np.divide(guess, bounds, out=np.zeros(bounds.shape), where=bounds > 0).clip(0)
     shares /= np.maximum(shares.max(-1, keepdims=True), 1)
     shares[shares > 1 - _AT_BOUND] = 1

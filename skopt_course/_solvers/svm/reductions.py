@@ -108,14 +108,19 @@ def _by_search(
         is_last |= len(trials) == _TRIALS
         if over is None:
             if is_last or epsilon == 0 or -trial.excess <= _SAME * size:
-                beta = trial.beta if problem.is_regression else feasible_start(problem, trial.beta)
-                return _checked(problem, np.asarray(beta), trial.coef, settings.tol, found, nit)
+                own = trial.beta if problem.is_regression else feasible_start(problem, trial.beta)
+                return _checked(problem, np.asarray(own), trial.coef, settings.tol, found, nit)
         else:
             share = under.excess / (under.excess - over.excess)
-            mix = _Trial._make(b + share * (a - b) for a, b in zip(over, under, strict=True))
-            solution = _checked(problem, mix.beta, mix.coef, settings.tol, found, nit)
+            beta = under.beta + share * (over.beta - under.beta)
+            coef = under.coef + share * (over.coef - under.coef)
+            solution = _checked(problem, beta, coef, settings.tol, found, nit)
             is_last |= under.epsilon - over.epsilon <= _SAME * abs(over.epsilon)
-            if is_last or _is_done(problem, solution, found) or abs(over.epsilon) < _VANISHED * finest:
+            if (
+                is_last
+                or _is_done(problem, solution, found)
+                or abs(over.epsilon) < _VANISHED * finest
+            ):
                 return solution
         if over is not None and under.beta.any():
             epsilon = _interpolated(over, under, trials)
@@ -123,7 +128,11 @@ def _by_search(
             epsilon = min(max(_extrapolated(problem, trials, found), 0.0), (epsilon + widest) / 2)
         else:
             leap = _OVERSHOOT * 2 ** min((len(trials) - 1) ** 2 / 2, 100)
-            leap = size / max(size + trial.excess, size / _LARGEST_LEAP) * leap ** -np.sign(trial.excess)
+            leap = (
+                size
+                / max(size + trial.excess, size / _LARGEST_LEAP)
+                * leap ** -np.sign(trial.excess)
+            )
             epsilon *= np.clip(leap, 1 / _LARGEST_LEAP, _LARGEST_LEAP)
 
 
@@ -167,7 +176,10 @@ def _first_guess(problem: SupportVectorProblem, start: Array, finest: float) -> 
 
 def _extrapolated(problem: SupportVectorProblem, trials: list[_Trial], last: Solution) -> float:
     """A regression's next ε, while all trials are on one side of the answer."""
-    (*_, before, now), typical = [trials[0], *trials], trials[-1].epsilon or problem.units.scale / 100
+    (*_, before, now), typical = (
+        [trials[0], *trials],
+        trials[-1].epsilon or problem.units.scale / 100,
+    )
     if (fall := before.excess - now.excess) * (now.epsilon - before.epsilon) > 0:
         distance = abs(now.excess * (now.epsilon - before.epsilon) / fall)
     else:
@@ -184,6 +196,9 @@ def _interpolated(over: _Trial, under: _Trial, trials: list[_Trial]) -> float:
     if len(trials) < 6 or len(trials) % 2 or not low < guess < high:
         # As in the Illinois method, an end that stays counts for less and less.
         stale = 0.5 ** (streak * (streak - 1) // 2)
-        a, b = over.excess * (1 if sides[-1] else stale), -under.excess * (stale if sides[-1] else 1)
+        a, b = (
+            over.excess * (1 if sides[-1] else stale),
+            -under.excess * (stale if sides[-1] else 1),
+        )
         guess = (b * low + a * high) / (a + b)
     return guess if low < guess < high else (low + high) / 2

@@ -235,7 +235,10 @@ class ActiveSet:
         others = dpotrs(self.model.factor(rows), residual[moving[1:]] - residual[moving[0]])[0]
         direction = np.concatenate([[-others.sum()], others])
         bounds = np.where(direction > 0, self.high[moving], self.low[moving])
-        room = np.divide(bounds - v, direction, out=np.full(len(v), np.inf), where=direction != 0)
+        with np.errstate(over="ignore"):
+            room = np.divide(
+                bounds - v, direction, out=np.full(len(v), np.inf), where=direction != 0
+            )
         first = room.argmin()
         change = min(room[first], 1.0) * direction
         self.v[moving] = np.minimum(np.maximum(v + change, self.low[moving]), self.high[moving])

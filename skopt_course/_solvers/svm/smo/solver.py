@@ -38,7 +38,10 @@ _ROUNDING = 1e-14
 
 
 def solve_smo(
-    problem: SupportVectorProblem, settings: Settings, start: Array | None = None, may_give_up: bool = False
+    problem: SupportVectorProblem,
+    settings: Settings,
+    start: Array | None = None,
+    may_give_up: bool = False,
 ) -> Solution:
     """Solve the dual by SMO, from a feasible ``start``. See `StepCounter` for giving up."""
     smo = _Smo(problem, settings, start)

@@ -1,6 +1,6 @@
 """The compiled SMO loop."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +41,8 @@ class Move(NamedTuple):
 
     high: float
     low: float
-    rise: int
-    fall: int
+    rise: Any
+    fall: Any
 
 
 @compiled_part
