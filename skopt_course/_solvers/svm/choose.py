@@ -27,11 +27,11 @@ from ..kernels.semidefinite import are_convex, is_convex
 from .certify import EXACT, certify
 from .explain import explained, with_assumptions, with_unit_margins
 from .linear.cost import interior_point_passes, interior_point_smo_steps
-from .nu import feasible_start
+from .nu import feasible_start, outskirts
 from .outliers import solve_despite_outliers
 from .problem import Settings, Solution, SupportVectorProblem
 from .reductions import solve_as_ordinary
-from .stack import Path, Solutions, Stack
+from .stack import Path, Solutions, Stack, Stop
 
 #: Up to this many rows, factoring the kernel matrix takes seconds at most.
 _FACTORABLE = 3000
@@ -158,7 +158,16 @@ def _brief_nu_smo(job: _Job) -> Solution:
 
 def _as_ordinary(job: _Job) -> Solution:
     start = feasible_start(job.problem, job.attempts[-1].beta) if job.attempts else job.start
-    return solve_as_ordinary(job.problem, job.settings, start, solve)
+    return solve_as_ordinary(job.problem, job.settings, start, _as_a_stack)
+
+
+def _as_a_stack(problem: SupportVectorProblem, settings: Settings, start: Array | None) -> Solution:
+    """`solve`, but with the quicker route that a stack has for small problems."""
+    if len(problem) > SMALL_DATA:
+        return solve(problem, settings, start)
+    stack, path = Stack.holding(problem), [Stop(1.0, problem.epsilon)]
+    (found,) = _solve_path(stack, path, settings, None if start is None else start[None])
+    return found.single()
 
 
 def _test_a_sample(job: _Job) -> Solution:
@@ -238,7 +247,7 @@ def solve(
                 if settings.solver == "auto"
                 else _as_ordinary
             )
-        start = feasible_start(problem, start)
+        start = feasible_start(problem, outskirts(problem) if start is None else start)
         solution = solve_despite_outliers(
             problem, settings.tol, lambda clipped: solver(_Job(clipped, settings, start))
         )

@@ -16,6 +16,8 @@ from .problem import SupportVectorProblem, made_feasible
 _ROUNDING = 1e-11
 #: A multiplier within this share of its bound is at it, but for the rounding of a change of scale.
 _AT_BOUND = 1e-9
+#: `outskirts` pays from this many support vectors. Its sample has half as many rows.
+_SAMPLE_ROWS = 256
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -68,6 +70,19 @@ def level(values: Array, weights: Array, amount: Array) -> Array:
     ranks = np.stack([(passed < end).sum(-1) for end in ends], axis=-1)
     tied = np.take_along_axis(values, np.take_along_axis(order, ranks, -1), -1)
     return tied.sum(-1, keepdims=True) / 2
+
+
+def outskirts(problem: SupportVectorProblem) -> Array | None:
+    """For one large class, a guess of β: the rows that are least like a sample of all."""
+    if (
+        problem.total is None
+        or problem.is_linear
+        or np.sum(problem.total) < _SAMPLE_ROWS * problem.units.cost
+    ):
+        return None
+    sample = np.unique((np.arange(_SAMPLE_ROWS // 2) * _GOLDEN % 1 * len(problem)).astype(np.intp))
+    distance = -problem.gram.product(sample, problem.upper[sample], np.float64)
+    return problem.upper * (distance >= level(distance, problem.upper, problem.total))
 
 
 def feasible_start(problem: SupportVectorProblem, guess: Array | None) -> Array | None:

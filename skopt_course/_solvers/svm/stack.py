@@ -77,6 +77,13 @@ class Stack:
         rows = np.flatnonzero(weights)[None]
         return cls(gram, rows, np.array([rows.size]), 0.0 * rows, 0.0 * rows, weights[rows])
 
+    @classmethod
+    def holding(cls, problem: SupportVectorProblem) -> "Stack":
+        """An ordinary problem, with its w left in the columns of its Gram matrix."""
+        rows, parts = np.arange(len(problem))[None], (problem.target, problem.lower, problem.upper)
+        gram = replace(problem.gram, columns=None)
+        return cls(gram, rows, np.array([rows.size]), *(part[None] for part in parts))
+
     def __len__(self) -> int:
         return len(self.sizes)
 
@@ -162,6 +169,14 @@ class Solutions:
             self.coef = stack_rows([self.coef[:line], own, self.coef[line + 1 :]])
         elif self.coef is not None:
             self.coef[line] = solution.coef
+
+    def single(self) -> Solution:
+        """The solution of a stack that has one line and has been checked."""
+        assert self.certificate is not None
+        coef, nit = None if self.coef is None else self.coef[0], int(self.nit[0])
+        return Solution(
+            self.beta[0], coef, self.intercept[0], self.residual[0], nit, self.certificate
+        )
 
     def scaled(self, factors: Array) -> "Solutions":
         """The solutions with each line's f multiplied by its factor."""

@@ -138,7 +138,7 @@ class _Smo:
         )
         self.residual = solution.residual
         if problem.is_nu and not problem.is_regression:
-            margin = max(abs(solution.epsilon), FINEST_MARGIN * self.terms)
+            margin = max(abs(solution.epsilon), FINEST_MARGIN * self.terms) or self.scale
             self.scale = margin if self.is_relative else min(margin, 1.0)
         if self.is_relative:  # The check has counted the margin as a target.
             self.residual = self.residual + np.where(problem.upper > 0, 1, -1) * solution.epsilon
