@@ -23,7 +23,7 @@ from .problem import Problems
 NAME = "newton"
 DEFAULT_STEPS = 1000
 #: A step length is good once the slope along the step has fallen to this share.
-_FLAT = 0.1
+_FLAT = 0.03
 _TRIALS = 30
 #: A point is checked once the next step promises less than this share of the objective.
 _SETTLED = 1e-13
