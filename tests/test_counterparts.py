@@ -18,7 +18,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics.pairwise import laplacian_kernel
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skopt_course import KMeansLloyd, NormRegression, svm
@@ -181,8 +181,8 @@ def test_onnx_gives_our_predictions(model, n_classes, in_pipeline):
     ours.fit(X, targets(model, n_classes))
     other = make_pipeline(ours[0], ours[-1].to_sklearn()) if in_pipeline else ours.to_sklearn()
     rows = NEW.astype(np.float32)
-    # skl2onnx gives a pipeline an option that its own LinearSVC lacks, unless it is told not to.
-    options = {Pipeline: {"zipmap": False}} if isinstance(model, svm.LinearSVC) else None
+    # In a pipeline, skl2onnx gives LinearSVC an option that it lacks, unless it has some already.
+    options = {theirs.LinearSVC: {}} if isinstance(model, svm.LinearSVC) else None
     with warnings.catch_warnings(action="ignore"):
         graph = to_onnx(other, rows[:1], target_opset={"": 17, "ai.onnx.ml": 3}, options=options)
     session = onnxruntime.InferenceSession(graph.SerializeToString())

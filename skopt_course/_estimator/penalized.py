@@ -102,7 +102,11 @@ class PenalizedSVM(SupportVectorMachine):
 
     @property
     def _has_limits(self) -> bool:
-        return self.max_time is not None or (self.max_iter != DEFAULT_STEPS and super()._has_limits)
+        return self.max_time is not None or self._step_limit < DEFAULT_STEPS
+
+    @property
+    def _step_limit(self) -> int:
+        return DEFAULT_STEPS if self.max_iter is None or self.max_iter == -1 else int(self.max_iter)
 
     @all_or_nothing
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -163,7 +167,8 @@ class PenalizedSVM(SupportVectorMachine):
         return Gram(Kernel("linear"), data, np.zeros(0), np.arange(X.shape[0]), columns=columns)
 
     def _job(self, targets: Targets, path: Path, progress: Progress | None) -> penalized.Job:
-        job = penalized.Job(self._formulation(targets), path, relative_gap(self.tol), Budget())
+        budget = Budget.starting_now(self._step_limit, None)
+        job = penalized.Job(self._formulation(targets), path, relative_gap(self.tol), budget)
         return replace(job, budget=progress.budget, done=progress.task_done) if progress else job
 
     def _solve(self, problems: Any, gram: Gram, path: Path, progress: Any = None) -> list[Any]:
@@ -185,8 +190,8 @@ class PenalizedSVM(SupportVectorMachine):
         self.n_iter_ = int(nit[0])
 
     def _export(self) -> Any:
-        limit = DEFAULT_STEPS if self.max_iter in (None, -1) else self.max_iter
-        return with_copies(like(self._counterparts()[0], self, max_iter=limit), self, *_FITTED)
+        other = like(self._counterparts()[0], self, max_iter=self._step_limit)
+        return with_copies(other, self, *_FITTED)
 
     def _adopt(self, other: Any) -> None:
         with_copies(self, other, *_FITTED).certificate_ = None

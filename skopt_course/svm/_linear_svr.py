@@ -50,7 +50,7 @@ class LinearSVR(ScoreMixin, RegressorMixin, PenalizedSVM):
     >>> from skopt_course.svm import LinearSVR
     >>> model = LinearSVR(C=10).fit([[0], [1], [2], [3]], [1, 3, 5, 70])
     >>> model.coef_.round(6), model.intercept_.round(6), model.certificate_.optimal
-    (array([4.]), array([1.]), True)
+    (array([2.]), array([1.]), True)
     """
 
     def __init__(

@@ -355,7 +355,7 @@ def test_linear_regression(loss, all_shared):
     compare(LinearSVR(loss=loss), {"C": COSTS, "epsilon": [0, 0.5]}, XR, YR)
 
 
-@pytest.mark.parametrize("machine", [LinearSVC(), SoftMarginSVC(), svc()], ids=repr)
+@pytest.mark.parametrize("machine", [LinearSVC(max_iter=10_000), SoftMarginSVC(), svc()], ids=repr)
 def test_text_is_vectorized_once_for_each_split(machine, all_shared, monkeypatch):
     text, y = sentences(900, 4)
     pipeline = Pipeline([("words", TfidfVectorizer(ngram_range=(1, 2))), ("svm", machine)])

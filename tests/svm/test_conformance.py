@@ -30,12 +30,12 @@ ESTIMATORS = [
     LinearSVR(loss="squared_epsilon_insensitive"),
 ]
 #: Each class's multipliers sum to ν Σs/2 and none exceeds its weight, so ν is at most twice the
-#: lighter class's share. These checks' weights leave no model at ν = 0.5, only at a lower one.
-FEASIBLE_NU = {
-    "check_sample_weight_equivalence_on_dense_data": 0.3,
-    "check_sample_weight_equivalence_on_sparse_data": 0.3,
-    "check_class_weight_classifiers": 1e-7,
-}
+#: lighter class's share. With these checks' weights that is 6/17, or below 3e-7, and not 0.5.
+INFEASIBLE_AT_THE_DEFAULT_NU = (
+    "check_sample_weight_equivalence_on_dense_data",
+    "check_sample_weight_equivalence_on_sparse_data",
+    "check_class_weight_classifiers",
+)
 CHECKS = [
     pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")
     for prototype in ESTIMATORS
@@ -47,11 +47,19 @@ CHECKS = [
 @pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_estimator_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # Without it, one check skips.
-    if isinstance(estimator, NuSVC) and check.func.__name__ in FEASIBLE_NU:
+    if isinstance(estimator, NuSVC) and check.func.__name__ in INFEASIBLE_AT_THE_DEFAULT_NU:
         with pytest.raises(ValueError, match="largest feasible nu"):
             check(estimator)
-        estimator = NuSVC(nu=FEASIBLE_NU[check.func.__name__])
-    check(estimator)
+    else:
+        check(estimator)
+
+
+def test_weights_are_equivalent_to_repeats_at_a_feasible_nu():
+    checks = [check for _, check in estimator_checks_generator(NuSVC())]
+    chosen = [check for check in checks if "weight_equivalence" in check.func.__name__]
+    assert len(chosen) == 2
+    for check in chosen:
+        check(NuSVC(nu=0.3))
 
 
 def test_takes_every_argument_of_svc_with_its_default(overlapping):

@@ -63,7 +63,7 @@ def test_a_pipeline_names_the_step_as_before():
 @pytest.mark.parametrize(("n", "n_classes"), [(80, 2), (400, 3), (1200, 2), (3300, 2)])
 def test_the_model_is_scikit_learns(kind, kernel, n, n_classes):
     X, y = table(kind, n, n_classes)
-    model = kind(kernel=kernel, nu=0.6123, degree=2)
+    model = kind(kernel=kernel, nu=0.6123, degree=2, tol=3e-4)
     if kind is NuSVC:
         model.set_params(decision_function_shape="ovo")
     expected = peer(model.fit(X, y), X, y)

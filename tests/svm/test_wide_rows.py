@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,11 +11,13 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.datasets import make_blobs
 from sklearn.svm import SVC, SVR
+from sklearn.svm import NuSVC as PeerNuSVC
 
 from skopt_course import EpsilonSVR, HardMarginSVC, KernelSVC, SoftMarginSVC
 from skopt_course._base.arrays import to_dense
 from skopt_course._solvers.kernels import Gram, Kernel, SupportVectors, stored
 from skopt_course._solvers.svm.smo import sides
+from skopt_course.svm import NuSVC
 from tests.text import hashed, tfidf
 
 KERNELS = [
@@ -117,13 +120,15 @@ def test_a_refit_replaces_the_planes():
 
 
 @pytest.mark.parametrize("kernel", ["rbf", "linear"])
-def test_pairs_that_share_the_values_within_their_classes(kernel, monkeypatch):
+@pytest.mark.parametrize("nu", [None, 0.05])
+def test_pairs_that_share_the_values_within_their_classes(kernel, nu, monkeypatch):
     X, y = make_blobs([30, 3, 17, *[25] * 9], 80, cluster_std=20, random_state=0)
     weights, tables, make = np.arange(len(y)) % 4, [], sides._table
     monkeypatch.setattr(sides, "_table", lambda *a: tables.append(1) or make(*a))
     arguments = {"kernel": kernel, "gamma": 2e-5, "tol": 1e-7, "decision_function_shape": "ovo"}
-    ours = KernelSVC(**arguments).fit(X, y, weights)
-    theirs = SVC(**arguments).fit(X.repeat(weights, axis=0), y.repeat(weights))
+    kinds = (partial(NuSVC, nu=nu), partial(PeerNuSVC, nu=nu)) if nu else (KernelSVC, SVC)
+    ours = kinds[0](**arguments).fit(X, y, weights)
+    theirs = kinds[1](**arguments).fit(X.repeat(weights, axis=0), y.repeat(weights))
     assert tables
     assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-4)
 

@@ -9,6 +9,8 @@ from ...kernels.kernel import typical_row
 
 #: Where columns with entries of this size are nearly parallel, rounding in X'X outweighs the ridge.
 _LONG = 1e5
+#: Up to this many of them are turned, which takes a square matrix of that order.
+_MOST_TURNED = 2000
 _SAMPLE_ROWS = 64
 
 
@@ -24,7 +26,7 @@ def better_basis(X: Matrix) -> tuple[Matrix, Restore]:
 
     A penalized intercept forbids centring them, so they are turned to their principal axes.
     """
-    if len(columns := long_columns(X)) < 2:
+    if not 2 <= len(columns := long_columns(X)) <= _MOST_TURNED:
         return narrowed(X, np.arange(X.shape[1]))
     long, X = X[:, columns], X.copy()
     axes, offset = np.linalg.svd(np.linalg.qr(long, "r"))[2], typical_row(long)

@@ -48,4 +48,4 @@ def _table(gram: Gram, classes: Array, shape: tuple[int, int]) -> Array:
 def by_sides(stack: Stack) -> Array:
     """Each line's rows in the order of the positive class, the negative one and the padding."""
     is_padding = np.arange(stack.rows.shape[1]) >= stack.sizes[:, None]
-    return np.where(is_padding, 2, stack.target < 0).astype(np.int8).argsort(kind="stable")
+    return np.where(is_padding, 2, stack.lower < 0).astype(np.int8).argsort(kind="stable")

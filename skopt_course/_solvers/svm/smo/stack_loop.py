@@ -200,7 +200,7 @@ def _begin_line(dual: Dual, lines: Lines, line: int, kernel: LazyKernel) -> None
     forget_rows(state, kernel.slots, kernel.counts)
     kernel.counts[2] = 0
     for i in range(n if len(kernel.within) else 0):
-        kernel.counts[2] += lines.target[line, i] > 0
+        kernel.counts[2] += lines.upper[line, i] > 0
     for i in range(state.shape[1]):
         state[RESIDUAL, i], state[RISE, i], state[FALL, i] = 0, -np.inf, np.inf
         state[RISE_BELOW, i], state[FALL_BELOW, i] = -np.inf, np.inf

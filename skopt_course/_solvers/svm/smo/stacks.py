@@ -98,12 +98,15 @@ def solve_stack(
         units = Units(0.0, 1.0, median(costs[costs > 0]))
     is_single = not polish and _suits_float32(stack, path, settings.tol, units)
     goal = _goal(stack, settings, units.scale, is_single, polish, is_convex)
-    first = _problems(stack, path[:1], units)
-    if first.is_nu:
-        goal = goal._replace(largest_unit=math.inf if first.total is None else 1.0)
-    start = feasible_start(first, None if start is None else start[None])
-    limits = np.zeros(len(stack)) if first.size is None else first.size.ravel()
-    results = _descend(replace(stack, target=first.target), path, goal, settings, start, limits)
+    seen, limits = stack, np.zeros(len(stack))
+    if start is not None or path[0].nu is not None:
+        first = _problems(stack, path[:1], units)
+        start = feasible_start(first, None if start is None else start[None])
+        if first.is_nu:
+            goal = goal._replace(largest_unit=math.inf if first.total is None else 1.0)
+        if first.size is not None:
+            seen, limits = replace(stack, target=first.target), first.size.ravel()
+    results = _descend(seen, path, goal, settings, start, limits)
     if is_single:
         for line, n in enumerate(stack.sizes):
             own = stack.gram.take(stack.rows[line, :n])
