@@ -54,6 +54,7 @@ def _linear_models() -> None:
     X = _rows(2000, 4)
     for rows in (X, *_sparse_forms(X * (X > 0.5))):
         _use(SoftMarginSVC(), rows, X[:, 0] + X[:, 1] ** 2 > 1)
+        _use(LinearSVC(), rows, np.arange(len(X)) % 5)
         _use(NormRegression(1), rows, X[:, 0] ** 2)
     wide = sparse.random_array((2500, 10_000), density=1e-3, rng=0)
     for rows in (_rows(3100, 3100), *_sparse_forms(wide)):

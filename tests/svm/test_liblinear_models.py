@@ -16,7 +16,7 @@ from sklearn.feature_selection import SelectFromModel
 from threadpoolctl import threadpool_limits
 
 from skopt_course import svm
-from skopt_course._solvers.svm.penalized import choose
+from skopt_course._solvers.svm.penalized import choose, features
 from skopt_course.svm import LinearSVC, LinearSVR, l1_min_c
 from tests import shared_data
 from tests.properties.penalized import objective
@@ -278,3 +278,15 @@ def test_sparsify_and_densify():
     for rows in (X, X.toarray()):
         assert_allclose(model.decision_function(rows), expected)
     assert_array_equal(model.densify().coef_, coef)
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("d", [1, 15, 16, 70])
+def test_the_sums_of_outer_products(is_compiled, container, d, monkeypatch):
+    monkeypatch.setattr(features, "compiled_code_pays", lambda _: is_compiled)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6000, d)) * (rng.random((6000, d)) < 0.3)
+    factors, whole = rng.integers(-1, 3, (3, 6000)) / 2, np.column_stack([X, np.full(6000, 0.7)])
+    found = features.Features(container(X), 0.7).outer_sums(factors)
+    assert_allclose(found, [(whole.T * line) @ whole for line in factors], atol=1e-9)

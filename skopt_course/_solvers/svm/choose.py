@@ -239,14 +239,10 @@ def solve(
             )
         solver = _BY_NAME.get(settings.solver, _backend)
         if settings.solver == "auto" and convex is not False:
-            table = _AUTOMATIC["linear" if problem.is_linear else "kernel"]
-            solver = partial(_first_verdict, table=table)
-        if problem.is_nu and solver is not _smo:
-            solver = (
-                partial(_first_verdict, table=_AUTOMATIC["nu"])
-                if settings.solver == "auto"
-                else _as_ordinary
-            )
+            kind = "nu" if problem.is_nu else "linear" if problem.is_linear else "kernel"
+            solver = partial(_first_verdict, table=_AUTOMATIC[kind])
+        elif problem.is_nu and solver is not _smo:
+            solver = _as_ordinary
         start = feasible_start(problem, outskirts(problem) if start is None else start)
         solution = solve_despite_outliers(
             problem, settings.tol, lambda clipped: solver(_Job(clipped, settings, start))
@@ -262,14 +258,12 @@ def solve_path(
         return _solve_path(stack, path, settings, start)
     answers = []
     for stop in path:  # The sums differ from stop to stop, so each needs a start of its own.
-        (found,) = _solve_path(stack, [stop], settings, start)
+        own = replace(stack, gram=stack.gram.with_gamma(stop.gamma))
+        (found,) = _solve_path(own, [stop._replace(gamma=None)], settings, start)
         is_warm = stack.gram.is_semidefinite and found.certificate and found.certificate.optimal
         start = found.beta if is_warm else None
-        answers.append(
-            found
-            if stack.is_regression or not stack.lower.any()
-            else with_unit_margins(stack, found)
-        )
+        is_classifier = stack.lower.any() and not stack.is_regression
+        answers.append(with_unit_margins(stack, found) if is_classifier else found)
     return answers
 
 

@@ -63,7 +63,7 @@ def level(values: Array, weights: Array, amount: Array) -> Array:
     """The level above which the values have this ``amount`` of weight; the midpoint of any tie."""
     weights = np.broadcast_to(weights, values.shape)
     lowest = values.min(-1, where=weights > 0, initial=np.inf, keepdims=True)
-    values = np.where(weights > 0, values, lowest)
+    values = np.where(weights > 0, values, np.where(lowest < np.inf, lowest, 0.0))
     order = (-values).argsort()
     passed = np.take_along_axis(weights, order, -1).cumsum(-1)[..., :-1]
     ends = (amount * (1 - _ROUNDING), amount * (1 + _ROUNDING))

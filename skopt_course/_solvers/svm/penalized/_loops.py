@@ -1,4 +1,4 @@
-"""The compiled loops for the L1 penalty and for the joint problem.
+"""The compiled loops for Newton's systems, the L1 penalty and the joint problem.
 
 A matrix is compressed by rows or by columns, or dense if ``places`` is None, which compiles to SIMD
 loops. Indices are unsigned to spare the test for negative ones.
@@ -8,8 +8,38 @@ import numpy as np
 from numpy import uint64
 
 from ...._base.arrays import Array
-from ...._base.runtime.jit import compiled_in_place, compiled_part
+from ...._base.runtime.jit import compiled, compiled_in_place, compiled_part
+from ...._base.runtime.simd import load, store, width
 from ..linear._loops import shuffle
+
+
+@compiled
+def add_outer_products(X: Array, constant: float, factors: Array, out: Array) -> None:
+    """Set each ``out[m]``, which is zero, to Σ_i factors[m, i] x̃x̃' over the dense rows x.
+
+    Only a row's nonzeros add a line, and each adds whole SIMD vectors from the diagonal on.
+    """
+    (n, d), w = X.shape, width(X)
+    stride = (d + w) // w * w
+    row, sums, used = np.zeros(stride), np.empty((d + 1, stride)), np.empty(d + 1, np.intp)
+    row[d] = constant
+    for m in range(len(factors)):
+        sums.fill(0.0)
+        for i in range(n):
+            factor, count = factors[m, i], 0
+            if not factor:
+                continue
+            for j in range(d):
+                row[j] = X[i, j]
+            for j in range(d + 1):
+                used[count], count = j, count + (row[j] != 0)
+            for k in range(count):
+                j, scaled = used[k], factor * row[uint64(used[k])]
+                for p in range(j - j % w, stride, w):
+                    store(sums, j * stride + p, load(sums, j * stride + p) + scaled * load(row, p))
+        for j in range(d + 1):
+            for k in range(j, d + 1):
+                out[m, j, k] = out[m, k, j] = sums[j, k]
 
 
 @compiled_in_place

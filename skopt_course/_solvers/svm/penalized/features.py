@@ -1,17 +1,23 @@
 """The rows of a linear model, with a constant last column whose weight is the intercept."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ...._base.arrays import EPSILON, Array, Matrix, to_dense
+from ...._base.runtime.loading import compiled_code_pays, doing_without
 from ...._base.runtime.threads import spans
 
 #: Entries that are scaled at a time for X̃'DX̃, and the fewest rows that BLAS needs for its speed.
 _PANEL_ENTRIES, _PANEL_ROWS = 2**15, 512
 #: Up to this many entries, calling NumPy takes longer than its arithmetic.
 FEW_ENTRIES = 2**15
+#: Rows with up to this many nonzeros are summed by this compiled function, once that is at hand.
+_FEW_NONZEROS, _LOOP = 24, "penalized._loops.add_outer_products"
+_SAMPLE_ROWS = 64
 #: Below this share of nonzeros, a product skips the rows whose weight is zero.
 _SPARSE_SHARE = 0.25
 #: The rounding error of a sum, as a share of the size of its terms.
@@ -31,11 +37,18 @@ class Features:
         """The columns of X̃."""
         return self.X.shape[1] + 1
 
+    @cached_property
+    def _whole(self) -> Array | None:
+        """X̃ itself, if it is so small that a copy costs less than more calls of NumPy."""
+        return self.dense() if self.X.shape[0] * self.width <= FEW_ENTRIES else None
+
     def take(self, rows: Array | slice) -> "Features":
         return Features(self.X[rows], self.constant)
 
     def outputs(self, theta: Array) -> Array:
         """θX̃', which is f(x) for each model and row."""
+        if self._whole is not None:
+            return theta @ self._whole.T
         if not theta.any():
             return np.zeros((len(theta), self.X.shape[0]))
         if isinstance(self.X, np.ndarray):
@@ -47,6 +60,8 @@ class Features:
 
     def combine(self, beta: Array) -> Array:
         """βX̃."""
+        if self._whole is not None:
+            return beta @ self._whole
         X, sums = self.X, np.empty((len(beta), self.width))
         if not beta.any():
             return np.zeros(sums.shape)
@@ -83,18 +98,30 @@ class Features:
 
     def outer_sums(self, factors: Array) -> Array:
         """X̃' diag(line) X̃ for each line of ``factors``, whose entries may have any sign."""
-        if factors.size * self.width <= FEW_ENTRIES:
-            rows = self.dense()
-            return (rows.T * factors[:, None]) @ rows
+        whole = self._whole
+        if whole is not None and factors.size * self.width <= FEW_ENTRIES:
+            return (whole.T * factors[:, None]) @ whole
         sums = np.zeros((len(factors), self.width, self.width))
-        for line, total in zip(factors, sums, strict=True):
-            if sparse.issparse(self.X):
+        if sparse.issparse(self.X):
+            for line, total in zip(factors, sums, strict=True):
                 self._add_sparse(line, total)
-            else:
-                total += self._dense_sum(line)
-                if line.min(initial=0.0) < 0:
-                    total -= self._dense_sum(-line)
+        elif self._suits_a_loop and compiled_code_pays(_LOOP):
+            from ._loops import add_outer_products
+
+            add_outer_products(self.X, self.constant, np.ascontiguousarray(factors), sums)
+        else:
+            with doing_without() if self._suits_a_loop else nullcontext():
+                for line, total in zip(factors, sums, strict=True):
+                    total += self._dense_sum(line)
+                    if line.min(initial=0.0) < 0:
+                        total -= self._dense_sum(-line)
         return sums
+
+    @cached_property
+    def _suits_a_loop(self) -> bool:
+        """Whether dense rows have so few nonzeros that a compiled loop beats BLAS."""
+        sample = self.X[:: len(self.X) // _SAMPLE_ROWS + 1]
+        return self.X.flags.carray and np.count_nonzero(sample) <= _FEW_NONZEROS * len(sample)
 
     def _dense_sum(self, factors: Array) -> Array:
         """The sum over the rows with a positive factor, by BLAS's symmetric product."""

@@ -86,9 +86,7 @@ class _Smo:
             solution = self._improve(np.float32, pauses=True)
             if solution.certificate.status != Status.STALLED or self.counter.is_paused:
                 return solution
-            violations.append(
-                solution.certificate.violation * (self.scale if self.is_relative else 1)
-            )
+            violations.append(self._violation(solution))
             if self.aim * self.scale < self._least(np.float32) or self._gives_up(violations):
                 return solution
             self._tighten(violations[-1])
@@ -105,12 +103,14 @@ class _Smo:
                 return solution
             if self.counter.is_paused:
                 continue
-            violations.append(
-                solution.certificate.violation * (self.scale if self.is_relative else 1)
-            )
+            violations.append(self._violation(solution))
             if self._gives_up(violations):
                 return solution
             self._tighten(violations[-1])
+
+    def _violation(self, solution: Solution) -> float:
+        """The violation in the units of Kβ. A ν classifier's certificate has it as a share."""
+        return solution.certificate.violation * (self.scale if self.is_relative else 1)
 
     def _tighten(self, violation: float) -> None:
         """After a failed check, lower the aim if reaching it was not enough."""
