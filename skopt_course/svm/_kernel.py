@@ -253,9 +253,8 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
     def _export(self, **arguments: Any) -> Any:
         if len(self.probA_) and not self._is_calibrated and len(self.classes_) > 2:
             warn_of_loss("its most probable class may differ from the predicted one")
-        other = super()._export(**self._tie_rule(), probability=True)
-        default = type(other)().probability  # From scikit-learn 1.9 it is "deprecated".
-        return other if len(self.probA_) else other.set_params(probability=default)
+        without = self._counterparts()[0]().probability  # From scikit-learn 1.9, "deprecated".
+        return super()._export(**self._tie_rule(), probability=bool(len(self.probA_)) or without)
 
     def _adopt(self, other: Any) -> None:
         super()._adopt(other)
