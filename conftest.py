@@ -26,3 +26,8 @@ def run_python():
         return done.stdout
 
     return run
+
+
+def pytest_runtest_setup(item):
+    if item.path.name == "production.md":  # skl2onnx can lag behind the newest scikit-learn.
+        pytest.importorskip("skl2onnx", exc_type=ImportError)

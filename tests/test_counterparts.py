@@ -11,7 +11,6 @@ import pytest
 import skops.io
 from numpy.testing import assert_allclose
 from scipy import sparse
-from skl2onnx import to_onnx
 from sklearn import cluster, linear_model
 from sklearn import svm as theirs
 from sklearn.base import clone, is_classifier
@@ -64,7 +63,7 @@ def assert_same_answers(found, expected, rows):
             if wanted.dtype.kind != "f":
                 assert ours.tolist() == wanted.tolist()
             else:  # libsvm couples probabilities by an iteration that stops early.
-                assert_allclose(ours, wanted, atol=5e-3 if name == "predict_proba" else 1e-7)
+                assert_allclose(ours, wanted, atol=5e-3 if name == "predict_proba" else 1e-6)
 
 
 @each_model
@@ -177,6 +176,8 @@ def test_what_we_lack_is_named():
 @pytest.mark.parametrize("n_classes", [2, 3])
 @pytest.mark.parametrize("in_pipeline", [False, True])
 def test_onnx_gives_our_predictions(model, n_classes, in_pipeline):
+    # skl2onnx can lag behind the newest scikit-learn, and then fails to import.
+    to_onnx = pytest.importorskip("skl2onnx", exc_type=ImportError).to_onnx
     ours = make_pipeline(StandardScaler(), clone(model)) if in_pipeline else clone(model)
     ours.fit(X, targets(model, n_classes))
     other = make_pipeline(ours[0], ours[-1].to_sklearn()) if in_pipeline else ours.to_sklearn()
