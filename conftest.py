@@ -10,7 +10,7 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-#: For tests/properties, whose eight tests then run 20,000 examples.
+#: For tests/properties, each of whose tests then runs 2,500 examples.
 settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=2500)
 
 

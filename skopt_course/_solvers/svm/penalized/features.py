@@ -121,7 +121,7 @@ class Features:
     def _suits_a_loop(self) -> bool:
         """Whether dense rows have so few nonzeros that a compiled loop beats BLAS."""
         sample = self.X[:: len(self.X) // _SAMPLE_ROWS + 1]
-        return self.X.flags.carray and np.count_nonzero(sample) <= _FEW_NONZEROS * len(sample)
+        return self.X.flags.carray and int(np.count_nonzero(sample)) <= _FEW_NONZEROS * len(sample)
 
     def _dense_sum(self, factors: Array) -> Array:
         """The sum over the rows with a positive factor, by BLAS's symmetric product."""
