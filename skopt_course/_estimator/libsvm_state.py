@@ -57,12 +57,13 @@ def _set_expansion(
             a.astype(np.int32) for a in (vectors.indices, vectors.indptr)
         )
     other.support_vectors_ = vectors if other._sparse else np.array(vectors, np.float64, order="C")
-    sign = -1 if len(getattr(model, "classes_", ())) == 2 else 1
-    other.dual_coef_, other._dual_coef_, other._intercept_ = (
-        weights,
-        sign * weights,
-        sign * other.intercept_,
-    )
+    other.dual_coef_, other._dual_coef_ = weights, _sign(model) * weights
+    other._intercept_ = _sign(model) * other.intercept_
+
+
+def _sign(model: Any) -> int:
+    """For two classes, libsvm's own f is minus the public one."""
+    return -1 if len(getattr(model, "classes_", ())) == 2 else 1
 
 
 def _training_rows(model: Any) -> Any:
@@ -80,13 +81,9 @@ def _gives_the_planes(other: Any, model: Any) -> bool:
     if not (rows := other.support_vectors_[:_TESTED_ROWS]).shape[0]:
         return True
     ours = model._pair_values(rows) if hasattr(model, "classes_") else _outputs(model, rows)
-    theirs = (other._sparse_decision_function if other._sparse else other._dense_decision_function)(
-        rows
-    )
-    sign = -1 if len(getattr(model, "classes_", ())) == 2 else 1
-    return np.allclose(
-        sign * theirs.ravel(), ours.ravel(), _SAME, _SAME * min(np.ptp(ours) or 1, 1)
-    )
+    decide = other._sparse_decision_function if other._sparse else other._dense_decision_function
+    theirs = _sign(model) * decide(rows).ravel()
+    return np.allclose(theirs, ours.ravel(), _SAME, _SAME * min(np.ptp(ours) or 1, 1))
 
 
 def _outputs(model: Any, rows: Matrix) -> Array:

@@ -15,6 +15,7 @@ from .._dask import is_dask
 from .._solvers.kernels import Gram, Kernel
 from .._solvers.kernels.columns import Columns, as_plain_csr, is_wide
 from .._solvers.svm import Path, penalized
+from .._solvers.svm.penalized.newton import DEFAULT_STEPS
 from .arguments import check_flag, check_number, check_seed
 from .base import all_or_nothing
 from .counterparts import like, with_copies
@@ -27,8 +28,6 @@ _REMEDIES = {
     Status.ITERATION_LIMIT: "Raise max_iter or tol.",
     Status.STALLED: "Raise tol, lower C, or centre and scale the features.",
 }
-#: scikit-learn's ``max_iter``, which is far more than our solvers need.
-DEFAULT_STEPS = 1000
 _FITTED = "coef_", "intercept_", "n_iter_", "classes_"
 
 

@@ -10,7 +10,7 @@ from .certify import certify
 from .problem import Solution, SupportVectorProblem
 
 #: An outlier's multiplier is taken to be at its bound if it is within this share of it.
-_AT_BOUND = 1e-6
+AT_BOUND = 1e-6
 
 
 def solve_despite_outliers(
@@ -47,5 +47,5 @@ def outliers_at_bounds(problem: SupportVectorProblem, beta: Array, limit: float)
     The interior-point method stops just short of a bound, and the true residual magnifies the rest.
     """
     bound = np.where(problem.target > 0, problem.upper, problem.lower)
-    is_near = np.abs(beta - bound) <= _AT_BOUND * np.abs(bound)
+    is_near = np.abs(beta - bound) <= AT_BOUND * np.abs(bound)
     return np.where(is_near & (np.abs(problem.target) > limit), bound, beta)

@@ -13,14 +13,13 @@ from ...._base.runtime.budget import Budget
 from ...interior_point.driver import NAME
 from ...interior_point.pieces import Pieces
 from ..linear.central_path import solve_on_central_path
+from ..outliers import AT_BOUND
 from ..units import Units
 from .certify import Answer, certify
 from .problem import Problems
 
 #: About this many targets of each block are sampled for the problem's `Units`.
 _SAMPLE_ROWS = 1024
-#: An outlier's multiplier is taken to be at its bound if it is within this share of it.
-_AT_BOUND = 1e-6
 
 
 def solve_by_interior_point(blocks: Blocks, width: int, tol: float, budget: Budget) -> Answer:
@@ -86,5 +85,5 @@ def _all_rows(problems: Problems, own: Array, centre: float, limit: float) -> tu
     """β with zeros for the rows without a cost, and with clipped rows exactly at their bounds."""
     beta, side = np.zeros(problems.cost.shape), problems.target - centre
     beta[problems.cost > 0], bound = own, np.sign(side) * problems.cost
-    is_outlier = (np.abs(side) > limit) & (np.abs(beta - bound) <= _AT_BOUND * problems.cost)
+    is_outlier = (np.abs(side) > limit) & (np.abs(beta - bound) <= AT_BOUND * problems.cost)
     return np.where(is_outlier, bound, beta), None

@@ -21,6 +21,7 @@ from .directions import Directions, Point, Sums
 from .problem import Problems
 
 NAME = "newton"
+#: scikit-learn's ``max_iter``, which is far more than most problems need.
 DEFAULT_STEPS = 1000
 #: A step length is good once the slope along the step has fallen to this share.
 _FLAT = 0.03
