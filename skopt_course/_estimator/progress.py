@@ -23,7 +23,8 @@ class Progress:
     Attributes
     ----------
     budget : Budget
-        For the solvers: the estimator's limits, with the clock started, reporting to this object.
+        For the solvers: the estimator's limits, with the clock started. It reports to this object
+        if anyone is listening.
     is_watched : bool
         Whether there are callbacks.
     """
@@ -38,9 +39,10 @@ class Progress:
         n_rows: int | None = None,
     ) -> None:
         max_iter = None if estimator.max_iter in (None, -1) else estimator.max_iter
-        self.budget = Budget.starting_now(max_iter, estimator.max_time, self._observe)
         self._estimator, self._n_tasks, self._n_done = estimator, n_tasks, 0
         self._stopped, self.is_watched = False, has_callbacks(estimator)
+        observer = self._observe if self.is_watched or estimator.verbose else None
+        self.budget = Budget.starting_now(max_iter, estimator.max_time, observer)
         self._lock = threading.Lock()
         self._started = self._last_printed = time.perf_counter()
         if self.is_watched:

@@ -17,12 +17,14 @@ from ...._base.result import Status
 from ...._base.runtime.blas import single_threaded_blas
 from ...._base.runtime.blocks import Blocks, LocalBlocks
 from ...._base.runtime.budget import Budget
+from ...._base.runtime.loading import compiled_code_pays, doing_without
 from ...._base.runtime.memory import memory_allowance, require_memory, reserved_memory
 from ...._base.runtime.threads import parallel_map, spans
 from ...interior_point.basis import bytes_needed, system_order
 from ...interior_point.pieces import block_slices
 from ..linear.cost import second_order_passes
 from ..stack import Path, Stop
+from . import small
 from .basis import better_basis, long_columns
 from .certify import Answer, Figures, certify
 from .directions import ByColumns, Conjugate, Directions, Factored
@@ -215,14 +217,25 @@ class _Route:
         what = f"The Newton system of order {self.order:,}"
         with reserved_memory(self.fits * bytes_needed(self.order, self.order), what, ""):
             if not (self.fits and self.changes_basis):
-                return self._in_blocks(problems, directions, theta)
+                return self._by_size(problems, directions, theta)
             Z, restore = better_basis(self.X)
             narrow = replace(problems, features=Features(Z, problems.features.constant))
             start = np.zeros((len(theta), Z.shape[1] + 1))
-            answer = self._in_blocks(narrow, directions, start)
+            answer = self._by_size(narrow, directions, start)
         theta = np.array([np.append(restore(own[:-1]), own[-1]) for own in answer.theta])
         figures = certify(LocalBlocks([problems]), theta, [answer.beta], False)[1]
         return answer._replace(theta=theta, figures=figures)
+
+    def _by_size(self, problems: Any, directions: type[Directions], theta: Array) -> Answer:
+        job = self.job
+        is_plain = directions is Factored and job.form.is_squared and not job.form.is_l1
+        if is_plain and small.is_small(problems, job.budget):
+            if not compiled_code_pays(small.LOOP):
+                with doing_without():
+                    return self._in_blocks(problems, directions, theta)
+            if answer := small.solve_small(problems, theta, job.tol, job.budget):
+                return answer
+        return self._in_blocks(problems, directions, theta)
 
     def _in_blocks(self, problems: Any, directions: type[Directions], theta: Array) -> Answer:
         X: Matrix = problems.features.X

@@ -24,14 +24,14 @@ NAME = "newton"
 #: scikit-learn's ``max_iter``, which is far more than most problems need.
 DEFAULT_STEPS = 1000
 #: A step length is good once the slope along the step has fallen to this share.
-_FLAT = 0.03
-_TRIALS = 30
+FLAT = 0.03
+TRIALS = 30
 #: A point is checked once the next step promises less than this share of the objective.
-_SETTLED = 1e-13
+SETTLED = 1e-13
 #: Checks in a row without progress, after which a method has stalled.
 _PATIENCE = 6
 #: Most problems take under 20 steps. After this many, the method of multipliers takes over.
-_PLAIN_STEPS = 50
+PLAIN_STEPS = 50
 #: Its first sharpness times ‖x‖², its last one over the cost, and its growth after a single step.
 _SOFTEST, _SHARPEST, _SHARPENING = 30.0, 1e7, 12.0
 #: It starts from zero unless the gap is below this share.
@@ -68,8 +68,8 @@ def solve_by_newton(
     lowest, least, idle, is_l1 = np.inf, np.inf, 0, directions.is_l1
     for nit, iterate in enumerate(_iterates(blocks, directions, theta), 1):
         status = budget.spent(NAME, nit, iterate.promise, DEFAULT_STEPS)
-        is_due, least = iterate.is_settled(_SETTLED, least, tol), min(least, iterate.promise)
-        if status or is_due or nit == _PLAIN_STEPS:
+        is_due, least = iterate.is_settled(SETTLED, least, tol), min(least, iterate.promise)
+        if status or is_due or nit == PLAIN_STEPS:
             theta, beta = iterate.point(blocks, is_due)
             beta, figures = certify(blocks, theta, beta, is_l1)
             answer = Answer(theta, beta, figures, NAME, nit, status or Status.STALLED)
@@ -77,7 +77,7 @@ def solve_by_newton(
                 return answer
             error = figures.error.max()
             idle, lowest = 0 if error < lowest / 2 else idle + 1, min(lowest, error)
-            if idle > _PATIENCE or nit >= _PLAIN_STEPS:
+            if idle > _PATIENCE or nit >= PLAIN_STEPS:
                 break
     return _by_multipliers(blocks, directions, answer, tol, budget)
 
@@ -101,8 +101,8 @@ def _by_multipliers(
         smooth = blocks.map_with(Problems.smoothed, [beta], sharpness)
         for iterate in _iterates(smooth, directions, theta):
             status = budget.spent(NAME, nit := nit + 1, error, DEFAULT_STEPS)
-            is_due = iterate.is_settled(max(_ROUGHLY * error**2, _SETTLED), least, tol)
-            if status or is_due or nit - before >= _PLAIN_STEPS:
+            is_due = iterate.is_settled(max(_ROUGHLY * error**2, SETTLED), least, tol)
+            if status or is_due or nit - before >= PLAIN_STEPS:
                 theta, beta = iterate.point(smooth, is_due)
                 break
             least = min(least, iterate.promise)
@@ -145,7 +145,7 @@ def _iterates(blocks: Blocks, directions: Directions, theta: Array) -> Iterator[
         states, summaries = blocks.apply(_along, states, step)
         descent = sum(summaries)
         promise = (descent - slope) / np.maximum(penalty + sums.loss, np.finfo(float).tiny)
-        good = np.where(promise > EPSILON, _FLAT * (descent - slope), np.inf)
+        good = np.where(promise > EPSILON, FLAT * (descent - slope), np.inf)
         full = theta + step, states
         states, length = _search(blocks, states, slope, bend, good, directions.is_l1)
         theta, sums = theta + length[:, None] * step, _sums(blocks, states)
@@ -161,7 +161,7 @@ def _search(
     The penalty's slope along the step is ``slope + length * bend``.
     """
     length, low, high = np.ones(len(slope)), np.zeros(1), np.array([np.inf])
-    for trials_left in reversed(range(_TRIALS)):
+    for trials_left in reversed(range(TRIALS)):
         trials, summaries = blocks.apply(_trial, states, length)
         descent = sum(summaries)
         rate = slope + length * bend - descent
