@@ -56,6 +56,7 @@ def _linear_models() -> None:
         _use(SoftMarginSVC(), rows, X[:, 0] + X[:, 1] ** 2 > 1)
         _use(LinearSVC(), rows, np.arange(len(X)) % 5)
         _use(NormRegression(1), rows, X[:, 0] ** 2)
+    _use(LinearSVC(), X[:100], np.arange(100) % 3)
     wide = sparse.random_array((2500, 10_000), density=1e-3, rng=0)
     for rows in (_rows(3100, 3100), *_sparse_forms(wide)):
         _use(SoftMarginSVC(max_iter=1), rows, np.arange(rows.shape[0]) % 2)
@@ -72,6 +73,7 @@ def _clustering() -> None:
     for rows in (X, X.astype(np.float32), sparse.csr_array(X)):
         _use(KMeansLloyd(60, max_iter=3), rows)
         _use(KMedian(8, max_iter=3), rows)
+    _use(KMeansLloyd(3), X[:, :2])
 
 
 def _pareto_minima() -> None:

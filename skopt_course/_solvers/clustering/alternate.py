@@ -21,7 +21,7 @@ from .medians import medians
 from .rows import WeightedRows
 
 #: The iterations of one descent, unless the budget says otherwise.
-_DEFAULT_STEPS = 300
+DEFAULT_STEPS = 300
 #: The centres' mean squared move must also be below this many times ``tol``, as a share of a
 #: typical row's squared distance to its centre. Without outliers, that is rarely the stricter test.
 _WITHIN_CLUSTERS = 10.0
@@ -55,7 +55,7 @@ class ClusteringProblem:
 
     def spent(self, nit: int, error: float) -> Status | None:
         """See `Budget.spent`."""
-        return self.budget.spent(_NAMES[self.p], nit, error, _DEFAULT_STEPS)
+        return self.budget.spent(_NAMES[self.p], nit, error, DEFAULT_STEPS)
 
 
 @dataclass(frozen=True)

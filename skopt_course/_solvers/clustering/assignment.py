@@ -90,18 +90,19 @@ def _fill_from_tables(
         labels[part] = table.argmin(axis=1)
         own = np.arange(len(table)), labels[part]
         new.distances[part], table[own] = table[own], np.inf
-        new.bounds[part] = table.min(axis=1) ** (1 / p)
+        new.bounds[part] = table[own[0], table.argmin(axis=1)] ** (1 / p)
 
     for_each_table(read, X, new.centres, p)
-    before = labels if old is None else old.labels
-    moved = before != labels
-    changes = np.bincount(np.concatenate([before[moved], labels[moved]]), minlength=k)
-    sums = np.zeros((k, X.shape[1] if p == 2 else 0))
+    changes, sums = np.zeros(k, np.intp), np.zeros((k, 0))
+    if old is not None:
+        moved = old.labels != labels
+        changes = np.bincount(np.concatenate([old.labels[moved], labels[moved]]), minlength=k)
     if p == 2 and sparse.issparse(X):
         members = sparse.csr_array((weights, (labels, np.arange(len(labels)))), (k, len(labels)))
         sums = to_dense(members @ X)
     elif p == 2:
-        np.add.at(sums, labels, weights[:, None] * X)
+        cells = np.arange(k * (d := X.shape[1])).reshape(k, d).take(labels, axis=0).ravel()
+        sums = np.bincount(cells, rows.weighted.ravel(), k * d).reshape(k, d).astype(float)
     cost = float(np.einsum("i,i", weights, new.distances))
     return Totals(cost, np.bincount(labels, weights, k).astype(float, copy=False), changes, sums)
 

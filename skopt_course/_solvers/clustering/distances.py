@@ -60,6 +60,8 @@ def for_each_table(
         table, width = _sparse_tables(centres, p), len(centres)
     else:
         table, width = lambda rows: plain_table(rows, centres, p), max(centres.shape)
+    if 0 < X.shape[0] * width <= _AT_ONCE:
+        return [use(slice(None), table(X))]
     parts = spans(X.shape[0], max(_AT_ONCE // width, 1))
     return parallel_map(lambda part: use(part, table(X[part])), parts)
 

@@ -13,9 +13,10 @@ from numpy.random import Generator
 
 from ..._base.arrays import Array, to_dense
 from ..._base.result import Status
-from .alternate import Clustering, ClusteringProblem, descend
+from .alternate import Clustering, ClusteringProblem
 from .assignment import assign
 from .distances import plain_table
+from .rough import descend_roughly
 from .rows import MANY_FEATURES, WeightedRows, without_last_digits
 from .seeding import draw_by_cost
 
@@ -27,8 +28,6 @@ _FAILURES_PER_CENTRE, _MOST_FAILURES = 0.9, 18
 #: With more features a breath costs more and gains less. So the failures allowed fall in
 #: proportion, down to this number, and a success has to gain that much more.
 _FEWEST_FAILURES = 3
-#: A descent within the search ends when an iteration gains less than this share of the cost.
-ROUGH_GAIN = 1e-3
 #: A breath fails if it gains less than this share of the cost.
 _SUCCESS = 1e-3
 #: A last resort: the search normally ends after a few dozen breaths.
@@ -67,10 +66,10 @@ def refine(problem: ClusteringProblem, best: Clustering, random: Generator) -> C
 
 
 def _breathe(problem: ClusteringProblem, start: Clustering, new: Array) -> Clustering:
-    more = descend(problem, np.concatenate([start.centres, new]), least_gain=ROUGH_GAIN).centres
+    more = descend_roughly(problem, np.concatenate([start.centres, new])).centres
     if not problem.budget.seconds_left():
         return start
-    return descend(problem, _most_useful(problem, more, len(start.centres)), least_gain=ROUGH_GAIN)
+    return descend_roughly(problem, _most_useful(problem, more, len(start.centres)))
 
 
 def _most_useful(problem: ClusteringProblem, centres: Array, k: int) -> Array:

@@ -36,6 +36,21 @@ class WeightedRows:
         hashes = parallel_map(lambda part: row_hashes(self.X[part]), parts)
         return np.concatenate([np.empty(0, np.uint64), *hashes])
 
+    @cached_property
+    def distinct(self) -> tuple[Array, Array, Array]:
+        """The different hashes in order, the first row of each, and each row's place among them."""
+        return np.unique(self.hashes, return_index=True, return_inverse=True)
+
+    @cached_property
+    def weighted(self) -> Array:
+        """Each row of a dense X times its weight."""
+        return self.weights[:, None] * self.X
+
+    @cached_property
+    def columns(self) -> Array:
+        """A dense X, transposed and in float64."""
+        return np.array(self.X.T, np.float64, order="C")
+
 
 def prepare(block: tuple[Matrix, None, Array | None]) -> WeightedRows:
     """The rows of a raw block ``(X, y, weights)`` that count."""
@@ -105,6 +120,8 @@ def _dense_moments(X: Array, weights: Array) -> Moments:
 
 
 def _pool(parts: list[Moments]) -> Moments:
+    if len(parts) == 1:
+        return parts[0]
     weights, means, squares = map(np.array, zip(*parts, strict=True))
     total, mean, between = _dense_moments(means, weights)
     return total, mean, between + squares.sum(axis=0)

@@ -13,7 +13,8 @@ from ..._base.runtime.blas import single_threaded_blas
 from ..._base.runtime.blocks import Blocks
 from ..._base.runtime.budget import Budget
 from .alternate import Clustering, ClusteringProblem, Tolerance, descend
-from .refinement import INTERRUPTIONS, ROUGH_GAIN, TIE, refine
+from .refinement import INTERRUPTIONS, TIE, refine
+from .rough import descend_roughly
 from .rows import WeightedRows, mean_variance, prepare
 from .seeding import at_random, plus_plus
 
@@ -73,7 +74,7 @@ def _one_start(
         centres = SEEDINGS[settings.init](problem, settings.n_clusters, random)
     if not settings.refine or settings.n_clusters == 1:
         return descend(problem, centres, tolerance=tolerance, keep_states=True)
-    rough = descend(problem, centres, least_gain=ROUGH_GAIN)
+    rough = descend_roughly(problem, centres)
     if rough.status == Status.STATIONARY:
         rough = refine(problem, rough, random)
     if rough.status != Status.STATIONARY:
