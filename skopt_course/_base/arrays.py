@@ -149,6 +149,14 @@ def is_semidefinite(matrix: Matrix, precision: float) -> bool:
     return bool((lu.perm_r == lu.perm_c).all() and (lu.U.diagonal() > 0).all())
 
 
+def line_starts(values: Array) -> Array:
+    """The flat position at which each line along the last axis starts, ready to broadcast.
+
+    With flat positions, `take` does the work of `take_along_axis` several times faster.
+    """
+    return np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
+
+
 def median(values: Array) -> float:
     """The lower median. It is one of the values, so subtracting it from them is often exact."""
     middle = (len(values) - 1) // 2

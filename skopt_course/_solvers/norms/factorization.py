@@ -43,12 +43,12 @@ class Factorization:
     def theta(self, z: Array) -> Array:
         """The θ with Ãθ = Zz, for a vector z or for each column."""
         theta = np.zeros((self.width, *z.shape[1:]))
-        theta[self.basic] = linalg.solve_triangular(self.R, z, check_finite=False)
+        theta[self.basic] = _solve_upper(self.R, z)
         return theta
 
     def whiten(self, rows: Array) -> Array:
         """Turn rows of Ã, or one combination Ã'v of them, into those of Z."""
-        return linalg.solve_triangular(self.R, rows[..., self.basic].T, "T", check_finite=False).T
+        return _solve_upper(self.R, rows[..., self.basic].T, transposed=True).T
 
     def shortest(self, gains: Array) -> "MinimumNormMap":
         """The map to the θ of the same fit that has the least ‖gains θ‖, the intercept aside."""
@@ -142,11 +142,20 @@ def _assemble(U: Array, order: Array, scales: Array, intercept: bool) -> Factori
     U, order = U[:, kept], order[kept]
     basic, rest, square = order[:rank], order[rank:], U[:, :rank]
     condition = 1 / lapack.dtrcon(square / np.linalg.norm(square, axis=0))[0] if rank else 1.0
-    coupling = linalg.solve_triangular(square, U[:, rank:], check_finite=False)
+    coupling = _solve_upper(square, U[:, rank:])
     # In the caller's units, rounding here could pass for a way to shorten the coefficients.
     coupling[np.abs(coupling) < min(16 * EPSILON * condition, _LARGEST_ROUNDING)] = 0.0
     coupling *= scales[basic, None] / scales[rest]
     return Factorization(basic, rest, square / scales[basic], coupling, condition, intercept)
+
+
+def _solve_upper(R: Array, b: Array, transposed: bool = False) -> Array:
+    """R⁻¹b or R'⁻¹b. On small data, SciPy's checks around this call take ten times as long."""
+    if not b.size:
+        return np.zeros(b.shape)
+    if R.flags.f_contiguous:
+        return lapack.dtrtrs(R, b, lower=0, trans=int(transposed))[0]
+    return lapack.dtrtrs(R.T, b, lower=1, trans=int(not transposed))[0]
 
 
 def _weighted_panels(design: Design, at_least: int) -> Iterator[Array]:

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import EPSILON, Array
+from ..._base.arrays import EPSILON, Array, line_starts
 from ..._base.certificate import Certificate
 from ..._base.result import Status
 from .nu import placed
@@ -334,13 +334,12 @@ def best_intercept(problem: SupportVectorProblem, residual: Array) -> Any:
     if epsilon:
         kinks = np.concatenate([residual - epsilon, residual + epsilon], axis=-1)
         jumps = np.concatenate([upper, -lower], axis=-1)
-    # Flat positions, because `take` is several times faster than `take_along_axis`.
-    starts = np.arange(0, kinks.size, kinks.shape[-1]).reshape(kinks.shape[:-1])
-    order = kinks.argsort() + starts[..., None]
+    order = kinks.argsort() + (starts := line_starts(kinks))
     level = upper.sum(-1, keepdims=True)
     # Sums of costs tie if they differ by rounding, but never by the cost of a typical row.
     slack = _ROUNDING * np.minimum(level, -lower.sum(-1, keepdims=True))
     slack = np.minimum(slack, problem.units.cost / 4)
     passed = jumps.take(order).cumsum(-1)[..., :-1]
-    first, last = ((passed < bound).sum(-1) + starts for bound in (level - slack, level + slack))
+    ends = level - slack, level + slack
+    first, last = ((passed < end).sum(-1) + starts[..., 0] for end in ends)
     return (kinks.take(order.take(first)) + kinks.take(order.take(last))) / 2

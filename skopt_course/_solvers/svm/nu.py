@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Array
+from ..._base.arrays import Array, line_starts
 from .problem import SupportVectorProblem, made_feasible
 
 #: A share of a cost that is only rounding.
@@ -61,15 +61,14 @@ def placed(problem: SupportVectorProblem, beta: Array, residual: Array) -> Place
 
 def level(values: Array, weights: Array, amount: Array) -> Array:
     """The level above which the values have this ``amount`` of weight; the midpoint of any tie."""
-    weights = np.broadcast_to(weights, values.shape)
+    weights, starts = weights + np.zeros(values.shape), line_starts(values)
     lowest = values.min(-1, where=weights > 0, initial=np.inf, keepdims=True)
     values = np.where(weights > 0, values, np.where(lowest < np.inf, lowest, 0.0))
-    order = (-values).argsort()
-    passed = np.take_along_axis(weights, order, -1).cumsum(-1)[..., :-1]
-    ends = (amount * (1 - _ROUNDING), amount * (1 + _ROUNDING))
-    ranks = np.stack([(passed < end).sum(-1) for end in ends], axis=-1)
-    tied = np.take_along_axis(values, np.take_along_axis(order, ranks, -1), -1)
-    return tied.sum(-1, keepdims=True) / 2
+    order = (-values).argsort() + starts
+    passed = weights.take(order).cumsum(-1)[..., :-1]
+    ends = amount * (1 - _ROUNDING), amount * (1 + _ROUNDING)
+    first, last = ((passed < end).sum(-1, keepdims=True) + starts for end in ends)
+    return (values.take(order.take(first)) + values.take(order.take(last))) / 2
 
 
 def outskirts(problem: SupportVectorProblem) -> Array | None:
@@ -108,10 +107,11 @@ def _filled(guess: Array, bounds: Array, amount: Any) -> Array:
     shares[shares > 1 - _AT_BOUND] = 1
     # Ties are spread evenly over the rows, which may be sorted.
     order = (np.arange(shares.shape[-1]) * _GOLDEN % 1 * _AT_BOUND - shares).argsort()
-    room, wanted = (np.take_along_axis(a, order, -1) for a in (bounds, shares * bounds))
+    order += line_starts(shares)
+    room, wanted = bounds.take(order), (shares * bounds).take(order)
     values = _up_to(wanted, amount)
     more = _up_to(room - values, amount - values.sum(-1, keepdims=True), amount)
-    np.put_along_axis(shares, order, np.where(more == room - values, room, values + more), -1)
+    shares.put(order, np.where(more == room - values, room, values + more))
     return shares
 
 
