@@ -25,6 +25,8 @@ def assert_is_optimal(model, X, y, weights=None):
     names = "quantile", "alpha", "fit_intercept"
     powers = X if model.degree == 1 else PolynomialFeatures(model.degree).fit_transform(X)[:, 1:]
     peer = QuantileRegressor(**{name: getattr(model, name) for name in names})
+    if sparse.issparse(powers) and powers.shape[1] > powers.nnz > 0:
+        powers = powers[:, np.unique(powers.indices)]  # Empty columns stall the oldest HiGHS.
     best = objective(peer.fit(powers, y, weights), powers, y, weights)
     certificate, total = model.certificate_, len(y) if weights is None else weights.sum()
     assert certificate.optimal
@@ -84,7 +86,7 @@ def test_more_columns_than_rows(shape, alpha):
     model = NormRegression(1, quantile=0.3, alpha=alpha).fit(X, y)
     if alpha:
         assert_is_optimal(model, X, y)
-    else:  # The optimum is an exact fit, on which the oldest SciPy's HiGHS takes minutes.
+    else:  # The optimum is an exact fit.
         assert model.certificate_.optimal
         assert_allclose(model.predict(X), y, atol=1e-10)
 
