@@ -51,7 +51,7 @@ def _kernel_machines() -> None:
 
 
 def _linear_models() -> None:
-    X = _rows(2000, 4)
+    X = _rows(7000, 4)
     for rows in (X, *_sparse_forms(X * (X > 0.5))):
         _use(SoftMarginSVC(), rows, X[:, 0] + X[:, 1] ** 2 > 1)
         _use(LinearSVC(), rows, np.arange(len(X)) % 5)

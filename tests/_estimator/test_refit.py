@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import skopt_course
 from skopt_course import EpsilonSVR, KernelSVC, KMeansLloyd, KMedian, NormRegression
+from skopt_course._base.runtime.budget import Budget
 from skopt_course._estimator.progress import Progress
 
 
@@ -27,7 +28,7 @@ def model(request):
     return getattr(skopt_course, request.param)()
 
 
-@pytest.mark.parametrize("moment", ["validation", "_observe", "finish"])
+@pytest.mark.parametrize("moment", ["validation", "spent", "finish"])
 def test_a_failed_refit_leaves_the_old_model_whole(model, moment, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -35,7 +36,7 @@ def test_a_failed_refit_leaves_the_old_model_whole(model, moment, monkeypatch):
     X, y = data(3)
     expected, before = outputs(model.fit(X, y), X), pickle.dumps(model)
     wide, weights = data(40), -np.ones(700) if moment == "validation" else None
-    monkeypatch.setattr(Progress, moment, interrupt, raising=False)
+    monkeypatch.setattr(Budget if moment == "spent" else Progress, moment, interrupt, raising=False)
     with pytest.raises(ValueError if moment == "validation" else KeyboardInterrupt):
         model.fit(*wide, sample_weight=weights)
     assert pickle.dumps(model) == before
