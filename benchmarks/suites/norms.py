@@ -125,6 +125,24 @@ def quantile_table() -> Table:
     return Table("Quantiles of diamonds' log price", rows, targets)
 
 
+def several_targets(who: str, count: int) -> Figures:
+    X, y = data.load("diamonds")
+    Y = y[:, None] + np.random.default_rng(0).standard_normal((len(y), count))
+    if who == OURS:
+        return {"fit s": fit(2, X, Y, False).seconds}
+    return {"fit s": measure(partial(build(f"sklearn.linear_model.{who}").fit, X, Y)).seconds}
+
+
+def targets_table() -> Table:
+    names = OURS, "LinearRegression"
+    rows = [
+        Row(f"L2-{n}-targets", [Contender(who, partial(several_targets, who, n)) for who in names])
+        for n in (2, 10, 100)
+    ]
+    title = "Least squares on diamonds, with noisy copies of the log price"
+    return Table(title, rows, [speedup("fit s", "LinearRegression")])
+
+
 def tables(quick: bool) -> list[Table]:
     targets = [
         speedup("fit s", "QuantileRegressor", at_least=50),
@@ -144,6 +162,7 @@ def tables(quick: bool) -> list[Table]:
     targets = [own_figure("peak / X", at_most=4), own_figure("time / time of a tenth", at_most=20)]
     return [
         real,
+        targets_table(),
         quantile_table(),
         Table("NormRegression on 1,000,000 x 20 generated rows", rows, targets),
     ]

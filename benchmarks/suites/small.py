@@ -38,7 +38,8 @@ COUNTERPARTS = {
 def default_fit(model: Any, dataset: str) -> Figures:
     """A fit in a process that has loaded the compiled code, as a larger fit makes it do."""
     X, y = data.load(dataset)
-    clone(model).fit(np.tile(X, (10, 1)), np.tile(y, 10))
+    for larger in (svm.OneClassSVM(), clone(model)):
+        larger.fit(np.tile(X, (10, 1)), np.tile(y, 10))
     return {"seconds": measure(lambda: model.fit(X, y), least_runs=5).seconds}
 
 
