@@ -1,5 +1,6 @@
 """The parts of `sklearn.callback` that estimators need, or inert ones before scikit-learn 1.9."""
 
+from collections.abc import Sized
 from typing import Any
 
 from sklearn import get_config
@@ -19,9 +20,9 @@ except ImportError:
 
 def has_callbacks(estimator: Any) -> bool:
     """Whether callbacks are set on the estimator, or have been passed down to it."""
-    # No public method tells. Should their list be renamed, its name will still say what it is.
-    items = vars(estimator).items()
-    return any("callback" in name and isinstance(value, list) and value for name, value in items)
+    # No public method tells, so this relies on neither the exact name nor the type of their list.
+    found = (value for name, value in vars(estimator).items() if "callback" in name)
+    return any(isinstance(value, Sized) and len(value) for value in found)
 
 
 def hook_metadata(estimator: Any, sample_weight: Any) -> tuple[Any, Any]:

@@ -17,13 +17,13 @@ from sklearn.datasets import load_iris, make_classification, make_friedman1
 from sklearn.decomposition import PCA, KernelPCA
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score, make_scorer
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler, TargetEncoder
 from sklearn.svm import SVC
+from sklearn.svm import LinearSVC as PeerLinearSVC
 from sklearn.utils.estimator_checks import check_estimator
 
 from skopt_course import EpsilonSVR, HardMarginSVC, KernelSVC, SoftMarginSVC
@@ -187,7 +187,7 @@ def test_leaving_one_out(all_shared):
 @pytest.mark.parametrize(
     ("estimator", "grid"),
     [
-        (scaled(svc()), {"svm": [svc(), LogisticRegression(), SVC()], "svm__C": [1, 10]}),
+        (scaled(svc()), {"svm": [svc(), PeerLinearSVC(dual=False), SVC()], "svm__C": [1, 10]}),
         (svc(), {"C": COSTS, "max_time": [100.0]}),
         (svc(kernel="sigmoid"), {"C": COSTS}),
         (scaled(HardMarginSVC()), {"scale__with_std": [True, False]}),
