@@ -90,6 +90,7 @@ def _fill_from_tables(
         labels[part] = table.argmin(axis=1)
         own = np.arange(len(table)), labels[part]
         new.distances[part], table[own] = table[own], np.inf
+        # The row minima, without `min`, which is slow along short lines.
         new.bounds[part] = table[own[0], table.argmin(axis=1)] ** (1 / p)
 
     for_each_table(read, X, new.centres, p)

@@ -150,7 +150,7 @@ def _assemble(U: Array, order: Array, scales: Array, intercept: bool) -> Factori
 
 
 def _solve_upper(R: Array, b: Array, transposed: bool = False) -> Array:
-    """R⁻¹b or R'⁻¹b. On small data, SciPy's checks around this call take ten times as long."""
+    """R⁻¹b or R'⁻¹b. On small data, SciPy's checks around this call take longer than it does."""
     if not b.size:
         return np.zeros(b.shape)
     if R.flags.f_contiguous:
