@@ -19,7 +19,7 @@ from .._base.runtime.memory import FEWER_FEATURES, require_table
 from .._base.runtime.threads import spans
 from .._solvers.kernels import Gram
 from .._solvers.kernels.columns import is_wide
-from .._solvers.svm import Path, Settings, Solution, Solutions, Stack, Stop, solve_path
+from .._solvers.svm import Path, PathPoint, Settings, Solution, Solutions, Stack, solve_path
 from .arguments import check_number
 from .base import Estimator
 from .counterparts import ConversionMixin
@@ -182,13 +182,13 @@ class SupportVectorMachine(ConversionMixin, Estimator, ABC):
         return other
 
     @property
-    def _stop(self) -> Stop:
+    def _stop(self) -> PathPoint:
         own = vars(self)
         C, epsilon = (
             float(own.get("C", 1.0 if "nu" in own else np.inf)),
             float(own.get("epsilon", 0)),
         )
-        return Stop(C, epsilon, nu=float(own["nu"]) if "nu" in own else None)
+        return PathPoint(C, epsilon, nu=float(own["nu"]) if "nu" in own else None)
 
     def _check_stop(self, allows_infinity: bool = True) -> None:
         """Raise for a bad C, ε or ν, as far as the machine has them."""

@@ -15,8 +15,9 @@ from .._base.runtime.memory import FEWER_FEATURES, FEWER_ROWS, require_table
 from .._dask import is_dask
 from .._solvers.kernels import Gram, Kernel
 from .._solvers.kernels.columns import Columns, as_plain_csr, is_wide
-from .._solvers.svm import Path, penalized
-from .._solvers.svm.penalized.newton import DEFAULT_STEPS
+from .._solvers.svm import Path
+from .._solvers.svm.linear import penalized
+from .._solvers.svm.linear.penalized.newton import DEFAULT_STEPS
 from .arguments import check_flag, check_number, check_seed
 from .base import all_or_nothing
 from .counterparts import like, with_copies

@@ -13,7 +13,7 @@ from .._base.runtime.threads import spans
 from .._estimator.kernels import KernelEstimator
 from .._estimator.machines import Model, Training
 from .._solvers.kernels import Gram, group_sums
-from .._solvers.svm import Stop, runs
+from .._solvers.svm import PathPoint, runs
 from ._folds import Data, Fold, Rows, duplicate
 from ._plan import ALONG_PATHS, Member, settings_key
 
@@ -97,7 +97,7 @@ class Task(NamedTuple):
         return problems.count * problems.largest**2 <= _SMALL
 
     @property
-    def stops(self) -> list[Stop]:
+    def stops(self) -> list[PathPoint]:
         """The path. It names γ where that is not the machine's."""
         own, stops = getattr(self.machine, "gamma", None), []
         for _, machine in self.path:

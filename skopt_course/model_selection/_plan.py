@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 
 from .._estimator.callbacks import has_callbacks
 from .._estimator.machines import SupportVectorMachine
-from .._solvers.svm import Stop
+from .._solvers.svm import PathPoint
 
 Settings = Mapping[str, Any]
 #: The arguments in which the candidates of one path may differ.
@@ -129,6 +129,6 @@ def _in_order(path: list[Member]) -> list[Member]:
     return sorted(path, key=place)
 
 
-def _tube(stop: Stop) -> float:
+def _tube(stop: PathPoint) -> float:
     """What rises with the number of support vectors."""
     return -stop.epsilon if stop.nu is None else stop.nu

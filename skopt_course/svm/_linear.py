@@ -22,9 +22,9 @@ from .._estimator.progress import Progress
 from .._estimator.warn import warn
 from .._solvers.kernels import Gram, Kernel
 from .._solvers.svm import (
+    PathPoint,
     Settings,
     Solutions,
-    Stop,
     check_solver,
     solve_distributed,
     solve_least_violation,
@@ -115,10 +115,12 @@ def _solve_hard_pairs(
     answers = []
     for pair in range(part.start, part.stop):
         stack = classes.stack(gram, slice(pair, pair + 1))
-        (found,) = solve_path(stack, [Stop(np.inf)], settings)
+        (found,) = solve_path(stack, [PathPoint(np.inf)], settings)
         inseparable = getattr(found.certificate, "status", None) == Status.INFEASIBLE
         if inseparable and or_least_violation:
-            found.insert(0, least := solve_least_violation(stack.problem(0, Stop(1.0)), settings))
+            found.insert(
+                0, least := solve_least_violation(stack.problem(0, PathPoint(1.0)), settings)
+            )
             found.certificate = least.certificate
         answers.append((found, inseparable))
     return answers

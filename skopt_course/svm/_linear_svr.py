@@ -15,7 +15,7 @@ from .._estimator.penalized import PenalizedSVM, Targets
 from .._estimator.scoring import ScoreMixin
 from .._estimator.weights import check_weights
 from .._solvers.kernels import Gram
-from .._solvers.svm.penalized import Formulation
+from .._solvers.svm.linear.penalized import Formulation
 
 
 class LinearSVR(ScoreMixin, RegressorMixin, PenalizedSVM):

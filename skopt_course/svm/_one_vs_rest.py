@@ -23,7 +23,7 @@ from .._estimator.scoring import ScoreMixin
 from .._estimator.warn import warn
 from .._solvers.kernels import Gram
 from .._solvers.svm import Path
-from .._solvers.svm.penalized import Formulation
+from .._solvers.svm.linear.penalized import Formulation
 from ._classes import Labels, checked_labels, count_labels
 
 #: `predict` holds this many scores at a time (32 MB), however many rows and classes there are.

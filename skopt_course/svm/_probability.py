@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from .._base.arrays import Array
 from .._solvers.kernels import Gram
-from .._solvers.svm import Settings, Stack, Stop, solve_path
-from .._solvers.svm.certify import offset_of
+from .._solvers.svm import PathPoint, Settings, Stack, solve_path
+from .._solvers.svm.check import offset_of
 from ..optimize import Certificate
 from ._classes import Classes, Pair
 from ._voting import pair_classes
@@ -42,7 +42,7 @@ class Split(NamedTuple):
 
 
 def held_out_values(
-    gram: Gram, stop: Stop, splits: Sequence[Split], settings: Settings, part: slice
+    gram: Gram, stop: PathPoint, splits: Sequence[Split], settings: Settings, part: slice
 ) -> tuple[list[Array], Certificate | None]:
     """For some splits, f at the held-out rows from the other rows' model, and its certificate.
 

@@ -14,9 +14,9 @@ from skopt_course._solvers.svm.linear.damped import (
     _shared_columns,
     _Start,
 )
+from skopt_course._solvers.svm.linear.penalized.ascent import _JointDual, _JointMultipliers
+from skopt_course._solvers.svm.linear.penalized.small import _Settings
 from skopt_course._solvers.svm.linear.rows import rows_to_sweep
-from skopt_course._solvers.svm.penalized.ascent import _JointDual, _JointMultipliers
-from skopt_course._solvers.svm.penalized.small import _Settings
 
 
 def frozen(array):

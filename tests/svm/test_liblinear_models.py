@@ -16,7 +16,7 @@ from sklearn.feature_selection import SelectFromModel
 from threadpoolctl import threadpool_limits
 
 from skopt_course import svm
-from skopt_course._solvers.svm.penalized import choose, features
+from skopt_course._solvers.svm.linear.penalized import choose, features
 from skopt_course.svm import LinearSVC, LinearSVR, l1_min_c
 from tests import shared_data
 from tests.properties.penalized import objective

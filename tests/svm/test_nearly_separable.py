@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.datasets import load_digits, load_wine
 from sklearn.exceptions import ConvergenceWarning
 
-from skopt_course._solvers.svm.penalized import active_set, choose, l1
+from skopt_course._solvers.svm.linear.penalized import active_set, choose, l1
 from skopt_course.svm import LinearSVC, LinearSVR
 from tests.properties.penalized import objective, raw_rows
 from tests.svm.test_liblinear_models import assert_certified, assert_no_worse, peer

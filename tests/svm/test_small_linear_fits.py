@@ -13,7 +13,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer, load_iris, load_wine
 from sklearn.exceptions import ConvergenceWarning
 
-from skopt_course._solvers.svm.penalized import choose, small
+from skopt_course._solvers.svm.linear.penalized import choose, small
 from skopt_course.svm import LinearSVC, LinearSVR
 
 

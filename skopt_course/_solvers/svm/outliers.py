@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.result import Status
-from .certify import certify
+from .check import certify
 from .problem import Solution, SupportVectorProblem
 
 #: An outlier's multiplier is taken to be at its bound if it is within this share of it.

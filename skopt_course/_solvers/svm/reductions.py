@@ -13,7 +13,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.result import Status
 from ..kernels import Gram
-from .certify import EXACT, certify, finest_margin
+from .check import EXACT, certify, finest_margin
 from .nu import feasible_start, level, placed
 from .problem import SMALL_DATA, Settings, Solution, SupportVectorProblem
 

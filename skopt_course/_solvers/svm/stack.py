@@ -20,7 +20,7 @@ from ..kernels.columns import Columns
 from .problem import Solution, SupportVectorProblem
 
 
-class Stop(NamedTuple):
+class PathPoint(NamedTuple):
     """One point of a path."""
 
     C: float
@@ -93,7 +93,7 @@ class Stack:
             return C * self.lower, C * self.upper
         return np.where(self.lower, -C, 0.0), np.where(self.upper, C, 0.0)
 
-    def problem(self, line: int, stop: Stop) -> SupportVectorProblem:
+    def problem(self, line: int, stop: PathPoint) -> SupportVectorProblem:
         """One problem by itself."""
         own = line, slice(self.sizes[line])
         bounds = replace(self, lower=self.lower[own], upper=self.upper[own]).bounds(stop.C)
@@ -194,7 +194,7 @@ class Solutions:
         return replace(self, beta=-self.beta, intercept=-self.intercept, residual=-self.residual)
 
 
-Path = Sequence[Stop]
+Path = Sequence[PathPoint]
 
 
 def runs(keys: Sequence[object], longest: int = sys.maxsize) -> Iterator[slice]:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from skopt_course._solvers.kernels import Gram, Kernel
 from skopt_course._solvers.svm import Settings, SupportVectorProblem, solve
-from skopt_course._solvers.svm.certify import best_intercept, certify
+from skopt_course._solvers.svm.check import best_intercept, certify
 
 X = np.array([[0.0], [1.0], [3.0], [4.0]])
 Y = np.array([-1.0, -1.0, 1.0, 1.0])

@@ -15,7 +15,7 @@ import numpy as np
 from ...._base.arrays import Array
 from ...._base.result import Status
 from ...._base.runtime.blas import single_threaded_blas
-from ..certify import certify, largest_miss
+from ..check import certify, largest_miss
 from ..problem import Settings, Solution, SupportVectorProblem, made_feasible
 from .damped import DampedSweeps, Dual, Manner
 from .farkas import FarkasBound

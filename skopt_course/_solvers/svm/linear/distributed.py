@@ -17,7 +17,7 @@ from ...._base.runtime.memory import require_memory
 from ...interior_point.basis import bytes_needed
 from ...interior_point.driver import NAME, TIE_GAP
 from ...interior_point.pieces import Pieces
-from ..certify import Measures, Norms, judge, measure_linear, merged, offset_of
+from ..check import Measures, Norms, judge, measure_linear, merged, offset_of
 from ..constant import middle_of_targets
 from ..outliers import outliers_at_bounds
 from ..problem import Settings, Solution, SupportVectorProblem

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from ...._base.result import Status
 from ...._base.runtime.memory import reserved_memory
 from ...kernels import Gram, Kernel
-from ..certify import LARGEST_GAP, certify
+from ..check import LARGEST_GAP, certify
 from ..problem import Settings, Solution, SupportVectorProblem
 from .in_memory import solve_in_memory
 

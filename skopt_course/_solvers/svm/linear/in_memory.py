@@ -11,7 +11,7 @@ from ...._base.runtime.memory import reserved_memory
 from ...interior_point.basis import bytes_needed, narrowed, used_columns
 from ...interior_point.driver import NAME, TIE_GAP
 from ...interior_point.pieces import Pieces, block_slices
-from ..certify import certify
+from ..check import certify
 from ..problem import Settings, Solution, SupportVectorProblem
 from .central_path import solve_on_central_path
 from .farkas import FarkasBound

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ...._base.arrays import Array, Matrix, squared_norms
 from ...._base.result import Status
-from ..certify import row_losses
+from ..check import row_losses
 from ..problem import Settings, Solution, SupportVectorProblem
 from .farkas import FarkasBound
 

@@ -16,7 +16,7 @@ from ....optimize.qp.backends import Attempt, installed_backends, run_backend
 from ....optimize.qp.program import PrimalDual, Program
 from ....optimize.qp.scaling import equilibrate
 from ...kernels.semidefinite import centred_if_semidefinite
-from ..certify import certify
+from ..check import certify
 from ..problem import Settings, Solution, SupportVectorProblem
 from .active_set import ActiveSet, KernelModel, LinearModel, Model, Sides
 

@@ -9,7 +9,7 @@ from ...._base.arrays import EPSILON_32, Array, c_ordered
 from ...._base.result import Status
 from ...._loops import rescale
 from ...kernels import Gram
-from ..certify import FINEST_MARGIN, certify
+from ..check import FINEST_MARGIN, certify
 from ..problem import Settings, Solution, SupportVectorProblem
 from .layout import DualProblem
 from .subproblem import StepCounter

@@ -11,7 +11,7 @@ from ...._base.runtime.budget import Budget
 from ...._base.runtime.vectors import padded
 from ...._loops import LARGEST_BATCH, STEP_COST, PathSolver
 from ...kernels.products import combine_rows
-from ..certify import EXACT, LARGEST_GAP, Verdict, check_outputs
+from ..check import EXACT, LARGEST_GAP, Verdict, check_outputs
 from ..nu import feasible_start
 from ..problem import Settings, SupportVectorProblem
 from ..stack import Path, Solutions, Stack, runs

@@ -6,8 +6,8 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from skopt_course._base.runtime.budget import Budget
 from skopt_course._solvers.kernels import Gram, Kernel
-from skopt_course._solvers.svm import Settings, Stack, Stop, solve, solve_path
-from skopt_course._solvers.svm.certify import certify
+from skopt_course._solvers.svm import PathPoint, Settings, Stack, solve, solve_path
+from skopt_course._solvers.svm.check import certify
 from skopt_course._solvers.svm.smo import is_stackable, solve_stack
 
 from .test_smo import data
@@ -30,8 +30,19 @@ def tube(kernel):
 @pytest.mark.parametrize(
     ("make", "path"),
     [
-        (three_problems, [Stop(0.01), Stop(1.0), Stop(1.0), Stop(1e3), Stop(0.3)]),
-        (tube, [Stop(0.1, 0.5), Stop(100.0, 0.5), Stop(100.0, 0.0), Stop(1.0, 0.0)]),
+        (
+            three_problems,
+            [PathPoint(0.01), PathPoint(1.0), PathPoint(1.0), PathPoint(1e3), PathPoint(0.3)],
+        ),
+        (
+            tube,
+            [
+                PathPoint(0.1, 0.5),
+                PathPoint(100.0, 0.5),
+                PathPoint(100.0, 0.0),
+                PathPoint(1.0, 0.0),
+            ],
+        ),
     ],
 )
 def test_each_stop_has_the_models_and_figures_of_single_problems(kernel, make, path):
@@ -52,7 +63,7 @@ def test_each_stop_has_the_models_and_figures_of_single_problems(kernel, make, p
 
 
 def test_rows_of_the_kernel_that_do_not_fit_are_computed_again():
-    stack, path = tube(Kernel("rbf", 2.0)), [Stop(C, 0.01) for C in (0.1, 1.0, 10.0)]
+    stack, path = tube(Kernel("rbf", 2.0)), [PathPoint(C, 0.01) for C in (0.1, 1.0, 10.0)]
     tight = Settings(1e-6, cache_bytes=int(8.2 * 225 * 256))
     assert is_stackable(stack, path, tight)
     expected = solve_path(stack, path, Settings(1e-6))
@@ -64,13 +75,13 @@ def test_rows_of_the_kernel_that_do_not_fit_are_computed_again():
 @pytest.mark.parametrize("budget", [Budget(max_iter=9), Budget(deadline=0.0)])
 def test_a_stack_does_not_pass_off_an_unfinished_problem(budget):
     stack, settings = three_problems(KERNELS[0]), Settings(1e-3, budget=budget)
-    ((found, passed),) = solve_stack(stack, [Stop(3.0)], settings)
+    ((found, passed),) = solve_stack(stack, [PathPoint(3.0)], settings)
     assert not passed.any()
     assert found.certificate is None
 
 
 def test_a_path_takes_fewer_steps_than_its_stops_alone():
-    stack, path = three_problems(KERNELS[0]), [Stop(C) for C in np.geomspace(0.1, 10, 12)]
+    stack, path = three_problems(KERNELS[0]), [PathPoint(C) for C in np.geomspace(0.1, 10, 12)]
     together = sum(found.nit.sum() for found in solve_path(stack, path, Settings(1e-3)))
     apart = sum(solve_path(stack, [stop], Settings(1e-3))[0].nit.sum() for stop in path)
     assert together < apart
@@ -80,7 +91,7 @@ def test_long_lines_in_float32_are_checked_in_float64():
     X, signal = data(1400, 4)
     halves = [(r, np.sign(signal[r]), np.ones(len(r))) for r in np.split(np.arange(1400), [600])]
     stack = Stack.of(Gram.of(X, KERNELS[0]), halves)
-    ((found, passed),) = solve_stack(stack, [Stop(3.0)], Settings(1e-3))
+    ((found, passed),) = solve_stack(stack, [PathPoint(3.0)], Settings(1e-3))
     assert passed.all()
     for line, (rows, signs, _) in enumerate(halves):
         output = rbf_kernel(X[rows], gamma=0.25) @ found.beta[line, : len(rows)]

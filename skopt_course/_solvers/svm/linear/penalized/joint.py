@@ -13,8 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._base.arrays import Array, median
-from ..certify import LARGEST_SHARE
+from ....._base.arrays import Array, median
+from ...check import LARGEST_SHARE
 from .features import Features
 from .problem import NEAR, RowSums
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import Array
-from ...._base.certificate import Certificate
-from ...._base.result import Status
-from ...._base.runtime.blocks import Blocks, States, add_up
-from ..certify import GAP, LARGEST_GAP
+from ....._base.arrays import Array
+from ....._base.certificate import Certificate
+from ....._base.result import Status
+from ....._base.runtime.blocks import Blocks, States, add_up
+from ...check import GAP, LARGEST_GAP
 from .problem import RowSums
 
 

@@ -1,6 +1,6 @@
 """Nesterov's extrapolation between sweeps of a coordinate method."""
 
-from ...._base.arrays import Array
+from ....._base.arrays import Array
 
 
 class Momentum:

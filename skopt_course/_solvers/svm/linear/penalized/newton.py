@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import EPSILON, Array, median, squared_norms
-from ...._base.result import Status
-from ...._base.runtime.blocks import Blocks, States, add_up
-from ...._base.runtime.budget import Budget
+from ....._base.arrays import EPSILON, Array, median, squared_norms
+from ....._base.result import Status
+from ....._base.runtime.blocks import Blocks, States, add_up
+from ....._base.runtime.budget import Budget
 from .certify import Answer, certify
 from .directions import Directions, Point, Sums
 from .problem import Problems

@@ -14,10 +14,10 @@ limited, and Newton's method solves what it leaves.
 import numpy as np
 from scipy.linalg import lapack
 
-from ...._base.arrays import Array
-from ...._base.runtime.blocks import LocalBlocks
-from ...._base.runtime.budget import Budget
-from ...interior_point.cholesky import factorize
+from ....._base.arrays import Array
+from ....._base.runtime.blocks import LocalBlocks
+from ....._base.runtime.budget import Budget
+from ....interior_point.cholesky import factorize
 from .certify import Answer, certify
 from .problem import Problems
 

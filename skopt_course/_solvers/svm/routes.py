@@ -21,9 +21,8 @@ from ...exceptions import ProblemTooLargeError
 from ...optimize.qp.backends import installed_backends
 from ..kernels.columns import is_wide
 from ..kernels.semidefinite import are_convex, is_convex
-from .certify import EXACT, certify
+from .check import EXACT, certify, explained, with_assumptions, with_remedy, with_unit_margins
 from .constant import constant_solution, may_be_constant
-from .explain import explained, with_assumptions, with_remedy, with_unit_margins
 from .linear.coordinate_ascent import solve_by_coordinates
 from .linear.cost import interior_point_passes, interior_point_smo_steps
 from .linear.distributed import solve_blocks
@@ -36,7 +35,7 @@ from .problem import SMALL_DATA, Settings, Solution, SupportVectorProblem
 from .qp.formulations import solve_with_backend
 from .reductions import solve_as_ordinary
 from .smo import is_stackable, solve_smo, solve_stack
-from .stack import Path, Solutions, Stack, Stop
+from .stack import Path, PathPoint, Solutions, Stack
 
 #: Up to this many rows, factoring the kernel matrix takes seconds at most.
 _FACTORABLE = 3000
@@ -156,7 +155,7 @@ def _as_a_stack(problem: SupportVectorProblem, settings: Settings, start: Array 
     """`solve`, but with the quicker route that a stack has for small problems."""
     if len(problem) > SMALL_DATA:
         return solve(problem, settings, start)
-    stack, path = Stack.holding(problem), [Stop(1.0, problem.epsilon)]
+    stack, path = Stack.holding(problem), [PathPoint(1.0, problem.epsilon)]
     (found,) = _solve_path(stack, path, settings, None if start is None else start[None])
     return found.single()
 

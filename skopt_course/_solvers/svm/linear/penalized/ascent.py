@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .... import _loops
-from ...._base.arrays import Array, c_ordered, squared_norms
-from ...._base.result import Status
-from ...._base.runtime.budget import Budget
-from ...._base.runtime.threads import parallel_map
-from ..linear.coordinate_ascent import NAME
-from ..linear.damped import DampedSweeps, Dual, Manner
-from ..linear.rows import rows_to_sweep
+from ..... import _loops
+from ....._base.arrays import Array, c_ordered, squared_norms
+from ....._base.result import Status
+from ....._base.runtime.budget import Budget
+from ....._base.runtime.threads import parallel_map
+from ..coordinate_ascent import NAME
+from ..damped import DampedSweeps, Dual, Manner
+from ..rows import rows_to_sweep
 from .certify import Answer, Figures, judge
 from .joint import JointProblem
 from .momentum import Momentum

@@ -20,12 +20,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import EPSILON, Array, line_starts
-from ..._base.certificate import Certificate
-from ..._base.result import Status
-from .nu import placed
-from .problem import Solution, SupportVectorProblem, made_feasible
-from .units import Units
+from ...._base.arrays import EPSILON, Array, line_starts
+from ...._base.certificate import Certificate
+from ...._base.result import Status
+from ..nu import placed
+from ..problem import Solution, SupportVectorProblem, made_feasible
+from ..units import Units
 
 #: No model is optimal with a larger relative gap than this, whatever ``tol`` is.
 LARGEST_GAP = 0.01

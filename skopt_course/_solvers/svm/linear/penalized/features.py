@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .... import _loops
-from ...._base.arrays import EPSILON, Array, CompressedRows, Matrix, c_ordered, to_dense
-from ...._base.runtime.threads import spans
+from ..... import _loops
+from ....._base.arrays import EPSILON, Array, CompressedRows, Matrix, c_ordered, to_dense
+from ....._base.runtime.threads import spans
 
 #: Entries that are scaled at a time for X̃'DX̃, and the fewest rows that BLAS needs for its speed.
 _PANEL_ENTRIES, _PANEL_ROWS = 2**15, 512

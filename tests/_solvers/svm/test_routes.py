@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from skopt_course._base.runtime.budget import Budget
-from skopt_course._solvers.svm import choose
+from skopt_course._solvers.svm import routes
 from skopt_course._solvers.svm.linear import central_path
 from skopt_course._solvers.svm.linear.coordinate_ascent import solve_by_coordinates
 from skopt_course._solvers.svm.linear.in_memory import solve_in_memory
@@ -19,18 +19,18 @@ def problem():
 
 
 def test_tall_rows_take_the_interior_point_method(problem):
-    assert choose.solve(problem, DEFAULT).certificate.solver == "interior-point"
+    assert routes.solve(problem, DEFAULT).certificate.solver == "interior-point"
 
 
 def test_wide_sparse_rows_take_coordinate_ascent():
     X = sparse.random_array((3000, 20_000), density=1e-3, rng=0, format="csr")
-    certificate = choose.solve(classification(X, np.arange(3000) % 2), DEFAULT).certificate
+    certificate = routes.solve(classification(X, np.arange(3000) % 2), DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("coordinate-ascent", True)
 
 
 def test_slow_coordinate_ascent_hands_over(problem, monkeypatch):
-    monkeypatch.setattr(choose, "_FEWEST_PASSES", 0)
-    certificate = choose.solve(problem, DEFAULT).certificate
+    monkeypatch.setattr(routes, "_FEWEST_PASSES", 0)
+    certificate = routes.solve(problem, DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("interior-point", True)
 
 
@@ -38,11 +38,11 @@ def test_a_stalled_interior_point_method_hands_over(problem, monkeypatch):
     monkeypatch.setattr(
         central_path, "_THRESHOLDS", central_path._THRESHOLDS._replace(last_gap=0.1)
     )
-    certificate = choose.solve(problem, DEFAULT).certificate
+    certificate = routes.solve(problem, DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("coordinate-ascent", True)
 
 
-@pytest.mark.parametrize("solve", [solve_in_memory, solve_by_coordinates, choose.solve])
+@pytest.mark.parametrize("solve", [solve_in_memory, solve_by_coordinates, routes.solve])
 @pytest.mark.parametrize(
     ("budget", "status", "nit"),
     [
@@ -52,7 +52,7 @@ def test_a_stalled_interior_point_method_hands_over(problem, monkeypatch):
     ],
 )
 def test_limits_return_valid_bounds(problem, solve, budget, status, nit):
-    optimum = choose.solve(problem, DEFAULT).certificate.primal_objective
+    optimum = routes.solve(problem, DEFAULT).certificate.primal_objective
     solution = solve(problem, replace(DEFAULT, budget=budget))
     assert solution.certificate.status == status
     assert solution.nit <= nit

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._base.arrays import Array
-from ..stack import Stop
+from ....._base.arrays import Array
+from ...stack import PathPoint
 from .features import Features
 from .joint import JointProblem
 from .problem import Formulation, Problems
@@ -21,7 +21,7 @@ class Examples:
     #: Each class's factor on C; None for a regression.
     class_weight: Array | None = None
 
-    def problems(self, form: Formulation, lines: slice, stop: Stop) -> Problems | JointProblem:
+    def problems(self, form: Formulation, lines: slice, stop: PathPoint) -> Problems | JointProblem:
         """The problems of some of the models: one against the rest for each class.
 
         As in liblinear, with more than two classes a class's weight counts only in its own problem.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .... import _loops
-from ...._base.arrays import Array, c_ordered
-from ...._base.runtime.blocks import LocalBlocks
-from ...._base.runtime.budget import Budget
+from ..... import _loops
+from ....._base.arrays import Array, c_ordered
+from ....._base.runtime.blocks import LocalBlocks
+from ....._base.runtime.budget import Budget
 from .certify import Answer, certify
 from .features import FEW_ENTRIES
 from .newton import DEFAULT_STEPS, FLAT, NAME, PLAIN_STEPS, SETTLED, TRIALS

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .... import _loops
-from ...._base.arrays import EPSILON, Array, Matrix, rescaled, squared_norms, to_dense
-from ...._base.runtime.budget import Budget
-from ...interior_point.cholesky import factorize
-from ..linear.rows import rows_to_sweep
+from ..... import _loops
+from ....._base.arrays import EPSILON, Array, Matrix, rescaled, squared_norms, to_dense
+from ....._base.runtime.budget import Budget
+from ....interior_point.cholesky import factorize
+from ..rows import rows_to_sweep
 from .momentum import Momentum
 
 #: A step is good once it has cut the largest violation to this share, or to the second number.

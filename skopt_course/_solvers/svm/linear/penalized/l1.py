@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._base.arrays import Array
-from ...._base.runtime.blocks import Blocks, LocalBlocks, States
-from ...._base.runtime.budget import Budget
+from ....._base.arrays import Array
+from ....._base.runtime.blocks import Blocks, LocalBlocks, States
+from ....._base.runtime.budget import Budget
 from .certify import Answer, certify
 from .directions import ByColumns, Factored
 from .features import Features

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import Array
-from ...._base.certificate import Certificate
-from ...._base.result import Status
-from ...._base.runtime.blocks import Blocks, States
-from ...._base.runtime.budget import Budget
-from ...interior_point.driver import NAME
-from ...interior_point.pieces import Pieces
-from ..linear.central_path import solve_on_central_path
-from ..outliers import AT_BOUND
-from ..units import Units
+from ....._base.arrays import Array
+from ....._base.certificate import Certificate
+from ....._base.result import Status
+from ....._base.runtime.blocks import Blocks, States
+from ....._base.runtime.budget import Budget
+from ....interior_point.driver import NAME
+from ....interior_point.pieces import Pieces
+from ...outliers import AT_BOUND
+from ...units import Units
+from ..central_path import solve_on_central_path
 from .certify import Answer, certify
 from .problem import Problems
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ...._base.arrays import Array
-from ...._base.runtime.blocks import Blocks, States, add_up
-from ...._base.runtime.budget import Budget
-from ...._base.runtime.threads import parallel_map
-from ...interior_point.cholesky import factorize
+from ....._base.arrays import Array
+from ....._base.runtime.blocks import Blocks, States, add_up
+from ....._base.runtime.budget import Budget
+from ....._base.runtime.threads import parallel_map
+from ....interior_point.cholesky import factorize
 from .lasso import lasso_step
 from .problem import Problems
 

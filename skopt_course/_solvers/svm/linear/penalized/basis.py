@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ...._base.arrays import Array, Matrix
-from ...interior_point.basis import Restore, narrowed
-from ...kernels.kernel import typical_row
+from ....._base.arrays import Array, Matrix
+from ....interior_point.basis import Restore, narrowed
+from ....kernels.kernel import typical_row
 
 #: Where columns with entries of this size are nearly parallel, rounding in X'X outweighs the ridge.
 _LONG = 1e5

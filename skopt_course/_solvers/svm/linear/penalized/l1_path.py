@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ...._base.arrays import Array
-from ...._base.result import Status
-from ...._base.runtime.blocks import Blocks, States, add_up
-from ...._base.runtime.budget import Budget
-from ...._base.runtime.threads import spans
-from ...interior_point.cholesky import factorize
-from ...interior_point.driver import NAME
+from ....._base.arrays import Array
+from ....._base.result import Status
+from ....._base.runtime.blocks import Blocks, States, add_up
+from ....._base.runtime.budget import Budget
+from ....._base.runtime.threads import spans
+from ....interior_point.cholesky import factorize
+from ....interior_point.driver import NAME
 from .certify import Answer, certify
 from .lasso import safe_penalty
 from .newton import DEFAULT_STEPS

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import Array, Matrix, squared_norms
-from ...._base.certificate import Certificate, combine
-from ...._base.result import Status
-from ...._base.runtime.blas import single_threaded_blas
-from ...._base.runtime.blocks import Blocks, LocalBlocks
-from ...._base.runtime.budget import Budget
-from ...._base.runtime.memory import memory_allowance, require_memory, reserved_memory
-from ...._base.runtime.threads import parallel_map, spans
-from ...interior_point.basis import bytes_needed, system_order
-from ...interior_point.pieces import block_slices
-from ..linear.cost import second_order_passes
-from ..stack import Path, Stop
+from ....._base.arrays import Array, Matrix, squared_norms
+from ....._base.certificate import Certificate, combine
+from ....._base.result import Status
+from ....._base.runtime.blas import single_threaded_blas
+from ....._base.runtime.blocks import Blocks, LocalBlocks
+from ....._base.runtime.budget import Budget
+from ....._base.runtime.memory import memory_allowance, require_memory, reserved_memory
+from ....._base.runtime.threads import parallel_map, spans
+from ....interior_point.basis import bytes_needed, system_order
+from ....interior_point.pieces import block_slices
+from ...stack import Path, PathPoint
+from ..cost import second_order_passes
 from . import l1, small
 from .active_set import solve_by_active_set
 from .ascent import solve_by_ascent
@@ -195,7 +195,7 @@ class _Route:
         self.job.done(len(answers[-1].figures.error))
         return answers
 
-    def _solve(self, lines: slice, stop: Stop, theta: Array, beta: Array | None) -> Answer:
+    def _solve(self, lines: slice, stop: PathPoint, theta: Array, beta: Array | None) -> Answer:
         job = self.job
         problems: Any = self.examples.problems(job.form, lines, stop)
         if zero := zero_answer(LocalBlocks([problems]), theta.shape[1], stop.epsilon, job.tol):

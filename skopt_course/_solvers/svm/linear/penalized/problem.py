@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import Array, median
-from ..certify import LARGEST_SHARE
-from ..units import Units
+from ....._base.arrays import Array, median
+from ...check import LARGEST_SHARE
+from ...units import Units
 from .features import FEW_ENTRIES, Features
 
 #: Rounding matters only for rows within this share of the targets' spread of their margin.
