@@ -202,6 +202,17 @@ class Gram:
         support = (beta != 0).nonzero()[0]
         return self.product(support, beta[support], np.float64)
 
+    def dots(self, rows: Array, sizes: Array, beta: Array) -> Array:
+        """Kβ in float64 for several submatrices, and for several β in each.
+
+        Submatrix p is at the first ``sizes[p]`` of ``rows[p]``, and has the vectors ``beta[:, p]``.
+        """
+        out = np.zeros(beta.shape)
+        for p, size in enumerate(sizes):
+            own = self.take(rows[p, :size])
+            out[:, p, :size] = [own.dot(vector[:size]) for vector in beta[:, p]]
+        return out
+
     def product(self, columns: Array, weights: Array, dtype: DTypeLike) -> Array:
         """K[:, columns] @ weights, with kernel values at least as exact as ``dtype``."""
         if not len(columns):

@@ -51,6 +51,29 @@ def combine_rows(X: Matrix, rows: Array, weights: Array) -> Matrix:
     return sparse.csr_array((weights[used], rows[used], starts), (len(rows), X.shape[0])) @ X
 
 
+def row_products(X: Matrix, rows: Array, coef: Matrix, absolute: bool = False) -> Array:
+    """x'w, or |x|'w, at the rows ``rows[p]`` of X for each w of problem p.
+
+    ``coef`` has one w for each problem, and that several times over. The result has the shape
+    (times, problems, rows).
+    """
+    (n_problems, n_rows), n_features = rows.shape, X.shape[1]
+    out = np.empty((coef.shape[0] // n_problems, n_problems, n_rows))
+    if sparse.issparse(X):
+        picked = X[rows.ravel()]
+        values = np.abs(picked.data) if absolute else picked.data
+        position = np.arange(rows.size).repeat(np.diff(picked.indptr))
+        for time, own in enumerate(out):
+            terms = values * coef[time * n_problems + position // n_rows, picked.indices]
+            own.flat = np.bincount(position, terms, rows.size)
+        return out
+    by_problem = coef.reshape(-1, n_problems, n_features).swapaxes(0, 1)
+    for part in blocks(n_problems, n_rows * n_features):
+        picked = np.abs(X[rows[part]]) if absolute else X[rows[part]]
+        out[:, part] = (by_problem[part] @ picked.swapaxes(1, 2)).swapaxes(0, 1)
+    return out
+
+
 def sum_of_rows(K: Array, rows: Array, weights: Array) -> Array:
     """weights @ K[rows] for a symmetric, contiguous float64 matrix, without copying the rows."""
     K, weights = K if K.flags.c_contiguous else K.T, c_ordered(weights)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Array, median
+from ..._base.arrays import Array
 from ..._base.certificate import Certificate
 from ..._base.result import Status
 from ..._base.runtime.budget import Budget
@@ -115,10 +115,7 @@ class SupportVectorProblem:
     @cached_property
     def units(self) -> Units:
         """The sizes against which errors are judged."""
-        if self.is_regression:
-            return Units.of(self.target, self.upper)
-        costs = self.upper - self.lower
-        return Units(0.0, 1.0, median(costs[costs > 0]))
+        return Units.of_bounds(self.target, self.lower, self.upper)
 
     @property
     def is_regression(self) -> bool:

@@ -13,9 +13,9 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.result import Status
 from ..kernels import Gram
-from .check import EXACT, certify, finest_margin
-from .nu import feasible_start, level, placed
+from .check import EXACT, at_best_epsilon, certify, finest_margin, weighted_quantile
 from .problem import SMALL_DATA, Settings, Solution, SupportVectorProblem
+from .starts import feasible_start
 
 Solver = Callable[[SupportVectorProblem, Settings, Array | None], Solution]
 
@@ -161,7 +161,9 @@ def _try(
 def _tube_for(problem: SupportVectorProblem, residual: Array) -> float:
     """The ε of a ν regression if these residuals stayed as they are."""
     half = np.reshape(problem.size, 1) / 2
-    return (level(residual, problem.upper, half) + level(-residual, problem.upper, half)).item() / 2
+    top = weighted_quantile(residual, problem.upper, half)
+    bottom = -weighted_quantile(-residual, problem.upper, half)
+    return (top - bottom).item() / 2
 
 
 def _first_guess(problem: SupportVectorProblem, start: Array, finest: float) -> float:
@@ -170,7 +172,9 @@ def _first_guess(problem: SupportVectorProblem, start: Array, finest: float) -> 
         return max(_tube_for(problem, problem.target - output), 0.0)
     # The mean margin of a feasible β is positive, unless w = 0.
     mean_margin = abs(start @ output) / np.abs(start).sum()
-    return -max(-placed(problem, start, -output).epsilon.item(), mean_margin, finest) or -1.0
+    return (
+        -max(-at_best_epsilon(problem, start, -output).epsilon.item(), mean_margin, finest) or -1.0
+    )
 
 
 def _extrapolated(problem: SupportVectorProblem, trials: list[_Trial], last: Solution) -> float:

@@ -21,21 +21,29 @@ from ...exceptions import ProblemTooLargeError
 from ...optimize.qp.backends import installed_backends
 from ..kernels.columns import is_wide
 from ..kernels.semidefinite import are_convex, is_convex
-from .check import EXACT, certify, explained, with_assumptions, with_remedy, with_unit_margins
-from .constant import constant_solution, may_be_constant
+from .check import (
+    EXACT,
+    certify,
+    constant_solution,
+    explained,
+    may_be_constant,
+    with_assumptions,
+    with_remedy,
+    with_unit_margins,
+)
 from .linear.coordinate_ascent import solve_by_coordinates
 from .linear.cost import interior_point_passes, interior_point_smo_steps
 from .linear.distributed import solve_blocks
 from .linear.factored import solve_factored
 from .linear.in_memory import solve_in_memory
 from .linear.least_violation import raise_c_to_its_limit
-from .nu import feasible_start, outskirts
 from .outliers import solve_despite_outliers
 from .problem import SMALL_DATA, Settings, Solution, SupportVectorProblem
 from .qp.formulations import solve_with_backend
 from .reductions import solve_as_ordinary
 from .smo import is_stackable, solve_smo, solve_stack
 from .stack import Path, PathPoint, Solutions, Stack
+from .starts import feasible_start, one_class_start
 
 #: Up to this many rows, factoring the kernel matrix takes seconds at most.
 _FACTORABLE = 3000
@@ -235,7 +243,7 @@ def solve(
             solver = partial(_first_verdict, table=_AUTOMATIC[kind])
         elif problem.is_nu and solver is not _smo:
             solver = _as_ordinary
-        start = feasible_start(problem, outskirts(problem) if start is None else start)
+        start = feasible_start(problem, one_class_start(problem) if start is None else start)
         solution = solve_despite_outliers(
             problem, settings.tol, lambda clipped: solver(_Job(clipped, settings, start))
         )

@@ -8,6 +8,7 @@ in Python than in arithmetic if each were an object.
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..._base.certificate import Certificate
 from ..kernels import Gram
 from ..kernels.columns import Columns
 from .problem import Solution, SupportVectorProblem
+from .units import Units
 
 
 class PathPoint(NamedTuple):
@@ -114,6 +116,11 @@ class Stack:
         if self.is_regression:
             return self.target, None, nu * above
         return 0 * self.target, None, np.minimum(nu * (above + below), 2 * np.minimum(above, below))
+
+    @cached_property
+    def units(self) -> Units:
+        """The sizes against which errors are judged, for C = 1."""
+        return Units.of_bounds(self.target, self.lower, self.upper)
 
     @property
     def is_regression(self) -> bool:

@@ -23,11 +23,9 @@ class Units(NamedTuple):
 
     centre: float
     #: About half the range of the targets that are no outliers. It is 1 for labels.
-    spread: Any
+    spread: float
     #: For several values of C at once, an array.
     cost: Any
-    #: The unit of ``tol``, if it does not follow from the spread.
-    unit: Any = None
 
     @classmethod
     def of(cls, target: Array, cost: Array) -> "Units":
@@ -39,11 +37,17 @@ class Units(NamedTuple):
             spread = min(median(deviations[deviations > 0]), 1.0) if deviations.any() else 1.0
         return cls(centre, min(spread, float(np.ptp(target)) / 2 or spread), median(cost))
 
+    @classmethod
+    def of_bounds(cls, target: Array, lower: Array, upper: Array) -> "Units":
+        """The units of one problem, or of a whole stack, whose β has these bounds."""
+        if upper.item(0) and lower.item(0):  # A regression, whose rows have a cost on both sides.
+            return cls.of(target.ravel(), upper.ravel())
+        costs = upper - lower
+        return cls(0.0, 1.0, median(costs[costs > 0]))
+
     @property
-    def scale(self) -> Any:
+    def scale(self) -> float:
         """The unit of ``tol``. It is 1, as in libsvm, unless the spread is less or far more."""
-        if self.unit is not None:
-            return self.unit
         return max(min(1.0, self.spread), _FINEST_UNIT * self.spread)
 
     def clipping_limits(self, farthest: float, epsilon: float) -> Iterator[float]:

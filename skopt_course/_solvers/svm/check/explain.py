@@ -8,7 +8,7 @@ from ...._base.certificate import Certificate
 from ...._base.result import Status
 from ..problem import Solution, SupportVectorProblem
 from ..stack import Solutions, Stack
-from .certify import finest_margin
+from .nu import finest_margin
 
 #: With C·k(x, x) above this, float64 cannot resolve the margin's sums to a useful tolerance.
 _BADLY_SCALED = 1e9

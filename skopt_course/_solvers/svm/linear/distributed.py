@@ -17,8 +17,7 @@ from ...._base.runtime.memory import require_memory
 from ...interior_point.basis import bytes_needed
 from ...interior_point.driver import NAME, TIE_GAP
 from ...interior_point.pieces import Pieces
-from ..check import Measures, Norms, judge, measure_linear, merged, offset_of
-from ..constant import middle_of_targets
+from ..check import Measures, Penalty, judge, measure_linear, merged, middle_of_targets, offset_of
 from ..outliers import outliers_at_bounds
 from ..problem import Settings, Solution, SupportVectorProblem
 from ..units import Units
@@ -99,7 +98,11 @@ class _Distributed:
         tie = TIE_GAP * self.tol * (w @ w + measures[-1].capped_loss)
         best = int(not measures[0].gap <= measures[-1].gap + tie)
         verdict = judge(
-            measures[best], Norms.of(w, dual_coef), self.tol, self.units, is_linear=True
+            measures[best],
+            Penalty.squared(w, dual_coef),
+            self.tol,
+            is_linear=True,
+            unit=self.units.scale,
         )
         intercept = float(choices[best] - offset_of(self.origin, w) + self.units.centre)
         return Solution(beta, w, intercept, np.empty(0), nit, verdict.certificate(NAME, otherwise))
@@ -155,4 +158,6 @@ def _measures(
 ) -> tuple[None, list[Measures]]:
     """The block's measures at each of the intercepts."""
     residual = problem.target - problem.gram.features() @ w
-    return None, [measure_linear(problem, beta, w, residual - b, units) for b in intercepts]
+    return None, [
+        measure_linear(problem, units, problem.gram.rows, beta, w, residual - b) for b in intercepts
+    ]

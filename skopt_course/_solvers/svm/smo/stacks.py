@@ -1,20 +1,18 @@
 """SMO on a whole stack: one compiled loop solves its problems, and one check covers them all."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ...._base.arrays import Array, c_ordered, median, to_dense
-from ...._base.result import Status
+from ...._base.arrays import Array, c_ordered
 from ...._base.runtime.budget import Budget
 from ...._base.runtime.vectors import padded
 from ...._loops import LARGEST_BATCH, STEP_COST, PathSolver
-from ...kernels.products import combine_rows
-from ..check import EXACT, LARGEST_GAP, Verdict, check_outputs
-from ..nu import feasible_start
+from ..check import LARGEST_GAP, certify_stack
 from ..problem import Settings, SupportVectorProblem
 from ..stack import Path, Solutions, Stack, runs
+from ..starts import feasible_start
 from ..units import Units
 from .layout import KernelSource, PathArrays, Results, StackArrays, StoppingRule, most_free
 from .sides import by_sides, within_classes
@@ -36,21 +34,6 @@ _SINGLE_COST, _SINGLE_STEPS_PER_ROW = 30.0, 10
 _AIM = 0.95
 #: The violations at which SMO hands over to the polish, and which that aims at.
 _ROUGH, _POLISHED = 1e-2, 1e-13
-#: The numbers in one pass of the check. This many stay in the cache.
-_CHECKED_AT_ONCE = 2**15
-#: NumPy sums along lines of up to this length faster if it can take many side by side.
-_SHORT_LINES = 32
-
-
-@dataclass(frozen=True)
-class _Problems(SupportVectorProblem):
-    """A stack at some stops with one ε. The bounds have the shape (stops, lines, rows)."""
-
-    given_units: Units = field(kw_only=True)
-
-    @property
-    def units(self) -> Units:
-        return self.given_units
 
 
 def _capacity(n_rows: int, cache_bytes: int) -> int:
@@ -89,44 +72,36 @@ def solve_stack(
     convex has many solutions, and so starts each stop from zero.
     """
     require_finite(stack.gram)
+    given, units = stack, stack.units
     if stack.is_regression:
-        units = Units.of(stack.target[0], stack.upper[0])
         stack = replace(stack, target=stack.target - units.centre)
-    else:
-        costs = stack.upper - stack.lower
-        units = Units(0.0, 1.0, median(costs[costs > 0]))
     is_single = not polish and _suits_float32(stack, path, settings.tol, units)
     rule = _stopping_rule(stack, settings, units.scale, is_single, polish, is_convex)
     seen, limits = stack, np.zeros(len(stack))
     if start is not None or path[0].nu is not None:
-        first = _problems(stack, path[:1], units)
+        first = _problems(stack, path[:1])
         start = feasible_start(first, None if start is None else start[None])
         if first.is_nu:
             rule = rule._replace(largest_unit=math.inf if first.total is None else 1.0)
         if first.size is not None:
             seen, limits = replace(stack, target=first.target), first.size.ravel()
     results = _descend(seen, path, rule, settings, start, limits)
-    if is_single:
-        for line, n in enumerate(stack.sizes):
-            own = stack.gram.take(stack.rows[line, :n])
-            results.output[0, line, :n] = own.dot(results.beta[0, line, :n])
-
-    answers, kinds = [], [(stop.epsilon, math.isinf(stop.C)) for stop in path]
-    for run in runs(kinds, longest=max(_CHECKED_AT_ONCE // stack.rows.size, 1)):
-        answers += _check(stack, path[run], results.at(run), units, settings.tol, polish)
-    return answers
-
-
-def _problems(stack: Stack, path: Path, units: Units) -> _Problems:
-    C = np.array([stop.C for stop in path])[:, None, None]
-    lower, upper = stack.bounds(C)
-    target, *sums = stack.nu_terms(path[0].nu, lower, upper)
-    if len(stack) > stack.rows.shape[1] <= _SHORT_LINES:
-        lower, upper = _by_columns(lower), _by_columns(upper)
-    rest = path[0].epsilon, units.centre, *sums
-    return _Problems(
-        stack.gram, target, lower, upper, *rest, given_units=units._replace(cost=C * units.cost)
+    checked = certify_stack(
+        given,
+        path,
+        results.beta,
+        tol=settings.tol,
+        solver="smo",
+        nit=results.steps,
+        must_be_exact=polish,
     )
+    return [(point.solutions, point.passed) for point in checked]
+
+
+def _problems(stack: Stack, path: Path) -> SupportVectorProblem:
+    lower, upper = stack.bounds(np.array([stop.C for stop in path])[:, None, None])
+    target, *sums = stack.nu_terms(path[0].nu, lower, upper)
+    return SupportVectorProblem(stack.gram, target, lower, upper, path[0].epsilon, 0.0, *sums)
 
 
 def _stopping_rule(
@@ -204,43 +179,3 @@ def _run(solver: PathSolver, results: Results, budget: Budget, max_steps: int) -
             return
         problem, point, violation = solver.position()
         steps = int(results.steps[point, problem])
-    results.output[:, problem:] = np.nan  # Unfinished, which no check passes.
-
-
-def _by_columns(values: Array) -> Array:
-    """The same array, with the lines side by side in memory."""
-    return np.ascontiguousarray(values.swapaxes(-1, -2)).swapaxes(-1, -2)
-
-
-@np.errstate(over="ignore", invalid="ignore")  # What overflows fails the check.
-def _check(
-    stack: Stack, path: Path, results: Results, units: Units, tol: float, polish: bool
-) -> list[tuple[Solutions, Array]]:
-    gram, problems = stack.gram, _problems(stack, path, units)
-    (beta, output, steps), rows = results, gram.rows[stack.rows]
-    if len(stack) > stack.rows.shape[1] <= _SHORT_LINES:
-        beta, output = _by_columns(beta), _by_columns(output)
-        problems = replace(problems, target=_by_columns(problems.target))
-    coef = shifts = None
-    if problems.is_linear:
-        coef, moved = [combine_rows(gram.data, rows, own) for own in beta], gram.origin.nonzero()[0]
-        coef = coef if gram.columns else [*map(to_dense, coef)]
-        shifts = np.array([to_dense(own[:, moved]) for own in coef]) * gram.origin[moved]
-        coef = [*map(gram.columns.widen, coef)] if gram.columns else coef
-    intercept, residual, verdict = check_outputs(problems, rows, beta, output, tol, shifts)
-    passed = verdict.passed & ((problems.lower <= beta) & (beta <= problems.upper)).all(-1)
-    epsilon = verdict.epsilon + np.zeros(passed.shape)
-    if polish:
-        passed &= verdict.violation <= EXACT * (
-            units.scale if problems.total is None else abs(epsilon)
-        )
-    primal, dual = (np.where(passed, part, 0.0).sum(-1) for part in (verdict.primal, verdict.dual))
-    violation = np.where(passed, verdict.violation, 0.0).max(-1)
-    intercept += units.centre
-
-    def solutions(s: int) -> Solutions:
-        summed = Verdict(True, primal[s], dual[s], violation[s]).certificate("smo", Status.STALLED)
-        own = None if coef is None else coef[s], intercept[s], residual[s], steps[s], epsilon[s]
-        return Solutions(beta[s], *own, summed if passed[s].any() else None, gram.columns)
-
-    return [(solutions(s), passed[s]) for s in range(len(path))]

@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from ...._base.arrays import Array
 from ...kernels import Gram
 from ...kernels.row_cache import RowCache
-from ..nu import placed
+from ..check import at_best_epsilon
 from ..problem import CHEAP_KERNEL, SupportVectorProblem, room_to_move
 from .layout import most_free
 from .subproblem import SmoSubproblem, StepCounter
@@ -53,7 +53,7 @@ class Aim(NamedTuple):
         if problem.size is None:
             spread = np.ptp(problem.target if problem.total is None else residual)
             return *problem.slopes(beta, residual), max(self), spread
-        ordinary, residual, _, epsilon = placed(problem, beta, residual)
+        ordinary, residual, _, epsilon = at_best_epsilon(problem, beta, residual)
         unit = 1.0 if problem.is_regression else abs(epsilon.item())
         tol = max(self.violation * unit, self.least)
         return *ordinary.slopes(beta, residual), tol, np.ptp(ordinary.target)

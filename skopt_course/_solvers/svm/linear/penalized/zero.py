@@ -4,7 +4,7 @@ import numpy as np
 
 from ....._base.arrays import Array, largest
 from ....._base.runtime.blocks import Blocks
-from ...constant import covering_certificate
+from ...check import covering_certificate
 from .certify import Answer, Figures
 from .problem import Problems
 

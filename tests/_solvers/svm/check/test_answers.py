@@ -39,7 +39,7 @@ def test_the_intercept_has_the_least_loss(seed, n, epsilon):
     grid = np.arange(-4, 4.1, 0.25)
     losses = np.maximum(np.abs(residual - grid[:, None]) - epsilon, 0) @ C
     ties = grid[losses == losses.min()]
-    assert best_intercept(problem, residual) == (ties[0] + ties[-1]) / 2
+    assert best_intercept(problem, residual, typical_cost=1.0) == (ties[0] + ties[-1]) / 2
 
 
 def test_an_exact_fit_passes_although_its_loss_is_only_rounding():

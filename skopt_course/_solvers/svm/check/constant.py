@@ -6,10 +6,10 @@ size relative to zero, and the rounding of a row on the tube's edge would count 
 
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.certificate import Certificate
-from ..._base.result import Status
-from .problem import Solution, SupportVectorProblem
+from ...._base.arrays import Array
+from ...._base.certificate import Certificate
+from ...._base.result import Status
+from ..problem import Solution, SupportVectorProblem
 
 #: Computing a target may have moved it by this many of its last digits.
 _LAST_DIGITS = 8

@@ -1,0 +1,152 @@
+"""The check of the ν models: the ordinary one at the best ε, plus what the model pays for that ε.
+
+Without targets, errors are judged against the margin ρ. It shrinks with ν, so an absolute tolerance
+would accept anything at a tiny ν.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._base.arrays import Array
+from ..problem import SupportVectorProblem
+from ..units import Units
+from .hinge import measure
+from .intercept import at_best_epsilon
+from .verdict import Penalty, Verdict, judge
+
+#: The check of a ν model cannot resolve values of f below this share of the size of their terms.
+FINEST_MARGIN = 1e-10
+#: One class's boundary lies this share of ρ outside its rows, so that rounding flags none of them.
+_BEYOND_ROWS = 1e-11
+#: Where a linear one-class model has w = 0, its gap may be this share of what cannot be resolved.
+_UNRESOLVED_GAP = 0.01
+#: A classifier's violation is divided by its margin, or by this if it has none.
+_LEAST_MARGIN = np.finfo(float).tiny
+
+
+class ModelValues(NamedTuple):
+    """What the check has computed from a model before it chooses b."""
+
+    #: w'φ(x) at each row.
+    output: Array
+    #: The rounding error of t - w'φ(x) at each row.
+    noise: Array
+    penalty: Penalty
+
+
+class Judged(NamedTuple):
+    """The verdict on a model, and the parts of the model that the check has chosen."""
+
+    verdict: Verdict
+    intercept: Any
+    #: t - f(x) at each row.
+    residual: Array
+    #: The ε of a ν model, which is -ρ if it has no targets.
+    epsilon: Any = 0.0
+
+
+def judge_nu_model(
+    problem: SupportVectorProblem,
+    units: Units,
+    rows: Array,
+    beta: Array,
+    values: ModelValues,
+    tol: float,
+) -> Judged:
+    """Check a ν model on these ``rows`` of the data set."""
+    if problem.total is not None:
+        return _judge_one_class(problem, units, rows, beta, values, tol)
+    if problem.is_regression:
+        return _judge_regression(problem, units, beta, values, tol)
+    return _judge_classifier(problem, units, beta, values, tol)
+
+
+def finest_margin(diagonal: Array, beta: Array) -> Any:
+    """The least ρ that can be told from the rounding of Kβ, given K's diagonal."""
+    size = np.abs(beta)
+    return FINEST_MARGIN * np.vecdot(size, np.sqrt(np.abs(diagonal))) ** 2 / size.sum(-1)
+
+
+def _judge_regression(
+    problem: SupportVectorProblem, units: Units, beta: Array, values: ModelValues, tol: float
+) -> Judged:
+    """The dual has ‖β‖₁ ≤ size, and the primal pays size · ε."""
+    best = at_best_epsilon(problem, beta, problem.target - values.output)
+    measures = measure(best.problem, units, beta, best.residual, values.noise)
+    epsilon, size = best.epsilon[..., 0], _per_problem(problem.size)
+    unused = size - measures.size
+    measures = measures._replace(
+        loss=measures.loss + size * epsilon,
+        capped_loss=measures.capped_loss + size * epsilon,
+        gain=np.vecdot(problem.target, beta),
+        gap=measures.gap + unused * epsilon,
+        imbalance=abs(measures.imbalance) + np.maximum(-unused, 0.0),
+    )
+    verdict = judge(measures, values.penalty, tol, is_linear=problem.is_linear, unit=units.scale)
+    return Judged(verdict, best.intercept[..., 0], best.residual, epsilon)
+
+
+def _judge_classifier(
+    problem: SupportVectorProblem, units: Units, beta: Array, values: ModelValues, tol: float
+) -> Judged:
+    """The dual has ‖β‖₁ = size, and the primal pays size · ε, where ε = -ρ must be negative."""
+    best = at_best_epsilon(problem, beta, -values.output)
+    measures = measure(best.problem, units, beta, best.residual, values.noise)
+    epsilon, size = best.epsilon[..., 0], _per_problem(problem.size)
+    missing = size - measures.size
+    measures = measures._replace(
+        loss=measures.loss + size * epsilon,
+        capped_loss=0.0,
+        gain=0.0,
+        gap=measures.gap + missing * epsilon,
+        imbalance=abs(measures.imbalance) + abs(missing),
+    )
+    margin = abs(epsilon)
+    verdict = judge(measures, values.penalty, tol, is_linear=problem.is_linear, unit=margin)
+    verdict = verdict._replace(
+        passed=verdict.passed & (epsilon < 0),
+        violation=verdict.violation / np.maximum(margin, _LEAST_MARGIN),  # The caller gets f/ρ.
+    )
+    return Judged(verdict, best.intercept[..., 0], best.residual, epsilon)
+
+
+def _judge_one_class(
+    problem: SupportVectorProblem,
+    units: Units,
+    rows: Array,
+    beta: Array,
+    values: ModelValues,
+    tol: float,
+) -> Judged:
+    """The dual has Σβ = total, and the primal pays total · b, where b = -ρ."""
+    best = at_best_epsilon(problem, beta, -values.output)
+    margin = np.abs(best.epsilon)
+    support_noise = np.where(beta > 0, values.noise, 0.0).max(-1, keepdims=True)
+    clearance = _BEYOND_ROWS * margin + support_noise
+    residual = best.residual - clearance
+    intercept = (best.intercept + clearance)[..., 0]
+    measures = measure(best.problem, units, beta, residual, values.noise)
+
+    # Where w = 0 is optimal, as for centred rows, errors can only be compared with rounding.
+    finest = finest_margin(problem.gram.whole_diagonal()[rows], beta)
+    least_objective = finest * measures.size
+    if problem.is_linear:
+        least_objective *= _UNRESOLVED_GAP / tol
+    total = _per_problem(problem.total)
+    missing = total - measures.size
+    measures = measures._replace(
+        loss=measures.loss + total * intercept,
+        capped_loss=least_objective,
+        gap=measures.gap + missing * intercept,
+        imbalance=missing,
+    )
+    # Its f is not divided by ρ, and libsvm's tolerance is absolute in f.
+    unit = np.maximum(np.minimum(margin[..., 0], 1.0), finest)
+    verdict = judge(measures, values.penalty, tol, is_linear=problem.is_linear, unit=unit)
+    return Judged(verdict, intercept, residual, best.epsilon[..., 0])
+
+
+def _per_problem(required_sum: Any) -> Any:
+    """A ν model's ``total`` or ``size``, without the last axis that it may have."""
+    return required_sum[..., 0] if np.ndim(required_sum) else required_sum
