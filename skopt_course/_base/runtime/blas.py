@@ -1,135 +1,145 @@
 """Keeping BLAS to one thread during a fit, and giving it its threads back afterwards.
 
-Some libraries have one thread count for the whole process, and others one for each thread.
+Some libraries have a thread count for each thread, which each fit lowers and restores for itself.
+Others have one count for the whole process. The first fit lowers that, and the last restores it.
 
-A process-wide count is also set by others, such as scikit-learn's `KMeans` in another thread. They
-read the count, lower it, and later restore what they read. If they read our 1, they would restore
-it after we are gone, for good. So while we hold the count, threadpoolctl is made to show other
-threads the count that they would have without us, and to apply their changes to that one.
+Other code changes a process-wide count too, such as scikit-learn's `KMeans` in another thread. So
+we restore only a count that we lowered, and only if it is still 1. "Threads" in docs/limits.md
+says what can still go wrong.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache, wraps
-from typing import Any
+from contextlib import contextmanager
+from functools import cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from .locks import ForkSafeLock
 
+#: The names that builds of OpenBLAS give to the function that sets the thread count.
+_OPENBLAS_SETTERS = [
+    f"{prefix}openblas_set_num_threads{suffix}"
+    for prefix in ("", "scipy_")
+    for suffix in ("", "64_", "_64")
+]
+
+
+class _ThreadState(threading.local):
+    #: Inside `single_threaded_blas`, what `library_limit` was on entry. Outside it, None.
+    callers_limit: float | None = None
+
+
+_this_thread = _ThreadState()
+#: Guards `_holders`, `_counts_to_restore` and our changes to the process-wide counts.
 _lock = ForkSafeLock()
-#: The threads that hold the process-wide counts at 1.
+#: The threads that are inside `single_threaded_blas`.
 _holders: set[int] = set()
-#: While there are any, each library's count without us, by the library's path.
-_counts: dict[str, int] = {}
-_this_thread = threading.local()
+#: For each library whose process-wide count we have lowered, the count that it had.
+_counts_to_restore: dict[LibController, int] = {}
 
 
 @cache
-def _libraries() -> list[Any]:
+def _libraries() -> list[LibController]:
     # Scanning the loaded libraries takes milliseconds; asking one for its limit, a microsecond.
-    return ThreadpoolController().lib_controllers
+    return [library for library in ThreadpoolController().lib_controllers if library.num_threads]
 
 
 @cache
-def _process_wide() -> dict[str, tuple[Any, Callable[[int], object]]]:
-    """By path, each BLAS with one count for the process, and what sets that from any thread."""
-    found = {
-        library.filepath: (library, _direct_setter(library))
+def _per_thread_blas() -> list[LibController]:
+    return [library for library in _libraries() if _is_per_thread_blas(library)]
+
+
+@cache
+def _process_wide_setters() -> dict[LibController, Callable[[int], object]]:
+    """For each BLAS with one count for the process, a function that sets it from any thread."""
+    return {
+        library: _process_wide_setter(library)
         for library in _libraries()
-        if library.user_api == "blas" and not _is_per_thread(library) and library.num_threads
+        if library.user_api == "blas" and not _is_per_thread_blas(library)
     }
-    for kind in {type(library) for library, _ in found.values()}:
-        _hide_our_limit(kind)
-    return found
 
 
-def _is_per_thread(library: Any) -> bool:
-    on_openmp = getattr(library, "threading_layer", None) == "openmp"
-    return library.internal_api == "mkl" or (library.internal_api == "openblas" and on_openmp)
+def _is_per_thread_blas(library: LibController) -> bool:
+    if library.internal_api == "openblas":
+        return bool(library.threading_layer == "openmp")
+    return bool(library.internal_api == "mkl")
 
 
-def _direct_setter(library: Any) -> Callable[[int], object]:
-    # From version 3.8, threadpoolctl lets only the first thread that asks set OpenBLAS's count.
-    names = [f"{a}openblas_set_num_threads{b}" for a in ("", "scipy_") for b in ("", "64_", "_64")]
-    own = (getattr(library.dynlib, name) for name in names if hasattr(library.dynlib, name))
-    return next(own, library.set_num_threads)
+def _process_wide_setter(library: LibController) -> Callable[[int], object]:
+    """OpenBLAS's own function, or threadpoolctl's for any other library.
+
+    From version 3.8, threadpoolctl lets only the first thread that asks set OpenBLAS's count. It
+    would ignore a fit in a second thread, or the user's limits after a fit in the first.
+    """
+    for name in _OPENBLAS_SETTERS:
+        if library.internal_api == "openblas" and hasattr(library.dynlib, name):
+            return getattr(library.dynlib, name)
+    return library.set_num_threads
 
 
-def _hide_our_limit(kind: Any) -> None:
-    """Wrap the two methods of a threadpoolctl controller. They change only while we hold BLAS."""
-    get_count, set_count = kind.get_num_threads, kind.set_num_threads
-
-    def is_hidden(library: Any) -> bool:
-        return library.filepath in _counts and threading.get_ident() not in _holders
-
-    @wraps(get_count)
-    def get_num_threads(library: Any) -> Any:
-        with _lock:
-            return _counts[library.filepath] if is_hidden(library) else get_count(library)
-
-    @wraps(set_count)
-    def set_num_threads(library: Any, num_threads: int) -> None:
-        with _lock:
-            if not is_hidden(library):
-                set_count(library, num_threads)
-                return
-            # threadpoolctl may refuse the change, so let it act on the count without us.
-            set_directly, count = (
-                _process_wide()[library.filepath][1],
-                _counts.pop(library.filepath),
-            )
-            set_directly(count)
-            set_count(library, num_threads)
-            count = get_count(library)
-            set_directly(1)
-            _counts[library.filepath] = count
-
-    kind.get_num_threads, kind.set_num_threads = get_num_threads, set_num_threads
-
-
-def _hold() -> None:
+def _lower_process_wide_counts() -> float:
+    """Set them to 1, and return `library_limit`."""
+    setters = _process_wide_setters()
+    limit = math.inf
     with _lock:
-        if not _holders:
-            for path, (library, set_directly) in _process_wide().items():
-                count = library.num_threads
-                set_directly(1)
-                _counts[path] = count
         _holders.add(threading.get_ident())
+        for library in _libraries():
+            count = library.get_num_threads()
+            if count > 1 and library in setters:
+                _counts_to_restore[library] = count
+                setters[library](1)
+            limit = min(limit, _counts_to_restore.get(library, count))
+    return limit
 
 
-def _release() -> None:
+def _restore_process_wide_counts() -> None:
+    """Undo `_lower_process_wide_counts`, unless another thread still needs the low counts."""
     with _lock:
         _holders.discard(threading.get_ident())
-        while _counts and not _holders:
-            path, count = _counts.popitem()
-            _process_wide()[path][1](count)
+        while _counts_to_restore and not _holders:
+            library, count = _counts_to_restore.popitem()
+            if library.get_num_threads() == 1:
+                _process_wide_setters()[library](count)
 
 
-def _after_fork() -> None:
+def _set_count_of_this_thread(library: LibController, count: int) -> int:
+    """Set the count of a per-thread BLAS, and return the setting that undoes this."""
+    if library.internal_api == "mkl":
+        # Older threadpoolctl sets MKL's global count. MKL returns 0 if this thread had no count.
+        return int(library.dynlib.MKL_Set_Num_Threads_Local(count))
+    previous = int(library.get_num_threads())
+    library.set_num_threads(count)
+    return previous
+
+
+def _forget_other_threads() -> None:
     _holders.intersection_update([threading.get_ident()])
     if not _holders:
-        _release()
+        _restore_process_wide_counts()
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+if hasattr(os, "register_at_fork"):  # Only the thread that forks lives on in the child.
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 def library_limit() -> float:
     """The lowest thread count that the caller has left to BLAS or OpenMP, without our own limit."""
-    if held := getattr(_this_thread, "limit", None):
-        return held
+    if _this_thread.callers_limit is not None:
+        return _this_thread.callers_limit
+    limit = math.inf
     with _lock:
-        counts = [library.num_threads for library in _libraries()]
-    return min(filter(None, counts), default=float("inf"))
+        for library in _libraries():
+            count = library.get_num_threads()
+            limit = min(limit, count if count > 1 else _counts_to_restore.get(library, 1))
+    return limit
 
 
 def is_blas_limited() -> bool:
     """Whether this thread is inside `single_threaded_blas`."""
-    return bool(getattr(_this_thread, "limit", None))
+    return _this_thread.callers_limit is not None
 
 
 @contextmanager
@@ -138,16 +148,15 @@ def single_threaded_blas() -> Iterator[None]:
     if is_blas_limited():
         yield
         return
-    with ExitStack() as undo:
-        undo.callback(setattr, _this_thread, "limit", None)
-        _this_thread.limit = library_limit()
-        undo.callback(_release)
-        _hold()
-        for library in filter(_is_per_thread, _libraries()):
-            if library.internal_api == "mkl":  # It returns the old setting, which may be "none".
-                set_locally = library.dynlib.MKL_Set_Num_Threads_Local
-                undo.callback(set_locally, set_locally(1))
-            else:
-                undo.callback(library.set_num_threads, library.num_threads)
-                library.set_num_threads(1)
+    previous_settings = {}
+    try:
+        _this_thread.callers_limit = _lower_process_wide_counts()
+        for library in _per_thread_blas():
+            previous_settings[library] = _set_count_of_this_thread(library, 1)
         yield
+    finally:
+        _this_thread.callers_limit = None
+        _restore_process_wide_counts()
+        # In reverse, since two libraries may share one OpenMP count.
+        for library, setting in reversed(previous_settings.items()):
+            _set_count_of_this_thread(library, setting)

@@ -23,12 +23,12 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 #: The entries of an array that are worth a task of their own.
-_PART = 2**19
+_ENTRIES_PER_TASK = 2**19
 
 _cores = cache(cpu_count)
 
 
-class _Task(threading.local):
+class _WorkerState(threading.local):
     """What a thread knows of the `parallel_map` calls that it works for."""
 
     #: Its share of the caller's threads, or 0 outside any call.
@@ -37,7 +37,7 @@ class _Task(threading.local):
     ends: tuple[threading.Event, ...] = ()
 
 
-_task = _Task()
+_worker = _WorkerState()
 
 
 @cache
@@ -60,18 +60,20 @@ def _is_dask_task() -> bool:
 
 def thread_limit() -> int:
     """How many threads the caller allows: the lowest of the limits in force, or a task's share."""
-    if _task.threads or _is_dask_task():
-        return _task.threads or 1
-    limits = [_cores(), library_limit()]
+    if _worker.threads:
+        return _worker.threads
+    if _is_dask_task():
+        return 1
+    limit = min(_cores(), library_limit())
     requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
-    if requested.isdigit():
-        limits.append(int(requested))
-    return int(min(limit for limit in limits if limit))
+    if requested.isdigit() and int(requested) > 0:
+        limit = min(limit, int(requested))
+    return int(limit)
 
 
 def raise_if_cancelled() -> None:
     """End a task whose `parallel_map` has been interrupted or has failed elsewhere."""
-    for end in _task.ends:
+    for end in _worker.ends:
         if end.is_set():
             raise CancelledError
 
@@ -97,17 +99,20 @@ def parallel_map(
             raise_if_cancelled()
             answers[position] = function(items[position])
 
-    if min(len(items), at_most) < 2 or (limit := thread_limit()) < 2:
+    limit = thread_limit() if min(len(items), at_most) > 1 else 1
+    if limit == 1:
         drain()
         return answers
-    n_workers, end = min(limit, len(items), at_most), threading.Event()
-    ends, limited = (*_task.ends, end), single_threaded_blas if is_blas_limited() else nullcontext
+    n_workers = min(limit, len(items), at_most)
+    end = threading.Event()
+    ends = (*_worker.ends, end)
+    callers_blas_limit = single_threaded_blas if is_blas_limited() else nullcontext
 
     def work(worker: int) -> None:
-        outer = _task.threads, _task.ends
-        _task.threads, _task.ends = (limit + worker) // n_workers, ends
+        outer = _worker.threads, _worker.ends
+        _worker.threads, _worker.ends = (limit + worker) // n_workers, ends
         try:
-            with limited():
+            with callers_blas_limit():
                 drain()
         except CancelledError:
             pass  # The thread that set the event raises the real cause.
@@ -115,7 +120,7 @@ def parallel_map(
             end.set()
             raise
         finally:
-            _task.threads, _task.ends = outer
+            _worker.threads, _worker.ends = outer
 
     try:
         # The context carries the caller's ``np.errstate`` to the other threads.
@@ -159,7 +164,8 @@ def in_parts(function: Callable[[slice], Any], array: Any) -> None:
 
     Writing to new memory is slow, since the system has to clear each page, and threads share that.
     """
-    if array.size <= 2 * _PART:
+    if array.size <= 2 * _ENTRIES_PER_TASK:
         function(slice(None))
     else:
-        parallel_map(function, spans(len(array), max(_PART * len(array) // array.size, 1)))
+        rows_per_task = max(_ENTRIES_PER_TASK * len(array) // array.size, 1)
+        parallel_map(function, spans(len(array), rows_per_task))
