@@ -33,7 +33,9 @@ def assign_with_one_bound(
     centres: Centres,
     old: Fields | None,
     new: Fields,
-    totals: Fields,
+    sizes: Array,
+    changes: Array,
+    sums: Array,
     start: int,
     stop: int,
     /,
@@ -47,13 +49,15 @@ def assign_with_group_bounds(
     new_bounds: Array,
     old: Fields,
     new: Fields,
-    totals: Fields,
+    sizes: Array,
+    changes: Array,
+    sums: Array,
     start: int,
     stop: int,
     /,
 ) -> float: ...
 
-# clustering/medians.hpp, clustering/lloyd.hpp and clustering/tables.hpp
+# clustering/medians.hpp and clustering/tables.hpp
 
 def sort_by_label(labels: Array, ends: Array, order: Array, /) -> None: ...
 def find_medians(
@@ -67,16 +71,6 @@ def find_medians(
     upper: Array,
     /,
 ) -> None: ...
-def descend_by_lloyd(
-    columns: Array,
-    weights: Array,
-    centres: Array,
-    is_single: bool,
-    least_gain: float,
-    sizes: Array,
-    costs: Array,
-    /,
-) -> int: ...
 def add_stored_entries(
     values: Array, features: Array, starts: Array, columns: Array, p: int, table: Array, /
 ) -> None: ...

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from skopt_course import _loops
-from skopt_course._base.runtime.vectors import padded
 from skopt_course._solvers.clustering.assignment import Assignment, Totals
 
 FLOATS = pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -60,7 +59,7 @@ def test_assignments_follow_the_definition(dtype, p, kind, group_size):
             table = plain_table(X, centres, p)
             labels = table.argmin(axis=1)
             others = np.where(labels[:, None] == np.arange(k), np.inf, table) ** (1 / p)
-            parts = [(old, new, totals, 0, n // 3), (old, new, totals, n // 3, n)]
+            parts = [(old, new, *totals[1:], 0, n // 3), (old, new, *totals[1:], n // 3, n)]
             if old is None or group_size is None:
                 cost = sum(_loops.assign_with_one_bound(X, weights, prepared, *a) for a in parts)
             else:
@@ -94,7 +93,7 @@ def test_sums_of_whole_numbers_are_exact(has_anchors):
     prepared, (new, totals) = _loops.Centres(centres, centres, 2), blank(centres, 500, 2, 8)
     if not has_anchors:
         prepared.clear_anchors()
-    _loops.assign_with_one_bound(X, np.ones(500), prepared, None, new, totals, 0, 500)
+    _loops.assign_with_one_bound(X, np.ones(500), prepared, None, new, *totals[1:], 0, 500)
     cancellation = prepared.add_anchors(totals.sizes, totals.sums)
     assert_array_equal(totals.sums[0, :5], X.sum(axis=0))
     assert cancellation == pytest.approx(has_anchors / 3 / X.mean(axis=0).max())
@@ -122,35 +121,6 @@ def test_medians_are_those_of_the_repeated_rows(dtype, kind):
                 assert_array_equal(upper[j], values[len(values) // 2])
 
 
-def columns_of(X):
-    return frozen(np.pad(X.T, [(0, 0), (0, padded(len(X), float) - len(X))]), float)
-
-
-@FLOATS
-@pytest.mark.parametrize(("n", "d", "k"), SHAPES)
-def test_lloyd_gives_the_bits_of_the_plain_sums(dtype, n, d, k):
-    random = np.random.default_rng(0)
-    X, weights = sample("normal", (n, d), dtype, random), frozen(random.uniform(0.5, 2, n))
-    centres, expected, sizes, costs = *np.array([X[:k]] * 2, float), np.empty(k), np.empty(200)
-    given = columns_of(X), weights, centres, dtype == np.float32, 1e-3, sizes
-    count = _loops.descend_by_lloyd(*given, costs)
-    assert count >= 2
-    for cost in costs[:count]:
-        last, table = expected, plain_table(X, expected, 2)
-        assert cost == (weights * table.min(axis=1)).cumsum()[-1]
-        np.add.at(sums := np.zeros((k, d)), labels := table.argmin(axis=1), weights[:, None] * X)
-        expected = (sums / np.bincount(labels, weights)[:, None]).astype(dtype)
-    assert_array_equal(centres, last)
-    assert_array_equal(sizes, np.bincount(labels, weights))
-    assert _loops.descend_by_lloyd(*given, costs[:1]) == 0
-
-
-@pytest.mark.parametrize("start", [[[0.0], [9.0]], [[1e200], [-1e200]]])
-def test_lloyd_gives_up_on_an_empty_cluster_or_an_overflow(start):
-    given = columns_of(np.array([[0.0], [1.0]])), np.ones(2), np.array(start), False, 0.0
-    assert _loops.descend_by_lloyd(*given, np.empty(2), np.empty(9)) == 0
-
-
 @FLOATS
 @NORMS
 @pytest.mark.parametrize("index_type", [np.int32, np.int64])
@@ -176,13 +146,13 @@ def valid_calls():
     """Arguments that each loop accepts, for six rows of three features and two centres."""
     X, weights, centres = np.arange(18.0).reshape(6, 3), np.ones(6), np.eye(2, 3)
     prepared, labels = _loops.Centres(centres, centres, 2), np.zeros(6, np.int32)
-    task = Assignment(centres, labels, weights, weights), *blank(centres, 6, 2, 4), 0, 6
+    found, totals = blank(centres, 6, 2, 4)
+    task = Assignment(centres, labels, weights, weights), found, *totals[1:], 0, 6
     old, new = np.zeros((2, 6, 1), np.float32)
     groups = _loops.CentreGroups(prepared, 4), old, 1.0, new
     members = np.arange(6), np.array([3, 6]), np.arange(2)
     stored = weights, labels, np.array([0, 6])
     wide, table = np.ones((2, 32), np.float32), np.ones((2, 2), np.float32)
-    outputs = np.empty(2), np.empty(9)
     return {
         "Centres": [centres, centres, 2],
         "CentreGroups": [prepared, 4],
@@ -190,7 +160,6 @@ def valid_calls():
         "assign_with_group_bounds": [X, weights, *groups, *task],
         "sort_by_label": [labels, np.empty(2, np.intp), np.empty(6, np.intp)],
         "find_medians": [X, weights, *members, 0.0, np.eye(2, 3), np.eye(2, 3)],
-        "descend_by_lloyd": [columns_of(X), weights, np.eye(2, 3), False, 0.0, *outputs],
         "add_stored_entries": [*stored, frozen(centres.T), 2, np.zeros((1, 2))],
         "fill_absolute_distances": [wide, wide, 0, table],
     }
@@ -228,11 +197,11 @@ SPOILED = {
     "Centres": [(0, shorter), (1, narrower), (2, plus(1))],
     "CentreGroups": [(1, plus(1)), (1, plus(-4))],
     "assign_with_one_bound": [
-        *[(0, shorter), (0, narrower), (1, shorter), (6, plus(-1)), (6, plus(7)), (7, plus(1))],
+        *[(0, shorter), (0, narrower), (1, shorter), (8, plus(-1)), (8, plus(7)), (9, plus(1))],
         *[(3, in_field("labels", change)) for change in (shorter, plus(2), plus(-1))],
         (3, in_field("bounds", shorter)),
         *[(4, in_field(name, shorter)) for name in ("labels", "distances", "bounds")],
-        *[(5, in_field(name, shorter)) for name in ("sizes", "changes", "sums")],
+        *[(5, shorter), (6, shorter), (7, shorter), (7, narrower)],
     ],
     "assign_with_group_bounds": [(0, narrower), (3, shorter), (3, narrower), (5, narrower)],
     "sort_by_label": [(0, plus(2)), (0, plus(-1)), (2, shorter)],
@@ -240,7 +209,6 @@ SPOILED = {
         *[(0, narrower), (1, shorter), (6, shorter), (7, shorter)],
         *[(2, plus(1)), (2, plus(-1)), (3, plus(1)), (3, plus(-4)), (4, plus(1)), (4, plus(-1))],
     ],
-    "descend_by_lloyd": [(0, shorter), (0, narrower), (2, shorter), (5, shorter)],
     "add_stored_entries": [
         *[(0, shorter), (1, plus(3)), (1, plus(-1)), (2, plus(1)), (2, plus(-1))],
         *[(4, plus(1)), (5, shorter), (5, narrower)],
@@ -274,8 +242,8 @@ def test_labels_stay_in_range_whatever_the_numbers(value, spoiled):
     (X if spoiled == "rows" else centres)[::2, 1] = value
     prepared = _loops.Centres(centres, X[5:10], 2)
     (old, totals), (new, _) = blank(centres, 70, 2, 8), blank(centres, 70, 2, 8)
-    _loops.assign_with_one_bound(X, weights, prepared, None, old, totals, 0, 70)
+    _loops.assign_with_one_bound(X, weights, prepared, None, old, *totals[1:], 0, 70)
     groups, bounds = _loops.CentreGroups(prepared, 4), np.empty((70, 2), np.float32)
-    task = old, new, totals, 0, 70
+    task = old, new, *totals[1:], 0, 70
     _loops.assign_with_group_bounds(X, weights, groups, bounds[:0], 1.0, bounds, *task)
     assert set(old.labels) | set(new.labels) <= set(range(5))

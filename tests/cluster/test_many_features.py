@@ -34,7 +34,7 @@ def test_the_pool_chooses_greedily_by_the_true_distances(p, metric, form, unit, 
         left, expected = np.minimum(left, table[best]), [*expected, candidates[best]]
     pool = Pool(rows, np.ones(len(X)), centres, p)
     assert pool.take_best(candidates, 4) == expected
-    assert pool.left == pytest.approx(np.mean(left / old), rel=1e-3)
+    assert pool.cost_left == pytest.approx(np.mean(left / old), rel=1e-3)
 
 
 @pytest.mark.parametrize("gap", [0, 1e7])

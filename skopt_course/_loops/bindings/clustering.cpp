@@ -2,7 +2,6 @@
 
 #include "bindings/convert.hpp"
 #include "clustering/group_bounds.hpp"
-#include "clustering/lloyd.hpp"
 #include "clustering/medians.hpp"
 #include "clustering/one_bound.hpp"
 #include "clustering/tables.hpp"
@@ -38,11 +37,11 @@ struct Task {
     }
 };
 
-// Reads two `Assignment`s of `assignment.py`, of which `old` may be None, and a `Totals`.
+// Reads two `Assignment`s of `assignment.py`, of which `old` may be None.
 Task read_task(const Centres& centres, Span<const double> weights, nb::handle old, nb::handle found,
-               nb::handle totals, Index start, Index stop) {
+               Totals totals, Index start, Index stop) {
     require(0 <= start && start <= stop && stop <= weights.size, "The rows are out of range.");
-    Task task{weights.size, start, stop, weights.slice(start, stop), {}, {}, {}};
+    Task task{weights.size, start, stop, weights.slice(start, stop), {}, {}, totals};
     if (!old.is_none()) {
         task.old = {task.part(field<Span<const Label>>(old, "labels")),
                     task.part(field<Span<const double>>(old, "bounds"))};
@@ -51,19 +50,17 @@ Task read_task(const Centres& centres, Span<const double> weights, nb::handle ol
     task.found = {task.part(field<Span<Label>>(found, "labels")),
                   task.part(field<Span<double>>(found, "distances")),
                   task.part(field<Span<double>>(found, "bounds"))};
-    task.totals = {field<Span<double>>(totals, "sizes"), field<Span<Index>>(totals, "changes"),
-                   field<Matrix<double>>(totals, "sums")};
-    require(task.totals.sizes.size == centres.count && task.totals.changes.size == centres.count &&
-                task.totals.sums.has_shape(centres.count, centres.p == 2 ? centres.width : 0),
+    require(totals.sizes.size == centres.count && totals.changes.size == centres.count &&
+                totals.sums.has_shape(centres.count, centres.p == 2 ? centres.width : 0),
             "The totals have the wrong shape.");
     return task;
 }
 
 template <class T>
 double checked_one_bound(Matrix<const T> X, Span<const double> weights, const Centres& centres,
-                         nb::handle old, nb::handle found, nb::handle totals, Index start,
-                         Index stop) {
-    const Task task = read_task(centres, weights, old, found, totals, start, stop);
+                         nb::handle old, nb::handle found, Span<double> sizes, Span<Index> changes,
+                         Matrix<double> sums, Index start, Index stop) {
+    const Task task = read_task(centres, weights, old, found, {sizes, changes, sums}, start, stop);
     const ReleasedGil released;
     const WeightedRows<T> rows{task.part(X, centres.n_features), task.weights};
     assign_with_one_bound(rows, centres, task.old, task.found, task.totals.sums);
@@ -73,10 +70,11 @@ double checked_one_bound(Matrix<const T> X, Span<const double> weights, const Ce
 template <class T>
 double checked_group_bounds(Matrix<const T> X, Span<const double> weights, const Groups& groups,
                             Matrix<const float> old_bounds, double old_unit, Matrix<float> fresh,
-                            nb::handle old, nb::handle found, nb::handle totals, Index start,
-                            Index stop) {
+                            nb::handle old, nb::handle found, Span<double> sizes,
+                            Span<Index> changes, Matrix<double> sums, Index start, Index stop) {
     require(!old.is_none(), "Bounds for groups need an earlier assignment.");
-    const Task task = read_task(groups.centres, weights, old, found, totals, start, stop);
+    const Task task =
+        read_task(groups.centres, weights, old, found, {sizes, changes, sums}, start, stop);
     const ReleasedGil released;
     const WeightedRows<T> rows{task.part(X, groups.centres.n_features), task.weights};
     const GroupBounds bounds{
@@ -130,15 +128,6 @@ void checked_sort(Span<const Label> labels, Span<Index> ends, Span<Index> order)
     sort_by_label(labels, ends, order);
 }
 
-Index checked_lloyd(Matrix<const double> columns, Span<const double> weights,
-                    Matrix<double> centres, bool is_single, double least_gain, Span<double> sizes,
-                    Span<double> costs) {
-    require(columns.has_shape(centres.columns, padded<double>(weights.size)),
-            "The columns must match the centres, and the weights padded to whole vectors.");
-    require(centres.rows > 0 && sizes.size == centres.rows, "Each centre needs a size.");
-    return Lloyd(columns, weights, centres, sizes).descend(is_single, least_gain, costs);
-}
-
 void make_centres(Centres* self, Matrix<const double> centres, Matrix<const double> old, int p) {
     check_norm(p);
     require(0 < centres.rows && centres.rows <= most_centres && centres.columns > 0,
@@ -165,7 +154,7 @@ template <class T>
 void bind_float_type(nb::module_& module) {
     const nb::arg any;
     module.def("assign_with_one_bound", checked_one_bound<T>, any, any, any, nb::arg().none(), any,
-               any, any, any);
+               any, any, any, any, any);
     module.def("assign_with_group_bounds", checked_group_bounds<T>);
     module.def("find_medians", checked_medians<T>, without_gil);
     module.def("add_stored_entries", checked_stored_entries<T, std::int32_t>, without_gil);
@@ -187,6 +176,5 @@ void loops::bind_clustering(nb::module_& module) {
     bind_float_type<double>(module);
     bind_float_type<float>(module);
     module.def("sort_by_label", checked_sort, without_gil);
-    module.def("descend_by_lloyd", checked_lloyd, without_gil);
     module.def("fill_absolute_distances", checked_absolute_distances, without_gil);
 }

@@ -136,11 +136,24 @@ inline Span<Index> keep_moved(Span<Index> rows, Span<const Label> old_labels,
 // Adds up the sizes and the changes, and returns the cost Σ w ‖x - c‖_p^p.
 inline double count(Span<const double> weights, Span<const Label> old_labels, Assignment found,
                     Totals totals) {
-    double cost = 0;
-    for (Index i = 0; i < weights.size; ++i) {
-        const double weight = weights[i];
-        totals.sizes[found.labels[i]] += weight;
-        cost += weight * found.distances[i];
+    // Neighbouring rows often share a cluster. They take turns among several partial sums, so that
+    // an addition need not wait for the one before it.
+    const Buffer<double> partial_sizes(totals.sizes.size * quad, 0);
+    Quad costs = 0;
+    Index first = 0;
+    for (; first + quad <= weights.size; first += quad) {
+        costs += load_quad(weights, first) * load_quad(found.distances, first);
+        for (Index lane = 0; lane < quad; ++lane) {
+            partial_sizes[found.labels[first + lane] * quad + lane] += weights[first + lane];
+        }
+    }
+    double cost = total(costs);
+    for (Index i = first; i < weights.size; ++i) {
+        cost += weights[i] * found.distances[i];
+        totals.sizes[found.labels[i]] += weights[i];
+    }
+    for (Index j = 0; j < totals.sizes.size; ++j) {
+        totals.sizes[j] += total(load_quad(partial_sizes, j * quad));
     }
     for (Index i = 0; i < old_labels.size; ++i) {
         if (found.labels[i] != old_labels[i]) {

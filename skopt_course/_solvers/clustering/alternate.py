@@ -12,20 +12,21 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.result import Status
-from ..._base.runtime.blocks import Blocks, States, add_up
+from ..._base.runtime.blocks import Blocks, States
 from ..._base.runtime.budget import Budget
-from .assignment import Assignment, Totals, assign
+from .assignment import Assignment, Totals, add_totals, assign
 from .distances import norms
 from .empty import farthest_rows
 from .medians import medians
 from .rows import WeightedRows
 
 #: The iterations of one descent, unless the budget says otherwise.
-DEFAULT_STEPS = 300
+_DEFAULT_ITERATIONS = 300
 #: The centres' mean squared move must also be below this many times ``tol``, as a share of a
 #: typical row's squared distance to its centre. Without outliers, that is rarely the stricter test.
-_WITHIN_CLUSTERS = 10.0
-_NAMES = {1: "k-median", 2: "k-means"}
+_WITHIN_CLUSTER_FACTOR = 10.0
+#: For each p, the name under which progress is reported.
+_METHOD_NAMES = {1: "k-median", 2: "k-means"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class ClusteringProblem:
     def assign(self, centres: Array, states: States = None) -> tuple[States, Totals]:
         """Give each row to the first of its nearest centres. Earlier ``states`` save work."""
         states, by_block = self.blocks.apply(assign, states, centres, self.p)
-        totals = Totals(*add_up(by_block))
+        totals = add_totals(by_block)
         if not math.isfinite(totals.cost):
             raise ValueError("The distances in X overflow float64. Scale the features.")
         return states, totals
@@ -55,7 +56,7 @@ class ClusteringProblem:
 
     def spent(self, nit: int, error: float) -> Status | None:
         """See `Budget.spent`."""
-        return self.budget.spent(_NAMES[self.p], nit, error, DEFAULT_STEPS)
+        return self.budget.spent(_METHOD_NAMES[self.p], nit, error, _DEFAULT_ITERATIONS)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Clustering:
         return self.costs[-1]
 
 
-class Tolerance(NamedTuple):
+class MoveTolerance(NamedTuple):
     """The centres have settled when their squared moves add up to less than tol · variance."""
 
     tol: float
@@ -86,14 +87,14 @@ class Tolerance(NamedTuple):
     variance: float
 
 
-_NO_TOLERANCE = Tolerance(0.0, 0.0)
+_NO_TOLERANCE = MoveTolerance(0.0, 0.0)
 
 
 def descend(
     problem: ClusteringProblem,
     centres: Array,
     *,
-    tolerance: Tolerance = _NO_TOLERANCE,
+    tolerance: MoveTolerance = _NO_TOLERANCE,
     least_gain: float = -math.inf,
     keep_states: bool = False,
 ) -> Clustering:
@@ -102,57 +103,67 @@ def descend(
     It also ends once the centres' moves meet the ``tolerance``, or the cost falls by less than the
     share ``least_gain``.
     """
-    tol, least_shift = tolerance.tol, tolerance.tol * tolerance.variance
     states, totals = problem.assign(centres)
-    costs, changed = [totals.cost], np.ones(len(centres), dtype=bool)
+    costs = [totals.cost]
+    changes = np.ones(len(centres), np.intp)  # No centre has been fitted to its rows yet.
     status = None
     while status is None:
-        moved, has_jumped = _move_centres(problem, states, centres, totals, changed)
-        moves, centres = moved - centres, moved
+        old_centres = centres
+        centres, has_relocated = _move_centres(problem, states, centres, totals, changes)
         states, totals = problem.assign(centres, states)
-        is_slow = least_shift > 0 and np.square(moves).sum() < least_shift
-        is_slow = is_slow and _is_small_beside_clusters(problem, states, totals.sizes, moves, tol)
+        changes = totals.changes
         gain = 1 - totals.cost / costs[-1] if costs[-1] else 0.0
         costs.append(totals.cost)
-        changed = totals.changes > 0
         status = problem.spent(len(costs) - 1, gain)
-        may_end = (is_slow or gain < least_gain) and (totals.sizes.all() or not problem.relocates)
-        has_settled = may_end or not changed.any()
-        if has_settled and not has_jumped and status != Status.STOPPED_BY_CALLBACK:
+        if has_relocated or status is Status.STOPPED_BY_CALLBACK:
+            continue
+        is_slow = gain < least_gain
+        if tolerance.tol and not is_slow:
+            is_slow = _are_small(centres - old_centres, tolerance, problem, states, totals.sizes)
+        if is_slow and problem.relocates:
+            is_slow = bool(totals.sizes.all())  # An empty cluster must get its far row first.
+        if is_slow or not np.count_nonzero(changes):
             status = Status.STATIONARY
     return Clustering(centres, totals.sizes, costs, status, states if keep_states else None)
 
 
-def _is_small_beside_clusters(
-    problem: ClusteringProblem, states: States, sizes: Array, moves: Array, tol: float
+def _are_small(
+    moves: Array, tolerance: MoveTolerance, problem: ClusteringProblem, states: States, sizes: Array
 ) -> bool:
-    """Whether the centres' moves are small beside the distances of half the rows to their centres.
+    """Whether the centres' moves are small beside the variance, and beside the clusters' radii.
 
-    One far row, or one far group, can make the variance as large as it likes, but not that median.
+    One far row, or one far group, can make the variance as large as it likes. So half of the rows
+    must also be much farther from their centres than those have moved.
     """
+    if not np.square(moves).sum() < tolerance.tol * tolerance.variance:
+        return False
     mean_move = sizes @ norms(moves, problem.p) ** problem.p / sizes.sum()
-    least = mean_move / (_WITHIN_CLUSTERS * tol) ** (problem.p / 2)
-    return 2 * sum(problem.blocks.apply(_weight_beyond, states, least)[1]) >= sizes.sum()
+    least_distance = mean_move / (_WITHIN_CLUSTER_FACTOR * tolerance.tol) ** (problem.p / 2)
+    _, far_weights = problem.blocks.apply(_weight_beyond, states, least_distance)
+    return 2 * sum(far_weights) >= sizes.sum()
 
 
-def _weight_beyond(rows: WeightedRows, state: Assignment, least: float) -> tuple[None, float]:
-    return None, float(rows.weights @ (state.distances >= least))
+def _weight_beyond(rows: WeightedRows, state: Assignment, distance: float) -> tuple[None, float]:
+    """The step that weighs the rows which are at least this far from their centres."""
+    return None, float(rows.weights @ (state.distances >= distance))
 
 
 def _move_centres(
-    problem: ClusteringProblem, states: States, centres: Array, totals: Totals, changed: Array
+    problem: ClusteringProblem, states: States, centres: Array, totals: Totals, changes: Array
 ) -> tuple[Array, bool]:
-    """The best centre for each cluster, and whether an empty one's has jumped to a far row."""
-    filled = totals.sizes > 0
-    if problem.p == 2:
-        sizes = totals.sizes[:, None]
-        moved = np.divide(totals.sums, sizes, out=centres.copy(), where=filled[:, None])
+    """The best centre for each cluster, and whether an empty one's has moved to a far row."""
+    sizes = totals.sizes
+    has_empty = np.count_nonzero(sizes) < len(sizes)
+    if problem.p == 1:
+        outdated = np.flatnonzero((changes > 0) & (sizes > 0))
+        moved = medians(problem.blocks, states, centres, sizes, outdated)
+    elif has_empty:
+        moved = np.divide(totals.sums, sizes[:, None], out=centres.copy(), where=sizes[:, None] > 0)
     else:
-        wanted = np.flatnonzero(changed & filled)
-        moved = medians(problem.blocks, states, centres, totals.sizes, wanted)
-    if filled.all() or not problem.relocates:
+        moved = totals.sums / sizes[:, None]
+    if not (has_empty and problem.relocates):
         return problem.representable(moved), False
-    empty = np.flatnonzero(~filled)
-    far = farthest_rows(problem.blocks, states, len(empty), problem.p)
-    moved[empty[: len(far)]] = far
-    return problem.representable(moved), len(far) > 0
+    empty = np.flatnonzero(sizes == 0)
+    far_rows = farthest_rows(problem.blocks, states, len(empty), problem.p)
+    moved[empty[: len(far_rows)]] = far_rows
+    return problem.representable(moved), len(far_rows) > 0

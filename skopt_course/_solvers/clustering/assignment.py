@@ -1,7 +1,7 @@
 """The first half of an iteration: each row goes to the first of its nearest centres."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,29 +17,35 @@ from .distances import for_each_table, plain_table, require_same_width
 from .rows import WeightedRows, prepare
 
 #: A thread's task is about this many operations, so that waking the thread pays.
-_TASK_WORK = 2**23
+_OPERATIONS_PER_TASK = 2**23
 #: With less work than this many tasks, about a millisecond, the threads mostly wait for each other.
-_LEAST_TASKS = 4
-#: What a row costs beside its features, and a feature beside its centres, in such operations.
-_ROW_OVERHEAD, _FEATURE_OVERHEAD = 6, 16
-#: Each task has its own sums for every cluster. They stay small with this many rows to a cluster,
-#: or with at most so many entries in all.
-_ROWS_PER_CLUSTER, _SUMS = 16, 2**22
-#: Bounds for groups of centres repay their upkeep from so many features and entries of the centres.
-_LONG_ROWS, _MANY_ENTRIES = 96, 24_000
+_FEWEST_TASKS = 4
+#: A row has a fixed cost, which equals that of this many more features.
+_OVERHEAD_IN_FEATURES = 6
+#: Reading an entry of a row costs as much as comparing it with this many more centres.
+_OVERHEAD_IN_CENTRES = 16
+#: Each task has its own sums for every cluster. With this many of its rows to a cluster, they are
+#: small beside the rows.
+_TASK_ROWS_PER_CLUSTER = 16
+#: Tasks may have fewer rows to a cluster while all their sums together have this many entries.
+_MOST_ENTRIES_OF_SUMS = 2**22
+#: A task has at least this many rows, so that those which need a search fill whole SIMD vectors.
+_FEWEST_ROWS_PER_TASK = 256
+#: With fewer features than this, a bound for each group of centres does not repay its upkeep.
+_FEWEST_FEATURES_FOR_GROUPS = 96
+#: Bounds for groups of centres also need the table of centres to have this many entries.
+_FEWEST_ENTRIES_FOR_GROUPS = 24_000
 #: The loops compare a row with this many centres at once, so a group's size is a multiple of it.
 _SMALLEST_GROUP = 4
 #: Groups are larger if a row's bounds would outnumber this share of its features.
-_BOUNDS_PER_FEATURE = 0.25
-#: A task has at least this many rows, so that those which need a search fill whole SIMD vectors.
-_SHORTEST_TASK = 256
+_MOST_BOUNDS_PER_FEATURE = 0.25
 #: Up to this many rows, their plain distances take less time than laying out the centres.
-_FEW_ROWS = 8
+_MOST_ROWS_FOR_PLAIN_TABLE = 8
 #: Rows are summed as their differences from an *anchor* at their centre. If that is this many times
 #: larger than their mean, as a far first centre is, digits are lost, and they are summed again.
 _MOST_CANCELLATION = 2**10
-#: The compiled loops get the centres in several layouts, which take at least this much an entry.
-_PREPARED_BYTES = 24
+#: The compiled loops hold the centres in several layouts, which take this many bytes an entry.
+_BYTES_PER_PREPARED_ENTRY = 24
 
 
 class Assignment(NamedTuple):
@@ -68,59 +74,76 @@ class Totals(NamedTuple):
     sums: Array
 
 
-#: From the old and the new assignment, totals to add to, and a range of rows, to those rows' cost.
+#: A compiled loop, called as ``search(old, new, sizes, changes, sums, start, stop)``. For that
+#: range of rows it fills in the new assignment, adds to the three totals, and returns the cost.
 Search = Callable[..., float]
+
+
+def add_totals(parts: Sequence[Totals]) -> Totals:
+    """The totals of several sets of rows together."""
+    return parts[0] if len(parts) == 1 else Totals(*add_up(parts))
 
 
 def nearest(X: Matrix, centres: Array, p: int) -> tuple[Array, Array]:
     """Each row's first nearest centre, and ‖x - c‖_p^p to it."""
-    if X.shape[0] <= _FEW_ROWS and not sparse.issparse(X):
+    if X.shape[0] <= _MOST_ROWS_FOR_PLAIN_TABLE and not sparse.issparse(X):
         require_same_width(X, centres)
         table = plain_table(X, centres, p)
         return table.argmin(axis=1).astype(np.int32), table.min(axis=1)
-    state, _ = assign(prepare((X, None, None)), None, to_dense(centres), p)
+    state, _ = assign(prepare((X, None, None)), None, c_ordered(to_dense(centres)), p)
     return state.labels, state.distances
 
 
 def assign(
     rows: WeightedRows, old: Assignment | None, centres: Array, p: int
 ) -> tuple[Assignment, Totals]:
-    """The step that assigns a block's rows. An ``old`` assignment to as many centres saves work."""
-    require_same_width(rows.X, centres)
-    n, centres = len(rows.weights), c_ordered(centres)
+    """The step that assigns a block's rows. An ``old`` assignment to as many centres saves work.
+
+    The centres are C-ordered float64.
+    """
+    X = rows.X
+    n = X.shape[0]
     new = Assignment(centres, np.empty(n, np.int32), np.empty(n), np.empty(n))
-    if sparse.issparse(rows.X):
+    if not isinstance(X, np.ndarray):
         return new, _assign_sparse(rows, old, new, p)
     k, d = centres.shape
-    require_table(_PREPARED_BYTES, FEWER_FEATURES, clusters=k, features=d)
+    if old is None:
+        require_same_width(X, centres)
+        require_table(_BYTES_PER_PREPARED_ENTRY, FEWER_FEATURES, clusters=k, features=d)
     prepared = Centres(centres, centres if old is None else old.centres, p)
-    if old is not None and d >= _LONG_ROWS and k * d >= _MANY_ENTRIES:
+    groups_pay = d >= _FEWEST_FEATURES_FOR_GROUPS and k * d >= _FEWEST_ENTRIES_FOR_GROUPS
+    if old is not None and groups_pay:
         new, search = _with_group_bounds(rows, old, new, prepared)
     else:
-        search = partial(assign_with_one_bound, rows.X, rows.weights, prepared)
+        search = partial(assign_with_one_bound, X, rows.weights, prepared)
     return new, _search_in_tasks(search, old, new, prepared, p)
 
 
 def _assign_sparse(rows: WeightedRows, old: Assignment | None, new: Assignment, p: int) -> Totals:
-    (X, weights), labels, k = (rows.X, rows.weights), new.labels, len(new.centres)
+    """Fill in the new assignment from whole tables of distances."""
+    labels, weights = new.labels, rows.weights
+    n, k = len(labels), len(new.centres)
 
     def read(part: slice, table: Array) -> None:
+        positions = np.arange(len(table))
         labels[part] = table.argmin(axis=1)
-        own = np.arange(len(table)), labels[part]
-        new.distances[part], table[own] = table[own], np.inf
-        # The row minima, without `min`, which is slow along short lines.
-        new.bounds[part] = table[own[0], table.argmin(axis=1)] ** (1 / p)
+        new.distances[part] = table[positions, labels[part]]
+        table[positions, labels[part]] = np.inf
+        # The row minima, without `min`, which is slow along short rows.
+        new.bounds[part] = table[positions, table.argmin(axis=1)] ** (1 / p)
 
-    for_each_table(read, X, new.centres, p)
-    changes, sums = np.zeros(k, np.intp), np.zeros((k, 0))
+    for_each_table(read, rows.X, new.centres, p)
+    changes = np.zeros(k, np.intp)
     if old is not None:
         moved = old.labels != labels
         changes = np.bincount(np.concatenate([old.labels[moved], labels[moved]]), minlength=k)
+    sums = np.zeros((k, 0))
     if p == 2:
-        members = sparse.csr_array((weights, (labels, np.arange(len(labels)))), (k, len(labels)))
-        sums = to_dense(members @ X)
+        members = sparse.csr_array((weights, (labels, np.arange(n))), shape=(k, n))
+        sums = to_dense(members @ rows.X)
     cost = float(np.einsum("i,i", weights, new.distances))
-    return Totals(cost, np.bincount(labels, weights, k).astype(float, copy=False), changes, sums)
+    sizes = np.bincount(labels, weights, minlength=k).astype(float, copy=False)
+    return Totals(cost, sizes, changes, sums)
 
 
 def _with_group_bounds(
@@ -128,28 +151,36 @@ def _with_group_bounds(
 ) -> tuple[Assignment, Search]:
     """The new assignment with room for its groups' bounds, and the search that fills them in."""
     k, d = new.centres.shape
-    size = _SMALLEST_GROUP * math.ceil(k / (_SMALLEST_GROUP * _BOUNDS_PER_FEATURE * d))
-    after = np.empty((len(new.labels), math.ceil(k / size)), np.float32)
-    before, unit = old.group_bounds or (after[:0], prepared.unit)
-    groups = CentreGroups(prepared, size)
-    search = partial(assign_with_group_bounds, rows.X, rows.weights, groups, before, unit, after)
-    return new._replace(group_bounds=(after, prepared.unit)), search
+    group_size = _SMALLEST_GROUP * math.ceil(k / (_SMALLEST_GROUP * _MOST_BOUNDS_PER_FEATURE * d))
+    bounds = np.empty((len(new.labels), math.ceil(k / group_size)), np.float32)
+    old_bounds, old_unit = old.group_bounds or (bounds[:0], prepared.unit)
+    groups = CentreGroups(prepared, group_size)
+    search = partial(
+        assign_with_group_bounds, rows.X, rows.weights, groups, old_bounds, old_unit, bounds
+    )
+    return new._replace(group_bounds=(bounds, prepared.unit)), search
 
 
 def _search_in_tasks(
     search: Search, old: Assignment | None, new: Assignment, prepared: Centres, p: int
 ) -> Totals:
-    (k, d), n = new.centres.shape, len(new.labels)
+    """Run the search on all rows of a block, in threads if there is enough work."""
+    n = len(new.labels)
+    k, d = new.centres.shape
 
-    def search_part(part: slice) -> Totals:
+    def search_part(part: slice) -> tuple[float, Array, Array, Array]:
+        sizes = np.zeros(k)
+        changes = np.zeros(k, np.intp)
         sums = np.zeros((k, prepared.width if p == 2 else 0))
-        totals = Totals(0.0, np.zeros(k), np.zeros(k, np.intp), sums)
-        return Totals(search(old, new, totals, part.start, part.stop), *totals[1:])
+        cost = search(old, new, sizes, changes, sums, part.start, part.stop)
+        return cost, sizes, changes, sums
 
-    if (n_tasks := _task_count(n, d, k)) == 1:
+    n_tasks = _task_count(n, d, k)
+    if n_tasks == 1:
         cost, sizes, changes, sums = search_part(slice(0, n))
     else:
-        cost, sizes, changes, sums = add_up(parallel_map(search_part, spans(n, -(-n // n_tasks))))
+        parts = spans(n, math.ceil(n / n_tasks))
+        cost, sizes, changes, sums = add_up(parallel_map(search_part, parts))
     if p == 2 and prepared.add_anchors(sizes, sums) > _MOST_CANCELLATION:
         prepared.clear_anchors()
         return _search_in_tasks(search, old, new, prepared, p)
@@ -158,13 +189,11 @@ def _search_in_tasks(
 
 def _task_count(n: int, d: int, k: int) -> int:
     """A power of two, set by the shape alone, so that the threads cannot change a sum's order."""
-    work = n * (d + _ROW_OVERHEAD) * (k + _FEATURE_OVERHEAD) // _TASK_WORK
-    if work < _LEAST_TASKS:
+    work = n * (d + _OVERHEAD_IN_FEATURES) * (k + _OVERHEAD_IN_CENTRES) // _OPERATIONS_PER_TASK
+    if work < _FEWEST_TASKS:
         return 1
     # Growing as a square root, both the number of tasks and their size rise with the work.
-    wanted = min(
-        int(2 * work**0.5),
-        n // _SHORTEST_TASK,
-        max(n // (_ROWS_PER_CLUSTER * k), _SUMS // (k * d), 2),
-    )
+    by_work = int(2 * work**0.5)
+    by_memory = max(n // (_TASK_ROWS_PER_CLUSTER * k), _MOST_ENTRIES_OF_SUMS // (k * d), 2)
+    wanted = min(by_work, by_memory, n // _FEWEST_ROWS_PER_TASK)
     return 1 << max(wanted.bit_length() - 1, 0)

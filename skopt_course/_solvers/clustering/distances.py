@@ -5,6 +5,7 @@ forms it. Each faster way knows its rounding error, and leaves close calls to th
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -19,12 +20,15 @@ from .rows import is_tiny
 
 Answer = TypeVar("Answer")
 
+#: For each p, the name of ‖x - c‖_p^p in ``cdist``.
 _METRICS = {1: "cityblock", 2: "sqeuclidean"}
-#: Entries of a table, or of densified rows, held at once.
-_AT_ONCE = 2**17
-#: A sparse row's distances are differences of sums. They are kept while they are this share of
-#: those sums, which leaves ten digits, and while the best two differ by more than the rest.
-_CANCELLATION, _CLOSE_CALL = 1e-4, 1e-9
+#: At most this many entries of a table, or of rows made dense, are held at once.
+_ENTRIES_AT_ONCE = 2**17
+#: A sparse row's distance is a difference of two sums. Below this share of those sums it has fewer
+#: than ten digits, and is computed again by its definition.
+_LEAST_SHARE_AFTER_CANCELLATION = 1e-4
+#: A sparse row's least distances are computed again if they differ by less than this share.
+_CLOSE_CALL = 1e-9
 
 
 def norms(vectors: Array, p: int) -> Array:
@@ -60,12 +64,14 @@ def for_each_table(
     """Call ``use(part, ‖X[part] - centres‖_p^p)`` for consecutive parts of the rows."""
     require_same_width(X, centres)
     if sparse.issparse(X) and not is_tiny(X):
-        table, width = _sparse_tables(centres, p), len(centres)
+        table = _sparse_tables(centres, p)
+        width = len(centres)
     else:
-        table, width = lambda rows: plain_table(rows, centres, p), max(centres.shape)
-    if 0 < X.shape[0] * width <= _AT_ONCE:
+        table = partial(plain_table, centres=centres, p=p)
+        width = max(centres.shape)
+    if 0 < X.shape[0] * width <= _ENTRIES_AT_ONCE:
         return [use(slice(None), table(X))]
-    parts = spans(X.shape[0], max(_AT_ONCE // width, 1))
+    parts = spans(X.shape[0], max(_ENTRIES_AT_ONCE // width, 1))
     return parallel_map(lambda part: use(part, table(X[part])), parts)
 
 
@@ -77,20 +83,20 @@ def plain_table(X: Matrix, centres: Array, p: int) -> Array:
 def _sparse_tables(centres: Array, p: int) -> Callable[[Matrix], Array]:
     """The function that gives the table of CSR rows, at a cost set by their stored entries."""
     require_table(8, FEWER_FEATURES, clusters=len(centres), features=centres.shape[1])
-    columns, from_zero = c_ordered(centres.T), norms(centres, p) ** p
+    columns = c_ordered(centres.T)
+    from_zero = norms(centres, p) ** p
+    least_reliable = _LEAST_SHARE_AFTER_CANCELLATION * from_zero
 
     def table_of(X: Matrix) -> Array:
         table = np.tile(from_zero, (X.shape[0], 1))
-        values, features, starts = (
-            c_ordered(X.data, X.dtype.type),
-            c_ordered(X.indices, X.indices.dtype.type),
-            X.indptr.astype(np.intp),
-        )
+        values = c_ordered(X.data, X.dtype.type)
+        features = c_ordered(X.indices, X.indices.dtype.type)
+        starts = X.indptr.astype(np.intp)
         add_stored_entries(values, features, starts, columns, p, table)
-        error = _CLOSE_CALL * (table + _CANCELLATION * from_zero)
+        error = _CLOSE_CALL * (table + least_reliable)
         contenders = table - error <= (table + error).min(axis=1, keepdims=True)
         contenders &= contenders.sum(axis=1, keepdims=True) > 1
-        doubtful = contenders | (table < _CANCELLATION * from_zero)
+        doubtful = contenders | (table < least_reliable)
         for j in np.flatnonzero(doubtful.any(axis=0)):
             rows = np.flatnonzero(doubtful[:, j])
             table[rows, j] = _distances_to_one(X[rows], centres[j], p)
@@ -102,5 +108,6 @@ def _sparse_tables(centres: Array, p: int) -> Callable[[Matrix], Array]:
 def _distances_to_one(X: Matrix, centre: Array, p: int) -> Array:
     """The plain distances to one centre, from the features in which it or a row is not zero."""
     used = np.union1d(X.indices, np.append(np.flatnonzero(centre), 0))
-    X, parts = X[:, used], spans(X.shape[0], max(_AT_ONCE // len(used), 1))
+    X = X[:, used]
+    parts = spans(X.shape[0], max(_ENTRIES_AT_ONCE // len(used), 1))
     return np.concatenate([plain_table(X[part], centre[None, used], p)[:, 0] for part in parts])

@@ -11,7 +11,7 @@ from .rows import WeightedRows, without_last_digits
 
 #: A row this close to its centre, as a share of the centre's norm, differs only by the rounding
 #: of a mean. Moving a centre there would empty the other cluster, and so on for ever.
-_ROUNDING = 8 * EPSILON
+_ROUNDING_OF_MEAN = 8 * EPSILON
 
 
 def farthest_rows(blocks: Blocks, states: States, count: int, p: int) -> Array:
@@ -26,12 +26,17 @@ def farthest_rows(blocks: Blocks, states: States, count: int, p: int) -> Array:
 def _farthest(
     rows: WeightedRows, state: Assignment, count: int, p: int
 ) -> tuple[None, tuple[Array, Array, Matrix]]:
-    noise = (_ROUNDING * norms(state.centres, p)) ** p
-    distances = without_last_digits(state.distances) * (state.distances > noise[state.labels])
-    chosen, hashes, left = np.empty(0, np.intp), np.empty(0, np.uint64), distances.copy()
-    while len(chosen) < count and (top := left.max(initial=0)) > 0:
-        tied = np.flatnonzero(left == top)
+    """The step that gives the distances, the hashes and the values of a block's farthest rows."""
+    rounding_errors = (_ROUNDING_OF_MEAN * norms(state.centres, p)) ** p
+    is_off_centre = state.distances > rounding_errors[state.labels]
+    distances = np.where(is_off_centre, without_last_digits(state.distances), 0.0)
+    remaining = distances.copy()
+    chosen = np.empty(0, np.intp)
+    hashes = np.empty(0, np.uint64)
+    while len(chosen) < count and remaining.max(initial=0) > 0:
+        tied = np.flatnonzero(remaining == remaining.max())
         unique, first = np.unique(row_hashes(rows.X[tied]), return_index=True)
-        chosen, hashes = np.append(chosen, tied[first])[:count], np.append(hashes, unique)[:count]
-        left[tied] = 0
+        chosen = np.append(chosen, tied[first])[:count]
+        hashes = np.append(hashes, unique)[:count]
+        remaining[tied] = 0
     return None, (distances[chosen], hashes, rows.X[chosen])

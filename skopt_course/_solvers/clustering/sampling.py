@@ -16,14 +16,14 @@ from ..._base.runtime.blocks import Blocks, States
 from .assignment import Assignment
 from .rows import WeightedRows
 
-#: Each round after the first cuts a cell into 2^this parts.
-_BITS = 6
-#: Cells in the first round for each uniform number, as a power of two.
-_FIRST_BITS = 2
+#: Each round after the first looks at this many more bits of the hashes.
+_BITS_PER_ROUND = 6
+#: The first round looks at this many more bits than it takes to count the uniform numbers.
+_SPARE_BITS = 2
 #: Cells with about this many rows are listed rather than cut again.
-_LISTED_ROWS = 32
+_MOST_ROWS_PER_LISTED_CELL = 32
 #: Up to this many rows are all listed at once, which takes fewer calls.
-_FEW_ROWS = 2048
+_MOST_ROWS_LISTED_AT_ONCE = 2048
 
 #: The mass of each row in a block.
 Mass = Callable[[WeightedRows, Assignment], Array]
@@ -40,35 +40,40 @@ class _Remaining(NamedTuple):
 def draw(blocks: Blocks, states: States, n_rows: int, mass: Mass, uniforms: Array) -> Matrix | None:
     """One row for each uniform number in [0, 1), or None if there is no mass."""
     found = draw_distinct(blocks, states, n_rows, mass, uniforms)
-    return None if found is None else found[0][found[1]]
+    if found is None:
+        return None
+    distinct_rows, positions = found
+    return distinct_rows[positions]
 
 
 def draw_distinct(
     blocks: Blocks, states: States, n_rows: int, mass: Mass, uniforms: Array
 ) -> tuple[Matrix, Array] | None:
     """The different rows that `draw` gives, and each uniform number's position among them."""
-    if n_rows <= _FEW_ROWS:
+    parents = np.zeros(len(uniforms), np.intp)  # At first, all rows are one cell.
+    if n_rows <= _MOST_ROWS_LISTED_AT_ONCE:
         states, lists = blocks.apply(_list_all, states, mass)
         hashes, masses = _merge(lists)
-        starts, parents = np.array([0, len(hashes)]), np.zeros(len(uniforms), np.intp)
         if not masses.any():
             return None
-        return _fetch(blocks, states, hashes, _locate(masses, starts, parents, uniforms)[0])
-    bits = len(uniforms).bit_length() + _FIRST_BITS
+        winners, _ = _locate(masses, np.array([0, len(hashes)]), parents, uniforms)
+        return _fetch(blocks, states, hashes, winners)
+    bits = len(uniforms).bit_length() + _SPARE_BITS
     states, histograms = blocks.apply(_weigh_cells, states, mass, bits)
     masses = np.sum(histograms, axis=0)
     if not masses.any():
         return None
-    parents, starts = np.zeros(len(uniforms), np.intp), np.array([0, len(masses)])
+    starts = np.array([0, len(masses)])
     while True:
         cells, uniforms = _locate(masses, starts, parents, uniforms)
         was_hit, parents = _hits(cells, len(masses))
         n_hit = np.count_nonzero(was_hit)
-        if n_rows <= _LISTED_ROWS << bits:
+        if n_rows <= _MOST_ROWS_PER_LISTED_CELL << bits:
             break
-        bits += _BITS
+        bits += _BITS_PER_ROUND
         states, histograms = blocks.apply(_weigh_parts, states, was_hit, bits)
-        masses, starts = np.sum(histograms, axis=0), np.arange(n_hit + 1) << _BITS
+        masses = np.sum(histograms, axis=0)
+        starts = np.arange(n_hit + 1) << _BITS_PER_ROUND
     states, lists = blocks.apply(_list_rows, states, was_hit)
     hashes, masses = _merge(lists)
     starts = np.flatnonzero(np.diff(hashes >> (64 - bits))) + 1
@@ -77,7 +82,10 @@ def draw_distinct(
 
 
 def _locate(masses: Array, starts: Array, parents: Array, uniforms: Array) -> tuple[Array, Array]:
-    """Which part of its parent each uniform number hits, and where in that part."""
+    """Which part of its parent cell each uniform number hits, and where in that part.
+
+    ``masses`` has the parts of all cells, and those of cell j are ``starts[j] : starts[j + 1]``.
+    """
     edges = np.concatenate([[0], masses.cumsum()])
     low, high = edges[starts[parents]], edges[starts[parents + 1]]
     spots = np.minimum(low + uniforms * (high - low), np.nextafter(high, 0))
@@ -103,17 +111,21 @@ def _merge(lists: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 def _fetch(blocks: Blocks, states: States, hashes: Array, winners: Array) -> tuple[Matrix, Array]:
     """The different rows that have these of the hashes, and each winner's position among them."""
     has_won, positions = _hits(winners, len(hashes))
-    _, answers = blocks.apply(_rows_with, states, wanted := hashes[has_won])
+    wanted = hashes[has_won]
+    _, answers = blocks.apply(_rows_with, states, wanted)
     if len(answers) == 1:  # A block lists its rows in the order of their hashes.
-        return answers[0][1], positions
-    found = np.concatenate([own for own, _ in answers])
-    order = found.argsort()
-    return stack_rows([X for _, X in answers])[order[found[order].searchsorted(wanted)]], positions
+        _, X = answers[0]
+        return X, positions
+    found_hashes = np.concatenate([block_hashes for block_hashes, _ in answers])
+    found_rows = stack_rows([X for _, X in answers])
+    order = found_hashes.argsort()
+    return found_rows[order[found_hashes[order].searchsorted(wanted)]], positions
 
 
 def _list_all(
     rows: WeightedRows, state: Assignment, mass: Mass
 ) -> tuple[Array, tuple[Array, Array]]:
+    """The step that lists the different hashes of a block, with their masses."""
     hashes, first, inverse = rows.distinct
     return first, (hashes, np.bincount(inverse, mass(rows, state)))
 
@@ -121,31 +133,38 @@ def _list_all(
 def _weigh_cells(
     rows: WeightedRows, state: Assignment, mass: Mass, bits: int
 ) -> tuple[_Remaining, Array]:
-    masses, cells = mass(rows, state), (rows.hashes >> (64 - bits)).view(np.int64)
+    """The step that finds the mass of each cell of the first round."""
+    masses = mass(rows, state)
+    cells = (rows.hashes >> (64 - bits)).view(np.int64)
     return _Remaining(np.arange(len(cells)), masses, cells), np.bincount(cells, masses, 1 << bits)
 
 
 def _weigh_parts(
     rows: WeightedRows, old: _Remaining, was_hit: Array, bits: int
 ) -> tuple[_Remaining, Array]:
+    """The step that cuts the cells that were hit, and finds the mass of each part."""
     positions, masses, parents = _keep(old, was_hit)
-    parts = (rows.hashes[positions] >> (64 - bits)).view(np.int64) % (1 << _BITS)
-    cells = ((was_hit.cumsum() - 1)[parents] << _BITS) + parts
-    histogram = np.bincount(cells, masses, int(np.count_nonzero(was_hit)) << _BITS)
+    parts = (rows.hashes[positions] >> (64 - bits)).view(np.int64) % (1 << _BITS_PER_ROUND)
+    cells = ((was_hit.cumsum() - 1)[parents] << _BITS_PER_ROUND) + parts
+    histogram = np.bincount(cells, masses, int(np.count_nonzero(was_hit)) << _BITS_PER_ROUND)
     return _Remaining(positions, masses, cells), histogram
 
 
 def _list_rows(
     rows: WeightedRows, old: _Remaining, was_hit: Array
 ) -> tuple[Array, tuple[Array, Array]]:
+    """The step that lists the different hashes in the cells that were hit, with their masses."""
     positions, masses, _ = _keep(old, was_hit)
-    hashes, first, inverse = np.unique(rows.hashes[positions], True, True)
+    hashes, first, inverse = np.unique(
+        rows.hashes[positions], return_index=True, return_inverse=True
+    )
     return positions[first], (hashes, np.bincount(inverse, masses))
 
 
 def _rows_with(
     rows: WeightedRows, listed: Array, wanted: Array
 ) -> tuple[None, tuple[Array, Matrix]]:
+    """The step that gives those of the listed rows whose hashes are wanted."""
     hashes = rows.hashes[listed]
     is_wanted = wanted.take(wanted.searchsorted(hashes), mode="clip") == hashes
     return None, (hashes[is_wanted], rows.X[listed[is_wanted]])

@@ -20,50 +20,62 @@ from .pool import Pool
 from .rows import MANY_FEATURES, WeightedRows
 from .sampling import draw, draw_distinct
 
-#: Draws for a pool for each centre still to choose. With many features, a row has few neighbours
-#: that are much nearer than the rest, and the second number is needed to find them.
-_POOL_PER_CENTRE, _WIDE_POOL_PER_CENTRE = 24, 96
-#: Their limits. A pool also has at most ``_POOL_ENTRIES``, unless it is below the middle number.
-_SMALLEST_POOL, _MODEST_POOL, _LARGEST_POOL, _POOL_ENTRIES = 128, 4096, 2**15, 2**25
+#: A pool has this many draws for each centre that is still to be chosen.
+_DRAWS_PER_CENTRE = 24
+#: With many features, a row has few neighbours that are much nearer than the rest. A pool needs
+#: this many draws for each centre to find them.
+_DRAWS_PER_CENTRE_WITH_MANY_FEATURES = 96
+#: A pool has at least this many draws, so that it stands for all rows even if few centres are left.
+_FEWEST_DRAWS = 128
+#: A pool has at most this many draws, since each choice of a centre passes over all of them.
+_MOST_DRAWS = 2**15
+#: A pool of long rows has fewer draws, so that its matrix has at most this many entries.
+_MOST_POOL_ENTRIES = 2**25
+#: A pool may have this many draws however long the rows are.
+_DRAWS_ALWAYS_ALLOWED = 4096
 #: With many features, up to this many centres are chosen from one batch of candidates. The
 #: matrix product then runs at full speed, and each choice has more candidates at no cost.
-_CENTRES_PER_BATCH = 12
+_MOST_CENTRES_PER_BATCH = 12
 #: A pool is replaced when this share of its cost is left: too few of its rows then carry the cost.
-_STALE = 0.2
+_LEAST_COST_LEFT = 0.2
 
 
 def plus_plus(problem: ClusteringProblem, k: int, random: Generator) -> Array:
     """k centres by greedy k-means++."""
-    centres = to_dense(draw(problem.blocks, None, problem.n_rows, _by_weight, random.random(1)))
-    d = centres.shape[1]
-    per_centre = _POOL_PER_CENTRE if d < MANY_FEATURES else _WIDE_POOL_PER_CENTRE
-    largest = min(max(_POOL_ENTRIES // d, _MODEST_POOL), _LARGEST_POOL)
-    while (missing := k - len(centres)) > 0:
-        size = min(max(per_centre * missing, _SMALLEST_POOL), largest)
+    first = draw(problem.blocks, None, problem.n_rows, _by_weight, random.random(1))
+    centres = to_dense(first)
+    while len(centres) < k:
+        n_missing = k - len(centres)
+        n_draws = _pool_size(n_missing, n_features=centres.shape[1])
         # Even steps with one random offset draw each row nearly as often as it deserves.
-        uniforms, states = (np.arange(size) + random.random()) / size, problem.assign(centres)[0]
+        uniforms = (np.arange(n_draws) + random.random()) / n_draws
+        states, _ = problem.assign(centres)
         found = draw_distinct(problem.blocks, states, problem.n_rows, _by_cost, uniforms)
         if found is None:
             break
-        pool = Pool(found[0], np.bincount(found[1]), centres, problem.p)
+        distinct_rows, positions = found
+        pool = Pool(distinct_rows, np.bincount(positions), centres, problem.p)
         chosen = _choose(problem, pool, len(centres), k, random)
         # With no time left to choose, the first rows of the pool must do.
-        new = pool.X[chosen] if chosen else pool.X[:missing]
+        new = pool.X[chosen] if chosen else pool.X[:n_missing]
         centres = np.concatenate([centres, to_dense(new)])
     return _filled_up(centres, k)
 
 
 def at_random(problem: ClusteringProblem, k: int, random: Generator) -> Array:
     """k different rows, drawn one after the other by weight."""
-    states, mass, chosen = None, _by_weight, list[Array]()
+    chosen: list[Array] = []
+    states = None
+    mass = _by_weight
     while len(chosen) < k:
         if chosen:
-            states, mass = problem.assign(np.array(chosen))[0], _by_weight_off_centre
-        pool = draw(problem.blocks, states, problem.n_rows, mass, random.random(2 * k))
-        if pool is None:
+            states, _ = problem.assign(np.array(chosen))
+            mass = _by_weight_off_centre
+        drawn = draw(problem.blocks, states, problem.n_rows, mass, random.random(2 * k))
+        if drawn is None:
             break
-        _, first = np.unique(row_hashes(pool), return_index=True)
-        chosen += list(to_dense(pool[np.sort(first)[: k - len(chosen)]]))
+        _, first_copies = np.unique(row_hashes(drawn), return_index=True)
+        chosen += list(to_dense(drawn[np.sort(first_copies)[: k - len(chosen)]]))
     return _filled_up(np.array(chosen), k)
 
 
@@ -75,19 +87,32 @@ def draw_by_cost(
     return draw(problem.blocks, states, problem.n_rows, _by_cost, random.random(count))
 
 
+def _pool_size(n_missing: int, n_features: int) -> int:
+    """The number of draws for a pool from which so many centres are to be chosen."""
+    is_wide = n_features >= MANY_FEATURES
+    per_centre = _DRAWS_PER_CENTRE_WITH_MANY_FEATURES if is_wide else _DRAWS_PER_CENTRE
+    wanted = max(per_centre * n_missing, _FEWEST_DRAWS)
+    by_memory = max(_MOST_POOL_ENTRIES // n_features, _DRAWS_ALWAYS_ALLOWED)
+    return min(wanted, by_memory, _MOST_DRAWS)
+
+
 def _choose(
-    problem: ClusteringProblem, pool: Pool, taken: int, k: int, random: Generator
+    problem: ClusteringProblem, pool: Pool, n_taken: int, k: int, random: Generator
 ) -> list[int]:
-    """Rows of the pool, each the best of some draws, until there are k centres or it is stale."""
-    n_trials, chosen = 2 + int(math.log(k)), list[int]()
-    is_wide = pool.X.shape[1] >= MANY_FEATURES
-    while (missing := k - taken - len(chosen)) and pool.left > _STALE:
+    """Rows of the pool, each the best of some draws, until k centres exist or it is used up."""
+    trials_per_centre = 2 + int(math.log(k))
+    chosen: list[int] = []
+    while n_taken + len(chosen) < k and pool.cost_left > _LEAST_COST_LEFT:
         if problem.budget.is_over():
             break
-        # The first and the last centres change most what the next draw should find.
-        count = min(_CENTRES_PER_BATCH, k - missing, math.ceil(missing / 4)) if is_wide else 1
-        size = n_trials * (count + is_wide)
-        chosen += pool.take_best(pool.draw(random.random(size)), count)
+        batch_size = 1
+        n_trials = trials_per_centre
+        if pool.X.shape[1] >= MANY_FEATURES:
+            # The first and the last centres change most what the next draw should find.
+            n_centres = n_taken + len(chosen)
+            batch_size = min(_MOST_CENTRES_PER_BATCH, n_centres, math.ceil((k - n_centres) / 4))
+            n_trials = trials_per_centre * (batch_size + 1)
+        chosen += pool.take_best(pool.draw(random.random(n_trials)), batch_size)
     return chosen
 
 

@@ -13,17 +13,17 @@ from ..._base.runtime.blas import single_threaded_blas
 from ..._base.runtime.blocks import Blocks
 from ..._base.runtime.budget import Budget
 from ..._base.runtime.memory import FEWER_FEATURES, require_table
-from .alternate import Clustering, ClusteringProblem, Tolerance, descend
-from .refinement import INTERRUPTIONS, TIE, refine
-from .rough import descend_roughly
+from .alternate import Clustering, ClusteringProblem, MoveTolerance, descend
+from .refinement import COST_TIE, INTERRUPTIONS, descend_roughly, refine
 from .rows import WeightedRows, mean_variance, prepare
 from .seeding import at_random, plus_plus
 
+#: The ways to choose the first centres, by the names that ``init`` takes.
 SEEDINGS = {"k-means++": plus_plus, "random": at_random}
 #: A descent holds at least five float64 arrays the size of the centres.
-_DESCENT_BYTES = 40
-#: Refinement also keeps the best centres so far, and those of its trial.
-_REFINEMENT_BYTES = 56
+_DESCENT_BYTES_PER_ENTRY = 40
+#: Refinement holds seven arrays the size of the centres: also the best so far, and its attempt's.
+_REFINEMENT_BYTES_PER_ENTRY = 56
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class ClusteringSettings:
     init: str | Callable[[], Array]
     n_starts: int
     refine: bool
-    #: See `Tolerance`.
+    #: See `MoveTolerance`.
     tol: float
     seed: int
     #: Whether the centre of an empty cluster moves to a far row.
@@ -50,22 +50,30 @@ def solve(raw: Blocks, settings: ClusteringSettings, budget: Budget) -> Clusteri
     The centres have the type of X. Nothing as long as the rows leaves the blocks.
     """
     blocks = raw.map(prepare)
-    counts, weights, dtypes, widths = zip(*blocks.apply(_describe, None)[1], strict=True)
+    _, descriptions = blocks.apply(_describe, None)
+    counts, weights, dtypes, widths = zip(*descriptions, strict=True)
     _check_enough_rows(sum(counts), sum(weights), settings.n_clusters)
-    entry_bytes = _REFINEMENT_BYTES if settings.refine else _DESCENT_BYTES
+    entry_bytes = _REFINEMENT_BYTES_PER_ENTRY if settings.refine else _DESCENT_BYTES_PER_ENTRY
     remedy = f"Lower n_clusters. {FEWER_FEATURES}"
     require_table(entry_bytes, remedy, clusters=settings.n_clusters, features=widths[0])
-    dtype = np.result_type(*dtypes)
-    problem = ClusteringProblem(blocks, sum(counts), settings.p, dtype, budget, settings.relocates)
+    problem = ClusteringProblem(
+        blocks,
+        n_rows=sum(counts),
+        p=settings.p,
+        dtype=np.result_type(*dtypes),
+        budget=budget,
+        relocates=settings.relocates,
+    )
     random = np.random.default_rng(settings.seed)
     with single_threaded_blas():
-        tolerance = Tolerance(settings.tol, mean_variance(blocks) if settings.tol else 0.0)
+        tolerance = MoveTolerance(settings.tol, mean_variance(blocks) if settings.tol else 0.0)
         best = last = _one_start(problem, settings, tolerance, random)
         for _ in range(settings.n_starts - 1):
             if last.status in INTERRUPTIONS:
                 break
             last = _one_start(problem, settings, tolerance, random)
-            best = last if last.cost < (1 - TIE) * best.cost else best
+            if last.cost < (1 - COST_TIE) * best.cost:
+                best = last
     status = last.status if last.status in INTERRUPTIONS else best.status
     return replace(best, centres=best.centres.astype(problem.dtype), status=status)
 
@@ -73,7 +81,7 @@ def solve(raw: Blocks, settings: ClusteringSettings, budget: Budget) -> Clusteri
 def _one_start(
     problem: ClusteringProblem,
     settings: ClusteringSettings,
-    tolerance: Tolerance,
+    tolerance: MoveTolerance,
     random: Generator,
 ) -> Clustering:
     if callable(settings.init):
@@ -91,6 +99,7 @@ def _one_start(
 
 
 def _describe(rows: WeightedRows, _: None) -> tuple[None, tuple[int, float, np.dtype, int]]:
+    """The step that gives a block's number of rows, weight, type and number of features."""
     return None, (len(rows.weights), rows.weights.sum(), rows.X.dtype, rows.X.shape[1])
 
 

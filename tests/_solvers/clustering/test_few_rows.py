@@ -1,52 +1,56 @@
-"""The short cuts for few rows change no result."""
+"""On few rows, a descent follows the definition and the short cut for draws changes no result."""
 
 from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 from skopt_course import KMeansLloyd
-from skopt_course._solvers.clustering import rough, sampling
-
-
-def fitted(X, k, weights=None, **arguments):
-    return KMeansLloyd(k, random_state=0, **arguments).fit(X, sample_weight=weights)
+from skopt_course._base.runtime.blocks import LocalBlocks
+from skopt_course._base.runtime.budget import Budget
+from skopt_course._solvers.clustering import sampling
+from skopt_course._solvers.clustering.alternate import ClusteringProblem, descend
+from skopt_course._solvers.clustering.rows import WeightedRows
 
 
 @given(
     seed=st.integers(0, 10**6),
     shape=st.tuples(st.integers(12, 300), st.integers(1, 9)),
     k=st.integers(2, 9),
-    dtype=st.sampled_from([np.float32, np.float64]),
-    arguments=st.sampled_from([{}, {"max_iter": 2}, {"on_empty": "keep"}, {"init": "random"}]),
+    least_gain=st.sampled_from([1e-3, 0.1]),
 )
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_a_descent_in_one_call_takes_the_same_steps(seed, shape, k, dtype, arguments):
+def test_a_descent_takes_lloyds_steps_until_one_gains_little(seed, shape, k, least_gain):
     random = np.random.default_rng(seed)
-    X = (1000 + random.normal(size=shape)).astype(dtype)
+    X = 1000 + random.normal(size=shape)
     weights = random.choice([0.3, 1, 7], len(X))
-    model = fitted(X, k, weights, **arguments)
-    with mock.patch.object(rough, "_LITTLE_WORK", 0):
-        stepwise = fitted(X, k, weights, **arguments)
-    assert_array_equal(stepwise.labels_, model.labels_)
-    assert_allclose(
-        stepwise.cluster_centers_, model.cluster_centers_, rtol=20 * np.finfo(dtype).eps
-    )
+    blocks = LocalBlocks([WeightedRows(X, weights)])
+    problem = ClusteringProblem(blocks, len(X), 2, X.dtype, Budget())
+    found = descend(problem, X[:k], least_gain=least_gain)
+
+    centres, costs, labels = X[:k], [], None
+    while True:
+        table = cdist(X, centres, "sqeuclidean")
+        costs.append(weights @ table.min(axis=1))
+        old_labels, labels = labels, table.argmin(axis=1)
+        members = weights * (labels == np.arange(k)[:, None])
+        assume(members.any(axis=1).all())
+        gains_little = len(costs) > 1 and costs[-1] > (1 - least_gain) * costs[-2]
+        if gains_little or np.array_equal(labels, old_labels):
+            break
+        centres = members @ X / members.sum(axis=1, keepdims=True)
+    assert_allclose(found.costs, costs, rtol=1e-9)
+    assert_allclose(found.centres, centres, rtol=1e-13)
+    assert_allclose(found.sizes, members.sum(axis=1))
 
 
-@pytest.mark.parametrize(("module", "limit"), [(rough, "_LITTLE_WORK"), (sampling, "_FEW_ROWS")])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_route_for_many_rows_agrees(module, limit, seed):
+def test_the_draws_for_many_rows_agree(seed):
     X = np.random.default_rng(seed).normal(size=(700, 3)).repeat(2, axis=0)
-    model = fitted(X, 15)
-    with mock.patch.object(module, limit, 0):
-        assert_allclose(fitted(X, 15).cluster_centers_, model.cluster_centers_, atol=1e-12)
-
-
-def test_an_ordinary_refinement_stays_in_the_compiled_loop():
-    with mock.patch.object(rough, "descend", side_effect=AssertionError):
-        model = fitted(np.random.default_rng(0).random((1000, 2)), 4)
-    assert_allclose(np.abs(model.cluster_centers_ - 0.5), 0.25, atol=0.04)
+    expected = KMeansLloyd(15, random_state=0).fit(X).cluster_centers_
+    with mock.patch.object(sampling, "_MOST_ROWS_LISTED_AT_ONCE", 0):
+        centres = KMeansLloyd(15, random_state=0).fit(X).cluster_centers_
+    assert_allclose(centres, expected, atol=1e-12)
