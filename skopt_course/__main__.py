@@ -14,6 +14,7 @@ from ._base.runtime.threads import thread_limit
 from ._loops import LEVEL, VECTOR_BYTES
 from ._loops.levels import VARIABLE, usable_levels
 
+#: The packages whose versions the report lists.
 _DEPENDENCIES = "numpy scipy scikit-learn qpsolvers osqp piqp threadpoolctl joblib dask"
 
 

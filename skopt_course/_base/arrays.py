@@ -13,8 +13,10 @@ Array: TypeAlias = NDArray[Any]
 #: A dense array or a SciPy sparse one. SciPy ships no types, so this cannot be a union.
 Matrix: TypeAlias = Any
 
-#: The machine epsilon of float64 and of float32: the distance from 1 to the next number.
-EPSILON, EPSILON_32 = 2.0**-52, 2.0**-23
+#: The machine epsilon of float64: the distance from 1 to the next number.
+EPSILON = 2.0**-52
+#: The machine epsilon of float32: the distance from 1 to the next number.
+EPSILON_32 = 2.0**-23
 #: Mirrored entries may differ by this share of their size: enough for a product formed in float32.
 _ASYMMETRY = 1e-6
 #: An entry below this share of its matrix's largest may be nothing but rounding.

@@ -73,6 +73,21 @@ class Multipliers:
         return aligned({name: part for name, part in vars(self).items() if np.size(part)})
 
 
+def join_multipliers(multipliers: Multipliers) -> Array:
+    """One multiplier for each row: those of the inequalities, then those of the equalities."""
+    return np.concatenate([multipliers.inequality, multipliers.equality])
+
+
+def split_multipliers(y: Array, n_inequalities: int, z: Array) -> Multipliers:
+    """From the rows' multipliers y, and the bounds' z = upper - lower, to their four kinds."""
+    return Multipliers(
+        inequality=y[:n_inequalities],
+        equality=y[n_inequalities:],
+        lower=np.where(z < 0, -z, 0.0),
+        upper=np.where(z > 0, z, 0.0),
+    )
+
+
 class Result(OptimizeResult):
     """The outcome of a method: a `scipy.optimize.OptimizeResult` whose status has been checked.
 

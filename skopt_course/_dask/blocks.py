@@ -24,7 +24,7 @@ from .._base.runtime.blocks import States, Step
 
 
 @dataclass(frozen=True)
-class _Held:
+class _TaskResult:
     """A task's result: for each block, what stays on the worker and the summary that may leave."""
 
     values: Sequence[Any]
@@ -56,16 +56,16 @@ class _Call:
     def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
         self.function, self.arguments = function, arguments
 
-    def on_block(self, position: int, *groups: _Held | None) -> Any:
+    def on_block(self, position: int, *groups: _TaskResult | None) -> Any:
         values = (group and group.values[position] for group in groups)
         with single_threaded_blas(), np.errstate(all="ignore"):
             return self.function(*values, *self.arguments)
 
-    def keeping_all(self, blocks: _Held, *states: _Held | None) -> _Held:
-        return _Held([self.on_block(i, blocks, *states) for i in range(len(blocks.values))])
+    def keeping_all(self, blocks: _TaskResult, *states: _TaskResult | None) -> _TaskResult:
+        return _TaskResult([self.on_block(i, blocks, *states) for i in range(len(blocks.values))])
 
-    def keeping_states(self, blocks: _Held, states: _Held | None) -> _Held:
-        return _Held(*zip(*self.keeping_all(blocks, states).values, strict=True))
+    def keeping_states(self, blocks: _TaskResult, states: _TaskResult | None) -> _TaskResult:
+        return _TaskResult(*zip(*self.keeping_all(blocks, states).values, strict=True))
 
 
 def _tasks(name: str, function: Callable[..., Any], *inputs: Sequence[Any]) -> list[Delayed]:
@@ -74,15 +74,15 @@ def _tasks(name: str, function: Callable[..., Any], *inputs: Sequence[Any]) -> l
     return [task(*arguments, dask_key_name=(key, i)) for i, arguments in columns]
 
 
-def _hold(*values: Any) -> _Held:
-    return _Held(values)
+def _hold(*values: Any) -> _TaskResult:
+    return _TaskResult(values)
 
 
-def _zipped(*states: _Held) -> _Held:
-    return _Held(list(zip(*(state.values for state in states), strict=True)))
+def _zipped(*states: _TaskResult) -> _TaskResult:
+    return _TaskResult(list(zip(*(state.values for state in states), strict=True)))
 
 
-def _summaries(held: _Held) -> Sequence[Any]:
+def _summaries(held: _TaskResult) -> Sequence[Any]:
     return held.summaries
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 #: The environment variable that forces a level.
 VARIABLE = "SKOPT_COURSE_SIMD"
-#: From the fastest down. The baseline is SSE2 on x86-64, and NEON on ARM64.
+#: The instruction sets, from the fastest down. The baseline is SSE2 on x86-64, and NEON on ARM64.
 _LEVELS = "avx512", "avx2", "baseline"
-#: Built only on request, to test the plain vector type and the widest vectors on any machine.
+#: Levels that are built only on request, to test the plain vector type and the widest vectors on
+#: any machine.
 _TEST_LEVELS = "portable", "wide"
 
 

@@ -25,6 +25,7 @@ from ..optimize import Status
 
 #: The starts of ``n_init="auto"`` where neither k-means++ nor refinement guards against bad luck.
 _UNGUARDED_STARTS = 10
+#: What the warning advises after each limit.
 _REMEDIES = {
     Status.ITERATION_LIMIT: " Raise max_iter or tol.",
     Status.TIME_LIMIT: " Raise max_time.",

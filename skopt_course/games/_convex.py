@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array, as_vector, largest
 from .._base.result import Result, Status
 from .._base.runtime.blas import single_threaded_blas
-from ..optimize._loop import Iterate, Iterates, Run, Verdict
+from ..optimize._loop import Ending, Iterate, Iterates, Run
 from ._joint_system import JointPoint, JointSystem
 from ._newton import NewtonIterate, newton_steps
 from ._own_problems import EquilibriumCheck, best_response, has_no_choice
@@ -17,9 +17,11 @@ from ._player import Player, Seat
 
 #: Newton's method needs a few steps; one that mostly follows the players' descent, some dozens.
 _MOST_STEPS = 300
-#: The KKT conditions are met at the first relative error. Below the second they are met once steps
-#: stop gaining, as finite differences allow no more.
-_SOLVED, _NEARLY_SOLVED = 1e-12, 1e-6
+#: The KKT conditions are met at this relative error.
+_KKT_TOLERANCE = 1e-12
+#: Once steps stop gaining, the KKT conditions are met at this relative error, since finite
+#: differences allow no more.
+_STALLED_KKT_TOLERANCE = 1e-6
 #: By default, a regret may be this share of what is at stake for the player.
 _REGRET = 1e-10
 #: A constraint may be missed by this share of its terms.
@@ -158,25 +160,25 @@ def _iterates(system: JointSystem, run: Run) -> Iterates:
     yield _iterate(system, point, math.inf)
     for seat, place in zip(system.seats, system.places, strict=True):
         if system.residual(point)[place].any() and has_no_choice(seat, point.z[: system.n], run):
-            return Verdict(Status.INFEASIBLE, f"No point meets all the constraints of {seat.name}.")
+            return Ending(Status.INFEASIBLE, f"No point meets all the constraints of {seat.name}.")
     system.deadline = run.budget.deadline
     for _ in range(_RESTARTS + 1):
         error = math.inf
         for nit, progress in enumerate(newton_steps(system, point)):
             before, error = error, largest(progress.errors)
-            if error <= _SOLVED or before / 2 < error <= _NEARLY_SOLVED:
+            if error <= _KKT_TOLERANCE or before / 2 < error <= _STALLED_KKT_TOLERANCE:
                 break
             if nit:
                 yield _iterate(system, progress.point, error)
         iterate = _iterate(system, progress.point, error)
         responses, iterate.fields["regret"] = _best_responses(system, iterate.x, run)
         if _passes(system, progress, iterate.fields, run.tol):
-            iterate.verdict = Verdict(Status.OPTIMAL, "No player gains by changing strategy alone.")
+            iterate.verdict = Ending(Status.OPTIMAL, "No player gains by changing strategy alone.")
         yield iterate
         point = system.at(np.append(responses, progress.point.z[system.n :]))
         if not np.isfinite(point.F).all() or np.array_equal(responses, iterate.x):
             break
-    return Verdict(
+    return Ending(
         Status.STALLED,
         "No point passed the check; see regret for who would deviate. Try another x0, and make "
         "sure that each jac is right, and each cost smooth and convex in the own variables.",
@@ -219,7 +221,7 @@ def _passes(
     allowed = _allowed_regret(system, at, fields["costs"], tol)
     return bool(
         largest(at.errors[system.n :]) <= _FEASIBLE
-        and largest(at.errors) <= _NEARLY_SOLVED
+        and largest(at.errors) <= _STALLED_KKT_TOLERANCE
         and (fields["regret"] <= allowed).all()
     )
 

@@ -24,8 +24,10 @@ from ..optimize.objective import Objective, OutOfTime
 from ..optimize.stepping import Differences, frozen_steps
 from ._player import Seat
 
-#: Relative steps for differences of a gradient that is given, and of one that is a difference.
-_STEP, _SECOND_STEP = EPSILON ** (1 / 2), EPSILON ** (1 / 4)
+#: The relative step for differences of a gradient that the caller gives.
+_STEP_FOR_GIVEN_GRADIENT = EPSILON ** (1 / 2)
+#: The relative step for differences of a gradient that is itself a difference.
+_STEP_FOR_DIFFERENCED_GRADIENT = EPSILON ** (1 / 4)
 #: Square arrays of the system's size that exist at once.
 _COPIES = 6
 
@@ -45,7 +47,11 @@ class JointSystem:
 
     def __init__(self, seats: Sequence[Seat], x0: Array) -> None:
         self.seats, self.n, self.deadline = seats, len(x0), np.inf
-        self.step = _STEP if all(seat.jac for seat in seats) else _SECOND_STEP
+        self.step = (
+            _STEP_FOR_GIVEN_GRADIENT
+            if all(seat.jac for seat in seats)
+            else _STEP_FOR_DIFFERENCED_GRADIENT
+        )
         self._differences = [Differences() for _ in seats]
         self.sets = [_feasible_set(seat, x0) for seat in seats]
         ends = self.n + np.cumsum([len(rows) for rows in self.sets])

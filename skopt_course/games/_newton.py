@@ -9,22 +9,28 @@ from .._base.arrays import Array, largest
 from ._complementarity import solve_on_box
 from ._joint_system import JointPoint, JointSystem
 
-#: The damping δ: at the start; at least, which keeps redundant constraints solvable; and at most,
-#: where steps have vanished.
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e-13, 1e12
-#: δ rises by the first factor after a refused step, and falls by the second after a taken one.
-_RISE, _FALL = 4.0, 10.0
+#: The damping δ of the first step.
+_FIRST_DAMPING = 1e-6
+#: The damping never falls below this, which keeps redundant constraints solvable.
+_LEAST_DAMPING = 1e-13
+#: Above this damping the steps have vanished, and the method gives up.
+_MOST_DAMPING = 1e12
+#: The damping rises by this factor after a refused step.
+_DAMPING_RISE = 4.0
+#: The damping falls by this factor after a step is taken.
+_DAMPING_FALL = 10.0
 #: A step is taken if the linear model errs by less than this share of the residual it works on.
 _TRUST = 0.5
-#: If it errs by less than this share, F is as good as linear, and its Jacobian is kept.
-_LINEAR = 1e-3
+#: If the linear model errs by less than this share of the residual, F is as good as linear, and its
+#: Jacobian is kept.
+_LINEAR_MODEL_ERROR = 1e-3
 #: A variable counts as at least this share of its largest size so far, so that zero is reachable.
 _LEAST_SIZE = 1e-6
-#: It counts as at most this multiple of the problem's length at the start. Otherwise, iterates that
-#: run off to infinity would make any residual look small.
+#: A variable counts as at most this multiple of the problem's length at the start. Otherwise,
+#: iterates that run off to infinity would make any residual look small.
 _MOST_SIZE = 1e3
-#: At this multiple of that length, they have run off.
-_RUN_OFF = 1e20
+#: At this multiple of the problem's length at the start, the iterates have run off to infinity.
+_RUN_OFF_SIZE = 1e20
 
 
 @dataclass
@@ -54,12 +60,12 @@ def newton_steps(system: JointSystem, point: JointPoint) -> Iterator[NewtonItera
         reach = np.maximum(reach, np.abs(point.z))
         yield _measured(system, point, J, _LEAST_SIZE * reach, _MOST_SIZE * length)
         while (step := _damped_step(system, point, J, damping)) is None:
-            if (damping := damping * _RISE) > _MOST_DAMPING:
+            if (damping := damping * _DAMPING_RISE) > _MOST_DAMPING:
                 return
-        (point, error), damping = step, max(damping / _FALL, _LEAST_DAMPING)
-        if largest(point.z[:n]) > _RUN_OFF * length:
+        (point, error), damping = step, max(damping / _DAMPING_FALL, _LEAST_DAMPING)
+        if largest(point.z[:n]) > _RUN_OFF_SIZE * length:
             return
-        if error > _LINEAR:
+        if error > _LINEAR_MODEL_ERROR:
             J = system.jacobian(point)
 
 

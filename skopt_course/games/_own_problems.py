@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.result import Result, Status
+from .._base.result import Result, Status, join_multipliers
 from ..optimize import minimize
 from ..optimize._loop import Run
 from ._player import Seat
@@ -91,7 +91,7 @@ def _fair_cost(answer: Result) -> float:
     """The cost, plus what the search may have gained by missing its constraints slightly."""
     if not answer.get("primal_residual"):
         return answer.fun
-    prices = np.append(answer.multipliers.inequality, answer.multipliers.equality)
+    prices = join_multipliers(answer.multipliers)
     return answer.fun + answer.primal_residual * np.abs(prices).sum()
 
 

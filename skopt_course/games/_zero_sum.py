@@ -18,7 +18,8 @@ _SIMPLEX_ENTRIES = 10_000
 _MOST_STEPS = 60
 #: From this relative duality gap on, the supports are usually plain to see.
 _POLISH_GAP = 1e-7
-#: A few huge payoffs inflate the first gap, so the last may lie far below the unit roundoff.
+#: The method ends at this share of its first duality gap. A few huge payoffs inflate that gap, so
+#: the share lies far below the unit roundoff.
 _LEAST_GAP = 1e-26
 #: The share of the way to the boundary that a step may go.
 _DAMPING = 0.995

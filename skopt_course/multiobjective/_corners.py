@@ -9,23 +9,29 @@ from .._base.arrays import Array
 from .._base.runtime.budget import Budget
 from ..exceptions import NoFrontError
 from ..optimize import Status
-from ._model import Model
+from ._model import VectorProblem
 from ._subproblem import Frame, Subproblem, SubproblemSolution
 from ._weighted import SMALL_WEIGHT, repaired
 
 #: Without convexity, each objective is minimized from x0 and from this many other points.
 _OTHER_STARTS = 3
-#: The search for a lower basin tries this many values of each variable, of at most so many
-#: variables, and moves at most so often.
-_SCAN_VALUES, _SCAN_VARIABLES, _SCAN_ROUNDS = 32, 50, 10
+#: The search for a lower basin tries this many values of each variable.
+_SCANNED_VALUES_PER_VARIABLE = 32
+#: The search for a lower basin scans at most this many variables.
+_MOST_SCANNED_VARIABLES = 50
+#: The search moves to a lower basin at most this often.
+_MOST_SCAN_ROUNDS = 10
 #: A normalized gain below this is no other basin.
 _GAIN = 1e-6
-#: A spread is the error of the solvers if it is below these shares of an objective's slope, of
-#: its curvature and of its value.
-_OF_SLOPE, _OF_CURVATURE, _OF_VALUE = 1e-8, 1e-14, 1e-13
+#: The solvers may misjudge an objective by this share of its slope.
+_ERROR_PER_SLOPE = 1e-8
+#: The solvers may misjudge an objective by this share of its curvature.
+_ERROR_PER_CURVATURE = 1e-14
+#: Rounding may change an objective by this share of its value.
+_ERROR_PER_VALUE = 1e-13
 
 
-def find_corners(model: Model, budget: Budget) -> tuple[Frame, list[SubproblemSolution]]:
+def find_corners(model: VectorProblem, budget: Budget) -> tuple[Frame, list[SubproblemSolution]]:
     """The minima that are best in one objective, or in all but one; and the frame they span."""
     frame, single = Frame.at(model, model.x0, budget), np.eye(model.s)
     starts = [model.x0, *other_starts(model, model.x0)]
@@ -46,7 +52,11 @@ def spanned(frame: Frame, solutions: list[SubproblemSolution]) -> Frame:
     ends = [solutions[k].x for k in {*f.argmin(axis=0), *f.argmax(axis=0)}]
     slopes = np.max([np.abs(model.f.jacobian(x)) @ model.lengths(x) for x in ends], axis=0)
     sizes = np.maximum(model.slopes(ends[0]), slopes)
-    error = _OF_SLOPE * slopes + _OF_CURVATURE * sizes + _OF_VALUE * np.abs(f).max(axis=0)
+    error = (
+        _ERROR_PER_SLOPE * slopes
+        + _ERROR_PER_CURVATURE * sizes
+        + _ERROR_PER_VALUE * np.abs(f).max(axis=0)
+    )
     spread = np.ptp(f, axis=0)
     return replace(frame, origin=f.min(axis=0), scale=np.where(spread > error, spread, sizes))
 
@@ -66,7 +76,7 @@ def _best_of(frame: Frame, weights: Array, starts: list[Array]) -> SubproblemSol
     return min(solved, key=lambda s: weights @ frame.normalized(s.f), default=found[0])
 
 
-def other_starts(model: Model, x: Array) -> list[Array]:
+def other_starts(model: VectorProblem, x: Array) -> list[Array]:
     """A fixed Latin hypercube within the bounds or, where they are missing, around x."""
     random = np.random.default_rng(0)
     strata = random.permuted(np.tile(np.arange(_OTHER_STARTS), (model.n, 1)), axis=1).T
@@ -74,7 +84,7 @@ def other_starts(model: Model, x: Array) -> list[Array]:
     return list(low + (high - low) * (strata + random.random(strata.shape)) / _OTHER_STARTS)
 
 
-def _box(model: Model, x: Array) -> tuple[Array, Array]:
+def _box(model: VectorProblem, x: Array) -> tuple[Array, Array]:
     boxed, reach = np.isfinite(model.ub - model.lb), 2 * model.lengths(x)
     low, high = model.rows.clip(x - reach), model.rows.clip(x + reach)
     return np.where(boxed, model.lb, low), np.where(boxed, model.ub, high)
@@ -82,7 +92,7 @@ def _box(model: Model, x: Array) -> tuple[Array, Array]:
 
 def _least(frame: Frame, weights: Array, starts: list[Array]) -> SubproblemSolution:
     best = _best_of(frame, weights, starts)
-    for _ in range(0 if frame.model.is_convex else _SCAN_ROUNDS):
+    for _ in range(0 if frame.model.is_convex else _MOST_SCAN_ROUNDS):
         start = _lower_basin(frame.model, weights / frame.scale, best) if best.success else None
         if start is None:
             break
@@ -94,7 +104,7 @@ def _least(frame: Frame, weights: Array, starts: list[Array]) -> SubproblemSolut
     return best
 
 
-def _lower_basin(model: Model, weights: Array, best: SubproblemSolution) -> Array | None:
+def _lower_basin(model: VectorProblem, weights: Array, best: SubproblemSolution) -> Array | None:
     """A feasible point with a lower w'f, from moving one variable at a time across its range."""
     x, level = best.x, weights @ best.f - _GAIN
     with np.errstate(all="ignore"):
@@ -109,10 +119,10 @@ def _lower_basin(model: Model, weights: Array, best: SubproblemSolution) -> Arra
     return None if x is best.x else x
 
 
-def _scans(model: Model) -> Iterator[tuple[int, Array]]:
+def _scans(model: VectorProblem) -> Iterator[tuple[int, Array]]:
     """Only variables with two bounds are scanned: elsewhere the functions may not be defined."""
-    boxed = np.flatnonzero(np.isfinite(model.ub - model.lb))[:_SCAN_VARIABLES]
-    shares = (np.arange(_SCAN_VALUES) + 0.5) / _SCAN_VALUES
+    boxed = np.flatnonzero(np.isfinite(model.ub - model.lb))[:_MOST_SCANNED_VARIABLES]
+    shares = (np.arange(_SCANNED_VALUES_PER_VARIABLE) + 0.5) / _SCANNED_VALUES_PER_VARIABLE
     return ((j, model.lb[j] + shares * (model.ub[j] - model.lb[j])) for j in boxed)
 
 

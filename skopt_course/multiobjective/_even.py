@@ -12,16 +12,22 @@ from ._scatter import find_other_pieces
 from ._subproblem import SubproblemSolution
 from ._survey import SAME, Survey, distinct_minima
 
-#: A curve is surveyed by halving its shadow this often, and the ends of its pieces this often more.
-_HALVINGS, _END_HALVINGS = 4, 5
+#: A curve is surveyed by halving the intervals of F₁ - F₂ this often.
+_HALVINGS = 4
+#: The intervals at the ends of a curve's pieces are halved this many more times.
+_END_HALVINGS = 5
 #: Where there are gaps there may be small pieces too, so a broken curve is halved this much more.
 _BROKEN_HALVINGS = 2
-#: The rays that look for the rim of a surface, and those inside it, for each objective.
-_RAYS = 6
-#: Blends of known minima for each target, before and after thinning to an even density.
-_BLENDS, _EVEN_BLENDS = 60, 12
-#: A target on a curve and on a surface may move by these shares of the spacing, to suit its start.
-_CURVE_SLACK, _SURFACE_SLACK = 0.02, 0.5
+#: For each objective, this many rays look for the rim of a surface, and as many look inside it.
+_RAYS_PER_OBJECTIVE = 6
+#: For each target on a surface, this many blends of known minima are drawn.
+_BLENDS_PER_TARGET = 60
+#: For each target, this many blends are left after thinning them to an even density.
+_EVEN_BLENDS_PER_TARGET = 12
+#: A target on a curve may move by this share of the spacing, to suit its start.
+_CURVE_SLACK = 0.02
+#: A target on a surface may move by this share of the spacing, to suit its start.
+_SURFACE_SLACK = 0.5
 #: The secant steps that bring a start on a curve to its target.
 _SECANT_STEPS = 4
 #: The survey is repeated at most this often, when other starts have led to new pieces.
@@ -30,15 +36,15 @@ _SURVEYS = 3
 _REFILLS = 6
 
 
-class Targets(NamedTuple):
+class FrontTargets(NamedTuple):
     """Normalized points near the front, each with an x to start from."""
 
     F: Array
     x: Array
 
-    def at(self, indices: Array) -> "Targets":
+    def at(self, indices: Array) -> "FrontTargets":
         """Some of them."""
-        return Targets(self.F[indices], self.x[indices])
+        return FrontTargets(self.F[indices], self.x[indices])
 
 
 def even_front(survey: Survey, count: int, epsilon: bool) -> list[SubproblemSolution]:
@@ -108,13 +114,13 @@ def _between(rows: Array, places: Array) -> Array:
 
 def _plan_curve(
     survey: Survey, count: int, epsilon: bool
-) -> tuple[list[SubproblemSolution], Targets]:
+) -> tuple[list[SubproblemSolution], FrontTargets]:
     joined = np.diff(np.flatnonzero(_stations(survey)[1])) == 1
     lengths = np.linalg.norm(np.diff(survey.F[:, _measured(epsilon)], axis=0), axis=1)
     places = along_pieces(lengths, joined, count)
     known, places = places[places % 1 == 0].astype(int), places[places % 1 > 0]
     F = _between(survey.F, places)
-    targets = Targets(F, _between(survey.x, _matched(survey, places, F @ [1, -1])))
+    targets = FrontTargets(F, _between(survey.x, _matched(survey, places, F @ [1, -1])))
     slack = 0.0 if epsilon else _CURVE_SLACK * lengths[joined].sum() / count
     return [survey.minima[k] for k in known], _snapped(survey, targets, slack)
 
@@ -137,14 +143,14 @@ def _matched(survey: Survey, places: Array, u: Array) -> Array:
     return places
 
 
-def _snapped(survey: Survey, targets: Targets, slack: float) -> Targets:
+def _snapped(survey: Survey, targets: FrontTargets, slack: float) -> FrontTargets:
     """Move each target to its start's own F, if that is near.
 
     Then the start is on the ray already, and the solver only has to come down to the front.
     """
     F = survey.evaluate(targets.x)
     near = np.linalg.norm(F - targets.F, axis=1, keepdims=True) < slack
-    return Targets(np.where(near, F, targets.F), targets.x)
+    return FrontTargets(np.where(near, F, targets.F), targets.x)
 
 
 def _spacing(count: int, s: int) -> float:
@@ -155,8 +161,8 @@ def _survey_surface(survey: Survey) -> None:
     """Send rays through the whole unit box, where those that pass the front find its rim; and
     then through the holes that are left."""
     s, budget = survey.frame.model.s, survey.frame.budget
-    count = _RAYS * s
-    box = np.random.default_rng(0).beta(0.5, 0.5, (_BLENDS * count, s))
+    count = _RAYS_PER_OBJECTIVE * s
+    box = np.random.default_rng(0).beta(0.5, 0.5, (_BLENDS_PER_TARGET * count, s))
     for target in box[farthest(shadow(box), count, budget, shadow(survey.F))]:
         distances = np.linalg.norm(shadow(survey.F - target), axis=1)
         nearest = np.argsort(distances)[:s]
@@ -171,20 +177,20 @@ def _survey_surface(survey: Survey) -> None:
 
 def _plan_surface(
     survey: Survey, count: int, epsilon: bool
-) -> tuple[list[SubproblemSolution], Targets]:
+) -> tuple[list[SubproblemSolution], FrontTargets]:
     corners = np.unique(KDTree(survey.F).query(_normalized(survey, survey.corners))[1])[:count]
     blends, measured = _blends(survey, count), _measured(epsilon)
-    size, budget = min(_EVEN_BLENDS * count, 2 * count + 2000), survey.frame.budget
+    size, budget = min(_EVEN_BLENDS_PER_TARGET * count, 2 * count + 2000), survey.frame.budget
     even = blends.at(farthest(blends.F[:, measured], size, budget))
     even = _snapped(survey, even, _SURFACE_SLACK * _spacing(count, survey.frame.model.s))
     places = centres(even.F[:, measured], count - len(corners), budget, survey.F[corners, measured])
     return [survey.minima[k] for k in corners], even.at(places)
 
 
-def _blends(survey: Survey, count: int) -> Targets:
+def _blends(survey: Survey, count: int) -> FrontTargets:
     """Random means of neighbouring minima, but for those nearer to a miss than to a minimum."""
     (known, s), random = survey.F.shape, np.random.default_rng(0)
-    size, reach = min(_BLENDS * count, 4 * count + 10_000), min(known, 3 * s - 3)
+    size, reach = min(_BLENDS_PER_TARGET * count, 4 * count + 10_000), min(known, 3 * s - 3)
     neighbours = KDTree(survey.F).query(survey.F, range(1, reach + 1))[1]
     picks = random.integers(reach, size=(size, s)) * (np.arange(s) > 0)
     members = neighbours[random.integers(known, size=(size, 1)), picks]
@@ -193,7 +199,7 @@ def _blends(survey: Survey, count: int) -> Targets:
     def blended(rows: Array) -> Any:
         return sum(share * rows[k] for share, k in zip(shares, members.T, strict=True))
 
-    blends = Targets(blended(survey.F), blended(survey.x))
+    blends = FrontTargets(blended(survey.F), blended(survey.x))
     if not len(misses := survey.misses()):
         return blends
     shadows = shadow(blends.F)

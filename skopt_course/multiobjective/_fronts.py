@@ -8,19 +8,22 @@ from ..optimize import Status
 from ._corners import find_corners
 from ._even import even_front
 from ._layout import simplex_points
-from ._model import Model
+from ._model import VectorProblem
 from ._results import ParetoFront
 from ._subproblem import Frame, Subproblem, SubproblemSolution
 from ._survey import Survey, distinct_minima
 from ._weak import WeakMinima
 from ._weighted import repaired
 
+#: The ways to compute a front.
 METHODS = ("auto", "weighted-sum", "epsilon-constraint", "exact")
 #: A normalized point less than this far below a chord lies on it, but for rounding.
 _ON_CHORD = 1e-11
 
 
-def compute_front(model: Model, count: int, method: str, weak: bool, budget: Budget) -> ParetoFront:
+def compute_front(
+    model: VectorProblem, count: int, method: str, weak: bool, budget: Budget
+) -> ParetoFront:
     """Find the corners, run a method between them, and say how it went."""
     frame, corners = find_corners(model, budget)
     if method == "exact":

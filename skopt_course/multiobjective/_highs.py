@@ -7,7 +7,8 @@ from scipy import sparse
 
 from .._base.arrays import Array
 from .._base.linear_program import solve_linear_program
-from ..optimize import Multipliers, Result, Status, solve_qp
+from .._base.result import split_multipliers
+from ..optimize import Result, Status, solve_qp
 from ..optimize.qp.check import check
 from ..optimize.qp.program import read_program
 from ..optimize.qp.scaling import equilibrate
@@ -42,6 +43,6 @@ def solve_lp(q: Array, *polyhedron: Any, max_time: float | None) -> Result:
                 message="The optimality conditions hold.",
                 solver="highs",
                 nit=found.nit,
-                multipliers=Multipliers(y[:m], y[m:], np.maximum(-z, 0), np.maximum(z, 0)),
+                multipliers=split_multipliers(y, m, z),
             )
     return solve_qp(P, q, *polyhedron, max_time=max_time)

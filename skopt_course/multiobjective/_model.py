@@ -14,7 +14,7 @@ from ..optimize.objective import read_start
 from ._objectives import Functions, Polynomials, coefficients, read_objectives
 
 
-class Model:
+class VectorProblem:
     """min f(x) = (f₁(x), …, fₛ(x)) with g(x) ≤ 0, h(x) = 0 and lb ≤ x ≤ ub."""
 
     def __init__(

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._base.arrays import Array, Matrix, as_floats, as_vector, is_semidefinite
 from ..optimize import Quadratic
-from ._stencils import Expansion, Stencil, sample
+from ._stencils import LocalDerivatives, Stencil, sample
 
 #: The relative error in the entries of a Q that still counts as semidefinite.
 _ROUNDING = 1e-12
@@ -100,7 +100,7 @@ class Functions:
         self._functions = [item if callable(item) else item.dot for item in items]
         self._gradients = _read_jac(jac, items)
         self.has_gradients = None not in self._gradients
-        self._recent: dict[bytes, list[Expansion]] = {}
+        self._recent: dict[bytes, list[LocalDerivatives]] = {}
         _check_values(
             [as_floats("The value of an objective", f(x0.copy())) for f in self._functions]
         )
@@ -128,12 +128,12 @@ class Functions:
         terms = (local.hessians @ w for local, w in _weighted(self._at(x), weights))
         return sum(terms, np.zeros((len(x), len(x))))
 
-    def _at(self, x: Array) -> list[Expansion]:
+    def _at(self, x: Array) -> list[LocalDerivatives]:
         key, recent = x.tobytes(), self._recent
         if (known := recent.get(key)) is None:
             stencil = Stencil(x, self._lb, self._ub)
             pairs = zip(self._functions, self._gradients, strict=True)
-            known = [Expansion(fun, jac, stencil) for fun, jac in pairs]
+            known = [LocalDerivatives(fun, jac, stencil) for fun, jac in pairs]
             self._recent = dict([*recent.items(), (key, known)][-_REMEMBERED:])
         return known
 

@@ -9,7 +9,7 @@ from .._base.arrays import Array, largest, to_dense
 from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Status
 from ._corners import other_starts
-from ._model import Model
+from ._model import VectorProblem
 from ._results import MinimumCheck, ParetoKKTCheck
 from ._subproblem import Frame, Subproblem, SubproblemSolution
 
@@ -20,7 +20,9 @@ _POSITIVE = 1e2
 _INFEASIBLE = "x is not feasible."
 
 
-def auxiliary_test(model: Model, x: Array, weak: bool, tol: float, budget: Budget) -> MinimumCheck:
+def auxiliary_test(
+    model: VectorProblem, x: Array, weak: bool, tol: float, budget: Budget
+) -> MinimumCheck:
     """Look for a point that dominates x."""
     name, none = "weak minimum" if weak else "minimum", np.zeros(model.s)
     if not model.infeasibility(x) <= tol:
@@ -74,7 +76,7 @@ def _dominating_point(
     return x if gains.max() > tol + bought else None
 
 
-def kkt_test(model: Model, x: Array, tol: float) -> ParetoKKTCheck:
+def kkt_test(model: VectorProblem, x: Array, tol: float) -> ParetoKKTCheck:
     """Find the shortest Σ θᵢ∇fᵢ + Σ yⱼ∇cⱼ. It is zero, or its negative lowers all objectives."""
     if not model.infeasibility(x) <= tol:
         return ParetoKKTCheck(False, False, None, None, None, _INFEASIBLE)
@@ -94,7 +96,9 @@ def kkt_test(model: Model, x: Array, tol: float) -> ParetoKKTCheck:
     return ParetoKKTCheck(False, True, None, None, direction / largest(direction) + 0.0, message)
 
 
-def _active_normals(model: Model, x: Array, reach: Array, tol: float) -> tuple[Array, Array, Array]:
+def _active_normals(
+    model: VectorProblem, x: Array, reach: Array, tol: float
+) -> tuple[Array, Array, Array]:
     """Unit normals, their former sizes, and which of (g, h, -h, lower, upper) they belong to."""
     rows, identity = model.rows, np.eye(model.n)
     J, equality = to_dense(rows.jacobian(x)), rows.is_equality
@@ -120,14 +124,14 @@ def _shortest(gradients: Array, normals: Array, least: float) -> tuple[Array, Ar
     return v[:s] @ mixing, v[s:], columns @ v
 
 
-def _split(model: Model, y: Array) -> Multipliers:
+def _split(model: VectorProblem, y: Array) -> Multipliers:
     m = model.rows.n_inequalities
     p = len(model.rows) - m
     inequality, plus, minus, lower, upper = np.split(y, np.cumsum([m, p, p, model.n]))
     return Multipliers(inequality, plus - minus, lower, upper)
 
 
-def _consequence(model: Model, positive: bool) -> str:
+def _consequence(model: VectorProblem, positive: bool) -> str:
     holds = f"x solves the KKT system with {'positive weights' if positive else 'a zero weight'}"
     if not model.is_convex:
         return f"{holds}. That is necessary for a minimum, but without convexity not sufficient."

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, as_vector, largest
+from .._base.result import join_multipliers
 from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Result
 from ._fronts import METHODS, compute_front
-from ._model import Model
+from ._model import VectorProblem
 from ._optimality import auxiliary_test, kkt_test
 from ._results import MinimumCheck, ParetoFront, ParetoKKTCheck
 from ._subproblem import Frame, Subproblem, SubproblemSolution
@@ -64,7 +65,9 @@ class MultiobjectiveProblem:
         jac: Any = None,
         convex: bool = False,
     ) -> None:
-        self._model = Model(objectives, constraints, bounds, x0, jac, _flag("convex", convex))
+        self._model = VectorProblem(
+            objectives, constraints, bounds, x0, jac, _flag("convex", convex)
+        )
 
     @property
     def n_objectives(self) -> int:
@@ -270,13 +273,15 @@ class MultiobjectiveProblem:
         return x
 
 
-def _report(model: Model, alpha: Array, found: SubproblemSolution, kind: str | None) -> Result:
+def _report(
+    model: VectorProblem, alpha: Array, found: SubproblemSolution, kind: str | None
+) -> Result:
     """The solver's result, in the caller's units."""
     x, result, rows = found.x, found.result, model.rows
     y = Multipliers(*(alpha.sum() * part for part in vars(found.multipliers).values()))
     with np.errstate(all="ignore"):
         gradient = alpha @ model.f.jacobian(x) - y.lower + y.upper
-        gradient += np.append(y.inequality, y.equality) @ rows.jacobian(x)
+        gradient += join_multipliers(y) @ rows.jacobian(x)
     message = result.message
     if kind:
         message = f"x is a {'' if model.is_convex else 'local '}{kind}."

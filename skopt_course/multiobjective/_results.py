@@ -8,8 +8,10 @@ import numpy as np
 from .._base.arrays import Array
 from ..optimize import Multipliers, Status
 
-#: A longer front prints as its first and last points, and a longer vector likewise.
-_PRINTED_POINTS, _PRINTED_ENTRIES = 10, 6
+#: A front of more points than this prints as its first and last ones.
+_PRINTED_POINTS = 10
+#: A vector of more entries than this prints as its first and last ones.
+_PRINTED_ENTRIES = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,10 @@ from ._subproblem import Subproblem
 from ._survey import Survey
 from ._weighted import SMALL_WEIGHT
 
-#: The points at which the objectives are sampled, and the most solves that start from them.
-_SAMPLES, _STARTS = 400, 8
+#: The objectives are sampled at this many random points.
+_SAMPLES = 400
+#: At most this many solves start from the sampled points.
+_MOST_STARTS = 8
 #: A point this far from all known minima, in the normalized objectives, belongs to another piece.
 _APART = 0.3
 #: A sample is hardly dominated if no known minimum is better by this much in every objective.
@@ -31,10 +33,10 @@ def find_other_pieces(survey: Survey) -> bool:
     nearly = np.argsort(margins)[: np.count_nonzero(margins < _NEARLY)]
     with np.errstate(all="ignore"):
         nearly = nearly[[model.infeasibility(x[k]) <= _FEASIBLE for k in nearly]]
-    if not len(nearly := nearly[known.query(F[nearly])[0] > _APART][: 3 * _STARTS]):
+    if not len(nearly := nearly[known.query(F[nearly])[0] > _APART][: 3 * _MOST_STARTS]):
         return False
     frame, weights = survey.frame, np.full(model.s, SMALL_WEIGHT)
-    starts = nearly[farthest(F[nearly], _STARTS, frame.budget, survey.F)]
+    starts = nearly[farthest(F[nearly], _MOST_STARTS, frame.budget, survey.F)]
     found = [Subproblem(frame, weights, F[k], True).solve(x[k], persist=False) for k in starts]
     new = [s for s in found if s.success and known.query(frame.normalized(s.f))[0] > _APART]
     survey.keep_minima(survey.minima + new)

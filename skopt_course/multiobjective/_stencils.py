@@ -16,8 +16,9 @@ from ..optimize.differences import STEPS, differentiate
 #: A function may be singular at a bound, as √x is at 0. A step of this share of the distance to
 #: the bound still gives seven digits there.
 _SHARE_OF_ROOM = 1e-3
-#: That step is tried where the slopes on the two sides differ by this share.
-_BEND = 1e-3
+#: A shorter step, which suits the distance to a bound, is tried where the slopes on the two sides
+#: differ by this share.
+_SLOPE_MISMATCH = 1e-3
 #: The rounding error of a function, in units of its terms.
 _NOISE = 100 * EPSILON
 
@@ -50,7 +51,7 @@ class Stencil:
         return np.where((short < np.abs(self.usual.steps[0, :, 0])) & (x + short > x), short, 0.0)
 
 
-class Expansion:
+class LocalDerivatives:
     """A function's m values and their derivatives at a stencil's centre, each computed once."""
 
     def __init__(self, fun: Callable[[Array], Any], jac: Any, stencil: Stencil) -> None:
@@ -98,7 +99,7 @@ class Expansion:
         J = stencil.usual.slopes(self._secants)
         if not stencil.short.any():
             return J
-        is_bent = (_BEND * np.abs(J) < np.abs(near - far).T).any(axis=0)
+        is_bent = (_SLOPE_MISMATCH * np.abs(J) < np.abs(near - far).T).any(axis=0)
         if len(suspect := np.flatnonzero(stencil.short * is_bent)):
             short = stencil.short[suspect]
             parabolas = _Parabolas(stencil.x, suspect, short, -short)

@@ -24,11 +24,13 @@ from ..optimize.constrained.derivatives import stack
 from ..optimize.constrained.problem import SMALL
 from ..optimize.objective import Estimated
 from ._highs import solve_lp
-from ._model import Model
+from ._model import VectorProblem
 from ._objectives import Polynomials
 
-#: The steps of one subproblem: BFGS needs a few for each variable.
-_STEPS, _STEPS_PER_VARIABLE = 200, 5
+#: A subproblem may take this many steps, beside those for its variables.
+_BASE_STEPS = 200
+#: A subproblem may take this many more steps for each variable, since BFGS needs a few for each.
+_STEPS_PER_VARIABLE = 5
 
 
 class SubproblemSolution(NamedTuple):
@@ -51,13 +53,13 @@ class SubproblemSolution(NamedTuple):
 class Frame:
     """A problem, the units in which its objectives are compared, and the time that is left."""
 
-    model: Model
+    model: VectorProblem
     origin: Array
     scale: Array
     budget: Budget
 
     @classmethod
-    def at(cls, model: Model, x: Array, budget: Budget) -> "Frame":
+    def at(cls, model: VectorProblem, x: Array, budget: Budget) -> "Frame":
         """The units that the slopes at one point suggest."""
         return cls(model, model.f.values(x), model.slopes(x), budget)
 
@@ -157,7 +159,7 @@ class Subproblem:
             x0=z,
             **self.arguments(),
             method=None if persist else "sqp",
-            max_iter=_STEPS + _STEPS_PER_VARIABLE * len(x),
+            max_iter=_BASE_STEPS + _STEPS_PER_VARIABLE * len(x),
             max_time=self.frame.max_time,
         )
 

@@ -8,7 +8,7 @@ from .._base.arrays import Array, largest
 from ..optimize import Quadratic, classify_point, solve_qp
 from ..optimize.constrained.derivatives import stack
 from ..optimize.constrained.problem import SMALL
-from ..optimize.noise import generic
+from ..optimize.polytope_ends import polytope_ends
 from ._highs import solve_lp
 from ._subproblem import Frame, Subproblem, SubproblemSolution
 
@@ -43,16 +43,19 @@ def is_unique(frame: Frame, weights: Array, x: Array) -> bool:
 def _has_level_direction(problem: Subproblem, x: Array) -> bool:
     """Whether the active constraints allow a d ≠ 0 with Pd = 0 and q'd ≤ 0.
 
-    Such d form a cone. Unless it is {0}, a generic linear function is least or greatest on it
-    where it leaves the unit box.
+    Such d form a cone. Unless it is {0}, one of its ends within the unit box lies on that box.
     """
-    (P, q), (G, h, A, _, lb, ub), n = problem.quadratic, problem.polyhedron, len(x)
+    n = len(x)
+    P, q = problem.quadratic
+    G, h, A, _, lb, ub = problem.polyhedron
     active = h - G @ x <= _ACTIVE * (abs(G) @ np.abs(x) + np.abs(h))
-    G, A = stack([G[active], q[None]], n), A if problem.model.is_linear else stack([A, P], n)
+    G = stack([G[active], q[None]], n)
+    if not problem.model.is_linear:
+        A = stack([A, P], n)
     near = _ACTIVE * np.abs(x)
     box = np.where(x - lb <= near, 0.0, -1.0), np.where(ub - x <= near, 0.0, 1.0)
     cone = G, np.zeros(G.shape[0]), A, np.zeros(A.shape[0]), *box
-    ends = (solve_lp(sign * generic(n), *cone, max_time=problem.frame.max_time) for sign in (1, -1))
+    ends = polytope_ends(lambda cost: solve_lp(cost, *cone, max_time=problem.frame.max_time), n)
     return any(not end.success or largest(end.x) > 0.5 for end in ends)
 
 

@@ -1,7 +1,7 @@
 """The one loop. It owns the limits, the history, the callback, the best point and the status.
 
 A method is a generator. It yields its start and then one `Iterate` per step, and it ends in one of
-two ways: it yields an iterate that carries a `Verdict`, or it finds no next iterate and returns
+two ways: it yields an iterate that carries a `Ending`, or it finds no next iterate and returns
 one. A public function reads its arguments into a `Run` and hands it the generator::
 
     def halving(fun, x0, *, args=(), jac=None, hess=None, tol=None, max_iter=None, max_time=None,
@@ -44,7 +44,7 @@ _MESSAGES = {
 _UNFINISHED = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STALLED, Status.STOPPED_BY_CALLBACK
 
 
-class Verdict(NamedTuple):
+class Ending(NamedTuple):
     """Why a run ends. Without a message, the status's usual one is used."""
 
     status: Status
@@ -57,7 +57,7 @@ class OutOfSteps(Exception):
     """The caller's list of steps has ended. The argument is the run's message."""
 
 
-_OUT_OF_EVALUATIONS = Verdict(
+_OUT_OF_EVALUATIONS = Ending(
     Status.ITERATION_LIMIT, "No point passed the check within maxfun evaluations; raise it."
 )
 
@@ -92,7 +92,7 @@ class Iterate:
     ----------
     x, fun
         The point and the caller's objective there.
-    verdict : Verdict, optional
+    verdict : Ending, optional
         Ends the run at this point. Success comes only from the method's own check.
     columns : dict
         More columns for the history, such as the step or the penalty parameter.
@@ -105,13 +105,13 @@ class Iterate:
 
     x: Array
     fun: float
-    verdict: Verdict | None = None
+    verdict: Ending | None = None
     columns: dict[str, Any] = field(default_factory=dict)
     fields: dict[str, Any] = field(default_factory=dict)
     violation: float = 0.0
 
 
-Iterates: TypeAlias = Generator[Iterate, None, Verdict]
+Iterates: TypeAlias = Generator[Iterate, None, Ending]
 
 
 class Run:
@@ -181,29 +181,29 @@ class Run:
         except StopIteration as end:
             verdict = end.value
         except OutOfTime:
-            verdict = Verdict(Status.TIME_LIMIT)
+            verdict = Ending(Status.TIME_LIMIT)
         except OutOfEvaluations:
             verdict = _OUT_OF_EVALUATIONS
         except OutOfSteps as end:
-            verdict = Verdict(Status.ITERATION_LIMIT, str(end))
+            verdict = Ending(Status.ITERATION_LIMIT, str(end))
         finally:
             self.objective.deadline = self.objective.most_evaluations = math.inf
             iterates.close()
         takes_best = verdict.status in _UNFINISHED and not verdict.keeps_latest
         return self._result(best if takes_best else latest, nit, verdict)
 
-    def _visit(self, iterate: Iterate, nit: int, default_steps: int) -> Verdict | None:
+    def _visit(self, iterate: Iterate, nit: int, default_steps: int) -> Ending | None:
         if self._history is not None:
             record = OptimizeResult(nit=nit, fun=iterate.fun, **iterate.columns, x=iterate.x.copy())
             self._history.append(record)
         if nit and self._callback and self._callback(iterate, nit):
-            return Verdict(Status.STOPPED_BY_CALLBACK)
+            return Ending(Status.STOPPED_BY_CALLBACK)
         if iterate.verdict:
             return iterate.verdict
         status = self.budget.spent(self.name, nit, math.nan, default_steps)
-        return Verdict(status) if status else None
+        return Ending(status) if status else None
 
-    def _result(self, iterate: Iterate, nit: int, verdict: Verdict) -> Result:
+    def _result(self, iterate: Iterate, nit: int, verdict: Ending) -> Result:
         result = Result(
             x=iterate.x.copy(),
             fun=iterate.fun,

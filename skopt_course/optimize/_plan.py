@@ -22,19 +22,26 @@ Method: TypeAlias = Callable[..., Result]
 
 #: Beyond this many variables, a dense matrix at each step costs more than the steps it saves.
 _DENSE_LIMIT = 500
-#: SQP's dense matrices serve up to this many variables. With no more rows than the second number,
-#: and beyond `_DENSE_LIMIT`, the augmented Lagrangian with L-BFGS is faster.
-_SQP_LIMIT, _FEW_ROWS = 3000, 10
+#: SQP's dense matrices serve up to this many variables.
+_MOST_SQP_VARIABLES = 3000
+#: With at most this many constraints and more than `_DENSE_LIMIT` variables, the augmented
+#: Lagrangian with L-BFGS is faster than SQP.
+_FEW_ROWS = 10
 #: With bounds alone, L-BFGS is faster than SQP beyond this many variables.
 _FEW_VARIABLES = 30
-#: After these, no other method is tried.
-_FINAL = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK
+#: After one of these statuses, no other method is tried.
+_FINAL_STATUSES = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK
 #: How often a method is started again from beside a saddle point.
 _ESCAPES = 5
-#: Results are compared by value if their violations are below the first number. Values differ if
-#: they do so by the second share, and by the third number.
-_FEASIBLE, _WORSE, _NOTHING = 1e-9, 1e-6, 1e-16
+#: Results whose violations are below this are compared by value alone.
+_NEGLIGIBLE_VIOLATION = 1e-9
+#: To be clearly lower than another, a value must differ from it by this share.
+_LEAST_RELATIVE_GAIN = 1e-6
+#: To be clearly lower than another, a value near zero must differ from it by this much.
+_LEAST_ABSOLUTE_GAIN = 1e-16
+#: The fields of a result that add up over the methods tried.
 _COUNTS = "nit", "nfev", "njev", "nhev"
+#: The quasi-Newton method with limited memory.
 _LBFGS = partial(unconstrained.quasi_newton, update="lbfgs")
 
 
@@ -79,7 +86,7 @@ def _plan(run: Run, rows: Constraints, hess: Any) -> list[Method]:
         return [_LBFGS, sqp if n <= _DENSE_LIMIT or has_hessian else projected_gradient]
     if n <= SMALL or (has_hessian and rows.has_hessians):
         return [sqp, multipliers, barrier]
-    if n > _SQP_LIMIT:
+    if n > _MOST_SQP_VARIABLES:
         return [multipliers]
     return [multipliers, sqp] if n > _DENSE_LIMIT and len(rows) <= _FEW_ROWS else [sqp, multipliers]
 
@@ -111,7 +118,12 @@ def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> 
 def _is_final(result: Result, rows: Constraints) -> bool:
     proven = result.status == Status.INFEASIBLE and bool(rows.is_linear.all())
     has_run_off = result.message == RUNS_OFF.message and not len(rows)
-    return proven or has_run_off or result.status in _FINAL or "does not match" in result.message
+    return (
+        proven
+        or has_run_off
+        or result.status in _FINAL_STATUSES
+        or "does not match" in result.message
+    )
 
 
 def _combine(results: list[Result]) -> Result:
@@ -120,7 +132,7 @@ def _combine(results: list[Result]) -> Result:
     settled = [r for r in results if r.success and not _is_lower(best, r)]
     if settled or last.status == Status.UNBOUNDED:
         best = last if last.status == Status.UNBOUNDED else settled[0]
-    elif last.status in _FINAL and not last.success:
+    elif last.status in _FINAL_STATUSES and not last.success:
         best.update(status=last.status, message=last.message)
     best.update({name: sum(result.get(name, 0) for result in results) for name in _COUNTS})
     if "history" in best:
@@ -130,8 +142,12 @@ def _combine(results: list[Result]) -> Result:
 
 def _is_lower(a: Result, b: Result) -> bool:
     """Whether a is as feasible as b, and clearly lower."""
-    is_feasible = a.primal_residual <= max(b.primal_residual, _FEASIBLE)
-    margin = _WORSE * max(abs(a.fun), abs(b.fun)) + _NOTHING + 10 * a.primal_residual * _prices(b)
+    is_feasible = a.primal_residual <= max(b.primal_residual, _NEGLIGIBLE_VIOLATION)
+    margin = (
+        _LEAST_RELATIVE_GAIN * max(abs(a.fun), abs(b.fun))
+        + _LEAST_ABSOLUTE_GAIN
+        + 10 * a.primal_residual * _prices(b)
+    )
     return bool(is_feasible and a.fun < b.fun - margin)
 
 
@@ -143,7 +159,7 @@ def _prices(result: Result) -> float:
 
 def _best(results: list[Result]) -> Result:
     """Of the results that are about as feasible as any, the lowest."""
-    allowed = max(10 * min(result.primal_residual for result in results), _FEASIBLE)
+    allowed = max(10 * min(result.primal_residual for result in results), _NEGLIGIBLE_VIOLATION)
     near = [result for result in results if result.primal_residual <= allowed]
     return min(
         near, key=lambda r: (r.status != Status.INFEASIBLE, np.nan_to_num(r.fun, nan=np.inf))

@@ -8,9 +8,11 @@ from .._base.arrays import EPSILON, Array
 
 #: The weight of a step falls by this factor with each later one.
 _FADING = 0.8
-#: The mean correlation of sᵢ and yᵢ, raised to this power, is the trust in their ratio. Below the
-#: second number it is not worth computing with. A lower power freezes variables of a membrane.
-_POWER, _LEAST_TRUST = 8, 0.02
+#: The mean correlation of sᵢ and yᵢ, raised to this power, is the trust in their ratio. A lower
+#: power freezes variables of a membrane.
+_TRUST_EXPONENT = 8
+#: With less trust than this, the ratio of yᵢ to sᵢ is not worth computing with.
+_LEAST_TRUST = 0.02
 #: Up to this many variables, a mean correlation says too little to follow the ratio.
 _FEW = 30
 
@@ -44,7 +46,7 @@ class Diagonal:
         moves, changes = np.sqrt(self._sums[:2])
         is_known = (sizes := moves * changes) > 0
         correlation = (self._sums[2] / np.where(is_known, sizes, 1.0)).sum() / is_known.sum()
-        trust = max(correlation, 0.0) ** _POWER if self.cautious else 1.0
+        trust = max(correlation, 0.0) ** _TRUST_EXPONENT if self.cautious else 1.0
         if trust <= _LEAST_TRUST:
             return B
         return B * np.where(is_known, changes / (moves * B), 1.0) ** trust

@@ -9,11 +9,12 @@ from .._base.arrays import EPSILON, Array
 
 #: Where the samples lie along a line. Even spacing would repeat the same rounding errors.
 _PLACES = np.array([0.0, 0.13, 0.31, 0.43, 0.67, 0.79, 1.0])
+#: The values of t², t and 1 at the samples' places.
 _PARABOLAS = np.vander(_PLACES, 3)
 #: From the samples to what a fitted parabola leaves of them.
 _RESIDUALS = np.eye(len(_PLACES)) - _PARABOLAS @ np.linalg.pinv(_PARABOLAS)
-#: The lengths of that line, as shares of the variables' sizes. A longer one is tried only where
-#: the values do not change, as those computed in float32 do not.
+#: The lengths of the line of samples, as shares of the variables' sizes. A longer one is tried only
+#: where the values do not change, as those computed in float32 do not.
 _SPANS = 2e-14, 3e-11, 5e-8, 7e-5, 1e-1
 
 

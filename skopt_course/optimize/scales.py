@@ -13,12 +13,16 @@ from .stepping import frozen_steps
 
 #: A probe moves each variable by this share of its length.
 _MOVE = 1e-5
-#: Each round takes the largest response to so many random moves.
-_PROBES, _ROUNDS = 3, 6
+#: Each round takes the largest response to this many random moves.
+_PROBES_PER_ROUND = 3
+#: The scales are corrected in at most this many rounds.
+_MOST_ROUNDS = 6
 #: The rounds end once all responses are within this factor of each other.
 _BALANCED = 1e2
-#: A variable to which nothing responds moves farther by this factor, at most so often.
-_GROWTH, _GROWTHS = 1e3, 3
+#: A variable to which nothing responds moves farther by this factor in the next round.
+_MOVE_GROWTH = 1e3
+#: The move of a variable to which nothing responds grows at most this often.
+_MOST_GROWTHS = 3
 #: Scales within this factor of the assumed ones are not worth a change of method.
 _CLOSE = 1e2
 
@@ -48,24 +52,24 @@ def equilibrate(
     """
     random, (lengths, change) = np.random.default_rng(0), guess
     curved, moving = np.zeros(len(x), dtype=bool), lengths > 0
-    for k in range(_ROUNDS):
+    for k in range(_MOST_ROUNDS):
         wanted = np.maximum(_MOVE * lengths, moving * FINEST * np.abs(x))
         response, sizes = np.zeros((2, len(x)))
-        for _ in range(_PROBES):
+        for _ in range(_PROBES_PER_ROUND):
             # Between 1/2 and 1 with either sign. Equal sizes would cancel in a regular pattern.
             move = random.random(len(x)) - 0.5
             move = inward(x, wanted * (move + np.copysign(0.5, move)), lower, upper)
             np.maximum(response, np.abs(guarded(gradient, x + move, x) - at_x), out=response)
             np.maximum(sizes, np.abs(move), out=sizes)
         if not np.isfinite(response).all():
-            lengths = lengths / _GROWTH
+            lengths = lengths / _MOVE_GROWTH
             continue
         curved = (response > 1e2 * noise + 1e-13 * np.abs(at_x)) & (sizes > 0)
         rises = (response * sizes)[curved]
         change = change or (float(np.median(rises)) / _MOVE**2 if len(rises) else 0.0)
-        lengths = lengths * (_GROWTH if k < _GROWTHS else 1.0)
+        lengths = lengths * (_MOVE_GROWTH if k < _MOST_GROWTHS else 1.0)
         lengths[curved] = sizes[curved] * np.sqrt(change / rises)
-        is_complete = k >= _GROWTHS or curved[sizes > 0].all()
+        is_complete = k >= _MOST_GROWTHS or curved[sizes > 0].all()
         if is_complete and not rises.max(initial=0.0) > _BALANCED * rises.min(initial=np.inf):
             break
     return Scales(np.where(curved | ~moving, lengths, np.inf), change)

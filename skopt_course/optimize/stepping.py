@@ -14,17 +14,27 @@ from .noise import guarded, measure_noise
 
 #: A step below this share of its variable needs no new fit when the variable shrinks.
 _SAFE_SHARE = 3e-5
-#: A step is good if its error is below these shares of the first-order or second-order change:
-#: while a method runs, and when a point is checked.
-_USUAL, _CAREFUL = (1e-8, 1e-3), (1e-11, 1e-9)
-#: The search for a step takes at most so many trials, and moves by this factor or its cube.
-_TRIALS, _FACTOR = 12, 8.0
+#: While a method runs, a step's error may be these shares of the first-order and the second-order
+#: change.
+_USUAL_ERROR_SHARES = (1e-8, 1e-3)
+#: When a point is checked, a step's error may be these shares of the first-order and the
+#: second-order change.
+_CAREFUL_ERROR_SHARES = (1e-11, 1e-9)
+#: The search for a step takes at most this many trials.
+_MOST_TRIALS = 12
+#: The search for a step changes it by this factor, or by a power of it.
+_STEP_FACTOR = 8.0
 #: Steps are fitted again once a variable, or the function, has changed its size by this factor.
 _DRIFT = 30.0
-#: The offsets of the samples, in steps: around x, and on one side of it. With each, the matrix
-#: from the changes there to the coefficients of t, t², t³ and t⁴.
-_CENTRED, _FORWARD = np.array([1.0, -1.0, 2.0, -2.0]), np.array([1.0, 2.0, 3.0, 4.0])
-_POLYNOMIAL = [np.linalg.inv(t[:, None] ** np.arange(1, 5)) for t in (_CENTRED, _FORWARD)]
+#: Where the samples lie around x, in steps.
+_CENTRED_OFFSETS = np.array([1.0, -1.0, 2.0, -2.0])
+#: Where the samples lie on one side of x, in steps.
+_FORWARD_OFFSETS = np.array([1.0, 2.0, 3.0, 4.0])
+#: For the centred and for the forward offsets, the matrix from the changes there to the
+#: coefficients of t, t², t³ and t⁴.
+_POLYNOMIAL = [
+    np.linalg.inv(t[:, None] ** np.arange(1, 5)) for t in (_CENTRED_OFFSETS, _FORWARD_OFFSETS)
+]
 
 _is_frozen = ContextVar("is_frozen", default=False)
 
@@ -39,7 +49,7 @@ def frozen_steps() -> Iterator[None]:
         _is_frozen.reset(token)
 
 
-class _Trial(NamedTuple):
+class _StepSamples(NamedTuple):
     """What four samples along one variable show, with an entry for each value of the function."""
 
     step: float
@@ -131,7 +141,9 @@ class Differences:
             noise = measure_noise(fun, x, value, sizes, lower, upper)
             for i in np.flatnonzero(below + above > 10 * FINEST * np.abs(x)):
                 axis = _Axis(fun, x, value, noise, i, below[i], above[i])
-                best, self.steps[i] = axis.search(self.steps[i], _CAREFUL if careful else _USUAL)
+                best, self.steps[i] = axis.search(
+                    self.steps[i], _CAREFUL_ERROR_SHARES if careful else _USUAL_ERROR_SHARES
+                )
                 slopes[i], errors[i] = best.slope, best.error
         self._sizes, self._noise, self.errors = _sizes(x, lower, upper), noise, errors.T
         return slopes.T
@@ -165,18 +177,18 @@ class _Axis(NamedTuple):
     below: float
     above: float
 
-    def search(self, step: float, shares: tuple[float, float]) -> tuple[_Trial, float]:
+    def search(self, step: float, shares: tuple[float, float]) -> tuple[_StepSamples, float]:
         """The best trial, and the step to keep."""
         first = best = self.trial(step)
-        for _ in range(_TRIALS):
+        for _ in range(_MOST_TRIALS):
             if not best.is_too_long():
                 break
-            best = self.trial(best.step / _FACTOR**2)
+            best = self.trial(best.step / _STEP_FACTOR**2)
         else:  # A zero of higher order, as of x³ at 0, looks the same at every scale.
             return (first if np.isfinite(first.slope).all() else best), step
         weights = np.where(best.noise > 0, 1 / best.noise, 0.0)
-        factor = 1 / _FACTOR if (best.higher > 3 * best.noise).any() else _FACTOR
-        for _ in range(_TRIALS):
+        factor = 1 / _STEP_FACTOR if (best.higher > 3 * best.noise).any() else _STEP_FACTOR
+        for _ in range(_MOST_TRIALS):
             if best.is_good(shares):
                 break
             is_blind = factor > 1 and (best.first + best.second <= 30 * best.noise).all()
@@ -197,24 +209,24 @@ class _Axis(NamedTuple):
         # A variable without any effect here may have one elsewhere.
         return best, best.step if (best.first + best.second).any() else first.step
 
-    def trial(self, step: float) -> _Trial:
+    def trial(self, step: float) -> _StepSamples:
         """Sample around x or, next to a bound or the edge of the domain, on one side of it."""
         step = min(max(step, FINEST * abs(self.x[self.i])), max(self.below, self.above) / 5)
         step = 2.0 ** math.floor(math.log2(max(step, 1e-300)))  # So that x + step is exact.
-        for offsets, sign in ((_CENTRED, 1), (_FORWARD, 1), (_FORWARD, -1)):
+        for offsets, sign in ((_CENTRED_OFFSETS, 1), (_FORWARD_OFFSETS, 1), (_FORWARD_OFFSETS, -1)):
             moves = sign * step * offsets
             if -self.below < moves.min() and moves.max() < self.above:
                 changes = np.array([self._change(move) for move in moves])
                 if np.isfinite(changes).all():
                     break
-        first, second, third, fourth = _POLYNOMIAL[offsets is _FORWARD] @ changes
+        first, second, third, fourth = _POLYNOMIAL[offsets is _FORWARD_OFFSETS] @ changes
         a, b = changes[:2]
-        slope = (a - b) / 2 if offsets is _CENTRED else sign * (2 * a - b / 2)
+        slope = (a - b) / 2 if offsets is _CENTRED_OFFSETS else sign * (2 * a - b / 2)
         higher = np.abs(third) + np.abs(fourth)
         # What is nothing but the truncation error must not pass for a slope.
         slope = np.where(np.abs(first) < 1e-3 * higher, 0.0, slope)
         noise = self.noise + EPSILON * np.abs(changes).max(axis=0)
-        return _Trial(step, slope / step, np.abs(first), np.abs(second), higher, noise)
+        return _StepSamples(step, slope / step, np.abs(first), np.abs(second), higher, noise)
 
     def _change(self, move: float) -> Array:
         moved = self.x.copy()

@@ -13,6 +13,7 @@ from .._base.arrays import Array
 from ..games import BimatrixGame, MatrixGame
 from ._display import Display, color, scatter, stroke
 
+#: The outline of the unit square.
 _SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
 
 

@@ -12,16 +12,22 @@ from matplotlib.transforms import ScaledTranslation
 
 from .._base.arrays import Array
 
-#: From Okabe and Ito's palette for colour-blind readers, without the yellow, which is faint on
-#: white. Shapes repeat the information, and as the counts are coprime, 56 series all differ.
+#: The colours of series, from Okabe and Ito's palette for colour-blind readers. Its yellow is left
+#: out, since that is faint on white.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+#: The colour of the line between two regions.
 _OUTLINE = (0, 0, 0, 0.35)
+#: The shapes of series, which repeat what the colours say. As the numbers of shapes and of colours
+#: are coprime, 56 series all differ.
 _MARKERS = "os^Dv<>p"
+#: The line styles of series.
 _DASHES = ("-", "--", "-.", ":")
 #: Inches from the axes down to the legend, which leaves room for the ticks and the label.
 _LEGEND_DROP = 0.5
-#: The characters, handles included, that fit in one row of a legend for each inch of the axes.
-_CHARACTERS_PER_INCH, _HANDLE_CHARACTERS = 17, 8
+#: This many characters fit in one row of a legend for each inch of the axes.
+_CHARACTERS_PER_INCH = 17
+#: The symbol before a label in a legend is as wide as this many characters.
+_HANDLE_CHARACTERS = 8
 
 
 class Display(ABC):

@@ -12,15 +12,20 @@ from ..optimize.constrained.constraints import Constraints
 from ._display import draw_level
 from ._view import nodes
 
-#: Grid lines for linear constraints, and for those that cost a Python call at each node.
-_FINE, _COARSE = 400, 120
+#: The grid lines along each axis if all constraints are linear.
+_GRID_LINES_IF_LINEAR = 400
+#: The grid lines along each axis if a constraint costs a Python call at each node.
+_GRID_LINES_IF_NONLINEAR = 120
 #: Directions in which a set is probed. A circle with this many corners looks round.
 _DIRECTIONS = 180
 #: A bounded set is shown whole if it lies within this many windows from the iterates' centre.
 _REACH = 5
 #: A polygon that is this thin for its length is a line, but for rounding.
 _FLAT = 1e-10
-_FILL, _EDGE = to_rgba("#F0E442", 0.3), "0.2"
+#: The colour inside a feasible set.
+_FILL_COLOR = to_rgba("#F0E442", 0.3)
+#: The colour of a feasible set's boundary.
+_EDGE_COLOR = "0.2"
 
 
 @dataclass(eq=False)
@@ -32,7 +37,9 @@ class Polygon:
     def draw(self, ax: Axes) -> None:
         offsets = self.corners - self.corners[0]
         if np.linalg.matrix_rank(offsets, rtol=_FLAT) == 2:
-            ax.fill(*self.corners.T, facecolor=_FILL, edgecolor=_EDGE, label="feasible set")
+            ax.fill(
+                *self.corners.T, facecolor=_FILL_COLOR, edgecolor=_EDGE_COLOR, label="feasible set"
+            )
         else:
             ax.plot(*self.corners.T, color="k", linewidth=2, label="feasible set")
 
@@ -49,10 +56,10 @@ class Levels:
         outside = False if self.worst is None else ~(self.worst <= 0)
         if self.worst is not None and (self.worst < 0).any():
             levels = [2 * np.nanmin(self.worst), 0]
-            ax.contourf(*self.grid, self.worst, levels=levels, colors=[_FILL])
-            draw_level(ax, self.grid, self.worst, 0, colors=_EDGE, linewidths=1)
+            ax.contourf(*self.grid, self.worst, levels=levels, colors=[_FILL_COLOR])
+            draw_level(ax, self.grid, self.worst, 0, colors=_EDGE_COLOR, linewidths=1)
             name = "inequalities hold" if len(self.equalities) else "feasible set"
-            ax.fill([], [], facecolor=_FILL, edgecolor=_EDGE, label=name)
+            ax.fill([], [], facecolor=_FILL_COLOR, edgecolor=_EDGE_COLOR, label=name)
         for h in self.equalities:
             if draw_level(ax, self.grid, np.where(outside, np.nan, h), 0, colors="k", linewidths=2):
                 name = "feasible set" if len(self.equalities) == 1 else "an equality holds"
@@ -108,7 +115,7 @@ class ConstraintSet:
 
     def shape(self, window: Array) -> Levels:
         c = self._constraints
-        size = _FINE if c.is_linear.all() else _COARSE
+        size = _GRID_LINES_IF_LINEAR if c.is_linear.all() else _GRID_LINES_IF_NONLINEAR
         grid = list(np.linspace(window[0], window[1], size).T)
         points = nodes(grid)
         values, free = self._values(points), c.lb < c.ub

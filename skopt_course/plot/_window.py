@@ -13,7 +13,7 @@ _PADDING = 0.15
 _STILL = 1e-9
 #: Up to this ratio of its sides a window has one scale for both axes, which keeps angles true.
 _MOST_STRETCH = 10
-#: Such a window is widened to this width for each unit of height.
+#: A window with one scale for both axes is widened to this ratio of width to height.
 _SHAPE = np.array([1.25, 1.0])
 
 

@@ -25,8 +25,9 @@ _POLL = 0.01
 #: Tables up to this many bytes pass unchecked, so that a small call does not ask the system.
 _SMALL_TABLE = 2**22
 
-#: Remedies that many tables share.
+#: The advice in the error for a table that has too many rows.
 FEWER_ROWS = "Pass fewer rows at a time."
+#: The advice in the error for a table that has too many features.
 FEWER_FEATURES = "Use fewer features: drop the empty ones, hash into fewer, or use TruncatedSVD."
 
 _lock = ForkSafeLock()

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from ..._loops import VECTOR_BYTES
 from ..arrays import Array
 
+#: The bytes in a cache line. A load across two lines costs double.
 _CACHE_LINE = 64
 
 

@@ -4,8 +4,10 @@ import numpy as np
 
 from ..._base.arrays import Array
 
-#: The atoms may hold this many nonzero entries per variable, and this many in any case.
-_ENTRIES_PER_VARIABLE, _LEAST_ENTRIES = 4, 1_000_000
+#: The atoms may hold this many nonzero entries for each variable.
+_ENTRIES_PER_VARIABLE = 4
+#: The atoms may hold this many nonzero entries however few variables there are.
+_ENTRIES_ALWAYS_ALLOWED = 1_000_000
 
 
 class Atoms:
@@ -30,7 +32,7 @@ class Atoms:
 
     def is_full(self) -> bool:
         """Whether to start again from the mixture itself, which keeps the memory linear in n."""
-        return len(self._values) > max(_ENTRIES_PER_VARIABLE * self.n, _LEAST_ENTRIES)
+        return len(self._values) > max(_ENTRIES_PER_VARIABLE * self.n, _ENTRIES_ALWAYS_ALLOWED)
 
     def place(self, atom: Array) -> int:
         """The index of an atom. A new one gets the weight zero."""

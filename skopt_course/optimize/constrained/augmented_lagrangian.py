@@ -11,8 +11,8 @@ from .._loop import Run
 from .outcome import follow
 from .penalized import (
     INEXACT,
-    PATIENCE,
-    SUBPROBLEMS,
+    MOST_IDLE_SUBPROBLEMS,
+    MOST_SUBPROBLEMS,
     Penalized,
     PenaltyTerms,
     quadratic_term,
@@ -82,7 +82,14 @@ def augmented_lagrangian(
     run = Run("augmented_lagrangian", fun, x0, *shared)
     read_schedule(eps0, tau)
     problem = Problem.of(run, constraints, bounds, keeps=("bounds",))
-    return follow(run, problem, _steps(run, problem, eps0, tau), SUBPROBLEMS, PATIENCE, refit=True)
+    return follow(
+        run,
+        problem,
+        _steps(run, problem, eps0, tau),
+        MOST_SUBPROBLEMS,
+        MOST_IDLE_SUBPROBLEMS,
+        refit=True,
+    )
 
 
 def _steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> Iterator[Step]:

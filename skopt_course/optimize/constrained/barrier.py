@@ -14,9 +14,9 @@ from .outcome import follow
 from .penalized import (
     INEXACT,
     LEAST_EPS,
-    PATIENCE,
+    MOST_IDLE_SUBPROBLEMS,
+    MOST_SUBPROBLEMS,
     SMALLEST_EPS,
-    SUBPROBLEMS,
     Penalized,
     PenaltyTerms,
     quadratic_term,
@@ -114,7 +114,9 @@ def barrier_method(
     if run.tol is None:
         problem.learn_units()
     steps = _steps(run, problem, barrier, eps0, tau, stop)
-    return follow(run, problem, steps, SUBPROBLEMS, PATIENCE, refit=True, stop=stop)
+    return follow(
+        run, problem, steps, MOST_SUBPROBLEMS, MOST_IDLE_SUBPROBLEMS, refit=True, stop=stop
+    )
 
 
 def _steps(

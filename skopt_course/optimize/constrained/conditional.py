@@ -14,7 +14,7 @@ from ..unconstrained.descent import Direction, secant
 from ..unconstrained.line import Line, Point
 from ..unconstrained.steps import FixedStep, StepRule, read_step_rule
 from ..unconstrained.stopping import Stationarity, is_below_tangent
-from ..verdict import AIM, ENOUGH, Finding, Region
+from ..verdict import DEFAULT_ACCURACY, STALLED_ACCURACY, Finding, Region
 from .atoms import Atoms
 from .over_sets import Oracle, OverSet, descend_over, oracle, read_set
 
@@ -216,7 +216,9 @@ class Gap(OverSet):
         v, gap = self._solve(point)
         size = max(self._highest, np.nan_to_num(self.objective.value(v), posinf=0)) - point.value
         size = max(size, largest(point.gradient * point.x))
-        allowed = (ENOUGH if stuck else AIM).slack * min(max(abs(point.value), 1e-3), size)
+        allowed = (STALLED_ACCURACY if stuck else DEFAULT_ACCURACY).slack * min(
+            max(abs(point.value), 1e-3), size
+        )
         if not gap + np.sum(errors * np.abs(v - point.x)) <= allowed:
             return Finding(False, np.zeros(0))
         lower = self.way_down(point, False)

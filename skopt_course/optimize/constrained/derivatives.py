@@ -12,14 +12,16 @@ from scipy.sparse.linalg import LinearOperator
 from ..._base.arrays import Array, Matrix, as_floats
 from ..differences import STEPS, differentiate
 
-#: Beyond this size a variable is taken for an offset, of which only this share is its length.
-_OFFSET, _OFFSET_SHARE = 1e3, 1e-4
+#: A variable beyond this size is taken to have an offset, so its size is not its length.
+_OFFSET_SIZE = 1e3
+#: A variable's length also includes this share of its size, which matters if it has an offset.
+_OFFSET_SHARE = 1e-4
 
 
 def lengths(x: Array, unit: Any = 1.0) -> Array:
     """For each variable, a distance over which the functions may be expected to change."""
     size = np.abs(x)
-    return np.maximum(np.minimum(size, _OFFSET), unit) + _OFFSET_SHARE * size
+    return np.maximum(np.minimum(size, _OFFSET_SIZE), unit) + _OFFSET_SHARE * size
 
 
 def differences(fun: Callable[[Array], Any], x: Array, lb: Array, ub: Array) -> Array:

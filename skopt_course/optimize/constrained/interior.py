@@ -13,7 +13,7 @@ from ..objective import Objective
 from .constraints import Constraints
 from .derivatives import lengths
 from .kkt import infeasibility
-from .monitor import AIM, ENOUGH
+from .monitor import KKT_TOLERANCE, STALLED_KKT_TOLERANCE
 from .outcome import infeasible, is_trapped
 from .penalized import PenaltyTerms
 from .problem import Problem
@@ -79,12 +79,14 @@ def phase_one(run: Run, constraints: Constraints, x: Array) -> Result:
     problem = Problem(Objective(_zero, jac=np.zeros_like), constraints, x)
     point, nit, status = problem.start, 0, Status.OPTIMAL
     with np.errstate(all="ignore"):
-        if not (constraints.is_interior(x) and infeasibility(point) <= AIM):
+        if not (constraints.is_interior(x) and infeasibility(point) <= KKT_TOLERANCE):
             deepest = _deepest(run, problem)
             point, nit, status = problem.at(deepest.x[:-1]), deepest.nit, deepest.status
-        rows, feasible = PenaltyTerms(problem), infeasibility(point) <= ENOUGH
+        rows, feasible = PenaltyTerms(problem), infeasibility(point) <= STALLED_KKT_TOLERANCE
         g, scales = (v[~rows.is_equality] for v in (rows.values(point), rows.scales(point)))
-        inside = feasible and bool((g < -AIM * scales).all() or (not nit and (g < 0).all()))
+        inside = feasible and bool(
+            (g < -KKT_TOLERANCE * scales).all() or (not nit and (g < 0).all())
+        )
         message = "x is strictly inside."
         if inside:
             status = Status.OPTIMAL

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import nnls
 
 from ..._base.arrays import Array, largest, to_dense
-from ..._base.result import Multipliers
+from ..._base.result import Multipliers, join_multipliers, split_multipliers
 from ..qp import solve_qp
 from .derivatives import scale_rows
 from .problem import SMALL, ConstrainedPoint
@@ -48,7 +48,7 @@ class Residuals(NamedTuple):
     def multipliers(self, n_inequalities: int) -> Multipliers:
         """The multipliers as a result holds them."""
         y, z, m = self.y, self.z, n_inequalities
-        return Multipliers(y[:m], y[m:], np.where(z < 0, -z, 0.0), np.where(z > 0, z, 0.0))
+        return split_multipliers(y, m, z)
 
 
 def infeasibility(point: ConstrainedPoint) -> float:
@@ -152,4 +152,4 @@ def _project_sparse(
     cone = (A[~free_sign], zero[~free_sign], A[free_sign], zero[free_sign])
     walls = np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf)
     result = solve_qp(sparse.eye_array(len(d)), -d, *cone, *walls)
-    return result.x, np.concatenate([result.multipliers.inequality, result.multipliers.equality])
+    return result.x, join_multipliers(result.multipliers)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dgesv, dgetrs
 
 from ..._base.arrays import EPSILON, Array, Matrix, to_dense
-from ..._base.result import Result
+from ..._base.result import Result, join_multipliers
 from ..._base.runtime.budget import Budget
 from ..qp import solve_qp
 from .derivatives import scale_rows
@@ -79,7 +79,8 @@ class Linearized:
 
     def _move(self, result: Result, n: int) -> Move:
         found = result.multipliers
-        y, z = np.concatenate([found.inequality, found.equality]), (found.upper - found.lower)[:n]
+        y = join_multipliers(found)
+        z = (found.upper - found.lower)[:n]
         self.active, self.side = self.constraints.is_equality | (y > 0), np.sign(z)
         return Move(result.x[:n], y, z)
 

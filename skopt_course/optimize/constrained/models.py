@@ -16,11 +16,13 @@ from .problem import ConstrainedPoint
 _DAMPING = 0.2
 #: The relative margin by which a Hessian has to be definite.
 _DEFINITE = 1e-12
-#: Up to the first number of variables BFGS keeps all steps, and beyond it the second number.
-_FULL_MEMORY, _MEMORY = 30, 60
+#: Up to this many variables, BFGS keeps all its steps.
+_MOST_VARIABLES_FOR_FULL_MEMORY = 30
+#: BFGS with limited memory keeps this many steps.
+_STEPS_KEPT = 60
 #: In one step, a diagonal entry falls to no less than this share of itself.
 _LEAST_SHARE = 0.1
-#: The share of the diagonal that is added to it, against the rounding of the updates.
+#: This share of B's diagonal is added to it, against the rounding of the updates.
 _ROUNDING = 1e-10
 #: Bytes for each entry of a dense B: itself, its update and the copies in `solve_qp`.
 _DENSE_BYTES = 64
@@ -84,7 +86,7 @@ class LimitedBFGS:
 
     def __init__(self, start: ConstrainedPoint) -> None:
         _require_dense(len(start.x))
-        self.pairs: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+        self.pairs: deque[tuple[Array, Array]] = deque(maxlen=_STEPS_KEPT)
         self.restart(start)
 
     def at(
@@ -129,7 +131,9 @@ def choose_model(start: ConstrainedPoint) -> "Convexified | DampedBFGS | Limited
     """The model that suits the derivatives and the size of a problem."""
     if start.problem.objective.has_hessian:
         return Convexified()
-    return DampedBFGS(start) if len(start.x) <= _FULL_MEMORY else LimitedBFGS(start)
+    return (
+        DampedBFGS(start) if len(start.x) <= _MOST_VARIABLES_FOR_FULL_MEMORY else LimitedBFGS(start)
+    )
 
 
 class Convexified:

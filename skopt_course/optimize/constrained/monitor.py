@@ -8,14 +8,17 @@ import numpy as np
 from ..._base.arrays import largest
 from ..._base.result import Status
 from .. import verdict
-from .._loop import Iterate, Iterates, Run, Verdict
+from .._loop import Ending, Iterate, Iterates, Run
 from .kkt import FEASIBILITY_WEIGHT, Residuals, infeasibility, measure, steepest_descent
 from .problem import ConstrainedPoint, Problem, Step
 from .second_order import has_weak_constraints, least_curvature, way_down
 
-#: The relative error of the KKT conditions at which the judge is asked, and at which it is asked
-#: once progress has ended. Feasibility is decided by these alone.
-AIM, ENOUGH = 1e-9, 1e-6
+#: At this relative error of the KKT conditions the judge is asked. A point that violates its
+#: constraints by less is feasible.
+KKT_TOLERANCE = 1e-9
+#: Once progress has ended, this relative error of the KKT conditions, and of feasibility, is enough
+#: to ask the judge.
+STALLED_KKT_TOLERANCE = 1e-6
 #: A saddle point is left by this share of its direction.
 ESCAPE = 0.1
 #: Up to this many variables, the search of all faces for a saddle point costs little.
@@ -25,10 +28,10 @@ _RESOLVED = 1e-4
 #: A term of the order q is a q-th of the error that it leaves in f. So after ``stop="penalty"``,
 #: the residuals may be this many times ``tol``.
 _BESIDE_TERM = 10.0
-#: Without a number for ``tol``, that rule waits for a term of this share of f's scale.
+#: Without a number for ``tol``, ``stop="penalty"`` waits for a term of this share of f's scale.
 _SMALL_TERM = 1e-13
 
-_SADDLE = Verdict(
+_SADDLE = Ending(
     Status.SADDLE_POINT,
     "x meets the KKT conditions, but is no minimum: start again from x + t * direction for a "
     "small t, as minimize does.",
@@ -75,7 +78,9 @@ class Monitor:
             idleness = self.judge.idleness(*before, point.x, point.value) if before else 0.0
             still = still + idleness if idleness else 0.0
             before, wait = (point.x, point.value), wait - 1
-            is_due = residuals.error <= AIM or (still >= 1 and _is_feasible(residuals, AIM))
+            is_due = residuals.error <= KKT_TOLERANCE or (
+                still >= 1 and _is_feasible(residuals, KKT_TOLERANCE)
+            )
             is_over = self.stops_by_term and abs(step.term) < self._small_term
             if self.stops_by_term:
                 if is_over and self.tol is not None:
@@ -90,7 +95,10 @@ class Monitor:
             iterate.verdict = iterate.verdict or self._escape(point)
             yield iterate
             least, idle = (residuals.error, 0) if residuals.error < least / 2 else (least, idle + 1)
-            is_idle = idle >= self.patience and residuals.error <= (AIM, ENOUGH)[self.asks_judge]
+            is_idle = (
+                idle >= self.patience
+                and residuals.error <= (KKT_TOLERANCE, STALLED_KKT_TOLERANCE)[self.asks_judge]
+            )
             is_idle &= self.tol is None or not self.stops_by_term
             if is_idle or is_over or (finding and finding.is_urgent):
                 break
@@ -98,13 +106,13 @@ class Monitor:
         if self._is_within_tol(step, residuals):
             iterate.fields = self._report(step, residuals).fields
             return self._second_order(step.point, residuals, iterate)
-        if not (self.asks_judge and _is_feasible(residuals, ENOUGH)):
-            return Verdict(Status.STALLED)
+        if not (self.asks_judge and _is_feasible(residuals, STALLED_KKT_TOLERANCE)):
+            return Ending(Status.STALLED)
         if finding is None:
             finding = self._examine(step, residuals, iterate)
         return iterate.verdict or (yield from self._go_on(step, finding))
 
-    def _after_term(self, step: Step, iterate: Iterate) -> Verdict:
+    def _after_term(self, step: Step, iterate: Iterate) -> Ending:
         """A small term proves nothing: ε₀ may be too large, and a sum of logarithms may be zero."""
         residuals = self._measure(step, last=True)
         if self._is_within_tol(step, residuals):
@@ -113,9 +121,9 @@ class Monitor:
             "The penalty term is below tol, but x does not meet the KKT conditions within "
             f'{_BESIDE_TERM:g}·tol. Use a smaller eps0, or stop="kkt".'
         )
-        return Verdict(Status.STALLED, message, keeps_latest=True)
+        return Ending(Status.STALLED, message, keeps_latest=True)
 
-    def _go_on(self, step: Step, finding: verdict.Finding) -> Generator[Iterate, None, Verdict]:
+    def _go_on(self, step: Step, finding: verdict.Finding) -> Generator[Iterate, None, Ending]:
         """Take the judge's steps, for as long as they help."""
         while finding.lower is not None:
             step = Step(self.problem.at(finding.lower), finding.y, step.columns)
@@ -125,7 +133,7 @@ class Monitor:
             if iterate.verdict is None:
                 finding = self._examine(step, residuals, iterate)
             yield iterate
-        return Verdict(Status.STALLED)
+        return Ending(Status.STALLED)
 
     def _examine(self, step: Step, residuals: Residuals, iterate: Iterate) -> verdict.Finding:
         """Ask the judge, and give the iterate its verdict if there is one."""
@@ -149,11 +157,13 @@ class Monitor:
     def _measure(self, step: Step, last: bool = False) -> Residuals:
         point = step.point
         residuals = measure(point, step.y, self._earlier, step.z)
-        if not (_is_feasible(residuals, ENOUGH) and (self.refit or last)):
+        if not (_is_feasible(residuals, STALLED_KKT_TOLERANCE) and (self.refit or last)):
             return residuals
-        if self._is_within_tol(step, residuals) or (self.tol is None and residuals.error <= AIM):
+        if self._is_within_tol(step, residuals) or (
+            self.tol is None and residuals.error <= KKT_TOLERANCE
+        ):
             return residuals
-        others = steepest_descent(point, ENOUGH)[1], np.zeros_like(step.y)
+        others = steepest_descent(point, STALLED_KKT_TOLERANCE)[1], np.zeros_like(step.y)
         fitted = (measure(point, y, self._earlier) for y in others)
         return min(residuals, *fitted, key=lambda r: r.error)
 
@@ -166,28 +176,41 @@ class Monitor:
         first = largest(self.problem.start.gradient)
         return bool(noise <= max(self.tol, _RESOLVED * first) or not first)
 
-    def _escape(self, point: ConstrainedPoint) -> Verdict | None:
-        if self.horizon.is_beyond(point.x, point.value) and infeasibility(point) <= ENOUGH:
+    def _escape(self, point: ConstrainedPoint) -> Ending | None:
+        if (
+            self.horizon.is_beyond(point.x, point.value)
+            and infeasibility(point) <= STALLED_KKT_TOLERANCE
+        ):
             return self.horizon.verdict(self.problem.constraints, point.x, point.value)
         return verdict.RUNS_OFF if self.horizon.is_near_overflow(point.x) else None
 
     def _second_order(
         self, point: ConstrainedPoint, residuals: Residuals, iterate: Iterate
-    ) -> Verdict:
+    ) -> Ending:
         """The judge does not search the cone that weakly active constraints leave."""
-        is_open = self.tol is not None or has_weak_constraints(point, residuals, ENOUGH)
-        if is_open and len(point.x) <= _SECOND_ORDER_SIZE and residuals.error <= ENOUGH:
-            d = way_down(point, residuals.y, least_curvature(point, residuals, ENOUGH))
+        is_open = self.tol is not None or has_weak_constraints(
+            point, residuals, STALLED_KKT_TOLERANCE
+        )
+        if (
+            is_open
+            and len(point.x) <= _SECOND_ORDER_SIZE
+            and residuals.error <= STALLED_KKT_TOLERANCE
+        ):
+            d = way_down(
+                point, residuals.y, least_curvature(point, residuals, STALLED_KKT_TOLERANCE)
+            )
             if d is not None:
                 iterate.fields["direction"] = d
                 return _SADDLE
-        return Verdict(Status.OPTIMAL)
+        return Ending(Status.OPTIMAL)
 
     def _report(self, step: Step, residuals: Residuals) -> Iterate:
         errors = {"primal_residual": residuals.primal, "dual_residual": residuals.dual}
         fields: dict[str, Any] = {**step.columns, **errors, "jac": step.point.gradient}
         fields["multipliers"] = residuals.multipliers(self.problem.constraints.n_inequalities)
-        feasible = _is_feasible(residuals, ENOUGH) or residuals.primal <= (self.tol or 0.0)
+        feasible = _is_feasible(residuals, STALLED_KKT_TOLERANCE) or residuals.primal <= (
+            self.tol or 0.0
+        )
         violation = 0.0 if feasible else residuals.primal
         return Iterate(
             step.point.x, step.point.value, None, step.columns | errors, fields, violation

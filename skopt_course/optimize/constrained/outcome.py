@@ -7,14 +7,14 @@ from scipy import sparse
 
 from ..._base.arrays import largest, to_dense
 from ..._base.result import Result, Status
-from .._loop import Run, Verdict
+from .._loop import Ending, Run
 from ..qp import solve_qp
 from ..stepping import Differences
 from ..unconstrained import line
 from ..unconstrained.trouble import wrong_gradient
 from ..verdict import RUNS_OFF
 from .kkt import infeasibility
-from .monitor import ENOUGH, ESCAPE, Monitor
+from .monitor import ESCAPE, STALLED_KKT_TOLERANCE, Monitor
 from .problem import SMALL, ConstrainedPoint, Problem, Step
 from .slacks import least_penalty
 
@@ -46,12 +46,12 @@ def follow(
     return result
 
 
-def _diagnose(run: Run, problem: Problem, result: Result) -> Verdict | None:
+def _diagnose(run: Run, problem: Problem, result: Result) -> Ending | None:
     # Far out, a violation is lost in rounding. So it is the start that has to lead to feasibility.
     point = problem.start if result.status == Status.UNBOUNDED else problem.at(result.x)
     if len(point.x) <= SMALL and (verdict := _wrong_jacobian(point)):
         return verdict
-    if infeasibility(point) > ENOUGH and is_trapped(run, point):
+    if infeasibility(point) > STALLED_KKT_TOLERANCE and is_trapped(run, point):
         return infeasible(problem)
     if result.status == Status.UNBOUNDED:
         return None
@@ -61,11 +61,11 @@ def _diagnose(run: Run, problem: Problem, result: Result) -> Verdict | None:
     return wrong_gradient(line.Point(problem.objective, point.x), inward - point.x)
 
 
-def infeasible(problem: Problem) -> Verdict:
+def infeasible(problem: Problem) -> Ending:
     """The verdict where the violation has a positive minimum."""
     if problem.constraints.is_linear.all():
-        return Verdict(Status.INFEASIBLE, "The constraints contradict each other.")
-    return Verdict(
+        return Ending(Status.INFEASIBLE, "The constraints contradict each other.")
+    return Ending(
         Status.INFEASIBLE,
         "The violation of the constraints has a positive local minimum. If they are convex, no "
         "point meets them all; if not, another x0 may find one.",
@@ -80,7 +80,7 @@ def is_trapped(run: Run, point: ConstrainedPoint) -> bool:
         found = solve_qp(sparse.csc_array((n, n)), np.zeros(n), *linear, max_time=run.time_left())
         return bool(found.status == Status.INFEASIBLE)
     point, is_minimum = least_violation(run, point)
-    return is_minimum and infeasibility(point) > ENOUGH
+    return is_minimum and infeasibility(point) > STALLED_KKT_TOLERANCE
 
 
 def least_violation(run: Run, point: ConstrainedPoint) -> tuple[ConstrainedPoint, bool]:
@@ -94,7 +94,7 @@ def least_violation(run: Run, point: ConstrainedPoint) -> tuple[ConstrainedPoint
     return point, False
 
 
-def _wrong_jacobian(point: ConstrainedPoint) -> Verdict | None:
+def _wrong_jacobian(point: ConstrainedPoint) -> Ending | None:
     rows = point.problem.constraints
     if rows.is_linear.all():
         return None
@@ -103,7 +103,7 @@ def _wrong_jacobian(point: ConstrainedPoint) -> Verdict | None:
     errors = np.abs(seen - to_dense(point.jacobian)) @ lengths / point.row_scales
     if not largest(errors) > _MISMATCH:
         return None
-    return Verdict(
+    return Ending(
         Status.STALLED,
         "The gradient of a constraint does not match its differences. Check each constraint's "
         "jac and its sign, and that its fun is smooth.",

@@ -15,12 +15,14 @@ from ..unconstrained.inverse_hessians import LimitedMemory
 from ..unconstrained.newton import Newton
 from ..unconstrained.steps import Wolfe
 from .derivatives import scale_rows, stack
-from .monitor import AIM, ENOUGH
+from .monitor import KKT_TOLERANCE, STALLED_KKT_TOLERANCE
 from .penalty_functions import Term
 from .problem import SMALL, ConstrainedPoint, Problem, Step
 
-#: The limit on subproblems, and how many may fail to halve an error that is small already.
-SUBPROBLEMS, PATIENCE = 500, 3
+#: The default limit on the subproblems of one run.
+MOST_SUBPROBLEMS = 500
+#: This many subproblems in a row may fail to halve an error that is small already.
+MOST_IDLE_SUBPROBLEMS = 3
 #: Below this share of its natural size, ε can change nothing that floating point shows.
 SMALLEST_EPS = 1e-20
 #: Penalties and barriers of a high order need a far smaller ε, but one that has an inverse.
@@ -29,14 +31,16 @@ LEAST_EPS = 1e-280
 FIRST_EPS = 1e-2
 #: Where ε is ours to choose, a subproblem is solved only to this share of the error ε leaves.
 INEXACT = 1e-2
-#: The step limits of one subproblem, for Newton's method and for L-BFGS.
-_NEWTON_STEPS, _LBFGS_STEPS = 200, 3000
+#: The step limit of one subproblem for Newton's method.
+_MOST_NEWTON_STEPS = 200
+#: The step limit of one subproblem for L-BFGS.
+_MOST_LBFGS_STEPS = 3000
 #: The steps that L-BFGS keeps.
 _MEMORY = 10
 #: A subproblem ends after this many steps in a row that lower neither its value nor its gradient.
 _IDLE_STEPS = 3
-#: ... or after a step of less than this many lengths.
-_NO_MOVE = 1e-14
+#: A subproblem ends after a step of less than this many lengths.
+_SHORTEST_STEP = 1e-14
 #: J'J is formed if that takes at most this many products for each entry of J and each variable.
 _FILL = 100
 
@@ -148,12 +152,12 @@ class Penalized:
 
         ``accuracy`` is the share of ∇f that may remain in ∇φ.
         """
-        self._accuracy = max(accuracy, 1e-2 * AIM)
+        self._accuracy = max(accuracy, 1e-2 * KKT_TOLERANCE)
         x, problem = self.start.x, self.start.problem
         if not np.isfinite(self.value(x)):
             return self.start
         is_newton = len(x) <= SMALL or problem.has_hessians
-        hess, steps = (self.hessian, _NEWTON_STEPS) if is_newton else (None, _LBFGS_STEPS)
+        hess, steps = (self.hessian, _MOST_NEWTON_STEPS) if is_newton else (None, _MOST_LBFGS_STEPS)
         shared = (), self.gradient, hess, 0.0, steps, self.run.time_left(), self._watch, False
         run = Run(self.run.name, self.value, x, *shared, {})
         if self.interior or not self.rows.with_bounds:
@@ -195,7 +199,7 @@ class Penalized:
         """Stop once φ is stationary beside f's own slope, or rounding prevents that."""
         before, point = self._latest, self._at(intermediate_result.x)
         self._latest = point
-        if largest((point.x - before.x) / point.lengths) <= _NO_MOVE:
+        if largest((point.x - before.x) / point.lengths) <= _SHORTEST_STEP:
             raise StopIteration
         rows, gradient = point.problem.constraints, intermediate_result.jac
         is_held = (point.x == np.where(gradient > 0, rows.lb, rows.ub)) & (
@@ -208,7 +212,9 @@ class Penalized:
         self._least = min(lowest, value), min(least_error, error)
         patience = _IDLE_STEPS * (1 if len(point.x) <= SMALL else 10)
         noise = np.max(point.problem.objective.gradient_noise(point.x, point.value) * point.lengths)
-        slope = max(point.slope, ENOUGH * self.start.slope)  # ∇f itself may tend to zero.
+        slope = max(
+            point.slope, STALLED_KKT_TOLERANCE * self.start.slope
+        )  # ∇f itself may tend to zero.
         is_solved = error <= self._accuracy * slope + noise
         if is_solved or self._idle >= patience or point.problem.has_escaped(point):
             raise StopIteration

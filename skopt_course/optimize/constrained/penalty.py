@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Array, largest
-from ..._base.result import Result
+from ..._base.result import Result, join_multipliers
 from .._loop import Run
 from .outcome import follow
 from .penalized import (
     FIRST_EPS,
     INEXACT,
     LEAST_EPS,
-    PATIENCE,
+    MOST_IDLE_SUBPROBLEMS,
+    MOST_SUBPROBLEMS,
     SMALLEST_EPS,
-    SUBPROBLEMS,
     Penalized,
     PenaltyTerms,
     read_schedule,
@@ -99,7 +99,9 @@ def penalty_method(
         raise ValueError(f"penalty must be an exponent q ≥ 1 or a function, not {penalty!r}.")
     problem = Problem.of(run, constraints, bounds)
     steps = _steps(run, problem, penalty, eps0, tau, stop)
-    return follow(run, problem, steps, SUBPROBLEMS, PATIENCE, refit=True, stop=stop)
+    return follow(
+        run, problem, steps, MOST_SUBPROBLEMS, MOST_IDLE_SUBPROBLEMS, refit=True, stop=stop
+    )
 
 
 def _steps(
@@ -173,11 +175,11 @@ def _after_slacks(
     start: ConstrainedPoint, result: Result, eps: float, penalty: Term
 ) -> tuple[Step, ConstrainedPoint]:
     """The step to the solution of a subproblem with slacks, and where the next one starts."""
-    found, y = start.problem.at(result.x[: len(start.x)]), result.multipliers
+    found = start.problem.at(result.x[: len(start.x)])
     # A violation that is only rounding must not be magnified by 1/ε.
     total = penalty(found.violations * (found.violations > ON * found.row_terms))[0]
     columns = {"eps": eps, "penalized": found.value + total}
-    step = Step(found, np.concatenate([y.inequality, y.equality]), columns, term=total)
+    step = Step(found, join_multipliers(result.multipliers), columns, term=total)
     # A penalty that is too weak lets x run away, and then the next one starts afresh.
     is_held = result.success or largest(found.violations) <= largest(start.violations)
     return step, found if is_held else start
@@ -245,7 +247,9 @@ def exact_penalty_method(
     read_schedule(eps0, tau, stop)
     problem = Problem.of(run, constraints, bounds, keeps=("bounds",))
     steps = _exact_steps(run, problem, eps0, tau)
-    return follow(run, problem, steps, SUBPROBLEMS, PATIENCE, refit=True, stop=stop)
+    return follow(
+        run, problem, steps, MOST_SUBPROBLEMS, MOST_IDLE_SUBPROBLEMS, refit=True, stop=stop
+    )
 
 
 def _exact_steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> Iterator[Step]:

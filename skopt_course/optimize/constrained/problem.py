@@ -16,8 +16,11 @@ from .derivatives import is_finite, lengths, scale_rows, total
 
 #: Up to this many variables, dense n × n matrices are cheap.
 SMALL = 200
-#: A start gives the variables' unit if it lies between these. A smaller one is a rounded zero.
-_ZERO, _LEAST_UNIT = 1e-12, 1e-6
+#: A start whose entries are all below this is a rounded zero, and says nothing of the variables'
+#: unit.
+_ROUNDED_ZERO = 1e-12
+#: The unit that a small start gives the variables is at least this.
+_LEAST_UNIT = 1e-6
 #: The share of its length that a variable keeps in a row's terms as it tends to zero.
 _VANISHING = 1e-1
 
@@ -29,7 +32,9 @@ class Problem:
         self.objective, self.constraints = objective, constraints
         objective.keep_within(constraints.lb, constraints.ub)
         #: The length of a variable that is near zero.
-        self.unit: Any = min(max(largest(x0), _LEAST_UNIT), 1.0) if largest(x0) > _ZERO else 1.0
+        self.unit: Any = (
+            min(max(largest(x0), _LEAST_UNIT), 1.0) if largest(x0) > _ROUNDED_ZERO else 1.0
+        )
         self.has_hessians = objective.has_hessian and constraints.has_hessians
         objective.check_start(x0)
         self.start = self.at(x0)

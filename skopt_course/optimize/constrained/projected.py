@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import EPSILON, Array, largest
-from ..._base.result import Result
+from ..._base.result import Result, join_multipliers
 from .._loop import Run
 from ..unconstrained.descent import Direction, blind_step, secant
 from ..unconstrained.line import Line, Point, norm
@@ -132,8 +132,7 @@ def _toward_the_linearization(
     move = nearest_move(run, point, -s * point.gradient, point.problem.constraints.is_equality)
     if not move.success:
         return Proposal(0 * point.x, 0 * point.rows, 1.0, 1.0)
-    y = np.concatenate([move.multipliers.inequality, move.multipliers.equality])
-    return Proposal(move.x, y / s, 1.0, 1.0)
+    return Proposal(move.x, join_multipliers(move.multipliers) / s, 1.0, 1.0)
 
 
 class Projected(Direction):

@@ -19,8 +19,10 @@ FLAT = 1e-6
 _MOST_FACES = 256
 #: The steps, in lengths, at which values are to confirm a curvature.
 _TRIALS = 1e-2, 1e-3, 1e-4
-#: Rounding in a product of unit vectors, and in the value of a function.
-_PARALLEL, _ROUNDING = 1e-9, 1e-12
+#: The rounding error in a product of unit vectors.
+_PRODUCT_ROUNDING = 1e-9
+#: The relative rounding error in the value of a function.
+_VALUE_ROUNDING = 1e-12
 
 
 class Curvature(NamedTuple):
@@ -59,7 +61,7 @@ def least_curvature(point: ConstrainedPoint, residuals: Residuals, tol: float) -
         values, vectors = np.linalg.eigh(face.T @ H @ face)
         for value, v in zip(values, (face @ vectors).T, strict=True):
             for d in (v, -v):
-                if value < best and (weak @ d <= _PARALLEL).all():
+                if value < best and (weak @ d <= _PRODUCT_ROUNDING).all():
                     best, direction = value, point.lengths * (tangent @ d)
     return Curvature(best, best, direction, size)
 
@@ -76,7 +78,7 @@ def way_down(point: ConstrainedPoint, y: Array, curvature: Curvature) -> Array |
     terms = np.abs(y) @ point.row_slopes
     if _WEAK * terms > point.slope:
         return None  # Such multipliers come from dependent rows, where the theory does not apply.
-    noise = _ROUNDING * (abs(point.value) + terms)
+    noise = _VALUE_ROUNDING * (abs(point.value) + terms)
     falls = any(_bend(point, y, t * curvature.direction) < -noise for t in _TRIALS)
     return curvature.direction if falls else None
 
@@ -123,4 +125,4 @@ def _are_strong(point: ConstrainedPoint, residuals: Residuals, tol: float) -> Ar
 
 
 def _null_space(rows: Array) -> Array:
-    return null_space(rows, _PARALLEL) if rows.size else np.eye(rows.shape[1])
+    return null_space(rows, _PRODUCT_ROUNDING) if rows.size else np.eye(rows.shape[1])

@@ -17,8 +17,11 @@ from .penalty_functions import Term
 from .problem import SMALL, ConstrainedPoint, Problem
 from .sqp_steps import sqp_steps
 
-#: SQP's step limit, and its patience near a solution, where BFGS gains only every few steps.
-SQP_STEPS, SQP_PATIENCE = 1000, 8
+#: The default step limit of SQP.
+MOST_SQP_STEPS = 1000
+#: Near a solution, this many steps of SQP in a row may fail to halve the error, since BFGS gains
+#: only every few steps.
+MOST_IDLE_SQP_STEPS = 8
 #: A penalty sees each violation enlarged by this share of its row, too little to matter. That gives
 #: a power such as 1.1 a slope at zero which describes the steps that floating point can take.
 _ROUNDED_KINK = 1e-13
@@ -100,5 +103,5 @@ def solve_with_slacks(
     relaxation = Problem(inner.objective, Constraints(relaxed, bounds, v), v)
     if f.lengths is not None:
         relaxation.unit = inner.objective.lengths = np.append(f.lengths, np.ones(k))
-    monitor = Monitor(inner, relaxation, SQP_PATIENCE, refit=False)
-    return inner.follow(monitor.iterates(sqp_steps(relaxation, inner.budget)), SQP_STEPS)
+    monitor = Monitor(inner, relaxation, MOST_IDLE_SQP_STEPS, refit=False)
+    return inner.follow(monitor.iterates(sqp_steps(relaxation, inner.budget)), MOST_SQP_STEPS)

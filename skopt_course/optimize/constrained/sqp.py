@@ -7,7 +7,7 @@ from ..._base.result import Result
 from .._loop import Run
 from .outcome import follow
 from .problem import Problem
-from .slacks import SQP_PATIENCE, SQP_STEPS
+from .slacks import MOST_IDLE_SQP_STEPS, MOST_SQP_STEPS
 from .sqp_steps import sqp_steps
 
 
@@ -72,4 +72,4 @@ def sqp(
     run = Run("sqp", fun, x0, *shared)
     problem = Problem.of(run, constraints, bounds, keeps=("bounds",))
     steps = sqp_steps(problem, run.budget)
-    return follow(run, problem, steps, SQP_STEPS, SQP_PATIENCE, refit=False)
+    return follow(run, problem, steps, MOST_SQP_STEPS, MOST_IDLE_SQP_STEPS, refit=False)

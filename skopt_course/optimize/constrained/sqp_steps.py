@@ -12,8 +12,10 @@ from .problem import ConstrainedPoint, Problem, Step
 
 #: The share of its predicted decrease that a step must achieve.
 _ARMIJO = 1e-4
-#: The price of a violation, in units of f per unit of the row: at first, and at most.
-_FIRST_PRICE, _HIGHEST_PRICE = 1e2, 1e12
+#: The price of a violation at the start, in units of f per unit of the row.
+_FIRST_PRICE = 1e2
+#: The price of a violation never rises above this many units of f per unit of the row.
+_HIGHEST_PRICE = 1e12
 #: A step that meets the linearized rows may raise the prices if it is within so many lengths.
 _TRUSTED = 3.0
 #: No step moves a variable farther than this many times the size of x.

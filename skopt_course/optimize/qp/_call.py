@@ -21,8 +21,10 @@ _TIME_LIMITS = {
     "clarabel": "time_limit",
     "scs": "time_limit_secs",
 }
-#: Back ends take a time limit only if it is positive and finite.
-_SHORTEST_TIME, _LONGEST_TIME = 1e-6, 1e9
+#: The least time limit in seconds that a back end is given, since it takes only a positive one.
+_SHORTEST_TIME = 1e-6
+#: The greatest time limit in seconds that a back end is given, since it takes only a finite one.
+_LONGEST_TIME = 1e9
 #: PIQP has no time limit. A first run of this many steps shows how long a step takes.
 _TRIAL_STEPS = 2
 

@@ -13,12 +13,14 @@ FEASIBILITY_SHARE = 1e-4
 #: A sum is measured against its own terms plus this share of the largest of its kind, since
 #: terms that should be zero carry the rounding of the others.
 _FLOOR = 1e-3
-#: The same for the objective, which is a product of two such kinds.
+#: The objective is measured against its own terms plus this share of the largest. Its terms are
+#: products of two sums, hence the square.
 _OBJECTIVE_FLOOR = _FLOOR**2
+#: Stands in for a size of zero, so that nothing is divided by zero.
 _TINY = 1e-300
 
 
-class Checked(NamedTuple):
+class PointWithErrors(NamedTuple):
     """A point with its relative errors, none of which depends on the units."""
 
     point: PrimalDual
@@ -45,7 +47,7 @@ def gradient_sizes(program: Program, x: Array, y: Array) -> Array:
     return sizes + _FLOOR * largest(sizes) + _TINY
 
 
-def check(program: Program, x: Array, y: Array, tol: float) -> Checked:
+def check(program: Program, x: Array, y: Array, tol: float) -> PointWithErrors:
     """Measure the KKT conditions of a program whose variables are of like size.
 
     Bounds and signs are made to hold exactly, and only constraints that are active to within
@@ -68,6 +70,6 @@ def check(program: Program, x: Array, y: Array, tol: float) -> Checked:
     # Far out along a ray of an unbounded program |P||x| swamps q, and must not excuse the gap.
     slope = min(largest(sizes), largest(program.q) / _OBJECTIVE_FLOOR or np.inf)
     size = abs(x @ Px) + abs(program.q @ x) + _OBJECTIVE_FLOOR * largest(x) * slope
-    return Checked(
+    return PointWithErrors(
         PrimalDual(x, y, z), infeasibility, stationarity, float(gap) / float(size + _TINY)
     )

@@ -10,9 +10,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .program import Program
 
-#: Operations in one factorization at which a whole run takes about a second. OSQP factors once
-#: or twice and can be stopped between steps; dense factors run at the speed of BLAS.
-_LONG_RUN, _LONG_SPARSE_INTERIOR_RUN = 1e9, 2e8
+#: With this many operations in one factorization, a run takes about a second. That holds for dense
+#: factors, which run at the speed of BLAS, and for OSQP, which factors once or twice and can be
+#: stopped between steps.
+_LONG_RUN_OPERATIONS = 1e9
+#: With this many operations in one sparse factorization, an interior-point run takes about a
+#: second.
+_LONG_SPARSE_INTERIOR_RUN_OPERATIONS = 2e8
 
 
 def may_run_long(program: Program, solver: str) -> bool:
@@ -21,8 +25,8 @@ def may_run_long(program: Program, solver: str) -> bool:
     if solver not in ("osqp", "piqp"):  # We cannot limit its steps, so it may cycle on any program.
         return True
     if program.is_dense:
-        return n**2 * (n / 3 + m) > _LONG_RUN
-    limit = _LONG_RUN if solver == "osqp" else _LONG_SPARSE_INTERIOR_RUN
+        return n**2 * (n / 3 + m) > _LONG_RUN_OPERATIONS
+    limit = _LONG_RUN_OPERATIONS if solver == "osqp" else _LONG_SPARSE_INTERIOR_RUN_OPERATIONS
     return (n + m) ** 3 / 3 > limit and _envelope_operations(program) > limit
 
 

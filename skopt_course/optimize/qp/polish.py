@@ -13,15 +13,18 @@ from .program import PrimalDual, Program
 
 #: Added to the diagonal, so that dependent rows and a singular P can be factored.
 _REGULARIZATION = 1e-11
-#: Refinement removes the regularization's error; it ends sooner once it gains too little.
-_REFINEMENTS, _LEAST_GAIN = 20, 0.7
+#: At most this many steps of iterative refinement remove the regularization's error.
+_MOST_REFINEMENTS = 20
+#: Refinement ends once a step leaves more than this share of the error.
+_MOST_ERROR_RATIO = 0.7
 #: With this many more active rows than variables, the whole KKT matrix is not worth forming.
 _SURPLUS_ROWS = 500
 #: A relative error that is rounding, and so no reason to change the active set.
 _ROUNDING = 1e-14
-#: A guess is better replaced by a more accurate one after this many corrections, or after this
-#: many that were no smaller than an earlier one.
-_ROUNDS, _SETBACKS = 20, 2
+#: After this many corrections, a guess at the active set is better replaced by a more accurate one.
+_MOST_CORRECTIONS = 20
+#: At most this many corrections of the active set may be no smaller than an earlier one.
+_MOST_SETBACKS = 2
 
 
 def polish(program: Program, guess: PrimalDual) -> Iterator[tuple[Array, Array]]:
@@ -35,7 +38,7 @@ def polish(program: Program, guess: PrimalDual) -> Iterator[tuple[Array, Array]]
     pinned = program.lb == program.ub
     at_lower, at_upper = pinned | (-z > x - program.lb), z > program.ub - x
     fewest_changes, setbacks = np.inf, 0
-    for _ in range(_ROUNDS):
+    for _ in range(_MOST_CORRECTIONS):
         before = np.concatenate([active, at_lower, at_upper])
         x = np.where(at_lower, program.lb, np.where(at_upper, program.ub, x))
         x, y = _solve_on(program, x, np.where(active, y, 0.0), ~(at_lower | at_upper), active)
@@ -53,7 +56,7 @@ def polish(program: Program, guess: PrimalDual) -> Iterator[tuple[Array, Array]]
         changes = int((before != np.concatenate([active, at_lower, at_upper])).sum())
         setbacks += changes >= fewest_changes
         fewest_changes = min(fewest_changes, changes)
-        if not changes or setbacks > _SETBACKS:
+        if not changes or setbacks > _MOST_SETBACKS:
             return
 
 
@@ -69,11 +72,11 @@ def _solve_on(
         return x, y
     solve = _factor(program.P[:, free][free], program.C[:, free][active])
     previous = np.full(2, np.inf)
-    for _ in range(_REFINEMENTS):
+    for _ in range(_MOST_REFINEMENTS):
         gradient = (program.P @ x + program.q + y @ program.C)[free]
         excess = (program.C @ x - program.d)[active]
         errors = np.array([largest(gradient), largest(excess)])
-        if not (errors < _LEAST_GAIN * previous).any():
+        if not (errors < _MOST_ERROR_RATIO * previous).any():
             break
         previous = np.minimum(previous, errors)
         step = solve(np.concatenate([gradient, excess]))

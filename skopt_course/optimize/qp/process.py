@@ -13,8 +13,10 @@ from typing import Any
 from ..._base.runtime.threads import raise_if_cancelled, thread_limit
 from . import _call
 
-#: Seconds between looks at the clock, and past the deadline for a back end to hand in its point.
-_POLL, _GRACE = 0.02, 0.2
+#: The seconds between two looks at the clock.
+_POLL_SECONDS = 0.02
+#: A back end has this many seconds past the deadline to hand in its point.
+_GRACE_SECONDS = 0.2
 #: A process that is not ready after this many seconds is taken to be no Python that we can use.
 _LONGEST_START = 30.0
 #: After a run of fewer seconds, starting the process was most of the work, so it is kept.
@@ -75,7 +77,7 @@ class _Worker:
             process.kill()
             process.wait()
         if self.messenger:
-            self.messenger.join(_GRACE)
+            self.messenger.join(_GRACE_SECONDS)
         if not (self.messenger and self.messenger.is_alive()):  # Closing would wait for it.
             for pipe in (pipe for p in self.processes for pipe in (p.stdin, p.stdout) if pipe):
                 with suppress(OSError):
@@ -120,13 +122,13 @@ def call_in_other_process(request: tuple[Any, ...], deadline: float) -> dict[str
             messenger = worker.ask((*request, deadline))
         except (OSError, RuntimeError):  # The system gives us no process, or no thread.
             return None
-        while messenger.is_alive() and time.time() < deadline + _GRACE:
+        while messenger.is_alive() and time.time() < deadline + _GRACE_SECONDS:
             if not worker.is_ready:
                 if time.time() > asked + _LONGEST_START:
                     return None
                 started = time.time()
             raise_if_cancelled()
-            messenger.join(_POLL)
+            messenger.join(_POLL_SECONDS)
         if not messenger.is_alive() and (not worker.is_ready or worker.returned is False):
             return None
         is_reusable = bool(worker.returned) and time.time() < started + _SHORT_RUN

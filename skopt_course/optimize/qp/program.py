@@ -18,9 +18,10 @@ from ..._base.arrays import (
     to_dense,
 )
 
-#: The relative error of a matrix that was computed in float64, and of one that was computed in
-#: float32 or printed to six digits.
-FULL_PRECISION, SIX_DIGITS = 1e-11, 5e-6
+#: The relative error of a matrix that was computed in float64.
+FULL_PRECISION = 1e-11
+#: The relative error of a matrix that was computed in float32 or printed to six digits.
+SIX_DIGITS = 5e-6
 #: Up to this many variables and rows together, dense algebra beats the overhead of sparse.
 _ALWAYS_DENSE = 150
 #: Above this share of nonzero entries, sparse factors fill in and dense ones are faster.

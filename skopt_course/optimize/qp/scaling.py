@@ -9,9 +9,12 @@ from .program import PrimalDual, Program
 
 #: Each sweep takes the square root of the imbalance, so six turn 1e16 into less than 2.
 _SWEEPS = 6
-#: Right-hand sides say nothing of the solution's size if they stand for infinity (1e20, by
-#: custom), or for zero: this share of the largest is what rounding leaves.
-_WRITTEN_INFINITY, _WRITTEN_ZERO = 1e19, 1e-14
+#: A right-hand side above this stands for infinity (1e20, by custom), and says nothing of the
+#: solution's size.
+_WRITTEN_INFINITY = 1e19
+#: A right-hand side below this share of the largest is a rounded zero, and says nothing of the
+#: solution's size.
+_WRITTEN_ZERO = 1e-14
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ..._base.result import Multipliers, Result, Status
 from ..._base.runtime.budget import Budget
 from . import evidence
 from .backends import Attempt, Guess, installed_backends, run_backend
-from .check import Checked, check
+from .check import PointWithErrors, check
 from .polish import polish
 from .program import SIX_DIGITS, PrimalDual, Program, is_surely_convex, read_program
 from .scaling import equilibrate
@@ -24,6 +24,7 @@ _PIQP = [
     Attempt("piqp", 1e-14, 100, scaled=False),
     Attempt("piqp", 1e-16, 100),
 ]
+#: For each value of ``solver``, the runs of back ends that are tried in turn.
 _ATTEMPTS = {
     "auto": [Attempt("osqp", 1e-5, 500), *_PIQP],
     "osqp": [Attempt("osqp", 1e-5, 4_000), Attempt("osqp", 1e-10, 100_000)],
@@ -31,9 +32,11 @@ _ATTEMPTS = {
 }
 #: Polishing stops early at this share of the tolerance, which the right active set easily meets.
 _EXACT_SHARE = 1e-2
-#: The check in the caller's units allows this much more, as those may magnify rounding.
+#: The check in the caller's units allows this many times the tolerance, as those units may magnify
+#: rounding.
 _LENIENCY = 1e2
 
+#: The message of each status.
 _MESSAGES = {
     Status.OPTIMAL: "The optimality conditions hold.",
     Status.STATIONARY: (
@@ -144,7 +147,7 @@ class _Search:
         self.convex = is_surely_convex(program)
         self.scaling = equilibrate(program)
         self.program = self.scaling.apply(program)
-        self.best = Checked(self.program.origin(), np.inf, np.inf, np.inf)
+        self.best = PointWithErrors(self.program.origin(), np.inf, np.inf, np.inf)
         self.solver = "none"
         self.nit = 0
         self.ray: Array | None = None
@@ -216,7 +219,7 @@ class _Search:
             if self.ray is None:
                 return None
             status, point = Status.UNBOUNDED, program.origin()._replace(x=x)
-        self.best, self.solver = Checked(point, np.inf, np.inf, np.inf), "highs"
+        self.best, self.solver = PointWithErrors(point, np.inf, np.inf, np.inf), "highs"
         return status
 
 

@@ -11,15 +11,17 @@ from scipy.linalg import qr
 from ..._base.arrays import Array, largest, to_dense
 from ..._base.linear_program import solve_linear_program
 from ..._base.result import Status
-from ..noise import generic
+from ..polytope_ends import polytope_ends
 from ..qp.program import Program
 
 #: Among rows of norm one, a singular value below this is zero. So is an eigenvalue below this
 #: share of the largest.
 _SINGULAR = 1e-11
-#: A sum is zero if it is below this share of its terms, and rounding leaves the second share of
-#: the solution's largest entry in every other.
-_ZERO, _ROUNDING = 1e-11, 1e-3
+#: A sum is zero if it is below this share of its terms.
+_ZERO_SHARE = 1e-11
+#: In a sum, each entry of x counts as larger by this share of the largest, whose rounding it
+#: carries.
+_SHARE_OF_LARGEST_ENTRY = 1e-3
 #: In units of the scaled program, KKT points that are this far apart are a continuum.
 _APART = 1e-7
 
@@ -81,8 +83,8 @@ class ActiveSets:
         y = np.zeros(len(self.d))
         y[rows] = -(self.P @ x + self.q) @ inverse
         excess = self.C @ x - self.d
-        reach = np.abs(x) + _ROUNDING * (largest(x) + 1)
-        tight = np.abs(excess) <= _ZERO * (np.abs(self.C) @ reach)
+        reach = np.abs(x) + _SHARE_OF_LARGEST_ENTRY * (largest(x) + 1)
+        tight = np.abs(excess) <= _ZERO_SHARE * (np.abs(self.C) @ reach)
         noise = self._noise(x) / sizes.min(initial=1.0)
         if not np.where(self.is_equality, tight, (tight | (excess < 0)) & (y >= -noise)).all():
             return None
@@ -90,7 +92,7 @@ class ActiveSets:
 
     def _noise(self, x: Array) -> float:
         """What counts as zero in the gradient."""
-        return _ZERO * (largest(np.abs(self.P) @ np.abs(x)) + largest(self.q))
+        return _ZERO_SHARE * (largest(np.abs(self.P) @ np.abs(x)) + largest(self.q))
 
     def _within(self, x: Array, flat: Array, inverse: Array) -> tuple[Array, Array | None]:
         """All of x + flat·w is stationary on the face. Find a w that gives a KKT point, and others.
@@ -100,12 +102,12 @@ class ActiveSets:
         G = np.concatenate([self.C @ flat, inverse.T @ self.P @ flat])
         h = np.concatenate([self.d - self.C @ x, -(self.P @ x + self.q) @ inverse])
         moves = np.abs(G).max(axis=1) > _SINGULAR
-        G, h, toward = G[moves], h[moves], generic(flat.shape[1])
-        some = solve_linear_program(0 * toward, G, h)
+        G, h = G[moves], h[moves]
+        some = solve_linear_program(np.zeros(flat.shape[1]), G, h)
         if some.status != Status.OPTIMAL:
             return x, None
         box = some.x[:, None] + [-1.0, 1.0]
-        ends = [solve_linear_program(sign * toward, G, h, bounds=box) for sign in (1, -1)]
+        ends = polytope_ends(lambda cost: solve_linear_program(cost, G, h, bounds=box), len(box))
         low, high = (end.x if end.status == Status.OPTIMAL else some.x for end in ends)
         is_wide = largest(high - low) > _APART
         return x + flat @ (low + high) / 2, flat @ (high - low) if is_wide else None

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Array, largest
-from ..._base.result import Multipliers, Result, Status
-from .._loop import Iterate, Iterates, Run, Verdict
+from ..._base.result import Result, Status, join_multipliers, split_multipliers
+from .._loop import Ending, Iterate, Iterates, Run
 from .._minimize import minimize
 from ..constrained.kkt import infeasibility
-from ..constrained.monitor import AIM
+from ..constrained.monitor import KKT_TOLERANCE
 from ..constrained.problem import ConstrainedPoint, Problem
 from ..objective import OutOfTime
 from .cuts import Cuts
@@ -20,21 +20,25 @@ from .duality import dual_function
 
 #: By default the bound may be this share of f's size below the best one.
 _ACCURACY = 1e-9
-#: The box grows by the first factor when the best multipliers reach its edge, up to the second.
-_GROWTH, _WIDEST = 4.0, 1e14
+#: The box grows by this factor when the best multipliers reach its edge.
+_BOX_GROWTH = 4.0
+#: The search gives up when the box has grown to this width.
+_WIDEST_BOX = 1e14
 #: Where no point is feasible, a bound of this many times the size of f counts as infinite.
 _ENDLESS = 1e6
-#: The starts from which the final multipliers' Lagrangian is minimized, and the limit on cuts.
-_STARTS, _STEPS = 6, 1000
+#: The final multipliers' Lagrangian is minimized from this many starts.
+_CONFIRMING_STARTS = 6
+#: The default limit on the cutting planes.
+_MOST_CUTS = 1000
 
-_MAXIMAL = Verdict(
+_MAXIMAL = Ending(
     Status.OPTIMAL,
     "No multipliers give a higher bound. It holds if the Lagrangian's minimum is global, as it is "
     "for a convex problem.",
 )
-_RISES = Verdict(Status.UNBOUNDED, "The dual rises without limit, so the problem is infeasible.")
-_FALLS = Verdict(Status.INFEASIBLE, "f falls without limit, so no multipliers give a finite bound.")
-_STUCK = Verdict(
+_RISES = Ending(Status.UNBOUNDED, "The dual rises without limit, so the problem is infeasible.")
+_FALLS = Ending(Status.INFEASIBLE, "f falls without limit, so no multipliers give a finite bound.")
+_STUCK = Ending(
     Status.STALLED,
     "The Lagrangian has no minimum that could be found at the multipliers that were tried next. "
     "If fun is -inf, it may be unbounded for all of them; bounds on x prevent that.",
@@ -104,7 +108,7 @@ def solve_dual(
         return result
 
     cuts = Cuts(problem, lambda y, x: counted(dual_function, x, y))
-    result = run.follow(_iterates(run, cuts, partial(counted, minimize, hess=hess)), _STEPS)
+    result = run.follow(_iterates(run, cuts, partial(counted, minimize, hess=hess)), _MOST_CUTS)
     del result["njev"], result["nhev"]  # The subproblems do not report them all.
     return result
 
@@ -115,8 +119,8 @@ def _iterates(run: Run, cuts: Cuts, solve_primal: Callable[[Array], Result]) -> 
     point, y = problem.start, np.zeros(len(rows))
     if first.success:
         point = problem.at(first.x)
-        y = np.append(first.multipliers.inequality, first.multipliers.equality)
-    primal = point if infeasibility(point) <= AIM else None
+        y = join_multipliers(first.multipliers)
+    primal = point if infeasibility(point) <= KKT_TOLERANCE else None
     cuts.add(point.x)
     cuts.scatter()
     size = max(point.slope, 1e-6 * problem.start.scale)
@@ -128,7 +132,7 @@ def _iterates(run: Run, cuts: Cuts, solve_primal: Callable[[Array], Result]) -> 
             return _FALLS
         if first.status == Status.INFEASIBLE and best.fun - point.value > _ENDLESS * size:
             return _RISES
-        if width > _WIDEST:
+        if width > _WIDEST_BOX:
             return _STUCK
         allowed = run.tol or _ACCURACY * np.clip(abs(best.fun), 1e-3 * size, size)
         allowed += 1e-14 * abs(best.fun) if best.success else 0.0
@@ -137,7 +141,7 @@ def _iterates(run: Run, cuts: Cuts, solve_primal: Callable[[Array], Result]) -> 
         if best.success and min(rise, primal.value - level if primal else np.inf) <= allowed:
             if is_confirmed:
                 return _MAXIMAL
-            best, is_confirmed = cuts.evaluate(y, _STARTS), True
+            best, is_confirmed = cuts.evaluate(y, _CONFIRMING_STARTS), True
             is_confirmed = best.fun >= level - allowed
             primal = _lowest_feasible(cuts, primal, best, allowed, solve_primal)
             continue
@@ -149,7 +153,7 @@ def _iterates(run: Run, cuts: Cuts, solve_primal: Callable[[Array], Result]) -> 
         if cuts.lowest(y) < best.fun - allowed:  # A new point shows that minimum to be only local.
             best = cuts.evaluate(y)
         if found.fun > best.fun or not best.success:
-            width *= _GROWTH if largest((trial - y) / radii) > 0.99 * width else 1.0
+            width *= _BOX_GROWTH if largest((trial - y) / radii) > 0.99 * width else 1.0
             y, best, is_confirmed = trial, found, False
 
 
@@ -166,13 +170,14 @@ def _lowest_feasible(
     violations = [cuts.problem.constraints.violations(plane[1:]).sum() for plane in cuts.planes]
     starts = best.x, cuts.x[np.lexsort((cuts.planes[:, 0], violations))[0]]
     points = [cuts.problem.at(solve_primal(start).x) for start in starts]
-    feasible = [point for point in (primal, *points) if point and infeasibility(point) <= AIM]
+    feasible = [
+        point for point in (primal, *points) if point and infeasibility(point) <= KKT_TOLERANCE
+    ]
     return min(feasible, key=lambda point: point.value, default=None)
 
 
 def _report(problem: Problem, y: Array, best: Result, primal: ConstrainedPoint | None) -> Iterate:
-    m, none = problem.constraints.n_inequalities, np.zeros(len(best.x))
-    multipliers = Multipliers(y[:m], y[m:], none, none)
+    multipliers = split_multipliers(y, problem.constraints.n_inequalities, np.zeros(len(best.x)))
     if best.success and (held := best.get("multipliers")):
         multipliers = replace(multipliers, lower=held.lower, upper=held.upper)
     gap = max(primal.value - best.fun, 0.0) if primal else np.inf

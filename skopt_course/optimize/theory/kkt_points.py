@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from ..._base.arrays import Array, largest
-from ..._base.result import Multipliers
+from ..._base.result import Multipliers, split_multipliers
 from ..._base.runtime.budget import Budget
 from ...exceptions import IncompleteSearchError, ProblemTooLargeError
 from .._quadratic import Quadratic
@@ -18,9 +18,10 @@ from .active_sets import ActiveSets, Candidate, count_active_sets
 from .classify import classify_point
 from .duality import read_quadratic_program
 
-#: The most active sets that are tried: about a minute's work with few variables. With more than
-#: the second number of variables, the work for each set grows as their cube.
-_MOST_SETS, _FEW_VARIABLES = 600_000, 25
+#: The most active sets that are tried: about a minute's work with few variables.
+_MOST_SETS = 600_000
+#: Beyond this many variables, the work for each active set grows as the cube of their number.
+_FEW_VARIABLES = 25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -159,7 +160,7 @@ def _report(
     z = np.bincount(sets.upper, upper, n) - np.bincount(sets.lower, lower, n)
     x, y, z = scaling.restore(PrimalDual(found.x, y, z))
     x = program.clip(np.where(np.abs(found.x) > 1e-15 * largest(found.x), x, 0.0))
-    multipliers = Multipliers(y[:m], y[m:], np.maximum(-z, 0.0), np.maximum(z, 0.0))
+    multipliers = split_multipliers(y, m, z)
     direction = None if found.direction is None else found.direction * scaling.columns
     return KKTPoint(
         x, f(x), multipliers, np.flatnonzero(found.tight[:m]), _kind(sets, found), direction

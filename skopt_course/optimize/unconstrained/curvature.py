@@ -12,12 +12,17 @@ from .line import norm
 _PROBES = 3
 #: A probe cannot tell a curvature below this share of the largest from none.
 _FLAT = 1e-10
-#: The relative error allowed for in a Hessian, and in a probe's, before a point is a saddle.
-_HESSIAN_ERROR, _PROBE_ERROR = 1e-8, 1e-4
+#: The relative error allowed for in a Hessian, before a point is called a saddle.
+_HESSIAN_ERROR = 1e-8
+#: The relative error allowed for in a probed curvature, before a point is called a saddle.
+_PROBE_ERROR = 1e-4
 #: A Hessian of up to this size is cheap to decompose whole.
 _SMALL = 200
-#: The products spent on a larger one: to look for negative curvature, and once it is sure to exist.
-_GLANCE, _SEARCH = 30, 2_000
+#: The products with a large Hessian that are spent to see whether it has negative curvature.
+_PRODUCTS_TO_DETECT = 30
+#: The products with a large Hessian that are spent to find a negative curvature that is sure to
+#: exist.
+_PRODUCTS_TO_FIND = 2_000
 
 
 def least_curved(times: Callable[[Array], Array], units: Array, unmoved: Array) -> Array | None:
@@ -51,13 +56,17 @@ def downward_direction(H: Matrix, may_factorize: bool) -> Array | None:
     if n <= _SMALL:
         H = H @ np.eye(n)
     elif isinstance(H, LinearOperator) or not may_factorize:
-        return _krylov_search(H, _GLANCE)
+        return _krylov_search(H, _PRODUCTS_TO_DETECT)
     H = (H + H.T) / 2
     if not np.isfinite(largest(H)) or is_semidefinite(H, _HESSIAN_ERROR):
         return None
     unit = 1 / np.sqrt(np.maximum(np.abs(H.diagonal()), _FLAT * largest(H)))
     H = unit[:, None] * H * unit
-    d = np.linalg.eigh(H)[1][:, 0] if isinstance(H, np.ndarray) else _krylov_search(H, _SEARCH)
+    d = (
+        np.linalg.eigh(H)[1][:, 0]
+        if isinstance(H, np.ndarray)
+        else _krylov_search(H, _PRODUCTS_TO_FIND)
+    )
     return None if d is None else unit * d
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array, largest
 from ..._base.result import Result, Status
-from .._loop import Iterate, Iterates, Run, Verdict
+from .._loop import Ending, Iterate, Iterates, Run
 from ..verdict import RUNS_OFF
 from .line import ROUNDING, BentLine, Line, Point, norm
 from .steps import Schedule, StepRule, is_search
@@ -90,7 +90,7 @@ def _iterates(direction: Direction, rule: StepRule, test: Stationarity) -> Itera
     point = Point(test.objective, test.x0)
     progress, searches = TroubleDetector(point), is_search(rule)
 
-    def judged(point: Point, error: float, stuck: bool = False) -> Point | Verdict | None:
+    def judged(point: Point, error: float, stuck: bool = False) -> Point | Ending | None:
         outcome = test.outcome(point, error, direction.uses_hessian, stuck)
         if not isinstance(outcome, Point):
             return outcome
@@ -101,7 +101,7 @@ def _iterates(direction: Direction, rule: StepRule, test: Stationarity) -> Itera
             direction.jump(point, outcome)
         return outcome if outcome.is_usable() else None
 
-    def unstick(point: Point, error: float) -> Point | Verdict:
+    def unstick(point: Point, error: float) -> Point | Ending:
         """Where no step helps: the gradient is wrong, or only the judge can go on."""
         outcome = wrong_gradient(point, direction.downhill(point)) or judged(point, error, True)
         if outcome is None and point.objective.is_differenced:  # They are sharper now.
@@ -116,7 +116,7 @@ def _iterates(direction: Direction, rule: StepRule, test: Stationarity) -> Itera
     while True:
         error = test.error(point) if math.isfinite(point.value) else math.nan
         outcome = test.escape(point) or progress.divergence(point) or judged(point, error)
-        yield _report(point, test, error, outcome if isinstance(outcome, Verdict) else None)
+        yield _report(point, test, error, outcome if isinstance(outcome, Ending) else None)
         if not is_prepared:
             direction.prepare(point)
             is_prepared = True
@@ -124,7 +124,7 @@ def _iterates(direction: Direction, rule: StepRule, test: Stationarity) -> Itera
         if outcome is None and (isinstance(rule, Schedule) or not progress.is_idle(point, error)):
             outcome = _step(point, direction, rule)
         outcome = outcome or unstick(point, error)
-        if isinstance(outcome, Verdict):
+        if isinstance(outcome, Ending):
             return outcome
         point = outcome
 
@@ -142,7 +142,7 @@ def _step(point: Point, direction: Direction, rule: StepRule) -> Point | None:
             return None
 
 
-def _report(point: Point, test: Stationarity, error: float, verdict: Verdict | None) -> Iterate:
+def _report(point: Point, test: Stationarity, error: float, verdict: Ending | None) -> Iterate:
     columns: dict[str, Any] = {}
     fields: dict[str, Any] = {}
     if math.isfinite(point.value):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array, largest
 from ..._base.result import Status
-from .._loop import Run, Verdict
+from .._loop import Ending, Run
 from ..differences import change_over
 from ..noise import guarded
 from ..verdict import Finding, Horizon, Judge, Region
@@ -16,14 +16,18 @@ from .line import ROUNDING, Point, norm
 
 #: The judge is asked once the gradient has fallen to this share of the first, or steps are idle.
 _REDUCTION = 1e-8
-#: After so many steps, this many times that share is enough.
-_LONG_RUN, _LENIENCE = 2000, 1e3
-#: The relative move that measures a curvature, for a given gradient and for a differenced one.
-_EXACT_MOVE, _DIFFERENCED_MOVE = 1e-6, 1e-4
+#: After this many steps, the judge is asked at a larger gradient.
+_LONG_RUN_STEPS = 2000
+#: In a long run, the judge is asked at a gradient that is this many times larger.
+_LONG_RUN_LENIENCE = 1e3
+#: The relative move that measures a curvature, if the caller gives the gradient.
+_MOVE_FOR_GIVEN_GRADIENT = 1e-6
+#: The relative move that measures a curvature, if the gradient is a difference.
+_MOVE_FOR_DIFFERENCED_GRADIENT = 1e-4
 #: A variable counts as never moved within this share of its unit.
 _UNMOVED = 1e-5
 
-OPTIMAL = Verdict(Status.OPTIMAL)
+OPTIMAL = Ending(Status.OPTIMAL)
 
 
 class Stationarity:
@@ -43,7 +47,7 @@ class Stationarity:
         self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0.0
         self._steps = 0
         self._before: Point | None = None
-        self._settled: Verdict | None = None
+        self._settled: Ending | None = None
         #: Whether the latest lower point was found from a saddle point.
         self.is_saddle = False
 
@@ -66,7 +70,7 @@ class Stationarity:
 
     def outcome(
         self, point: Point, error: float, use_hessian: bool, stuck: bool = False
-    ) -> Point | Verdict | None:
+    ) -> Point | Ending | None:
         """Success, a lower point to go on from, or None if the method should take the next step.
 
         ``stuck`` says that it has none.
@@ -101,7 +105,7 @@ class Stationarity:
         point.refresh()
         return finding
 
-    def escape(self, point: Point) -> Verdict | None:
+    def escape(self, point: Point) -> Ending | None:
         """The verdict on a point that is very far out."""
         if not self.horizon.is_beyond(point.x, point.value):
             return None
@@ -113,7 +117,7 @@ class Stationarity:
             self._steps += 1
             idleness = self.judge.idleness(before.x, before.value, point.x, point.value)
             self._idle = self._idle + idleness if idleness else 0.0
-        goal = self._goal * (_LENIENCE if self._steps > _LONG_RUN else 1.0)
+        goal = self._goal * (_LONG_RUN_LENIENCE if self._steps > _LONG_RUN_STEPS else 1.0)
         if self.objective.is_differenced:
             goal = max(goal, norm(self.objective.gradient_noise(point.x, point.value)))
         return not error or (self._wait < 0 and (error <= goal or self._idle >= 1))
@@ -147,7 +151,7 @@ class Stationarity:
 
     def _times(self, point: Point, v: Array) -> Array:
         f = self.objective
-        h = _DIFFERENCED_MOVE if f.is_differenced else _EXACT_MOVE
+        h = _MOVE_FOR_DIFFERENCED_GRADIENT if f.is_differenced else _MOVE_FOR_GIVEN_GRADIENT
 
         def gradient(x: Array) -> Array:
             return guarded(f.gradient, x, x)

@@ -6,17 +6,17 @@ import numpy as np
 
 from ..._base.arrays import EPSILON, Array, largest
 from ..._base.result import Status
-from .._loop import Verdict
+from .._loop import Ending
 from ..noise import guarded
 from .line import FAR, ROUNDING, Point, norm
 
 #: A run has stalled after this many steps without progress, plus a quarter of all its steps.
 _PATIENCE = 30
 
-SADDLE = Verdict(
+SADDLE = Ending(
     Status.SADDLE_POINT, "x is stationary, but fun curves downward there. Use a line search."
 )
-_DIVERGES = Verdict(Status.STALLED, "The iterates diverge. Use a shorter step or a line search.")
+_DIVERGES = Ending(Status.STALLED, "The iterates diverge. Use a shorter step or a line search.")
 
 
 class TroubleDetector:
@@ -28,7 +28,7 @@ class TroubleDetector:
         self._lowest, self._least_error = start.value, math.inf
         self._steps = self._idle = 0
 
-    def divergence(self, point: Point) -> Verdict | None:
+    def divergence(self, point: Point) -> Ending | None:
         """The verdict on a run whose values have risen beyond all measure."""
         return _DIVERGES if point.value - self._value > FAR * FAR * self._scale else None
 
@@ -42,7 +42,7 @@ class TroubleDetector:
         return self._idle > _PATIENCE + self._steps / 4
 
 
-def wrong_gradient(point: Point, d: Array) -> Verdict | None:
+def wrong_gradient(point: Point, d: Array) -> Ending | None:
     """The verdict on a gradient whose slope along d differences of f contradict.
 
     The differences must agree with each other over a tenfold step, which rules out rounding.
@@ -58,7 +58,7 @@ def wrong_gradient(point: Point, d: Array) -> Verdict | None:
         if abs(seen - before) < 0.01 * abs(seen) and abs(seen * t) > ROUNDING * abs(point.value):
             if abs(seen - claimed) < 0.1 * abs(claimed):
                 return None
-            return Verdict(
+            return Ending(
                 Status.STALLED,
                 f"The gradient does not match fun: along the search direction jac gives the slope "
                 f"{claimed:.3g}, but differences give {seen:.3g}. Check jac and its sign, and "
@@ -67,10 +67,10 @@ def wrong_gradient(point: Point, d: Array) -> Verdict | None:
     return None
 
 
-def stalled(point: Point, has_line_search: bool) -> Verdict:
+def stalled(point: Point, has_line_search: bool) -> Ending:
     """The verdict where no step helps and the gradient is not to blame."""
     cure = "Pass jac" if point.objective.scheme else "Rescale the variables"
-    return Verdict(
+    return Ending(
         Status.STALLED,
         f"The steps no longer lower fun, but x does not pass the check. "
         f"{cure if has_line_search else 'Use a shorter step or a line search'}, raise tol, or "

@@ -10,4 +10,4 @@ from .finding import ONE_OF_MANY, RUNS_OFF, Finding
 from .judge import Judge, is_stationary
 from .rays import FAR, Horizon
 from .region import Region
-from .worth import AIM, ENOUGH
+from .worth import DEFAULT_ACCURACY, STALLED_ACCURACY

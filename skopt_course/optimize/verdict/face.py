@@ -11,8 +11,11 @@ from ..._base.arrays import Array, Matrix, squared_norms, to_dense
 _DEPENDENT = 1e-11
 #: Sparse rows with more entries than this in dense form are factorized as they are.
 _DENSE_ENTRIES = 40_000
-#: What keeps that factorization regular, and the refinements that remove its effect.
-_REGULARIZATION, _REFINEMENTS = 1e-14, 3
+#: This is put on the diagonal of a sparse factorization, which keeps it regular if rows are
+#: dependent.
+_REGULARIZATION = 1e-14
+#: This many steps of iterative refinement remove the effect of the regularization.
+_REFINEMENTS = 3
 
 
 class Face:

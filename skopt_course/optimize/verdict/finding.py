@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from ..._base.arrays import Array
 from ..._base.result import Status
-from .._loop import Verdict
+from .._loop import Ending
 
-ONE_OF_MANY = Verdict(
+ONE_OF_MANY = Ending(
     Status.OPTIMAL,
     "The optimality conditions hold, but fun is nearly flat along some direction from x.",
 )
-RUNS_OFF = Verdict(Status.STALLED, "The iterates run off to infinity: there may be no minimum.")
-_KINK = Verdict(
+RUNS_OFF = Ending(Status.STALLED, "The iterates run off to infinity: there may be no minimum.")
+_KINK = Ending(
     Status.STALLED,
     "fun has a kink at x, where derivatives prove nothing; x may be a minimum or not. Write |u| or "
     "max(u, v) as a new variable with constraints.",
@@ -39,8 +39,8 @@ class Finding(NamedTuple):
     has_kink: bool = False
 
     @property
-    def verdict(self) -> Verdict | None:
+    def verdict(self) -> Ending | None:
         """The verdict, if the finding ends a run."""
         if self.is_settled:
-            return ONE_OF_MANY if self.is_flat else Verdict(Status.OPTIMAL)
+            return ONE_OF_MANY if self.is_flat else Ending(Status.OPTIMAL)
         return _KINK if self.has_kink else None

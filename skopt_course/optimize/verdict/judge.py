@@ -13,7 +13,7 @@ from .model import Prediction, dense_model
 from .region import Region
 from .site import Site
 from .trials import confirm, search
-from .worth import AIM, ENOUGH, Accuracy, Worth
+from .worth import DEFAULT_ACCURACY, STALLED_ACCURACY, Accuracy, Worth
 
 #: A step that gains this share of f has gained next to nothing.
 _IDLE = 1e-14
@@ -21,13 +21,22 @@ _IDLE = 1e-14
 _SLOW_STEPS = 30
 #: After a gain below this share of f, the next examination will probably settle the point.
 _CLOSE = 1e-6
-#: A run may be on a ray once it is the first number of times farther out than its start, and
-#: again at each further such factor. Beyond the second number, a valley whose curvature is the
-#: third number of times the whole fall of f is too narrow for floating point.
-_GROWN, _FAR, _TOO_NARROW = 1e6, 1e11, 1e6
-#: Up to the first dimension all directions are probed. Up to the second they are if conjugate
-#: gradients fail, and beyond it these may take so many products.
-_DENSE, _DENSE_AT_NEED, _MOST_PRODUCTS = 30, 1000, 5000
+#: A run may be on a ray once it is this many times farther out than its start, and again at each
+#: further such factor.
+_GROWTH_OF_RAY = 1e6
+#: Once a run is this many times farther out than its start, its valley may be too narrow for
+#: floating point.
+_FAR_GROWTH = 1e11
+#: Far out, a valley is too narrow for floating point if its curvature is this many times the whole
+#: fall of f.
+_NARROW_VALLEY_RATIO = 1e6
+#: On a face of up to this dimension, all directions are probed.
+_MOST_DIRECTIONS_ALWAYS_PROBED = 30
+#: On a face of up to this dimension, all directions are probed if conjugate gradients fail.
+_MOST_DIRECTIONS_EVER_PROBED = 1000
+#: Conjugate gradients may take this many products on a face that is too large to probe in all
+#: directions.
+_MOST_PRODUCTS = 5000
 #: How often the set of held constraints may change.
 _FACES = 8
 
@@ -47,12 +56,16 @@ class Judge:
         (ftol, xtol), self._reach = self.tolerances, np.maximum(self._reach, np.abs(new))
         gain, fall = abs(old_value - new_value), abs(self._highest - new_value)
         scale = min(abs(new_value), fall)
-        if self._reach.max() > _GROWN * self._examined_size:
+        if self._reach.max() > _GROWTH_OF_RAY * self._examined_size:
             return 1.0
         is_short = xtol and largest(new - old) <= xtol
-        if is_short or gain <= _IDLE * scale + (AIM.vanishing + (ftol or 0.0)) * min(fall, 1.0):
+        if is_short or gain <= _IDLE * scale + (DEFAULT_ACCURACY.vanishing + (ftol or 0.0)) * min(
+            fall, 1.0
+        ):
             return 0.5
-        is_slow = gain <= ENOUGH.step * scale + ENOUGH.vanishing * min(fall, 1.0)
+        is_slow = gain <= STALLED_ACCURACY.step * scale + STALLED_ACCURACY.vanishing * min(
+            fall, 1.0
+        )
         return is_slow / (_SLOW_STEPS + len(new))
 
     def units(self, x: Array) -> Array:
@@ -70,33 +83,44 @@ class Judge:
             finding = self._examine(site, worth, site.guess_multipliers() if y is None else y)
         self.objective.remember(x, site.f, site.g)
         self._examined_size = max(self._first_size, largest(self._reach))
-        if largest(x) > _FAR * self._first_size and worth.variation > _TOO_NARROW * worth.fall > 0:
+        if (
+            largest(x) > _FAR_GROWTH * self._first_size
+            and worth.variation > _NARROW_VALLEY_RATIO * worth.fall > 0
+        ):
             return finding._replace(is_settled=False)
         return finding
 
     def _examine(self, site: Site, worth: Worth, y: Array) -> Finding:
         """Predict and try a step on each face that the multipliers lead to."""
-        held = first_held(site, y, worth.negligible_slack(AIM.slack))
+        held = first_held(site, y, worth.negligible_slack(DEFAULT_ACCURACY.slack))
         for _ in range(_FACES):
             site.hold(held, y)
             y = site.signed_multipliers
-            if (model := _predict(site, worth, AIM)) is None:
+            if (model := _predict(site, worth, DEFAULT_ACCURACY)) is None:
                 break
-            step, negligible = model.step, worth.negligible(AIM, model.step)
+            step, negligible = model.step, worth.negligible(DEFAULT_ACCURACY, model.step)
             if not model.gain <= negligible:
                 lower, gain = search(site, step, model.gain, negligible)
                 if gain:
-                    is_ray = largest(lower) > _GROWN * max(largest(site.x), self._first_size)
+                    is_ray = largest(lower) > _GROWTH_OF_RAY * max(
+                        largest(site.x), self._first_size
+                    )
                     return Finding(
                         False, y, lower, is_urgent=is_ray or gain <= _CLOSE * worth.scale
                     )
                 step = 0 * step
-            if not model.gain <= worth.negligible(ENOUGH, model.step) + model.hidden:
+            if not model.gain <= worth.negligible(STALLED_ACCURACY, model.step) + model.hidden:
                 held = with_blocking(site, model.step)
             elif (
-                held := still_pressing(site, step, worth.negligible_slack(AIM.slack))
+                held := still_pressing(site, step, worth.negligible_slack(DEFAULT_ACCURACY.slack))
             ) is site.held:
-                return confirm(site, worth, model, self._x0, worth.negligible(AIM) + 4 * model.gain)
+                return confirm(
+                    site,
+                    worth,
+                    model,
+                    self._x0,
+                    worth.negligible(DEFAULT_ACCURACY) + 4 * model.gain,
+                )
             if held is site.held:
                 break
         return Finding(False, y)
@@ -113,7 +137,7 @@ def is_stationary(
         with frozen_steps():
             for _ in range(_FACES):
                 site.hold(held, y)
-                if (model := _predict(site, worth, ENOUGH)) is None:
+                if (model := _predict(site, worth, STALLED_ACCURACY)) is None:
                     break
                 if not _is_within(site, worth, model, tol):
                     held = with_blocking(site, model.step)
@@ -146,9 +170,9 @@ def _predict(site: Site, worth: Worth, accuracy: Accuracy) -> Prediction | None:
         return None
     if not k:
         return Prediction(np.zeros(n), 0.0, 0.0, 0.0, np.zeros((0, n)), np.zeros(0))
-    model, fits = None, k * n <= _DENSE_AT_NEED**2
-    if k > _DENSE or not fits:
-        limits = worth.negligible(accuracy), worth.negligible(ENOUGH)
+    model, fits = None, k * n <= _MOST_DIRECTIONS_EVER_PROBED**2
+    if k > _MOST_DIRECTIONS_ALWAYS_PROBED or not fits:
+        limits = worth.negligible(accuracy), worth.negligible(STALLED_ACCURACY)
         model = krylov_model(site, *limits, steps=2 * k if fits else _MOST_PRODUCTS)
     if model is None and fits:
         model = dense_model(site)

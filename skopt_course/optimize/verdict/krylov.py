@@ -10,8 +10,10 @@ from .site import Site
 
 #: Over a variable's length, L changes by this multiple of a probe's rise.
 _LENGTH = 1e10
-#: A product moves x by this share of a length: with given derivatives, and with differences.
-_EXACT_MOVE, _DIFFERENCED_MOVE = 1e-6, 1e-4
+#: With given derivatives, a product moves x by this share of a length.
+_MOVE_FOR_GIVEN_GRADIENT = 1e-6
+#: With differences for derivatives, a product moves x by this share of a length.
+_MOVE_FOR_DIFFERENCED_GRADIENT = 1e-4
 #: What is left of the gradient must promise little even at this share of the usual curvature.
 _FLATTEST = 1e-10
 #: A step that is worth taking is solved for until the gradient has fallen to this share.
@@ -65,7 +67,11 @@ class _Hessian:
 
     def __init__(self, site: Site, face: Face) -> None:
         self.site, self.face = site, face
-        self.length = _DIFFERENCED_MOVE if site.objective.is_differenced else _EXACT_MOVE
+        self.length = (
+            _MOVE_FOR_DIFFERENCED_GRADIENT
+            if site.objective.is_differenced
+            else _MOVE_FOR_GIVEN_GRADIENT
+        )
 
     def __matmul__(self, u: Array) -> Array:
         move = self.face.move(u)
@@ -78,7 +84,7 @@ class _Hessian:
         basis, images = np.zeros((2, _GLANCES, len(u)))
         for k in range(_GLANCES):
             before, u = np.linalg.norm(u), u - (basis @ u) @ basis
-            if not np.linalg.norm(u) > _EXACT_MOVE * before:
+            if not np.linalg.norm(u) > _MOVE_FOR_GIVEN_GRADIENT * before:
                 break
             basis[k] = u / np.linalg.norm(u)
             images[k] = u = np.nan_to_num(self @ basis[k])

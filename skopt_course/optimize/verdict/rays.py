@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array, largest
 from ..._base.result import Status
-from .._loop import Verdict
+from .._loop import Ending
 from ..noise import guarded, measure_noise
 from ..objective import Objective
 from .finding import RUNS_OFF
@@ -14,14 +14,19 @@ from .region import Region
 
 #: A point this many times farther out than the start is worth a look along its ray.
 FAR = 1e13
-#: The ray is sampled at distances that grow by this factor, up to where squares would overflow.
-_STRIDE, _END = 1e4, 1e150
-#: Along a ray, a row may be violated by the first share of its terms. Parts of the direction
-#: below the second share may be dropped.
-_ROUNDING, _SMALL_PART = 1e-10, 1e-6
-#: A valley is too narrow to follow if moving x by this share undoes all of the fall, and the fall
-#: is the second number of times what the start suggested. Its condition number is then over 1e11.
-_WIDTH, _DEEP = 3e-6, 1e6
+#: A ray is sampled at distances that grow by this factor.
+_DISTANCE_FACTOR = 1e4
+#: A ray is sampled up to this distance, beyond which squares would overflow.
+_LONGEST_DISTANCE = 1e150
+#: Along a ray, a row may be violated by this share of its terms.
+_ALLOWED_VIOLATION = 1e-10
+#: Entries of a ray's direction below this share of the largest may be dropped.
+_NEGLIGIBLE_ENTRY = 1e-6
+#: A deep valley is too narrow to follow if moving x by this share undoes all of the fall. Its
+#: condition number is then over 1e11.
+_NARROW_VALLEY_WIDTH = 3e-6
+#: A valley is deep if f has fallen by this many times what the start suggested.
+_DEEP_VALLEY_FALL = 1e6
 
 
 class Horizon:
@@ -50,22 +55,22 @@ class Horizon:
         """Whether a run that has gone so far without a verdict must end."""
         return largest(x) > FAR**4 * self._first
 
-    def verdict(self, region: Region, x: Array, value: float) -> Verdict | None:
+    def verdict(self, region: Region, x: Array, value: float) -> Ending | None:
         """The verdict on a far, feasible point; None if the run should go on."""
         if value < -1e300:
-            return Verdict(Status.UNBOUNDED)
+            return Ending(Status.UNBOUNDED)
         self._distance, d = 2 * largest(x), x - self.x0
         if not self._noise(region, x, value) < (self.value - value) / 1e3:
             return None
         d = d * np.isinf(np.where(d > 0, region.ub, region.lb))
-        for direction in (d * (np.abs(d) > _SMALL_PART * largest(d)), d):
+        for direction in (d * (np.abs(d) > _NEGLIGIBLE_ENTRY * largest(d)), d):
             if (points := _ray(region, x, direction)) and (verdict := self._follow(points, value)):
                 return verdict
             if points and self._is_narrow(region, x, value):
-                return Verdict(Status.UNBOUNDED)
+                return Ending(Status.UNBOUNDED)
         return None
 
-    def _follow(self, points: list[Array], value: float) -> Verdict | None:
+    def _follow(self, points: list[Array], value: float) -> Ending | None:
         drop, slows = 0.0, False
         for point in points:
             lower = float(guarded(self.objective.value, point, value))
@@ -75,12 +80,12 @@ class Horizon:
                 return None
             slows = slows or value - lower < drop / 2  # As 1/x does, and -log x does not.
             value, drop = lower, value - lower
-        return RUNS_OFF if slows else Verdict(Status.UNBOUNDED)
+        return RUNS_OFF if slows else Ending(Status.UNBOUNDED)
 
     def _is_narrow(self, region: Region, x: Array, value: float) -> bool:
-        moves = _WIDTH * x * np.random.default_rng(0).standard_normal((3, len(x)))
+        moves = _NARROW_VALLEY_WIDTH * x * np.random.default_rng(0).standard_normal((3, len(x)))
         values = [guarded(self.objective.value, region.clip(x + move), value) for move in moves]
-        return self.value - value > _DEEP * self._scale and max(values) > self.value
+        return self.value - value > _DEEP_VALLEY_FALL * self._scale and max(values) > self.value
 
     def _noise(self, region: Region, x: Array, value: float) -> float:
         return float(measure_noise(self.objective.value, x, value, np.abs(x), region.lb, region.ub))
@@ -89,7 +94,7 @@ class Horizon:
 def _ray(region: Region, x: Array, d: Array) -> list[Array]:
     """Points ever farther from x along d; none if the constraints end the ray."""
     points: list[Array] = []
-    while 0 < largest(d := _STRIDE * d) < _END:
+    while 0 < largest(d := _DISTANCE_FACTOR * d) < _LONGEST_DISTANCE:
         if not _is_feasible(region, x + d):
             return []
         points.append(x + d)
@@ -101,4 +106,4 @@ def _is_feasible(region: Region, x: Array) -> bool:
         return True
     terms = guarded(lambda z: abs(region.jacobian(z)) @ np.abs(z), x, region.is_equality)
     values = guarded(region.values, x, region.is_equality)
-    return bool((region.violations(values) <= np.nan_to_num(_ROUNDING * terms)).all())
+    return bool((region.violations(values) <= np.nan_to_num(_ALLOWED_VIOLATION * terms)).all())

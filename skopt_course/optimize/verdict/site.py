@@ -18,7 +18,9 @@ _OF_UNIT = 1e-3
 #: x is on a row within this many units.
 _ON = 1e-8
 #: A trial point is back on its rows when they are within this share of their terms.
-_RESTORED, _RESTORATIONS = 1e-13, 10
+_RESTORED_VIOLATION = 1e-13
+#: At most this many steps bring a trial point back to its rows.
+_MOST_RESTORATION_STEPS = 10
 
 
 class Held(NamedTuple):
@@ -125,9 +127,12 @@ class Site:
     def restore(self, move: Array) -> Array | None:
         """A point near x + move with the held rows as at x, and no other row more violated."""
         region, (rows, sides), face = self.region, self.held, self.face
-        allowed = _RESTORED * (abs(self.J) @ (np.abs(self.x) + np.abs(move))) + 4 * self._c_noise
+        allowed = (
+            _RESTORED_VIOLATION * (abs(self.J) @ (np.abs(self.x) + np.abs(move)))
+            + 4 * self._c_noise
+        )
         target, trial = np.where(rows, self.c, np.maximum(self.c - allowed, 0.0)), self.x + move
-        for _ in range(_RESTORATIONS):
+        for _ in range(_MOST_RESTORATION_STEPS):
             inside = region.clip(trial)
             excess = guarded(region.values, inside, self.c) - target
             excess = np.where(rows, excess, np.maximum(excess, 0.0))

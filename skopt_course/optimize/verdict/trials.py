@@ -10,22 +10,32 @@ from ..noise import uneven
 from .finding import Finding
 from .model import Prediction
 from .site import Site
-from .worth import ENOUGH, SIGNIFICANT, Worth
+from .worth import SIGNIFICANT, STALLED_ACCURACY, Worth
 
-#: A step is cut, or stretched, at most this often. Stretching must add this share to the gain.
-_TRIALS, _MORE = 20, 1e-3
-#: In units: the most that a probe is stretched to, and the least step that changes a digit of x.
-_NEAR, _VISIBLE = 1e-3, 1e-8
-#: A direction is flat if its curvature changes f by less than the first share over a unit, or by
-#: less than the second while it is below the first share of the largest curvature.
-_FLAT, _SOFT = 1e-7, 1e-2
+#: A step is cut, or stretched, at most this often.
+_MOST_TRIALS = 20
+#: A step is stretched further only while that adds this share to its gain.
+_LEAST_GAIN_OF_STRETCH = 1e-3
+#: A probe is stretched to at most this many units. No longer step polishes x either.
+_LONGEST_STRETCHED_PROBE = 1e-3
+#: A step of fewer units than this changes no digit of x that matters.
+_SHORTEST_VISIBLE_STEP = 1e-8
+#: A direction is flat if its curvature changes f by less than this share over a unit.
+_FLAT_SHARE = 1e-7
+#: A direction whose curvature is below `_FLAT_SHARE` of the largest is flat as long as that changes
+#: f by less than this share over a unit.
+_NEARLY_FLAT_SHARE = 1e-2
 #: Multipliers whose terms are this many times the gradient's come from dependent rows.
 _HUGE = 1e9
 #: How far a variable without effect is moved back, as shares of the way.
 _SHARES_BACK = np.concatenate([[0.25, 0.5], 1 - 0.25 ** np.arange(1, 12), [1.0]])
-#: The shares of a probe at which the bend of L is compared. A parabola's falls 900 times between
-#: them, and that of a kink 30 times.
-_LONG, _SHORT, _KINK = 0.3, 0.01, 100.0
+#: The test for a kink takes one second difference of L at this share of a probe.
+_LONG_SHARE = 0.3
+#: The test for a kink takes its shorter second difference of L at this share of a probe.
+_SHORT_SHARE = 0.01
+#: L has a kink if its second difference falls by less than this factor from `_LONG_SHARE` to
+#: `_SHORT_SHARE`. A parabola's falls 900 times, and that of a kink 30 times.
+_KINK_RATIO = 100.0
 
 
 def search(site: Site, step: Array, predicted: float, negligible: float) -> tuple[Array, float]:
@@ -36,15 +46,15 @@ def search(site: Site, step: Array, predicted: float, negligible: float) -> tupl
         x = site.restore(t * step)
         return (site.x, -math.inf) if x is None else (x, -site.change(x))
 
-    for _ in range(_TRIALS):
+    for _ in range(_MOST_TRIALS):
         if (best := gain_at(t))[1] > needed or not 2 * t * predicted > needed:
             break
         t /= 4
     if not best[1] > needed:
         return site.x, 0.0
-    for k in range(_TRIALS * (t == 1)):
+    for k in range(_MOST_TRIALS * (t == 1)):
         t *= 2 if k < 2 else 4
-        if not (farther := gain_at(t))[1] > (1 + _MORE) * best[1]:
+        if not (farther := gain_at(t))[1] > (1 + _LEAST_GAIN_OF_STRETCH) * best[1]:
             break
         best = farther
     # Far out along a flat direction, rounding alone makes values differ.
@@ -57,7 +67,9 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
     needed, y = max(negligible, SIGNIFICANT * site.noise), site.signed_multipliers
     spans = np.abs(model.probes / site.units).max(axis=1, initial=0.0)
     bends = np.nan_to_num(np.abs(model.curvatures) / spans**2)
-    is_flat = bends <= np.clip(_FLAT * largest(bends), _FLAT * worth.scale, _SOFT * worth.scale)
+    is_flat = bends <= np.clip(
+        _FLAT_SHARE * largest(bends), _FLAT_SHARE * worth.scale, _NEARLY_FLAT_SHARE * worth.scale
+    )
     for move, curvature in _polls(site, model, is_flat, needed, x0):
         if site.change(site.region.clip(site.x + move)) < -needed:
             lower, gain = search(site, move, 0.0, negligible)
@@ -66,7 +78,11 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
     if _has_kink(site, model.probes):
         return Finding(False, y, has_kink=True)
     is_settled = worth.is_resolved(model.hidden) and not _is_cusp(site, worth)
-    polish = model.step if _VISIBLE < largest(model.step / site.units) <= _NEAR else None
+    polish = (
+        model.step
+        if _SHORTEST_VISIBLE_STEP < largest(model.step / site.units) <= _LONGEST_STRETCHED_PROBE
+        else None
+    )
     noise = SIGNIFICANT * site.noise
     return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish, noise=noise)
 
@@ -77,7 +93,9 @@ def _polls(
     """The moves at which to compare values, each with the curvature along its probe."""
     spans = np.abs(model.probes / site.units).max(axis=1, initial=0.0)
     # A probe may be too short to show a worthwhile fall.
-    stretches = np.fmin(10 * np.sqrt(needed / np.abs(model.curvatures)), _NEAR / spans)
+    stretches = np.fmin(
+        10 * np.sqrt(needed / np.abs(model.curvatures)), _LONGEST_STRETCHED_PROBE / spans
+    )
     for k in np.flatnonzero(spans):
         v = max(1.0, stretches[k]) * model.probes[k]
         for move in (v, -v, *(_off_plateau(site, v, x0) if is_flat[k] else ())):
@@ -85,7 +103,7 @@ def _polls(
     # At zero, xyz is flat along every axis and in every plane of two.
     if np.count_nonzero(moves := spans > 0) > 1:
         mixed = uneven(moves.sum()) @ (model.probes[moves] / spans[moves, None])
-        yield from ((t * mixed, 0.0) for t in (_SHORT, -_SHORT))
+        yield from ((t * mixed, 0.0) for t in (_SHORT_SHARE, -_SHORT_SHARE))
 
 
 def _is_cusp(site: Site, worth: Worth) -> bool:
@@ -94,7 +112,7 @@ def _is_cusp(site: Site, worth: Worth) -> bool:
         return False
     bought = np.abs(site.y) @ site.region.violations(site.c) - SIGNIFICANT * site.noise
     are_huge = np.abs(site.y) @ site.row_sizes > _HUGE * (np.abs(site.g) @ site.units + worth.scale)
-    return bool(are_huge or bought > ENOUGH.slack * worth.variation)
+    return bool(are_huge or bought > STALLED_ACCURACY.slack * worth.variation)
 
 
 def _off_plateau(site: Site, v: Array, x0: Array) -> Array:
@@ -114,5 +132,7 @@ def _has_kink(site: Site, probes: Array) -> bool:
     move = uneven(len(probes)) @ probes / max(len(probes), 1) ** 0.5
     if not (move := move * (np.abs(move) < np.minimum(x - lb, ub - x))).any():
         return False
-    long, short = (site.change(x + t * move) + site.change(x - t * move) for t in (_LONG, _SHORT))
-    return short > max(abs(long) / _KINK, SIGNIFICANT * site.noise)
+    long, short = (
+        site.change(x + t * move) + site.change(x - t * move) for t in (_LONG_SHARE, _SHORT_SHARE)
+    )
+    return short > max(abs(long) / _KINK_RATIO, SIGNIFICANT * site.noise)

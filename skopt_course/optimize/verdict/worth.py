@@ -21,8 +21,10 @@ class Accuracy(NamedTuple):
     vanishing: float
 
 
-#: What the default aims for, and what it accepts where the step does not help.
-AIM, ENOUGH = Accuracy(1e-13, 1e-9, 1e-20), Accuracy(1e-8, 1e-7, 1e-16)
+#: The accuracy that a run aims for by default.
+DEFAULT_ACCURACY = Accuracy(1e-13, 1e-9, 1e-20)
+#: The accuracy that is accepted where the predicted step does not help.
+STALLED_ACCURACY = Accuracy(1e-8, 1e-7, 1e-16)
 #: A change of L is real if it exceeds its noise by this factor.
 SIGNIFICANT = 30.0
 #: Errors above this share of f's variation leave the question open.
@@ -69,5 +71,7 @@ class Worth:
         """Whether rounding, and errors that may hide so much of a decrease, leave a verdict."""
         site = self.site
         is_blurred = site.objective.is_differenced and site.noise > RESOLVED * self.variation
-        is_sharp = hidden <= self.negligible(ENOUGH._replace(step=RESOLVED)) and not is_blurred
+        is_sharp = (
+            hidden <= self.negligible(STALLED_ACCURACY._replace(step=RESOLVED)) and not is_blurred
+        )
         return is_sharp or not self.variation
