@@ -95,6 +95,42 @@ def add_rows(
     K: Array, slots: Array, weights: Array, first: int, stop: int, out: Array, /
 ) -> None: ...
 
+# kernels/symmetric.hpp
+
+def add_whole_products(
+    formula: Fields,
+    points: Fields,
+    submatrices: Fields,
+    first: int,
+    stop: int,
+    stripe: int,
+    n_stripes: int,
+    out: Array,
+    /,
+) -> None: ...
+def add_products_within_classes(
+    formula: Fields,
+    points: Fields,
+    submatrices: Fields,
+    first: int,
+    stop: int,
+    stripe: int,
+    n_stripes: int,
+    out: Array,
+    /,
+) -> None: ...
+def add_products_between_classes(
+    formula: Fields,
+    points: Fields,
+    submatrices: Fields,
+    first: int,
+    stop: int,
+    stripe: int,
+    n_stripes: int,
+    out: Array,
+    /,
+) -> None: ...
+
 # interior_point/steps.hpp and interior_point/normal_equations.hpp
 
 def linearize(

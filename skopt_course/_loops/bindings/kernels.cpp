@@ -1,6 +1,6 @@
 #include "bindings/kernels.hpp"
 
-#include "kernels/sums.hpp"
+#include "kernels/symmetric.hpp"
 
 namespace loops {
 namespace {
@@ -35,6 +35,49 @@ void checked_add_sums(const Formula& formula, nb::handle given_points, Span<cons
                 fits<T>(first, rows.size, out.columns),
             "out has the wrong shape.");
     add_sums(formula, points, rows, expansion, out, first);
+}
+
+Submatrices read_submatrices(nb::handle given) {
+    const Submatrices all{
+        field<Matrix<const Index>>(given, "rows"),
+        field<Span<const Index>>(given, "sizes"),
+        field<Matrix<const Index>>(given, "classes"),
+        field<Matrices<const double>>(given, "beta"),
+    };
+    const auto [count, length] = std::pair(all.rows.rows, all.rows.columns);
+    require(all.sizes.size == count && are_below(all.sizes, length + 1) &&
+                all.beta.has_shape(all.beta.count, count, length),
+            "The sizes and beta must match the rows.");
+    require(!all.are_pairs() || (all.classes.has_shape(count, length) && length > 0),
+            "The classes must match the rows.");
+    return all;
+}
+
+// Binds a product with one kind of block, for the blocks from `first` up to `stop`.
+template <void (BlockProducts::*AddBlock)(Index)>
+void bind_blocks(nb::module_& module, const char* name) {
+    module.def(name,
+               [](nb::handle given_formula, nb::handle given_points, nb::handle submatrices,
+                  Index first, Index stop, Index stripe, Index n_stripes, Matrices<double> out) {
+                   const Formula formula = read_formula(given_formula);
+                   const auto points = read_rows<double>(given_points);
+                   const Submatrices all = read_submatrices(submatrices);
+                   const ReleasedGil released;
+                   check_rows(points, {}, formula.form);
+                   require(out.has_shape(all.beta.count, all.beta.rows, all.beta.columns),
+                           "out must have the shape of beta.");
+                   require(all.are_pairs() == (AddBlock != &BlockProducts::add_whole),
+                           "Only pairs have classes.");
+                   const bool counts_classes = AddBlock == &BlockProducts::add_within_class;
+                   require(0 <= first && stop <= (counts_classes ? points.count() : all.sizes.size),
+                           "A block is out of range.");
+                   require(0 <= stripe && stripe < n_stripes && n_stripes < INT32_MAX,
+                           "The stripe is out of range.");
+                   BlockProducts products(formula, points, all, {stripe, n_stripes}, out);
+                   for (Index block = first; block < stop; ++block) {
+                       (products.*AddBlock)(block);
+                   }
+               });
 }
 
 template <class T>
@@ -72,6 +115,9 @@ void bind_kernels(nb::module_& module) {
         const auto run = are_single(points) ? checked_add_sums<float> : checked_add_sums<double>;
         run(read_formula(formula), points, rows, expansion, out, first);
     });
+    bind_blocks<&BlockProducts::add_whole>(module, "add_whole_products");
+    bind_blocks<&BlockProducts::add_within_class>(module, "add_products_within_classes");
+    bind_blocks<&BlockProducts::add_between_classes>(module, "add_products_between_classes");
     bind_float_type<float>(module);
     bind_float_type<double>(module);
 }

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "kernels/tiles.hpp"
+#include "kernels/bands.hpp"
 
 namespace loops {
 
@@ -52,6 +52,15 @@ LOOPS_INLINE void add_tile(const Tile<T>& tile, Index count, Matrix<const T> wei
     }
 }
 
+// `add_tile` for each panel of a band.
+template <class T>
+void add_band(const Band<T>& band, Index count, Matrix<const T> weights, Index start,
+              Matrix<double> out, Index position) {
+    for (Index p = 0; p < band.n_panels(); ++p) {
+        add_tile(band[p], count, weights, start, out, position + p * lanes<T>);
+    }
+}
+
 // Adds group g's part of f_m(rows[i]) to out[g][m][first + i].
 //
 // A tile's sum has the precision of the data, and the sum of the tiles is float64.
@@ -59,15 +68,14 @@ template <class T>
 void add_sums(const Formula& formula, const PackedRows<T>& points, Span<const Index> rows,
               const Expansion<T>& expansion, Matrices<double> out, Index first) {
     const auto& [support, chosen, weights, bounds] = expansion;
-    Panels<T> panel(points, 1, support.is_wide);
-    Tile<T> tile;
-    for (Index i = 0; i < rows.size; i += lanes<T>) {
-        panel.pack(points, rows.slice(i, i + lanes<T>), 0);
+    Band<T> band(formula, points, support.is_wide);
+    for (Index i = 0; i < rows.size; i += band.capacity()) {
+        band.pack(rows.slice(i, i + band.capacity()));
         for (Index group = 0; group < out.count; ++group) {
             for (Index start = bounds[group]; start < bounds[group + 1]; start += tile_size) {
                 const Index stop = std::min(start + tile_size, bounds[group + 1]);
-                tile.evaluate(formula, support, chosen.slice(start, stop), panel, 0);
-                add_tile(tile, stop - start, weights, start, out[group], first + i);
+                band.evaluate(support, chosen.slice(start, stop));
+                add_band(band, stop - start, weights, start, out[group], first + i);
             }
         }
     }
@@ -77,15 +85,16 @@ void add_sums(const Formula& formula, const PackedRows<T>& points, Span<const In
 template <class T>
 void write_rows(const Formula& formula, const PackedRows<T>& points, Span<const Index> rows,
                 Span<const Index> chosen, Span<const Index> slots, Matrix<T> out, Index first) {
-    Panels<T> panel(points, 1, points.is_wide);
-    Tile<T> tile;
-    for (Index i = 0; i < rows.size; i += lanes<T>) {
-        panel.pack(points, rows.slice(i, i + lanes<T>), 0);
+    Band<T> band(formula, points, points.is_wide);
+    for (Index i = 0; i < rows.size; i += band.capacity()) {
+        band.pack(rows.slice(i, i + band.capacity()));
         for (Index start = 0; start < chosen.size; start += tile_size) {
             const Span<const Index> some = chosen.slice(start, start + tile_size);
-            tile.evaluate(formula, points, some, panel, 0);
+            band.evaluate(points, some);
             for (Index c = 0; c < some.size; ++c) {
-                store(out[slots[start + c]], first + i, tile[c]);
+                for (Index p = 0; p < band.n_panels(); ++p) {
+                    store(out[slots[start + c]], first + i + p * lanes<T>, band[p][c]);
+                }
             }
         }
     }

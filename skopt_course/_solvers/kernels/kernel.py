@@ -67,6 +67,9 @@ class Kernel:
             rows = shifted(X, origin := typical_row(X))
             if self.gamma * squared_norms(rows).max() <= LARGEST_EXPONENT:
                 return rows, origin, False
+        if self.form == "precomputed" and isinstance(X, np.ndarray):
+            X = X.view()
+            X.flags.writeable = False  # The check reads it, so no solver may change it.
         # No origin is near all these rows, and subtracting a far one would round their differences.
         origin = np.zeros(X.shape[1])
         return shifted(X, origin) if self.has_formula else X, origin, self.form == "rbf"

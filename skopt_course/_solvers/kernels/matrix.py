@@ -13,6 +13,7 @@ from .columns import Columns, is_wide
 from .kernel import Kernel, shifted, typical_row
 from .packed import Expansion, Formula, PackedRows, fits_compiled_loops
 from .products import blocks, compiled_sums, sum_of_rows
+from .symmetric import Submatrices, symmetric_products
 
 #: A kernel function gives its diagonal only as that of square blocks, of this size.
 _DIAGONAL_BLOCK = 64
@@ -199,19 +200,29 @@ class Gram:
 
     def dot(self, beta: Array) -> Array:
         """Kβ in float64."""
-        support = (beta != 0).nonzero()[0]
-        return self.product(support, beta[support], np.float64)
+        rows, sizes = np.arange(len(self))[None], np.array([len(self)])
+        return self.dots(rows, sizes, beta[None, None])[0, 0]
 
-    def dots(self, rows: Array, sizes: Array, beta: Array) -> Array:
-        """Kβ in float64 for several submatrices, and for several β in each.
+    def dots(self, rows: Array, sizes: Array, beta: Array, classes: Array | None = None) -> Array:
+        """Kβ in float64 for several principal submatrices, and for several β in each.
 
         Submatrix p is at the first ``sizes[p]`` of ``rows[p]``, and has the vectors ``beta[:, p]``.
+        If each is a pair of whole classes, ``classes`` may give the class of each row of K.
         """
+        is_one_vector = len(sizes) == len(beta) == 1
+        if self.is_compiled and not (is_one_vector and self._reads_whole_rows(sizes[0])):
+            submatrices = Submatrices.of(self.rows, rows, sizes, beta, classes)
+            return symmetric_products(self.formula, self.points(np.float64), submatrices)
         out = np.zeros(beta.shape)
         for p, size in enumerate(sizes):
-            own = self.take(rows[p, :size])
-            out[:, p, :size] = [own.dot(vector[:size]) for vector in beta[:, p]]
+            for vector, output in zip(beta[:, p, :size], out[:, p, :size], strict=True):
+                support = vector.nonzero()[0]
+                output[:] = self.take(rows[p, :size]).product(support, vector[support], np.float64)
         return out
+
+    def _reads_whole_rows(self, n_columns: int) -> bool:
+        """Whether a product with this many columns of a stored matrix reads its rows whole."""
+        return self.kernel.form == "precomputed" and n_columns >= _MOST_OF_A_ROW * len(self.data)
 
     def product(self, columns: Array, weights: Array, dtype: DTypeLike) -> Array:
         """K[:, columns] @ weights, with kernel values at least as exact as ``dtype``."""
@@ -220,7 +231,7 @@ class Gram:
         if not self.is_compiled:
             parts = blocks(len(self), len(columns))
             return np.concatenate(self.map(lambda part: self.block(part, columns) @ weights, parts))
-        if self.kernel.form == "precomputed" and len(self) >= _MOST_OF_A_ROW * len(self.data):
+        if self._reads_whole_rows(len(self)):
             return sum_of_rows(self.data, self.rows[columns], weights)[self.rows]
         points = self.points(dtype)
         expansion = Expansion(

@@ -16,9 +16,10 @@ from .packed import Expansion, Formula, PackedRows
 
 #: The kernel's formula costs about as much as this many multiplications.
 FORMULA_COST = 16
-#: Multiplications below which a task is not worth waking a thread for (about 0.2 ms), and above
-#: which it would keep Ctrl-C waiting or leave the other threads idle at the end.
-_LEAST_TASK, _LARGEST_TASK = 6e6, 5e8
+#: A task with fewer multiplications than this (about 0.2 ms) is not worth waking a thread for.
+LEAST_TASK = 6e6
+#: A task with more would keep Ctrl-C waiting, or leave the other threads idle at the end.
+LARGEST_TASK = 5e8
 #: The tasks that a product is cut into, for each thread.
 _TASKS_PER_THREAD = 4
 #: Tasks are whole panels, for any vector width.
@@ -32,8 +33,8 @@ _FEW_ENTRIES = 2**16
 def tasks(n_rows: int, cost_per_row: float) -> list[slice]:
     """Cut the rows into slices of whole panels that are each worth one task."""
     total = n_rows * cost_per_row
-    share = total / (_TASKS_PER_THREAD * thread_limit()) if total > _LEAST_TASK else total
-    cost = min(max(share, _LEAST_TASK), _LARGEST_TASK)
+    share = total / (_TASKS_PER_THREAD * thread_limit()) if total > LEAST_TASK else total
+    cost = min(max(share, LEAST_TASK), LARGEST_TASK)
     return spans(n_rows, _PANEL * int(cost / (cost_per_row + 1) / _PANEL + 1))
 
 

@@ -16,6 +16,7 @@ _BLOCK, _FEWEST_ROWS = 2**19, 64
 def stored(gram: Gram) -> Gram:
     """The matrix of all rows of a data set as a precomputed one, in float64."""
     K = _by_compiled_loops(gram) if gram.is_compiled else _by_blocks(gram)
+    K.flags.writeable = False  # The check reads it, so no solver may change it.
     return Gram(Kernel("precomputed"), K, np.zeros(0), gram.rows, source=gram)
 
 

@@ -190,7 +190,7 @@ def _kernel_outputs(stack: Stack, path: Path, beta: Array) -> Array:
     parts = []
     for run in runs([point.gamma for point in path]):
         gram = stack.gram.with_gamma(path[run.start].gamma)
-        parts.append(gram.dots(stack.rows, stack.sizes, beta[run]))
+        parts.append(gram.dots(stack.rows, stack.sizes, beta[run], stack.classes))
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
