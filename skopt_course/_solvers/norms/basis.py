@@ -3,8 +3,8 @@
 Each feature has Newton's polynomials q₀ = 1, q_m = q_{m-1} (x - node_m) gain_m, and a basis
 function is a product of one q for each feature. Leja's nodes keep them far from collinear.
 
-Gains are powers of two, and the first node is 0 unless subtracting it is exact. So at degree 1
-the basis loses no digit of X, and at every degree zeros stay zeros.
+The *gains* are scale factors. They are powers of two, and the first node is 0 unless subtracting
+it is exact. So at degree 1 the basis loses no digit of X, and at every degree zeros stay zeros.
 """
 
 import math
@@ -22,8 +22,11 @@ from ..._base.runtime.threads import spans
 
 #: Entries handled at a time, so that the temporaries stay in the cache.
 PANEL_ENTRIES = 2**16
-#: Nodes are chosen from a grid of about degree² steps, their spacing at the ends, within these.
-_FEWEST_STEPS, _MOST_STEPS = 16, 2**14
+#: Nodes are chosen from a grid of about degree² steps, which is their spacing at the ends. At a low
+#: degree the grid has this many.
+_FEWEST_GRID_STEPS = 16
+#: The grid from which nodes are chosen has at most this many steps, which bounds its memory.
+_MOST_GRID_STEPS = 2**14
 
 
 def exact_centre(low: Array, high: Array) -> Array:
@@ -41,22 +44,25 @@ def exact_gain(size: Array | float) -> Array:
 class Basis:
     """Functions of size up to about 1, one for each monomial, by degree and then by feature."""
 
-    #: Each of shape (degree, n_features).
+    #: Where each feature's q_m has its new root, in the shape (degree, n_features).
     nodes: Array
+    #: The factor that keeps each feature's q_m below 1, in the shape (degree, n_features).
     gains: Array
 
     @classmethod
     def on_box(cls, low: Array, high: Array, degree: int, centred: bool) -> "Basis":
         """The basis for features in these ranges. Unless ``centred``, it vanishes at 0."""
-        steps = min(max(int(1 / exact_gain(degree**2)), _FEWEST_STEPS), _MOST_STEPS)
+        steps = min(max(int(1 / exact_gain(degree**2)), _FEWEST_GRID_STEPS), _MOST_GRID_STEPS)
         shares = np.linspace(0, 1, steps + 1 if degree > 1 else 2)[:, None]
         grid = (1 - shares) * low + shares * high
         grid[:, low == high] = low[low == high]
         nodes, gains = np.empty((2, degree, len(low)))
-        node, q = exact_centre(low, high) * centred, np.ones(grid.shape)
+        node = exact_centre(low, high) if centred else np.zeros(len(low))
+        q = np.ones(grid.shape)
         for m in range(degree):
             q *= grid - node
-            nodes[m], gains[m] = node, exact_gain(np.abs(q).max(axis=0))
+            nodes[m] = node
+            gains[m] = exact_gain(np.abs(q).max(axis=0))
             q *= gains[m]
             node = grid[np.abs(q).argmax(axis=0), np.arange(len(low))]
         return cls(nodes, gains)
@@ -98,10 +104,12 @@ class Basis:
         if degree == 1:
             coef = theta[:-1] * self.gains[0]
             return coef, math.fsum([theta[-1], *(-coef * self.nodes[0])[self.nodes[0] != 0]])
+        # q[j, m, e] is the coefficient of xᵉ in the q_m of feature j.
         q = np.zeros((d, degree + 1, degree + 1))
         q[:, 0, 0] = 1.0
         for m, (node, gain) in enumerate(zip(self.nodes, self.gains, strict=True)):
             q[:, m + 1] = (np.roll(q[:, m], 1, axis=1) - node[:, None] * q[:, m]) * gain[:, None]
+        # A monomial is its pairs (feature, exponent).
         monomials = [
             tuple(Counter(features).items())
             for m in range(1, degree + 1)
@@ -109,13 +117,16 @@ class Basis:
         ]
         sums = dict.fromkeys(monomials, 0.0) | {(): theta[-1]}
         for monomial, factor in zip(monomials, theta, strict=False):
-            for terms in product(*([(j, m, e) for e in range(m + 1)] for j, m in monomial)):
+            terms_by_feature = [[(j, m, e) for e in range(m + 1)] for j, m in monomial]
+            for terms in product(*terms_by_feature):
                 divisor = tuple((j, e) for j, _, e in terms if e)
                 sums[divisor] = sums[divisor] + factor * math.prod(q[term] for term in terms)
         return np.array([sums[monomial] for monomial in monomials]), sums[()]
 
     def _panels(self, X: Matrix) -> Iterator[tuple[slice, Array]]:
-        levels, width = list(self._levels()), len(self)
+        """Runs of rows, each with the functions' values there."""
+        levels = list(self._levels())
+        width = len(self)
         for rows in spans(X.shape[0], max(PANEL_ENTRIES // max(width, X.shape[1]), 1)):
             x = to_dense(X[rows])
             values = [np.ones((len(x), 1))]
@@ -126,10 +137,13 @@ class Basis:
     def _levels(self) -> Iterator[tuple[Array, Array, Array, Array]]:
         """For each degree: the function of the degree below that each one extends, and by what."""
         degree, d = self.nodes.shape
-        last, power = np.zeros(1, np.intp), np.zeros(1, np.intp)
+        # For each function of the degree below: its last feature, and the degree in that feature.
+        last = np.zeros(1, np.intp)
+        power = np.zeros(1, np.intp)
         for _ in range(degree):
             parent = np.arange(len(last)).repeat(d - last)
             feature = np.concatenate([np.arange(first, d) for first in last])
             m = np.where(feature == last[parent], power[parent], 0)
             yield parent, feature, self.nodes[m, feature], self.gains[m, feature]
-            last, power = feature, m + 1
+            last = feature
+            power = m + 1

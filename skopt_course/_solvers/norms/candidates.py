@@ -26,12 +26,12 @@ from .design import pinball_slopes
 from .problem import NormSettings
 
 #: At this relative gap, nearly every column's multiplier has settled.
-_GAP = 1e-8
+_LAST_GAP = 1e-8
 #: The path usually takes under 20 steps. After this many, the exact fits take over.
 _MOST_STEPS = 60
 #: Targets are clipped at this many times their typical size. An outlier counts only by its sign,
 #: and its loss would hide that of the other rows in the gap.
-_CLIPPING = 1e3
+_CLIPPING_FACTOR = 1e3
 
 
 class _Variables(Pieces):
@@ -57,21 +57,30 @@ def approximate_multipliers(
         X = X if sparse.issparse(X) else X - weights @ X
     if not y.any():
         return None, 0
-    y = np.clip(y / median(np.abs(y[y != 0])), -_CLIPPING, _CLIPPING)
+    y = np.clip(y / median(np.abs(y[y != 0])), -_CLIPPING_FACTOR, _CLIPPING_FACTOR)
     sizes = np.sqrt(squared_norms(X.T) / len(y))
     sizes[sizes == 0] = 1.0
     X = X @ sparse.diags_array(1 / sizes) if sparse.issparse(X) else X / sizes
 
-    (below, above), (n, d) = pinball_slopes(settings.quantile), X.shape
-    costs, kinks = 2 * settings.alpha / sizes, np.append(np.zeros(d), y)
+    n, d = X.shape
+    below, above = pinball_slopes(settings.quantile)
+    costs = 2 * settings.alpha / sizes
+    kinks = np.append(np.zeros(d), y)
     span = np.concatenate([costs, above * weights, -costs, -below * weights])
     pieces = _Variables(sparse.eye_array(d + n), np.tile(kinks, 2), span, constant=0.0)
     newton = partial(_factor, X, settings.intercept)
 
-    state, nit = None, 0
+    state = None
+    nit = 0
     for iterate in follow_path(LocalBlocks([pieces]), np.zeros(d + n + 1), False, newton):
-        state, nit, gap = iterate.states[0], nit + 1, iterate.gap / iterate.loss
-        if settings.budget.spent(NAME, nit, gap, _MOST_STEPS) or gap < _GAP or nit == _MOST_STEPS:
+        state = iterate.states[0]
+        nit += 1
+        gap = iterate.gap / iterate.loss
+        if (
+            settings.budget.spent(NAME, nit, gap, _MOST_STEPS)
+            or gap < _LAST_GAP
+            or nit == _MOST_STEPS
+        ):
             break
     return None if state is None else row_multipliers(pieces, state)[0][d:], nit
 
@@ -86,11 +95,12 @@ def _factor(
     factor = factorize(to_dense(scaled @ scaled.T), 1 / D)
     if factor is None:
         return None
-    transposed, per_intercept = X.T, lapack.dpotrs(factor, np.ones(len(D)), 1)[0]
+    transposed = X.T
+    per_intercept, _ = lapack.dpotrs(factor, np.ones(len(D)), lower=1)
 
     def solve(rhs: Array) -> Array:
         p, u = rhs[:d], rhs[d:-1]
-        delta = lapack.dpotrs(factor, u / D - X @ (p / P), 1)[0]
+        delta, _ = lapack.dpotrs(factor, u / D - X @ (p / P), lower=1)
         if intercept:
             delta -= delta.sum() / per_intercept.sum() * per_intercept
         return np.concatenate([(p + transposed @ delta) / P, (u - delta) / D, [0.0]])

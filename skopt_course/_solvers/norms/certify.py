@@ -9,7 +9,7 @@ from ..._base.arrays import EPSILON, Array
 from ..._base.certificate import Certificate
 from ..._base.result import Status
 from ..._base.runtime.blocks import Blocks
-from .design import Design, rounding
+from .design import Design, DesignUnits, rounding
 from .problem import NormSettings, NormSolution
 
 #: The capped gap that is always allowed. Unlike the plain gap, it shows every multiplier's error.
@@ -31,25 +31,24 @@ def loss_of(blocks: Blocks, theta: Array, p: float) -> Loss:
 
 
 def certify(
-    loss: Loss,
-    theta: Array,
-    answer: NormSolution,
-    settings: NormSettings,
-    weight: float,
-    gain: float,
+    loss: Loss, theta: Array, answer: NormSolution, settings: NormSettings, units: DesignUnits
 ) -> Certificate:
-    """The certificate of one target that was multiplied by ``gain``, on rows of this weight."""
+    """The certificate of one target, converted from ``units`` back to the caller's."""
     primal, largest = map(float, loss)
-    gap, noise = primal - answer.bound, 4 * rounding(theta) + 4 * EPSILON * primal
-    status, message = Status.OPTIMAL, ""
-    is_close = abs(gap) <= settings.tol * primal + noise
+    gap = primal - answer.bound
+    rounding_error = 4 * rounding(theta) + 4 * EPSILON * primal
+    status = Status.OPTIMAL
+    message = ""
+    is_close = abs(gap) <= settings.tol * primal + rounding_error
     if not (is_close and answer.capped_gap <= max(settings.tol, _CAPPED_GAP)):
         status = answer.limit or Status.STALLED
-    elif largest <= noise:
-        primal, message = 0.0, "The model fits every row, up to rounding."
+    elif largest <= rounding_error:
+        primal = 0.0
+        message = "The model fits every row, up to rounding."
     elif gap > settings.tol * primal:
         message = "The gap is within the rounding of the model's own predictions."
-    unit = weight ** (1 / settings.p) / gain
+    gain = float(units.y_gain)
+    unit = float(units.weight_sum or 1.0) ** (1 / settings.p) / gain
     dual = min(max(float(answer.bound), 0.0), primal)
     violation = (primal - dual if primal else largest) / gain
     return Certificate(status, answer.solver, primal * unit, dual * unit, violation, message)

@@ -1,7 +1,7 @@
 """The caller's rows, and the same rows in units where nothing is much larger than 1."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,13 +18,15 @@ from .basis import PANEL_ENTRIES, Basis, exact_centre, exact_gain
 Raw = tuple[Matrix, Array, Array]
 
 #: NumPy reduces short rows slowly, so this many are laid side by side.
-_FOLD = 64
+_ROWS_SIDE_BY_SIDE = 64
 
 
 class Extent(NamedTuple):
     """What the rows of positive weight span."""
 
+    #: The least value of each feature.
     low: Array
+    #: The greatest value of each feature.
     high: Array
     #: The least and the greatest value of y, or of each of its columns.
     targets: Array
@@ -41,7 +43,7 @@ class Extent(NamedTuple):
         return int(np.count_nonzero((self.low != 0) | (self.high != 0)))
 
     @property
-    def probe(self) -> Array:
+    def tie_point(self) -> Array:
         """A fixed point within the features' ranges, at which no two tied fits predict alike."""
         shares = generic_numbers(len(self.low))
         return (1 - shares) * self.low + shares * self.high
@@ -52,12 +54,18 @@ class Extent(NamedTuple):
         parts = [part for part in blocks.apply(_survey, None)[1] if part]
         if not parts:
             raise ValueError("Every sample_weight is zero. At least one must be positive.")
-        low, high, ends, weight, counts, stored = zip(*parts, strict=True)
-        n = sum(counts)
-        held = n if isinstance(blocks, LocalBlocks) else max(counts)
-        density = None if None in stored else sum(stored) / (n * len(low[0]))
-        targets = np.array([np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))], np.float64)
-        return cls(np.min(low, 0), np.max(high, 0), targets, sum(weight), n, held, density)
+        lows, highs, target_ranges, weights, counts, stored = zip(*parts, strict=True)
+        n_rows = sum(counts)
+        targets = [np.min(target_ranges, axis=(0, 1)), np.max(target_ranges, axis=(0, 1))]
+        return cls(
+            low=np.min(lows, axis=0),
+            high=np.max(highs, axis=0),
+            targets=np.array(targets, np.float64),
+            weight=sum(weights),
+            n_rows=n_rows,
+            n_held=n_rows if isinstance(blocks, LocalBlocks) else max(counts),
+            density=None if None in stored else sum(stored) / (n_rows * len(lows[0])),
+        )
 
 
 @dataclass(frozen=True)
@@ -107,29 +115,35 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Units:
+class DesignUnits:
     """The change from `Raw` rows to a `Design`, and back."""
 
     basis: Basis
     #: The basis functions that do not vanish on the whole box, or None to keep all.
     used: Array | None
-    #: Numbers, or one for each target.
+    #: What is subtracted from y: a number, or one for each target.
     y_centre: Any
+    #: The power of two that then multiplies y: a number, or one for each target.
     y_gain: Any
-    #: None gives every row the same weight.
+    #: What the weights are divided by. None gives every row the same weight.
     weight_sum: float | None
     n_rows: int
 
     @classmethod
-    def of(cls, extent: Extent, degree: int, intercept: bool, weighted: bool) -> "Units":
+    def of(cls, extent: Extent, degree: int, *, intercept: bool, weighted: bool) -> "DesignUnits":
         """Choose the units from the ranges, which the rows' order and repeats do not change."""
         low, high = extent.low, extent.high
         basis = Basis.on_box(low, high, degree, intercept)
         varies = (low != high) | (low != basis.nodes[:1]).any(axis=0)
         used = np.flatnonzero(varies) if degree == 1 and not varies.all() else None
-        centre = exact_centre(*extent.targets) * intercept
+        centre = exact_centre(*extent.targets)
+        if not intercept:
+            centre = np.zeros_like(centre)
         gain = exact_gain(np.abs(extent.targets - centre).max(axis=0))
-        return cls(basis, used, centre, gain, extent.weight if weighted else None, extent.n_rows)
+        weight_sum = extent.weight if weighted else None
+        return cls(
+            basis, used, y_centre=centre, y_gain=gain, weight_sum=weight_sum, n_rows=extent.n_rows
+        )
 
     def select(self, values: Matrix) -> Matrix:
         """Keep the entries of the used functions along the last axis."""
@@ -137,7 +151,7 @@ class Units:
             return values
         return values[:, self.used] if sparse.issparse(values) else values.take(self.used, -1)
 
-    def of_target(self, j: int) -> "Units":
+    def of_target(self, j: int) -> "DesignUnits":
         """The units of one of several targets."""
         return replace(self, y_centre=self.y_centre[j], y_gain=self.y_gain[j])
 
@@ -154,13 +168,14 @@ def times(A: Matrix, theta: Array) -> Array:
     return A @ theta if theta.ndim == 1 else (theta.T @ A.T).T
 
 
-def prepare(raw: Raw, units: Units, quantile: float) -> Design:
+def prepare(raw: Raw, units: DesignUnits, quantile: float) -> Design:
     """Express a block in ``units``."""
     X, y, weights = with_positive_weight(raw)
-    shares = weights / units.weight_sum if units.weight_sum else np.full(len(y), 1 / units.n_rows)
+    weights = weights / units.weight_sum if units.weight_sum else np.full(len(y), 1 / units.n_rows)
     y = np.subtract(y, units.y_centre, dtype=np.float64, order="F")
     y *= units.y_gain
-    return Design(units.select(units.basis.expand(X)), y, shares, 1.0, pinball_slopes(quantile))
+    A = units.select(units.basis.expand(X))
+    return Design(A, y, weights, slopes=pinball_slopes(quantile))
 
 
 def pinball_slopes(quantile: float) -> tuple[float, float]:
@@ -220,25 +235,27 @@ def with_positive_weight(raw: Raw) -> Raw:
 
 
 def _survey(raw: Raw, _: None) -> tuple[None, Any]:
+    """The step that gives a block's part of the `Extent`, or None if it has no rows."""
     X, y, weights = with_positive_weight(raw)
     if not len(y):
         return None, None
-    low, high = (ends.astype(np.float64) for ends in _column_ends(X))
+    low = _column_extremes(X, np.minimum).astype(np.float64)
+    high = _column_extremes(X, np.maximum).astype(np.float64)
     y = np.asfortranarray(y)
     stored = X.nnz if sparse.issparse(X) else None
     return None, (low, high, (y.min(axis=0), y.max(axis=0)), weights.sum(), len(y), stored)
 
 
-def _column_ends(X: Matrix) -> Iterator[Array]:
+def _column_extremes(X: Matrix, extreme: np.ufunc) -> Array:
+    """The least or the greatest entry of each column, by `np.minimum` or `np.maximum`."""
     n, d = X.shape
-    for end in (np.minimum, np.maximum):
-        if sparse.issparse(X):
-            is_full = np.bincount(X.indices, minlength=d) == n
-            ends = np.where(is_full, X[:1].toarray()[0], 0)
-            end.at(ends, X.indices, X.data)
-            yield ends
-        elif X.flags.c_contiguous and n > _FOLD:
-            folded = end.reduce(X[: n - n % _FOLD].reshape(-1, _FOLD * d)).reshape(_FOLD, d)
-            yield end(end.reduce(folded), end.reduce(X[-_FOLD:]))
-        else:
-            yield end.reduce(X)
+    if sparse.issparse(X):
+        is_full = np.bincount(X.indices, minlength=d) == n
+        extremes = np.where(is_full, X[:1].toarray()[0], 0)
+        extreme.at(extremes, X.indices, X.data)
+        return extremes
+    if not X.flags.c_contiguous or n <= _ROWS_SIDE_BY_SIDE:
+        return extreme.reduce(X)
+    long_rows = X[: n - n % _ROWS_SIDE_BY_SIDE].reshape(-1, _ROWS_SIDE_BY_SIDE * d)
+    of_long_rows = extreme.reduce(extreme.reduce(long_rows).reshape(_ROWS_SIDE_BY_SIDE, d))
+    return extreme(of_long_rows, extreme.reduce(X[-_ROWS_SIDE_BY_SIDE:]))

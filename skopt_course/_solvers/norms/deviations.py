@@ -2,10 +2,10 @@
 
 For a quantile, |r| has the slope ``below`` on the left and ``above`` on the right. The dual is
 max β'y with Ã'β = 0 and -below ≤ β/w ≤ above, where w is the manual's sample weight s, scaled to
-add up to 1. `path` or `highs` finds β. Call u = β/w a row's *share*. A model is optimal exactly
-when its residuals agree with u: r = 0 where u is inside, and u r ≥ 0 elsewhere. Those equations and
-inequalities describe all optimal models, so the vertex that is chosen among them does not depend on
-which solver found u.
+add up to 1. `path` or `highs` finds β. At the optimum, u = β/w is a subgradient of |r| in each row.
+A model is optimal exactly when its residuals meet complementary slackness: r = 0 where u is inside
+its bounds, and u r ≥ 0 elsewhere. Those equations and inequalities describe all optimal models, so
+the vertex that is chosen among them does not depend on which solver found u.
 """
 
 from typing import Any
@@ -23,24 +23,27 @@ from .design import Design, rounding, triangular_factor
 from .problem import NormProblem, NormSolution
 from .simplex import DualSimplex, batch_size, most_violated
 
+#: The name of the default solver for p = 1.
 NAME = "interior-point"
 #: HiGHS on the dual program. It gets the small problems whose first answer fails the check.
 FALLBACK = "highs-dual"
-#: A share u within this fraction of its bound is at it.
+#: A subgradient within this share of its bound is at it.
 _AT_BOUND = 1e-9
 #: A singular value below this share of the largest is zero: the equations leave a direction free.
 _RANK_TOLERANCE = 1e-9
-#: A residual contradicts its share when it is this many times its rounding error.
-_CONTRADICTION = 1e3
-#: Gross outliers hide the other rows from a solver's tolerances. They count only by their sign,
-#: so the next pass clips the residuals at this many times the worst contradiction.
-_CLIPPING, _PASSES = 1e3, 6
+#: A residual violates complementary slackness only if it is this many times its rounding error.
+_LEAST_VIOLATION = 1e3
+#: Gross outliers hide the other rows from a solver's tolerances. They count only by their sign, so
+#: the next pass clips the residuals at this many times the worst violation.
+_CLIPPING_FACTOR = 1e3
+#: The problem is solved at most this often, each time with the residuals clipped more tightly.
+_MOST_PASSES = 6
 #: In the capped gap, a weight or a residual counts up to this many times a typical one.
-_LARGEST_SHARE = 100.0
+_CAP_IN_MEDIANS = 100.0
 #: No optimal model is this many mean residuals from another, unless weights differ by 1e12.
-_RADIUS = 1e7
-#: The search for a vertex takes a few steps for each free direction.
-_STEPS_PER_VARIABLE = 1000
+_SEARCH_RADIUS = 1e7
+#: The step limit of the search for a vertex, for each free direction. It normally takes a few.
+_MOST_STEPS_PER_DIRECTION = 1000
 #: The error of an entry of Ã'β, whose terms add up to about 1 in size.
 _SUM_ROUNDING = 4 * EPSILON
 #: Rows made dense at a time.
@@ -49,61 +52,72 @@ _PANEL_ROWS = 2048
 
 def solve(problem: NormProblem, start: Array, largest: float, solver: str) -> NormSolution:
     """The least absolute deviations, from a model ``start`` whose ``largest`` residual is not 0."""
-    theta, clip_at, nit = start, largest, 0
-    best, lowest, bound, capped_gap = start, np.inf, 0.0, np.inf
-    balanced = None
-    for _ in range(_PASSES):
-        step, shares, steps, limit = _multipliers(problem, theta, clip_at, solver, nit)
+    theta = best = start
+    best_loss = np.inf
+    clip_at = largest
+    nit = 0
+    bound = 0.0
+    capped_gap = np.inf
+    projected = None
+    for _ in range(_MOST_PASSES):
+        step, subgradients, steps, limit = _multipliers(problem, theta, clip_at, solver, nit)
         nit += steps
-        if shares is None:
+        if subgradients is None:
             break
         candidates = [theta + step]
         if not limit:
-            candidates += _vertex(problem, shares, candidates[0])
+            candidates.append(_vertex(problem, subgradients, candidates[0]))
         for model in candidates:
-            loss, contradiction, imbalance = _review(problem, shares, model)
-            if loss <= lowest + _CONTRADICTION * rounding(model) + 1e-12 * loss:
-                best, lowest = model, loss
+            loss, violation, imbalance = _measure(problem, subgradients, model)
+            if loss <= best_loss + _LEAST_VIOLATION * rounding(model) + 1e-12 * loss:
+                best, best_loss = model, loss
         theta = candidates[-1]
-        proven, capped_gap, balanced = _bound(problem, shares, best, imbalance)
+        proven, capped_gap, projected = _bound(problem, subgradients, best, imbalance)
         bound = max(bound, proven)
-        if limit or not contradiction:
+        if limit or not violation:
             break
-        clip_at = _CLIPPING * contradiction
-    return NormSolution(best, bound, solver, nit, limit, capped_gap, balanced)
+        clip_at = _CLIPPING_FACTOR * violation
+    return NormSolution(
+        best, bound, solver, nit, limit, capped_gap=capped_gap, subgradients=projected
+    )
 
 
 def _multipliers(
-    problem: NormProblem, theta: Array, clip_at: float, solver: str, taken: int
-) -> Any:
+    problem: NormProblem, theta: Array, clip_at: float, solver: str, steps_taken: int
+) -> tuple[Array, States, int, Status | None]:
+    """One run of the solver. See `path.deviations`."""
     if solver != NAME:
-        return highs.deviations(problem, theta, clip_at, plain=solver == highs.NAME)
+        return highs.deviations(problem, theta, clip_at, primal=solver == highs.NAME)
     with np.errstate(all="ignore"):
-        return path.deviations(problem, theta, clip_at, taken)
+        return path.deviations(problem, theta, clip_at, steps_taken)
 
 
-def _vertex(problem: NormProblem, shares: States, theta: Array) -> list[Array]:
-    """Of the optimal models, the one with the least ``probe @ θ``; if that search fails, any."""
+def _vertex(problem: NormProblem, subgradients: States, theta: Array) -> Array:
+    """Of the optimal models, the one with the least ``tie_breaker @ θ``; failing that, any."""
     factors, blocks = problem.factors, problem.blocks
-    triangles, losses = zip(*blocks.apply(_equations, shares, theta)[1], strict=True)
+    triangles, losses = zip(*blocks.apply(_equations, subgradients, theta)[1], strict=True)
     R = triangular_factor(triangles, len(theta) + 1)
     equations = factors.whiten(R[:, :-1])
-    if (z := _only_solution(equations, R[:, -1])) is not None:
-        return [theta + factors.theta(z)]
+    z = _only_solution(equations, R[:, -1])
+    if z is not None:
+        return theta + factors.theta(z)
     U, singular, V = linalg.svd(equations, lapack_driver="gesvd")
     rank = np.count_nonzero(singular > _RANK_TOLERANCE * singular.max(initial=0.0))
     theta = theta + factors.theta(R[:, -1] @ U[:, :rank] / singular[:rank] @ V[:rank])
     if rank == len(V):
-        return [theta]
+        return theta
 
+    # The equations leave some directions free. Search them within the inequalities.
     free = factors.theta(V[rank:].T)
-    count, tolerance = free.shape[1], 16 * rounding(theta) + 1e-13 * sum(losses)
-    costs = np.stack([np.zeros(count), problem.probe @ free])
-    simplex = DualSimplex(costs, np.full(count, _RADIUS * sum(losses)), tolerance)
+    count = free.shape[1]
+    tolerance = 16 * rounding(theta) + 1e-13 * sum(losses)
+    costs = np.stack([np.zeros(count), problem.tie_breaker @ free])
+    simplex = DualSimplex(costs, np.full(count, _SEARCH_RADIUS * sum(losses)), tolerance)
 
     def separate(x: Array) -> Array:
-        step, size = free @ x, batch_size(count)
-        rows = blocks.apply(_wrong_signs, shares, theta, step, size, simplex.allowance())[1]
+        _, rows = blocks.apply(
+            _wrong_signs, subgradients, theta, free @ x, batch_size(count), simplex.allowance()
+        )
         signed = np.concatenate(rows)
         Z = factors.whiten(signed[:, :-1])
         G = -Z @ V[rank:].T
@@ -112,10 +126,11 @@ def _vertex(problem: NormProblem, shares: States, theta: Array) -> list[Array]:
         return np.column_stack([G, -np.maximum(signed[:, -1], 0.0)])[moves]
 
     def spent(steps: int) -> Status | None:
-        late = steps > _STEPS_PER_VARIABLE * count or not problem.budget.seconds_left()
+        late = steps > _MOST_STEPS_PER_DIRECTION * count or not problem.budget.seconds_left()
         return Status.STALLED if late else None
 
-    return [theta] if simplex.minimize(separate, spent) else [theta + free @ simplex.x]
+    failure = simplex.minimize(separate, spent)
+    return theta if failure else theta + free @ simplex.x
 
 
 def _only_solution(matrix: Array, rhs: Array) -> Array | None:
@@ -130,88 +145,108 @@ def _only_solution(matrix: Array, rhs: Array) -> Array | None:
     return lapack.dtrtrs(R[:, :-1], R[:, -1])[0]
 
 
-def _review(problem: NormProblem, shares: States, theta: Array) -> tuple[float, float, Array]:
-    """The loss, the largest residual that contradicts its share, and Ã'β."""
-    worst, least, sums = zip(*problem.blocks.apply(_agreement, shares, theta)[1], strict=True)
+def _measure(
+    problem: NormProblem, subgradients: States, theta: Array
+) -> tuple[float, float, Array]:
+    """The loss, the largest violation of complementary slackness, and Ã'β."""
+    _, by_block = problem.blocks.apply(_block_measures, subgradients, theta)
+    violations, least_targets, sums = zip(*by_block, strict=True)
     loss, imbalance = add_up(sums)
-    return loss, max(worst) if max(worst) > _noise(theta, min(least)) else 0.0, imbalance
+    is_violated = max(violations) > _negligible_residual(theta, min(least_targets))
+    return loss, max(violations) if is_violated else 0.0, imbalance
 
 
 def _bound(
-    problem: NormProblem, shares: States, theta: Array, imbalance: Array
+    problem: NormProblem, subgradients: States, theta: Array, imbalance: Array
 ) -> tuple[float, float, States]:
     """Weak duality: Σ w |r| ≥ β'y, once β is projected on Ã'β = 0 and scaled into its bounds.
 
-    Return that bound, the `NormSolution.capped_gap`, and the projected shares.
+    Return that bound, the `NormSolution.capped_gap`, and the projected subgradients.
     """
     correction = problem.factors.theta(problem.factors.whiten(imbalance))
-    shares, summaries = problem.blocks.apply(_dual, shares, theta, correction)
+    subgradients, summaries = problem.blocks.apply(_block_bound, subgradients, theta, correction)
     sizes, sums = zip(*summaries, strict=True)
     value, gap, loss = add_up(sums)
-    return value / max(1.0, *sizes), gap / loss if loss else 0.0, shares
+    return value / max(1.0, *sizes), gap / loss if loss else 0.0, subgradients
 
 
-def is_free(design: Design, shares: Array) -> Array:
-    """Which shares are strictly within their bounds."""
-    return _of_bound(design, shares) < 1 - _AT_BOUND
+def is_free(design: Design, subgradients: Array) -> Array:
+    """Which subgradients are strictly within their bounds."""
+    return _share_of_bound(design, subgradients) < 1 - _AT_BOUND
 
 
-def _of_bound(design: Design, shares: Array) -> Array:
+def _share_of_bound(design: Design, subgradients: Array) -> Array:
     below, above = design.slopes
-    return np.abs(shares) if below == above == 1 else np.maximum(shares / -below, shares / above)
-
-
-def _equations(design: Design, shares: Array, theta: Array) -> tuple[None, tuple[Array, float]]:
-    r, free = design.residual(theta), np.flatnonzero(is_free(design, shares))
-    parts = (free[part] for part in spans(len(free), max(_PANEL_ROWS, len(theta))))
-    panels = (np.column_stack([design.gather(rows), r[rows]]) for rows in parts)
-    return None, (
-        triangular_factor(panels, len(theta) + 1),
-        float(design.weights @ design.deviations(r)),
+    return (
+        np.abs(subgradients)
+        if below == above == 1
+        else np.maximum(subgradients / -below, subgradients / above)
     )
 
 
+def _equations(
+    design: Design, subgradients: Array, theta: Array
+) -> tuple[None, tuple[Array, float]]:
+    """The step that factors the equations r = 0 of the free rows, and gives the block's loss."""
+    r = design.residual(theta)
+    free = np.flatnonzero(is_free(design, subgradients))
+    parts = (free[part] for part in spans(len(free), max(_PANEL_ROWS, len(theta))))
+    panels = (np.column_stack([design.gather(rows), r[rows]]) for rows in parts)
+    loss = float(design.weights @ design.deviations(r))
+    return None, (triangular_factor(panels, len(theta) + 1), loss)
+
+
 def _wrong_signs(
-    design: Design, shares: Array, theta: Array, step: Array, count: int, tolerance: float
+    design: Design, subgradients: Array, theta: Array, step: Array, count: int, tolerance: float
 ) -> tuple[None, Array]:
     """The rows u (ã, r) whose u r ≥ 0 the ``step`` from θ breaks soonest."""
-    signs = np.where(is_free(design, shares), 0.0, np.sign(shares))
+    signs = np.where(is_free(design, subgradients), 0.0, np.sign(subgradients))
     # Far from the answer, the largest violations belong to the longest rows, not the nearest.
-    change, room = signs * design.outputs(step), signs * design.residual(theta)
-    excess = np.where(change - room > tolerance, change, 0.0) / (np.abs(room) + tolerance)
+    change = signs * design.outputs(step)
+    slack = signs * design.residual(theta)
+    excess = np.where(change - slack > tolerance, change, 0.0) / (np.abs(slack) + tolerance)
     rows = most_violated(excess, 0.0, count)
-    return None, np.column_stack([signs[rows, None] * design.gather(rows), room[rows]])
+    return None, np.column_stack([signs[rows, None] * design.gather(rows), slack[rows]])
 
 
-def _agreement(design: Design, shares: Array, theta: Array) -> tuple[None, Any]:
+def _block_measures(design: Design, subgradients: Array, theta: Array) -> tuple[None, Any]:
+    """The step of `_measure`."""
     r = design.residual(theta)
-    worst = np.where(is_free(design, shares), np.abs(r), -np.sign(shares) * r).max(initial=0.0)
-    sums = design.weights @ design.deviations(r), design.combine(design.weights * shares)
+    worst = np.where(is_free(design, subgradients), np.abs(r), -np.sign(subgradients) * r).max(
+        initial=0.0
+    )
+    sums = design.weights @ design.deviations(r), design.combine(design.weights * subgradients)
     return None, (worst, _least_target(design), sums)
 
 
-def _dual(design: Design, shares: Array, theta: Array, correction: Array) -> tuple[Array, Any]:
-    shares, r = shares - design.outputs(correction), design.residual(theta)
+def _block_bound(
+    design: Design, subgradients: Array, theta: Array, correction: Array
+) -> tuple[Array, Any]:
+    """The step of `_bound`. Its new state is the projected subgradients."""
+    subgradients = subgradients - design.outputs(correction)
+    r = design.residual(theta)
     # β'r equals β'y, and has none of its cancellation.
-    value = float((design.weights * shares) @ r)
-    beyond_noise = np.maximum(np.abs(r) - _noise(theta, _least_target(design)), 0.0)
+    value = float((design.weights * subgradients) @ r)
+    beyond_noise = np.maximum(np.abs(r) - _negligible_residual(theta, _least_target(design)), 0.0)
     losses = _capped(design.weights) * _capped(beyond_noise)
     slopes = np.where(r > 0, design.slopes[1], -design.slopes[0])
     # A penalty's β only balances sums over the data, so it shares their rounding.
     rounded = 0.0 if design.constant else _SUM_ROUNDING / design.weights
-    size = float((_of_bound(design, shares) - rounded).max(initial=0.0))
-    return shares, (size, (value, losses @ np.abs(slopes - shares), losses @ np.abs(slopes)))
+    size = float((_share_of_bound(design, subgradients) - rounded).max(initial=0.0))
+    capped_gap = losses @ np.abs(slopes - subgradients)
+    capped_loss = losses @ np.abs(slopes)
+    return subgradients, (size, (value, capped_gap, capped_loss))
 
 
 def _capped(values: Array) -> Array:
     positive = values[values > 0]
-    return np.minimum(values, _LARGEST_SHARE * median(positive)) if len(positive) else values
+    return np.minimum(values, _CAP_IN_MEDIANS * median(positive)) if len(positive) else values
 
 
 def _least_target(design: Design) -> float:
     return float(np.abs(design.y[design.y != 0]).min(initial=1.0))
 
 
-def _noise(theta: Array, least_target: float) -> float:
+def _negligible_residual(theta: Array, least_target: float) -> float:
     # Where the optimum is θ = 0, all of θ is rounding, and only the targets give a scale.
-    return _CONTRADICTION * (rounding(theta) + EPSILON * least_target)
+    return _LEAST_VIOLATION * (rounding(theta) + EPSILON * least_target)

@@ -14,7 +14,7 @@ from .design import Design, generic_numbers, triangular_factor
 #: A column depends on others when less than this share of its uncentred length is its own.
 _RANK_TOLERANCE = 1e-13
 #: Up to this condition number, Cholesky's factor of Ã'WÃ is as good a start as that of QR.
-_GRAM_CONDITION = 1e5
+_MOST_GRAM_CONDITION = 1e5
 #: An entry of a null vector is never taken for rounding above this size.
 _LARGEST_ROUNDING = 1e-10
 
@@ -36,9 +36,14 @@ class Factorization:
     intercept: bool
 
     @property
+    def n_intercepts(self) -> int:
+        """How many of the basic columns are the intercept's: 1 or 0."""
+        return int(self.intercept)
+
+    @property
     def width(self) -> int:
-        """The length of θ."""
-        return len(self.basic) + len(self.rest) + (not self.intercept)
+        """The length of θ, whose last entry is the intercept even if that is held at 0."""
+        return len(self.basic) - self.n_intercepts + len(self.rest) + 1
 
     def theta(self, z: Array) -> Array:
         """The θ with Ãθ = Zz, for a vector z or for each column."""
@@ -52,8 +57,9 @@ class Factorization:
 
     def shortest(self, gains: Array) -> "MinimumNormMap":
         """The map to the θ of the same fit that has the least ‖gains θ‖, the intercept aside."""
-        own = slice(int(self.intercept), None)
-        basic, shares = self.basic[own], np.zeros((len(self.rest), len(self.basic)))
+        own = slice(self.n_intercepts, None)
+        basic = self.basic[own]
+        spread = np.zeros((len(self.rest), len(self.basic)))
         if len(self.rest) and len(basic):
             equations = np.concatenate([np.eye(len(basic)), self.coupling[own].T])
             equations /= gains[np.concatenate([basic, self.rest]), None]
@@ -61,29 +67,30 @@ class Factorization:
             order = np.argsort(-np.abs(equations).max(axis=1))
             Q, U, pivots = linalg.qr(equations[order], mode="economic", pivoting=True)
             inverse = linalg.solve_triangular(U, Q[order.argsort()[len(basic) :]].T).T
-            shares[:, own] = inverse[:, pivots.argsort()] / gains[self.rest, None]
-        return MinimumNormMap(self, shares)
+            spread[:, own] = inverse[:, pivots.argsort()] / gains[self.rest, None]
+        return MinimumNormMap(self, spread)
 
 
 @dataclass(frozen=True)
 class MinimumNormMap:
-    """The linear map θ[rest] = shares θ[basic], with θ[basic] lowered to keep the fit."""
+    """The linear map θ[rest] = spread θ[basic], with θ[basic] lowered to keep the fit."""
 
     factors: Factorization
-    shares: Array
+    spread: Array
 
     def __call__(self, theta: Array) -> Array:
-        factors, theta = self.factors, theta.copy()
-        theta[factors.rest] = self.shares @ theta[factors.basic]
+        factors = self.factors
+        theta = theta.copy()
+        theta[factors.rest] = self.spread @ theta[factors.basic]
         theta[factors.basic] -= factors.coupling @ theta[factors.rest]
         return theta
 
-    def pull_back(self, row: Array) -> Array:
+    def adjoint(self, row: Array) -> Array:
         """The row that predicts from θ what ``row`` predicts from the mapped θ."""
-        factors, row = self.factors, row.copy()
-        row[factors.basic] += (
-            row[factors.rest] - row[factors.basic] @ factors.coupling
-        ) @ self.shares
+        factors = self.factors
+        row = row.copy()
+        per_rest = row[factors.rest] - row[factors.basic] @ factors.coupling
+        row[factors.basic] += per_rest @ self.spread
         return row
 
 
@@ -93,8 +100,9 @@ def factorize(
     """The factorization of `Design` blocks, and Ã'Wy. ``offsets`` is what centring took from A."""
     offsets = np.append(np.abs(offsets), 0.0)
     if n_rows >= len(offsets):
-        gram, moment = add_up(blocks.apply(_moments, None)[1])
-        if (factors := _from_gram(blocks, gram, offsets, intercept)) is not None:
+        gram, moment = add_up(blocks.apply(_normal_equations, None)[1])
+        factors = _from_gram(blocks, gram, offsets, intercept)
+        if factors is not None:
             return factors, moment
     triangles, moments = zip(*blocks.apply(_factor, None)[1], strict=True)
     R = triangular_factor(triangles, len(offsets))
@@ -107,22 +115,27 @@ def _from_gram(
     """The factorization by Cholesky's method, or None if forming Ã'WÃ lost too many digits."""
     lengths = np.sqrt(gram.diagonal())
     scales = _pivoting_scales(lengths, intercept)
-    U, order, rank, _ = lapack.dpstrf(gram * scales * scales[:, None], _GRAM_CONDITION**-2)
-    order, U = order - 1, np.triu(U[:rank])
-    factors = _assemble(U, order, scales, intercept)
-    noise = _RANK_TOLERANCE * (lengths + offsets)
-    if factors.condition > _GRAM_CONDITION or (factors.R.diagonal() <= noise[factors.basic]).any():
+    U, order, rank, _ = lapack.dpstrf(gram * scales * scales[:, None], _MOST_GRAM_CONDITION**-2)
+    factors = _assemble(np.triu(U[:rank]), order - 1, scales, intercept)
+    rounding_errors = _RANK_TOLERANCE * (lengths + offsets)
+    if (
+        factors.condition > _MOST_GRAM_CONDITION
+        or (factors.R.diagonal() <= rounding_errors[factors.basic]).any()
+    ):
         return None
     if len(factors.rest):  # Only the rows can tell a dependent column from a nearly dependent one.
         null = np.zeros(len(gram))
         null[factors.rest] = (1 + generic_numbers(len(factors.rest))) * scales[factors.rest]
         null[factors.basic] = -factors.coupling @ null[factors.rest]
-        if sum(blocks.apply(_squared_length, None, null)[1]) > np.sum((noise * null) ** 2):
+        if sum(blocks.apply(_squared_length, None, null)[1]) > np.sum(
+            (rounding_errors * null) ** 2
+        ):
             return None
     return factors
 
 
 def _from_factor(R: Array, offsets: Array, intercept: bool) -> Factorization:
+    """The factorization by pivoted QR, from any R with R'R = Ã'WÃ."""
     scales = _pivoting_scales(np.linalg.norm(R, axis=0) + offsets, intercept)
     U, order = linalg.qr(R * scales, mode="r", pivoting=True, overwrite_a=True, check_finite=False)
     rank = np.count_nonzero(np.abs(U.diagonal()) > _RANK_TOLERANCE)
@@ -132,21 +145,30 @@ def _from_factor(R: Array, offsets: Array, intercept: bool) -> Factorization:
 def _pivoting_scales(lengths: Array, intercept: bool) -> Array:
     """Factors that give each column length 1, and make the intercept the first pivot or none."""
     scales = 1 / np.where(lengths > 0, lengths, 1.0)
-    scales[-1] *= 2 * intercept
+    scales[-1] *= 2 if intercept else 0
     return scales
 
 
 def _assemble(U: Array, order: Array, scales: Array, intercept: bool) -> Factorization:
+    """The factorization, from the triangular factor U of the scaled columns in this order."""
     rank = len(U)
     kept = (scales[order] > 0).nonzero()[0]
     U, order = U[:, kept], order[kept]
-    basic, rest, square = order[:rank], order[rank:], U[:, :rank]
+    basic, rest = order[:rank], order[rank:]
+    square = U[:, :rank]
     condition = 1 / lapack.dtrcon(square / np.linalg.norm(square, axis=0))[0] if rank else 1.0
     coupling = _solve_upper(square, U[:, rank:])
     # In the caller's units, rounding here could pass for a way to shorten the coefficients.
     coupling[np.abs(coupling) < min(16 * EPSILON * condition, _LARGEST_ROUNDING)] = 0.0
     coupling *= scales[basic, None] / scales[rest]
-    return Factorization(basic, rest, square / scales[basic], coupling, condition, intercept)
+    return Factorization(
+        basic,
+        rest,
+        R=square / scales[basic],
+        coupling=coupling,
+        condition=condition,
+        intercept=intercept,
+    )
 
 
 def _solve_upper(R: Array, b: Array, transposed: bool = False) -> Array:
@@ -170,10 +192,11 @@ def _weighted_panels(design: Design, at_least: int) -> Iterator[Array]:
 
 
 def _moment(design: Design) -> Array:
+    """Ã'Wy."""
     return design.combine((design.weights * design.y.T).T)
 
 
-def _moments(design: Design, _: None) -> tuple[None, tuple[Array, Array]]:
+def _normal_equations(design: Design, _: None) -> tuple[None, tuple[Array, Array]]:
     """Ã'WÃ and Ã'Wy."""
     n, width = design.A.shape[0], design.A.shape[1] + 1
     if sparse.issparse(design.A):

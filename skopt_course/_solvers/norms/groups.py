@@ -11,16 +11,17 @@ import numpy as np
 from scipy import sparse
 
 from ..._base.arrays import Array
-from .screening import AllRows, Screened, keep_all, standing_for
+from .screening import AllRows, Screened, as_pieces, keep_all
 
 #: A residual within this share of the largest target is a tie.
 TIE = 1e-12
 #: Random planes cut the rows into about 2 to this power times as many cells as there are columns.
 _EXTRA_PLANES = 4
-#: Groups that straddle the fit are dissolved into single rows, if those are at most this share.
-_FEW_ROWS = 0.05
+#: Groups that straddle the fit are dissolved into single rows, if they hold at most this share of
+#: all rows.
+_MOST_DISSOLVED_SHARE = 0.05
 #: The rows in one partial sum.
-_RUN_ROWS = 64
+_ROWS_PER_PARTIAL_SUM = 64
 
 
 def by_similarity(whole: AllRows, _: None, theta: Array) -> tuple[Array | None, None]:
@@ -43,31 +44,34 @@ def means(whole: AllRows, groups: Array | None) -> Screened:
     # added up in short runs, and then the runs of each group.
     order = groups.argsort(kind="stable")
     is_new = np.diff(groups[order], prepend=-1) != 0
-    starts = np.flatnonzero(is_new | (np.arange(len(order)) % _RUN_ROWS == 0))
+    starts = np.flatnonzero(is_new | (np.arange(len(order)) % _ROWS_PER_PARTIAL_SUM == 0))
     runs = sparse.csr_array((whole.weights[order], order, np.append(starts, len(order))))
     firsts = np.append(np.flatnonzero(is_new[starts]), len(starts))
     joins = sparse.csr_array((np.ones(len(starts)), np.arange(len(starts)), firsts))
     totals = joins @ (runs @ np.ones(len(order)))
-    X, target = (
-        sparse.diags_array(1 / totals) @ (joins @ (runs @ part)) for part in (whole.X, whole.target)
-    )
+    divide_by_totals = sparse.diags_array(1 / totals)
+    X = divide_by_totals @ (joins @ (runs @ whole.X))
+    target = divide_by_totals @ (joins @ (runs @ whole.target))
     X = X.tocsr().sorted_indices() if sparse.issparse(X) else X
-    return standing_for(whole, X, target, totals, groups=groups)
+    return as_pieces(whole, X, target, totals, groups=groups)
 
 
 def split(rows: Screened, _: None, theta: Array) -> tuple[Array | None, tuple[int, int]]:
     """Split the groups that straddle the fit. Also count their rows, and the new groups."""
-    if (groups := rows.groups) is None:
+    groups = rows.groups
+    if groups is None:
         return None, (0, 0)
     r = rows.whole.residual(theta)
     is_above, is_below = r > TIE, r < -TIE
-    straddles = ((np.bincount(groups, is_above) > 0) & (np.bincount(groups, is_below) > 0))[groups]
-    if count := int(np.count_nonzero(straddles)):
-        parts = (
-            np.arange(count)
-            if count <= _FEW_ROWS * len(r)
-            else (3 * groups + is_above + 2 * is_below)[straddles]
-        )
+    has_both_sides = (np.bincount(groups, is_above) > 0) & (np.bincount(groups, is_below) > 0)
+    straddles = has_both_sides[groups]
+    count = int(np.count_nonzero(straddles))
+    if count:
+        if count <= _MOST_DISSOLVED_SHARE * len(r):
+            parts = np.arange(count)
+        else:  # Each group falls into its rows on the fit, above it and below it.
+            sides = np.where(is_above, 1, np.where(is_below, 2, 0))
+            parts = (3 * groups + sides)[straddles]
         groups = groups.copy()
         groups[straddles] = len(r) + parts
         groups = _numbered(groups)

@@ -9,31 +9,36 @@ overdetermined system of equations".
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.result import Status
 from . import highs
 from .design import Design, rounding
 from .problem import NormProblem, NormSolution
 from .simplex import DualSimplex, batch_size, most_violated
 
+#: The name of this solver.
 NAME = "exchange"
-#: Runs take 3 to 20 steps for each variable.
-_STEPS_PER_VARIABLE = 1000
-#: ‖z‖ is the root mean square of the change in f, so no model better than the start has over 2.
-_RADIUS = 4.0
+#: The default step limit for each variable. Runs take 3 to 20.
+_MOST_STEPS_PER_VARIABLE = 1000
+#: The bound on each entry of z. ‖z‖ is the root mean square of the change in f, so it is at most 2
+#: for any model that is better than the start.
+_SEARCH_RADIUS = 4.0
 
 
 def solve(problem: NormProblem, start: Array, largest: float, solver: str) -> NormSolution:
     """The minimax fit, from a model ``start`` whose ``largest`` residual is not 0."""
-    factors, nit = problem.factors, 0
+    factors = problem.factors
+    nit = 0
     rank = len(factors.basic)
     costs = np.zeros((2, rank + 1))
-    costs[0, -1], costs[1, :-1] = 1.0, factors.whiten(problem.probe)
-    simplex = DualSimplex(costs, np.append(np.full(rank, _RADIUS), 0.0), rounding(start) / largest)
-    best, lowest = start, largest
+    costs[0, -1] = 1.0
+    costs[1, :-1] = factors.whiten(problem.tie_breaker)
+    radius = np.append(np.full(rank, _SEARCH_RADIUS), 0.0)
+    simplex = DualSimplex(costs, radius, tolerance=rounding(start) / largest)
+    best, best_loss = start, largest
 
     def inequalities(rows: Array) -> Array:
         signed = factors.whiten(rows[:, :-1])
@@ -43,20 +48,20 @@ def solve(problem: NormProblem, start: Array, largest: float, solver: str) -> No
         return start + largest * factors.theta(x[:-1])
 
     def worst_rows(theta: Array, t: float) -> Array:
-        nonlocal best, lowest
+        nonlocal best, best_loss
         summaries = problem.blocks.apply(_worst_rows, None, theta, t, start, batch_size(rank))[1]
         rows, worst = zip(*summaries, strict=True)
-        if max(worst) < lowest:
-            best, lowest = theta, max(worst)
+        if max(worst) < best_loss:
+            best, best_loss = theta, max(worst)
         return np.concatenate(rows)
 
     def separate(x: Array) -> Array:
         return inequalities(worst_rows(model(x), largest * (x[-1] + simplex.allowance())))
 
-    def spent(steps: int) -> Any:
-        error = 1 - simplex.x[-1] * largest / lowest
+    def spent(steps: int) -> Status | None:
+        error = 1 - simplex.x[-1] * largest / best_loss
         return problem.budget.spent(
-            solver, nit + steps, error, nit + _STEPS_PER_VARIABLE * (rank + 1)
+            solver, nit + steps, error, nit + _MOST_STEPS_PER_VARIABLE * (rank + 1)
         )
 
     if solver == highs.NAME:
@@ -73,9 +78,9 @@ def solve(problem: NormProblem, start: Array, largest: float, solver: str) -> No
 
 def _bound(simplex: DualSimplex) -> float:
     """Weak duality: max |r| ≥ β'r / ‖β‖₁ for any β, less what Z'β ≠ 0 could account for."""
-    shares = np.where(simplex.is_box, 0.0, simplex.multipliers[0])
-    *imbalance, total, value = shares @ simplex.active
-    return max(value - _RADIUS * math.hypot(*imbalance), 0.0) / total if total else 0.0
+    multipliers = np.where(simplex.is_box, 0.0, simplex.multipliers[0])
+    *imbalance, total, value = multipliers @ simplex.active
+    return max(value - _SEARCH_RADIUS * math.hypot(*imbalance), 0.0) / total if total else 0.0
 
 
 def _worst_rows(

@@ -24,8 +24,9 @@ class NormSettings:
     solver: str = "auto"
     tol: float = 1e-9
     budget: Budget = field(default_factory=Budget)
-    #: For p = 1: the quantile, and the weight of ‖coef‖₁ beside the mean pinball loss.
+    #: For p = 1, the quantile that is fitted.
     quantile: float = 0.5
+    #: For p = 1, the weight of ‖coef‖₁ beside the mean pinball loss.
     alpha: float = 0.0
 
 
@@ -61,8 +62,8 @@ class NormProblem:
     n_rows: int
     is_sparse: bool
     factors: Factorization
-    #: Of several optimal θ, the one with the least ``probe @ θ`` is wanted.
-    probe: Array
+    #: Of several optimal θ, the one with the least ``tie_breaker @ θ`` is wanted.
+    tie_breaker: Array
     budget: Budget
     #: For p = 1: the shares of the rows to sample and to keep, or None to take all rows.
     screening: tuple[float, float] | None = None
@@ -80,5 +81,5 @@ class NormSolution(NamedTuple):
     #: The relative gap when no row counts for much more than a typical one. In the plain gap, the
     #: loss of one outlier can hide a wrong fit to all other rows.
     capped_gap: float = 0.0
-    #: For p = 1, each block's β/w.
-    shares: States = None
+    #: For p = 1, each block's subgradients u = β/w, which `deviations` explains.
+    subgradients: States = None

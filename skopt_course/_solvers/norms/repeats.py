@@ -14,7 +14,7 @@ from .design import Raw, generic_numbers
 #: This many rows show whether a block has many copies. A smaller block is quick as it is.
 _SAMPLE_ROWS = 2048
 #: Sorting the block pays if at most this share of the sample's rows are different.
-_MOST_DISTINCT = 0.9
+_MOST_DISTINCT_SHARE = 0.9
 
 
 def merge_repeats(raw: Raw) -> Raw:
@@ -23,7 +23,7 @@ def merge_repeats(raw: Raw) -> Raw:
     if len(y) < _SAMPLE_ROWS:
         return raw
     sample = np.random.default_rng(0).choice(len(y), _SAMPLE_ROWS, replace=False)
-    if len(np.unique(_keys(X[sample], y[sample]))) > _MOST_DISTINCT * _SAMPLE_ROWS:
+    if len(np.unique(_keys(X[sample], y[sample]))) > _MOST_DISTINCT_SHARE * _SAMPLE_ROWS:
         return raw
     _, first, group = np.unique(_keys(X, y), return_index=True, return_inverse=True)
     original = first[group]
@@ -38,7 +38,8 @@ def merge_repeats(raw: Raw) -> Raw:
 @np.errstate(over="ignore", invalid="ignore")
 def _keys(X: Matrix, y: Array) -> Array:
     """A number for each row that copies share, and other rows seldom do."""
-    targets, d = y.reshape(len(y), -1), X.shape[1]
+    targets = y.reshape(len(y), -1)
+    d = X.shape[1]
     factors = generic_numbers(d + targets.shape[1])
     return X @ factors[:d] + targets @ factors[d:]
 

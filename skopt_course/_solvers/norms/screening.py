@@ -15,21 +15,23 @@ import numpy as np
 from ..._base.arrays import Array, Matrix, stack_rows
 from ..._base.runtime.blocks import Blocks
 from ..interior_point.pieces import Pieces
-from .columns import Columns
+from .columns import IndependentColumns
 from .design import Design
 
 #: Rows are kept within this many standard errors of the sample's fit.
 _STANDARD_ERRORS = 4.0
-#: Screening takes two or three runs, which pays only on many rows, and if few are kept.
-_FEWEST_ROWS, _LARGEST_SHARE = 20_000, 0.25
-#: Random directions that estimate a row's leverage, to within a fifth.
-_SKETCH = 12
-#: Distances that each block sends, for the quantile that decides which rows are kept.
-_QUANTILES = 512
+#: Screening takes two or three runs, which pays only from this many rows on.
+_FEWEST_ROWS = 20_000
+#: Screening pays only if it keeps at most this share of the rows.
+_MOST_KEPT_SHARE = 0.25
+#: This many random directions estimate a row's leverage to within a fifth.
+_SKETCH_DIRECTIONS = 12
+#: Each block sends this many distances, for the quantile that decides which rows are kept.
+_DISTANCES_PER_BLOCK = 512
 #: A residual within this share of the largest target may be 0, and so is on neither side.
-_CLEARANCE = 1e-13
+_ZERO_RESIDUAL = 1e-13
 #: A weight that has underflowed is raised to this, since the interior-point loop divides by it.
-_LIGHTEST = 1e-200
+_LEAST_WEIGHT = 1e-200
 
 
 @dataclass(frozen=True)
@@ -66,49 +68,56 @@ def plan(n_rows: int, rank: int) -> tuple[float, float] | None:
     """The shares of the rows to sample and to keep that cost least, or None to take all rows."""
     sample = (_STANDARD_ERRORS * n_rows * math.sqrt(rank)) ** (2 / 3)
     kept = _STANDARD_ERRORS * math.sqrt(rank / sample)
-    return (sample / n_rows, kept) if n_rows >= _FEWEST_ROWS and kept <= _LARGEST_SHARE else None
+    return (sample / n_rows, kept) if n_rows >= _FEWEST_ROWS and kept <= _MOST_KEPT_SHARE else None
 
 
 def restate(
-    design: Design, columns: Columns, start: Array, clip_at: float, screens: bool
+    design: Design, columns: IndependentColumns, start: Array, clip_at: float, screens: bool
 ) -> AllRows:
     """The fit to the residuals of ``start``, in units of ``clip_at`` and clipped to it."""
-    factors, standard_error = columns.factors, None
+    factors = columns.factors
+    standard_error = None
     if screens and design.constant:
-        sketch = factors.theta(
-            np.random.default_rng(0).standard_normal((len(factors.basic), _SKETCH))
+        directions = np.random.default_rng(0).standard_normal(
+            (len(factors.basic), _SKETCH_DIRECTIONS)
         )
+        sketch = factors.theta(directions)
         Z = design.A @ sketch[:-1]
         Z += sketch[-1]
-        standard_error = np.sqrt(np.einsum("ij,ij->i", Z, Z)) + _LIGHTEST
-    target = np.clip(design.residual(start) / clip_at, -1, 1)
-    weights = np.maximum(design.weights, _LIGHTEST)
-    model = factors.intercept, design.constant, design.slopes
-    return AllRows(columns.matrix(design), target, weights, standard_error, *model)
+        standard_error = np.sqrt(np.einsum("ij,ij->i", Z, Z)) + _LEAST_WEIGHT
+    return AllRows(
+        X=columns.matrix(design),
+        target=np.clip(design.residual(start) / clip_at, -1, 1),
+        weights=np.maximum(design.weights, _LEAST_WEIGHT),
+        standard_error=standard_error,
+        intercept=factors.intercept,
+        constant=design.constant,
+        slopes=design.slopes,
+    )
 
 
 def keep_all(whole: AllRows) -> Screened:
     """Keep all rows."""
     sides = np.zeros(len(whole.target), np.int8)
-    return standing_for(whole, whole.X, whole.target, whole.weights, sides)
+    return as_pieces(whole, whole.X, whole.target, whole.weights, sides)
 
 
 def sample(whole: AllRows, share: float) -> Screened:
     """About this share of the rows: more of the heavy and the unusual ones, at less weight."""
     if whole.standard_error is None:
         return keep_all(whole)
-    n, size = len(whole.target), whole.weights * whole.standard_error
+    n = len(whole.target)
+    size = whole.weights * whole.standard_error
     chance = np.minimum(share * n * size / size.sum(), 1.0)
     rows = np.flatnonzero(np.random.default_rng(n).random(n) < chance)
     weights = whole.weights[rows] / chance[rows]
-    return standing_for(whole, whole.X[rows], whole.target[rows], weights)
+    return as_pieces(whole, whole.X[rows], whole.target[rows], weights)
 
 
 def band_width(blocks: Blocks, theta: Array, share: float) -> float:
     """The distance from the fit θ, in standard errors, within which this share of rows lies."""
-    distances, counts = map(
-        np.concatenate, zip(*blocks.apply(_distances, None, theta)[1], strict=True)
-    )
+    _, by_block = blocks.apply(_distances, None, theta)
+    distances, counts = map(np.concatenate, zip(*by_block, strict=True))
     return float(np.quantile(distances, share, weights=counts, method="inverted_cdf"))
 
 
@@ -116,34 +125,36 @@ def keep_near(whole: AllRows, models: list[Array], width: float) -> Screened:
     """Keep the rows within ``width`` of the first model, or on the other side of a later one."""
     if whole.standard_error is None:
         return keep_all(whole)
-    r, margin = whole.residual(models[0]), width * whole.standard_error
+    r = whole.residual(models[0])
+    margin = width * whole.standard_error
     sides = np.where(np.abs(r) > margin, np.sign(r), 0).astype(np.int8)
     for theta in models[1:]:
-        sides[sides * whole.residual(theta) <= margin / 2 + _CLEARANCE] = 0
+        sides[sides * whole.residual(theta) <= margin / 2 + _ZERO_RESIDUAL] = 0
     rows = np.flatnonzero(sides == 0)
-    groups = np.array([whole.weights * (sides == side) for side in (-1, 1)])
+    groups = np.array([np.where(sides == side, whole.weights, 0.0) for side in (-1, 1)])
     groups = groups[groups.any(axis=1)]
     totals = groups.sum(axis=1)
     X = stack_rows([whole.X[rows], groups @ whole.X / totals[:, None]])
     target = np.append(whole.target[rows], groups @ whole.target / totals)
-    return standing_for(whole, X, target, np.append(whole.weights[rows], totals), sides)
+    return as_pieces(whole, X, target, np.append(whole.weights[rows], totals), sides)
 
 
 def misplaced(rows: Screened, _: None, theta: Array) -> tuple[None, int]:
     """How many rows are not on the side that they were taken to be on."""
-    is_clear = rows.sides * rows.whole.residual(theta) > _CLEARANCE
+    is_clear = rows.sides * rows.whole.residual(theta) > _ZERO_RESIDUAL
     return None, int(np.count_nonzero(rows.sides) - np.count_nonzero(is_clear))
 
 
 def _distances(whole: AllRows, _: None, theta: Array) -> tuple[None, Any]:
+    """The step that gives evenly ranked distances from the fit, and how many rows each is for."""
     if whole.standard_error is None:
         return None, (np.empty(0), np.empty(0, int))
-    stride = len(whole.target) // _QUANTILES + 1
+    stride = len(whole.target) // _DISTANCES_PER_BLOCK + 1
     distances = np.sort(np.abs(whole.residual(theta)) / whole.standard_error)[::stride]
     return None, (distances.copy(), np.full(len(distances), stride))
 
 
-def standing_for(
+def as_pieces(
     whole: AllRows,
     X: Matrix,
     target: Array,
@@ -158,6 +169,7 @@ def standing_for(
         # The loop always has an intercept. A row at the origin, outweighing the rest, keeps it 0.
         X = stack_rows([X, np.zeros((1, X.shape[1]))])
         heavy = 2 * weights.sum() * max(below, above) / min(below, above)
-        target, weights = np.append(target, 0.0), np.append(weights, heavy)
+        target = np.append(target, 0.0)
+        weights = np.append(weights, heavy)
     span = np.append(above * weights, -below * weights)
     return Screened(X, np.tile(target, 2), span, whole, sides, groups, constant=whole.constant)

@@ -18,13 +18,14 @@ from .candidates import approximate_multipliers
 from .design import Extent
 from .problem import NormSettings, PolynomialFit
 
-#: The most columns of the first fit, and the fewest that may join a later one.
-_BATCH = 64
+#: The first fit has at most this many columns, and at least this many may join a later one.
+_COLUMNS_PER_BATCH = 64
 #: Up to this many columns are quick to fit at once, unless they outnumber the rows.
 _FEW_COLUMNS = 200
 #: More than this many columns are never fitted at once.
 _MANY_COLUMNS = 2000
-#: Between those two, all columns are fitted at once if each has this many rows.
+#: Between `_FEW_COLUMNS` and `_MANY_COLUMNS`, all columns are fitted at once if there are this many
+#: rows for each.
 _ROWS_PER_COLUMN = 4
 #: On up to this many entries, one fit to all columns is quicker than any choice of columns.
 _FEW_ENTRIES = 2000
@@ -32,10 +33,10 @@ _FEW_ENTRIES = 2000
 #: many columns as there are rows.
 _COSTLY_SHARE = 0.2
 #: A column of an approximate fit is a candidate if |x'β| is at least this share of 2α.
-_NEARLY_TIGHT = 0.99
+_TIGHTNESS_OF_CANDIDATE = 0.99
 #: A column stays for the next fit if |x'β| is at least this share of 2α. It would often come back.
-_STAYING = 0.8
-#: A test is failed by more than this share.
+_TIGHTNESS_TO_STAY = 0.8
+#: A column fails the test only if |x'β| exceeds 2α by this share.
 _ROUNDING = 1e-11
 
 
@@ -57,29 +58,41 @@ def select_and_fit(
     fit_to: Callable[[Array, Array, NormSettings], PolynomialFit],
 ) -> PolynomialFit:
     """The fit to all columns, where ``fit_to(columns, y, settings)`` gives that to a few."""
-    n, weights = len(y), weights / weights.sum()
+    n = len(y)
+    weights = weights / weights.sum()
     tightness = _tightness(X, _multipliers_of_a_constant(y, weights, settings), settings)
-    columns, n_failing = _tightest(tightness, 1.0, _BATCH), np.count_nonzero(tightness > 1)
+    columns = _tightest(tightness, at_least=1.0, most=_COLUMNS_PER_BATCH)
+    n_failing = np.count_nonzero(tightness > 1)
     may_approximate = settings.solver != highs.NAME and bytes_needed(n, n) <= memory_allowance()
-    lowest, nit = np.inf, 0
+    objective_to_beat = np.inf
+    nit = 0
     while True:
         if may_approximate and min(int(n_failing), len(columns)) > _COSTLY_SHARE * n:
             beta, steps = approximate_multipliers(X, y, weights, settings)
             if beta is not None:
-                columns = _tightest(_tightness(X, beta, settings), _NEARLY_TIGHT, 2 * n + _BATCH)
-            may_approximate, lowest, nit = False, np.inf, nit + steps
+                columns = _tightest(
+                    _tightness(X, beta, settings),
+                    _TIGHTNESS_OF_CANDIDATE,
+                    2 * n + _COLUMNS_PER_BATCH,
+                )
+            may_approximate = False
+            objective_to_beat = np.inf
+            nit += steps
         fit = fit_to(columns, y, settings)
-        certificate, nit = fit.certificate, nit + fit.nit
+        certificate = fit.certificate
+        nit += fit.nit
         tightness = np.zeros(X.shape[1]) if fit.beta is None else _tightness(X, fit.beta, settings)
-        is_staying = (fit.coef != 0) | (tightness[columns] >= _STAYING)
+        is_staying = (fit.coef != 0) | (tightness[columns] >= _TIGHTNESS_TO_STAY)
         tightness[columns] = 0.0
         n_failing = np.count_nonzero(tightness > 1 + _ROUNDING)
         if not (n_failing and certificate.optimal):
             break
         # Columns leave only after a gain, so that no set comes back.
-        kept = columns[is_staying] if certificate.primal_objective < lowest else columns
-        lowest = certificate.primal_objective * (1 - settings.tol)
-        columns = np.union1d(kept, _tightest(tightness, _STAYING, max(_BATCH, len(kept))))
+        kept = columns[is_staying] if certificate.primal_objective < objective_to_beat else columns
+        objective_to_beat = certificate.primal_objective * (1 - settings.tol)
+        columns = np.union1d(
+            kept, _tightest(tightness, _TIGHTNESS_TO_STAY, max(_COLUMNS_PER_BATCH, len(kept)))
+        )
     if not certificate.optimal:  # β proves a bound for all columns only once it is scaled down.
         share = 0.0 if fit.beta is None else 1 / max(tightness.max(), 1.0)
         certificate = replace(certificate, dual_objective=share * certificate.dual_objective)
@@ -90,9 +103,11 @@ def select_and_fit(
 
 def _multipliers_of_a_constant(y: Array, weights: Array, settings: NormSettings) -> Array:
     """Roughly the β of the fit that uses no column."""
-    level = np.quantile(y, settings.quantile, weights=weights, method="inverted_cdf")
-    beta = 2 * weights * (settings.quantile - (y < level * settings.intercept))
-    return beta - weights * beta.sum() * settings.intercept
+    level = 0.0
+    if settings.intercept:
+        level = np.quantile(y, settings.quantile, weights=weights, method="inverted_cdf")
+    beta = 2 * weights * np.where(y < level, settings.quantile - 1, settings.quantile)
+    return beta - weights * beta.sum() if settings.intercept else beta
 
 
 @np.errstate(over="ignore")

@@ -4,8 +4,8 @@ A vertex is the point where as many inequalities as there are variables hold wit
 step brings in a violated one and drops the one whose multiplier reaches 0 first. The inequalities
 stay in their blocks, which send only the most violated ones to a working set.
 
-There are two costs. The second decides among the minimizers of the first, and since it is in
-general position, it also keeps the method from cycling.
+There are two costs. The secondary cost decides among the minimizers of the primary one. Since it is
+in general position, it also keeps the method from cycling.
 """
 
 import math
@@ -18,16 +18,16 @@ from ..._base.arrays import Array
 from ..._base.result import Status
 
 #: A pivot below this share of the largest candidate would make the vertex nearly singular.
-_PIVOT = 1e-9
-#: A multiplier of the first cost below this is 0. They add up to about 1.
-_NEGLIGIBLE = 1e-13
+_LEAST_PIVOT = 1e-9
+#: The multipliers for the primary cost add up to about 1. One that is below this is 0.
+_ZERO_MULTIPLIER = 1e-13
 #: Gx is uncertain by this share of ‖x‖, for rows of length near 1.
 _ROUNDING = 1e-13
 #: The blocks are asked again once the worst violation has fallen to this share. The worst rows
 #: are often neighbours, and meeting them all exactly takes many steps and singular vertices.
-_PARTIAL = 0.01
-#: Steps between fresh inverses.
-_REFRESH = 50
+_VIOLATION_LEFT = 0.01
+#: The inverse is computed afresh after this many updates.
+_STEPS_PER_INVERSE = 50
 #: The working set keeps this many batches of inequalities: those nearest to being violated.
 _BATCHES_KEPT = 4
 
@@ -56,16 +56,19 @@ class DualSimplex:
     """
 
     x: Array
-    #: The inverse of the active rows' G, and those rows' multipliers for each cost.
+    #: The inverse of the active rows' G.
     inverse: Array
+    #: The active rows' multipliers for each cost.
     multipliers: Array
 
     def __init__(self, costs: Array, radius: Array, tolerance: float) -> None:
         self.costs, self.tolerance = costs, tolerance
         signs = np.where(np.where(costs[0] != 0, costs[0], costs[1]) < 0, -1.0, 1.0)
-        #: The rows (G, h) that hold with equality, and which of them are sides of the box.
+        #: The rows (G, h) that hold with equality.
         self.active = np.column_stack([np.diag(signs), -radius])
+        #: Which of the active rows are sides of the box.
         self.is_box = np.ones(len(radius), bool)
+        #: The working set of rows (G, h).
         self.working = np.empty((0, len(radius) + 1))
         self.nit = 0
         self._refresh()
@@ -77,12 +80,12 @@ class DualSimplex:
         """
         count = batch_size(len(self.x))
         try:
-            if len(self.working) and (limit := self._settle(spent)):
+            if len(self.working) and (limit := self._solve_working_set(spent)):
                 return limit
             while len(new := separate(self.x)):
                 before = self.nit
                 self.working = np.concatenate([self._tightest(new, count), self.working])
-                if limit := self._settle(spent):
+                if limit := self._solve_working_set(spent):
                     return limit
                 if self.nit == before:  # The blocks and the working set differ only by rounding.
                     break
@@ -98,43 +101,50 @@ class DualSimplex:
     def _tightest(self, rows: Array, count: int) -> Array:
         return rows[np.argsort(rows[:, :-1] @ self.x - rows[:, -1])[:count]]
 
-    def _settle(self, spent: Callable[[int], Status | None]) -> Status | None:
+    def _solve_working_set(self, spent: Callable[[int], Status | None]) -> Status | None:
         """Pivot until the working set is nearly satisfied at a freshly computed vertex."""
-        G, h = np.asfortranarray(self.working[:, :-1]), self.working[:, -1].copy()
-        stale, enough = 0, _PARTIAL * (h - G @ self.x).max()
+        G = np.asfortranarray(self.working[:, :-1])
+        h = self.working[:, -1].copy()
+        n_updates = 0
+        target_violation = _VIOLATION_LEFT * (h - G @ self.x).max()
         while True:
             violation = h - G @ self.x
             entering = int(violation.argmax())
-            is_met = violation[entering] <= max(self.allowance(), enough)
+            is_met = violation[entering] <= max(self.allowance(), target_violation)
             if not is_met and (limit := spent(self.nit)):
                 return limit
-            if not is_met and stale < _REFRESH and self._pivot(entering, violation[entering]):
-                stale += 1
-            elif stale:
+            if (
+                not is_met
+                and n_updates < _STEPS_PER_INVERSE
+                and self._pivot(entering, violation[entering])
+            ):
+                n_updates += 1
+            elif n_updates:
                 self._refresh()
-                stale = 0
+                n_updates = 0
             else:
                 return None if is_met else Status.STALLED
 
     def _pivot(self, entering: int, violation: float) -> bool:
         """Exchange an active row for this one, unless none can make way for it."""
         row = self.working[entering]
-        shares = row[:-1] @ self.inverse
-        falling = np.flatnonzero(shares > _PIVOT * np.abs(shares).max())
+        coordinates = row[:-1] @ self.inverse  # The row as a combination of the active ones.
+        falling = np.flatnonzero(coordinates > _LEAST_PIVOT * np.abs(coordinates).max())
         if not len(falling):
             return False
-        first, second = self.multipliers[:, falling] / shares[falling]
-        tied = first <= (first + _NEGLIGIBLE / shares[falling]).min()
-        leaving = falling[np.where(tied, second, np.inf).argmin()]
+        primary, secondary = self.multipliers[:, falling] / coordinates[falling]
+        tied = primary <= (primary + _ZERO_MULTIPLIER / coordinates[falling]).min()
+        leaving = falling[np.where(tied, secondary, np.inf).argmin()]
 
-        edge = self.inverse[:, leaving] / shares[leaving]
-        gained = self.multipliers[:, leaving] / shares[leaving]
-        shares[leaving] -= 1
+        edge = self.inverse[:, leaving] / coordinates[leaving]
+        gained = self.multipliers[:, leaving] / coordinates[leaving]
+        coordinates[leaving] -= 1
         self.x = self.x + violation * edge
-        self.inverse = blas.dger(-1.0, edge, shares, a=self.inverse, overwrite_a=True)
-        self.multipliers -= gained[:, None] * shares
-        self.multipliers[0, self.multipliers[0] < _NEGLIGIBLE] = 0.0
-        self.active[leaving], self.is_box[leaving] = row, False
+        self.inverse = blas.dger(-1.0, edge, coordinates, a=self.inverse, overwrite_a=True)
+        self.multipliers -= gained[:, None] * coordinates
+        self.multipliers[0, self.multipliers[0] < _ZERO_MULTIPLIER] = 0.0
+        self.active[leaving] = row
+        self.is_box[leaving] = False
         self.nit += 1
         return True
 
@@ -145,4 +155,4 @@ class DualSimplex:
         self.x += self.inverse @ (h - G @ self.x)
         self.multipliers = self.costs @ self.inverse
         self.multipliers += (self.costs - self.multipliers @ G) @ self.inverse
-        self.multipliers[0, self.multipliers[0] < _NEGLIGIBLE] = 0.0
+        self.multipliers[0, self.multipliers[0] < _ZERO_MULTIPLIER] = 0.0

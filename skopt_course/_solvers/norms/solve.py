@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse, special
 
 from ..._base.arrays import Array, Matrix
-from ..._base.certificate import Certificate, combine
+from ..._base.certificate import combine
 from ..._base.result import Status
 from ..._base.runtime.blas import single_threaded_blas
 from ..._base.runtime.blocks import Blocks, JoinedBlocks, LocalBlocks
@@ -17,7 +18,7 @@ from ..._base.runtime.memory import require_memory, require_table
 from ..._base.runtime.threads import spans
 from . import deviations, highs, least_squares, minimax, screening
 from .certify import Loss, certify, loss_of
-from .design import Design, Extent, Units, gathered, gathered_raw, prepare, rounding
+from .design import Design, DesignUnits, Extent, gathered, gathered_raw, prepare, rounding
 from .factorization import MinimumNormMap, factorize
 from .interpolation import through_every_row
 from .penalty import penalty_rows, vanishing
@@ -32,15 +33,18 @@ SOLVERS: dict[float, tuple[str, ...]] = {
     2: (least_squares.NAME,),
     math.inf: (minimax.NAME, highs.NAME),
 }
-#: Up to this many rows and entries, HiGHS is quick enough to be the fallback for p = 1.
-_SMALL_ROWS = 1000
-_SMALL_ENTRIES = 20_000
+#: Up to this many rows, HiGHS is quick enough to be the fallback for p = 1.
+_MOST_FALLBACK_ROWS = 1000
+#: Up to this many entries, HiGHS is quick enough to be the fallback for p = 1.
+_MOST_FALLBACK_ENTRIES = 20_000
 #: Entries in a block. Most steps touch few of its rows, so smaller ones only add overhead.
 _BLOCK_ENTRIES = 2**22
-#: Matrices the size of the triangular factor that a fit holds at once.
-_FACTORS = 8
-#: Bytes for each basis function in Python's tables, and for each entry of a program in HiGHS.
-_FUNCTION_BYTES, _HIGHS_BYTES = 500, 400
+#: A fit holds this many matrices the size of the triangular factor at once.
+_COPIES_OF_FACTOR = 8
+#: The memory that Python's tables take for each basis function.
+_BYTES_PER_BASIS_FUNCTION = 500
+#: The memory that HiGHS takes for each entry of a linear program.
+_HIGHS_BYTES_PER_ENTRY = 400
 
 
 def cut_into_blocks(X: Matrix, y: Array, weights: Array) -> LocalBlocks:
@@ -49,8 +53,9 @@ def cut_into_blocks(X: Matrix, y: Array, weights: Array) -> LocalBlocks:
     if X.size <= _BLOCK_ENTRIES // 2:
         return LocalBlocks([(X, y, weights)])
     # Each block returns a d x d matrix, which must stay small beside the block.
-    pairs = math.ceil(X.size / max(2 * _BLOCK_ENTRIES, 16 * d * d))
-    parts = spans(n, math.ceil(n / (2 * pairs)))
+    block_entries = max(_BLOCK_ENTRIES, 8 * d * d)
+    n_blocks = 2 * math.ceil(X.size / (2 * block_entries))
+    parts = spans(n, math.ceil(n / n_blocks))
     return LocalBlocks([(X[rows], y[rows], weights[rows]) for rows in parts])
 
 
@@ -84,13 +89,14 @@ def _fits(raw: Blocks, extent: Extent, settings: NormSettings) -> list[Polynomia
         return _solve_selecting(raw, extent, settings)
     if settings.degree == 1 and not settings.alpha and is_wide(extent):
         return _solve_wide(RowSpace.of(raw, extent), extent, settings)
-    return _solve(raw, extent, settings, extent.probe)
+    return _solve(raw, extent, settings, extent.tie_point)
 
 
 def _solve_wide(space: RowSpace, extent: Extent, settings: NormSettings) -> list[PolynomialFit]:
     raw = LocalBlocks([(space.Z, space.y, space.weights)])
-    point = space.Z[0] if settings.p == 2 else space.coordinates(extent.probe)
-    fits, targets = _solve(raw, Extent.of(raw), settings, point), np.atleast_2d(space.y.T)
+    point = space.Z[0] if settings.p == 2 else space.coordinates(extent.tie_point)
+    fits = _solve(raw, Extent.of(raw), settings, point)
+    targets = np.atleast_2d(space.y.T)
     return [space.recheck(fit, y, settings) for fit, y in zip(fits, targets, strict=True)]
 
 
@@ -98,12 +104,13 @@ def _solve_selecting(raw: Blocks, extent: Extent, settings: NormSettings) -> lis
     size = extent.n_rows * len(extent.low) * (1.0 if extent.density is None else extent.density)
     require_memory(32 * size, "A penalized fit to so many columns gathers X, which", "Sample X.")
     X, y, weights = gathered_raw(raw)
-    X, probe = sparse.csc_array(X) if sparse.issparse(X) else X, extent.probe
+    X = sparse.csc_array(X) if sparse.issparse(X) else X
+    tie_point = extent.tie_point
 
     def fit_to(columns: Array, y: Array, settings: NormSettings) -> PolynomialFit:
         some = X[:, columns].tocsr() if sparse.issparse(X) else X[:, columns]
         rows = LocalBlocks([(some, y, weights)])
-        return _solve(rows, Extent.of(rows), settings, probe[columns])[0]
+        return _solve(rows, Extent.of(rows), settings, tie_point[columns])[0]
 
     return [select_and_fit(X, target, weights, settings, fit_to) for target in np.atleast_2d(y.T)]
 
@@ -113,64 +120,69 @@ def _solve(
 ) -> list[PolynomialFit]:
     """Fit each target on one factorization, and break ties by the prediction at ``point``."""
     _require_memory(extent, settings)
-    units = Units.of(extent, settings.degree, settings.intercept, settings.p != math.inf)
+    units = DesignUnits.of(
+        extent, settings.degree, intercept=settings.intercept, weighted=settings.p != math.inf
+    )
     solvers = _choose(extent, settings, len(units.basis))
     blocks: Blocks = raw.map(prepare, units, settings.quantile)
     if solvers[-1] in (highs.NAME, deviations.FALLBACK):
         blocks = gathered(blocks)
     if settings.alpha and len(units.basis if units.used is None else units.used):
         blocks = JoinedBlocks(blocks, LocalBlocks([penalty_rows(units, extent, settings.alpha)]))
-    problem, shorten, moment = _state_problem(blocks, extent, units, settings, point)
+    problem, to_minimum_norm, moment = _state_problem(blocks, extent, units, settings, point)
     # The other norms start from this fit, and need it whatever the limits are.
     first = problem if settings.p == 2 else replace(problem, budget=Budget())
     start = least_squares.solve(first, moment)
     if settings.p == 2:
-        start = start._replace(theta=shorten(start.theta))
+        start = start._replace(theta=to_minimum_norm(start.theta))
     loss = loss_of(blocks, start.theta, settings.p)
+    fit_target = partial(
+        _fit_target, to_minimum_norm=to_minimum_norm, settings=settings, solvers=solvers
+    )
     if extent.targets.ndim == 1:
-        return [_fit_target(problem, shorten, units, start, loss, settings, solvers)]
-    return [
-        _fit_target(
-            problem
-            if settings.p == 2
-            else replace(problem, blocks=blocks.map(Design.of_target, j)),
-            shorten,
-            units.of_target(j),
-            start._replace(theta=start.theta[:, j], bound=start.bound[j]),
-            Loss(loss.norm[j], loss.largest[j]),
-            settings,
-            solvers,
+        return [fit_target(problem, units=units, start=start, loss=loss)]
+    fits = []
+    for j in range(extent.targets.shape[1]):
+        own_blocks = blocks if settings.p == 2 else blocks.map(Design.of_target, j)
+        fit = fit_target(
+            replace(problem, blocks=own_blocks),
+            units=units.of_target(j),
+            start=start._replace(theta=start.theta[:, j], bound=start.bound[j]),
+            loss=Loss(loss.norm[j], loss.largest[j]),
         )
-        for j in range(extent.targets.shape[1])
-    ]
+        fits.append(fit)
+    return fits
 
 
 def _fit_target(
     problem: NormProblem,
-    shorten: MinimumNormMap,
-    units: Units,
+    *,
+    to_minimum_norm: MinimumNormMap,
+    units: DesignUnits,
     start: NormSolution,
     loss: Loss,
     settings: NormSettings,
     solvers: tuple[str, ...],
 ) -> PolynomialFit:
     """Go on from the least-squares fit ``start``, which has this ``loss``, and check the answer."""
-    scales, blocks = (float(units.weight_sum or 1.0), float(units.y_gain)), problem.blocks
+    blocks = problem.blocks
     zeros = None
     if settings.p == 2:
-        answer, theta = start, start.theta
-        certificate: Certificate = certify(loss, theta, answer, settings, *scales)
-    for answer in (
-        () if settings.p == 2 else _answers(problem, start.theta, loss, settings, solvers)
-    ):
-        theta = shorten(answer.theta)
-        if isinstance(blocks, JoinedBlocks):
-            zeros = _vanishing(blocks, theta, answer)
-            if settings.degree == 1:
-                theta[:-1][zeros] = 0.0
-        certificate = certify(loss_of(blocks, theta, settings.p), theta, answer, settings, *scales)
-        if certificate.status != Status.STALLED:
-            break
+        answer = start
+        theta = start.theta
+        certificate = certify(loss, theta, answer, settings, units)
+    else:
+        for answer in _answers(problem, start.theta, loss, settings, solvers):
+            theta = to_minimum_norm(answer.theta)
+            if isinstance(blocks, JoinedBlocks):  # The last block is the penalty's.
+                zeros = _zero_coefficients(blocks, theta, answer)
+                if settings.degree == 1:
+                    theta[:-1][zeros] = 0.0
+            certificate = certify(
+                loss_of(blocks, theta, settings.p), theta, answer, settings, units
+            )
+            if certificate.status != Status.STALLED:
+                break
     theta = units.restore(theta)
     with np.errstate(over="ignore", invalid="ignore"):
         coef, intercept = units.basis.plain_powers(theta)
@@ -181,28 +193,38 @@ def _fit_target(
         )
     if zeros is not None and settings.degree > 1 and certificate.optimal:
         coef[zeros] = 0.0
-    rank = None if settings.alpha else len(problem.factors.basic)
-    nit, beta = max(answer.nit, 1), _row_multipliers(blocks, answer)
-    return PolynomialFit(coef, float(intercept), units.basis, theta, rank, certificate, nit, beta)
-
-
-def _vanishing(blocks: JoinedBlocks, theta: Array, answer: NormSolution) -> Array:
-    (rows,), is_known = blocks.last.blocks, answer.shares is not None and not answer.limit
-    return vanishing(
-        rows, theta, deviations.is_free(rows, answer.shares[1][0]) if is_known else None
+    return PolynomialFit(
+        coef=coef,
+        intercept=float(intercept),
+        basis=units.basis,
+        theta=theta,
+        rank=None if settings.alpha else len(problem.factors.basic),
+        certificate=certificate,
+        nit=max(answer.nit, 1),
+        beta=_row_multipliers(blocks, answer),
     )
+
+
+def _zero_coefficients(blocks: JoinedBlocks, theta: Array, answer: NormSolution) -> Array:
+    """Which coefficients of a penalized fit are zero."""
+    (penalty,) = blocks.last.blocks
+    if answer.subgradients is None or answer.limit:
+        return vanishing(penalty, theta, at_kink=None)
+    _, (of_penalty,) = answer.subgradients
+    return vanishing(penalty, theta, at_kink=deviations.is_free(penalty, of_penalty))
 
 
 def _row_multipliers(blocks: Blocks, answer: NormSolution) -> Array | None:
     """β of a penalized fit to rows in this process."""
     is_local = isinstance(blocks, JoinedBlocks) and isinstance(blocks.first, LocalBlocks)
-    if not (is_local and answer.shares is not None):
+    if not is_local or answer.subgradients is None:
         return None
-    return np.concatenate(blocks.apply(_weighted_shares, answer.shares)[1][:-1])
+    _, (*of_data, _of_penalty) = blocks.apply(_block_multipliers, answer.subgradients)
+    return np.concatenate(of_data)
 
 
-def _weighted_shares(design: Design, shares: Array) -> tuple[None, Array]:
-    return None, design.weights * shares
+def _block_multipliers(design: Design, subgradients: Array) -> tuple[None, Array]:
+    return None, design.weights * subgradients
 
 
 def _require_room_for_coefficients(extent: Extent, settings: NormSettings) -> None:
@@ -215,19 +237,23 @@ def _require_room_for_coefficients(extent: Extent, settings: NormSettings) -> No
 def _require_memory(extent: Extent, settings: NormSettings) -> None:
     d, degree = len(extent.low), settings.degree
     if degree == 1:
-        width, what = float(extent.n_columns), "The factorization"
+        width = float(extent.n_columns)
+        what = "The factorization"
         remedy = "Use fewer features, or an iterative estimator such as EpsilonSVR."
     else:
-        width, remedy = special.comb(d + float(degree), min(d, degree)), "Lower the degree."
+        width = special.comb(d + float(degree), min(d, degree))
         what = f"The polynomial expansion of degree={degree}"
+        remedy = "Lower the degree."
     width = min(float(width), 1e100)
-    stored = width * (1.0 if extent.density is None else 1.5 * extent.density)
-    triangles = _FACTORS * (width if settings.alpha else min(extent.n_rows, width)) * width
-    tables = _FUNCTION_BYTES * width + 8 * d * min(degree + 1, 1e100) ** 2
-    needed = 8 * (extent.n_held * stored + triangles) + tables
+    entries_per_row = width * (1.0 if extent.density is None else 1.5 * extent.density)
+    factor_entries = (
+        _COPIES_OF_FACTOR * (width if settings.alpha else min(extent.n_rows, width)) * width
+    )
+    table_bytes = _BYTES_PER_BASIS_FUNCTION * width + 8 * d * min(degree + 1, 1e100) ** 2
+    needed = 8 * (extent.n_held * entries_per_row + factor_entries) + table_bytes
     require_memory(needed, f"{what} ({extent.n_rows:,} rows, {width:,.15g} columns)", remedy)
     if settings.solver == highs.NAME:
-        needed = _HIGHS_BYTES * extent.n_rows * (stored + 2)
+        needed = _HIGHS_BYTES_PER_ENTRY * extent.n_rows * (entries_per_row + 2)
         require_memory(needed, "The linear program for HiGHS", 'Use solver="auto".')
 
 
@@ -235,32 +261,38 @@ def _choose(extent: Extent, settings: NormSettings, width: int) -> tuple[str, ..
     """The solvers to try, in order."""
     if settings.solver != "auto":
         return (settings.solver,)
-    is_small = extent.n_rows <= _SMALL_ROWS and extent.n_rows * width <= _SMALL_ENTRIES
+    is_small = (
+        extent.n_rows <= _MOST_FALLBACK_ROWS and extent.n_rows * width <= _MOST_FALLBACK_ENTRIES
+    )
     if settings.p == 1 and is_small:
         return deviations.NAME, deviations.FALLBACK
     return SOLVERS[settings.p][:1]
 
 
 def _state_problem(
-    blocks: Blocks, extent: Extent, units: Units, settings: NormSettings, point: Array
+    blocks: Blocks, extent: Extent, units: DesignUnits, settings: NormSettings, point: Array
 ) -> tuple[NormProblem, MinimumNormMap, Array]:
     """The problem, the map to the shortest coefficients, and Ã'Wy."""
     basis = units.basis
     if settings.degree == 1:
-        gains, offsets = units.select(basis.gains[0]), units.select(basis.nodes[0] * basis.gains[0])
+        gains = units.select(basis.gains[0])
+        offsets = units.select(basis.nodes[0] * basis.gains[0])
     else:
-        gains, offsets = np.ones(len(basis)), np.zeros(len(basis))
-    n_rows = extent.n_rows + len(gains) * bool(settings.alpha)
-    factors, moment = factorize(blocks, offsets, settings.intercept, n_rows)
-    shorten = factors.shortest(gains)
-    probe = shorten.pull_back(np.append(units.select(basis.expand(point[None])[0]), 1.0))
-    return (
-        NormProblem(
-            blocks, extent.n_rows, extent.density is not None, factors, probe, settings.budget
-        ),
-        shorten,
-        moment,
+        gains = np.ones(len(basis))
+        offsets = np.zeros(len(basis))
+    n_penalty_rows = len(gains) if settings.alpha else 0
+    factors, moment = factorize(blocks, offsets, settings.intercept, extent.n_rows + n_penalty_rows)
+    to_minimum_norm = factors.shortest(gains)
+    row_at_point = np.append(units.select(basis.expand(point[None])[0]), 1.0)
+    problem = NormProblem(
+        blocks,
+        n_rows=extent.n_rows,
+        is_sparse=extent.density is not None,
+        factors=factors,
+        tie_breaker=to_minimum_norm.adjoint(row_at_point),
+        budget=settings.budget,
     )
+    return problem, to_minimum_norm, moment
 
 
 def _answers(
@@ -271,7 +303,9 @@ def _answers(
     is_exact = largest <= 4 * rounding(start)
     if is_exact or not len(problem.factors.basic):
         # An exact fit is the best in every norm, and so is the only model there is.
-        yield NormSolution(start, 0.0 if is_exact else loss.norm, least_squares.NAME, 1)
+        yield NormSolution(
+            start, bound=0.0 if is_exact else loss.norm, solver=least_squares.NAME, nit=1
+        )
         return
     method = deviations if settings.p == 1 else minimax
     plan = screening.plan(problem.n_rows, len(problem.factors.basic))

@@ -54,7 +54,9 @@ class RowSpace:
 
     def recheck(self, fit: PolynomialFit, y: Array, settings: NormSettings) -> PolynomialFit:
         """A fit to Z as one to X. It has stalled unless it has the same loss there."""
-        fit, certificate, p = fit.as_plane(self.restore(fit.coef)), fit.certificate, settings.p
+        fit = fit.as_plane(self.restore(fit.coef))
+        certificate = fit.certificate
+        p = settings.p
         rows = Design(self.X, y, self.weights, slopes=pinball_slopes(settings.quantile))
         scale = self.weights ** (1 / p)
         primal = float(np.linalg.norm(scale * rows.deviations(rows.residual(fit.theta)), p))

@@ -68,7 +68,7 @@ def test_the_answer_is_a_vertex(p, kind):
     assert np.linalg.matrix_rank(equations) == answer.rank + (p != 1)
 
 
-def test_of_the_optimal_vertices_the_lowest_at_the_probe_is_chosen():
+def test_of_the_optimal_vertices_the_lowest_at_the_tie_point_is_chosen():
     x, y = np.array([0.0, 0, 1, 1, 2, 2]), np.array([0.0, 3, 1, 5, 0, 4])
     lines = [
         np.polyfit(x[[i, j]], y[[i, j]], 1) for i, j in combinations(range(6), 2) if x[i] != x[j]
@@ -130,11 +130,11 @@ def test_only_small_summaries_travel_and_steps_change_nothing(p, kind):
 @pytest.mark.parametrize("kind", ["heavy", "discrete", "one-hot"])
 @pytest.mark.parametrize("errors", [4.0, 1.5])  # The narrow band misplaces rows.
 def test_screening_changes_nothing(kind, intercept, container, errors, monkeypatch):
-    monkeypatch.setattr(repeats, "_MOST_DISTINCT", 0.0)  # Copies stay, as ties to screen.
+    monkeypatch.setattr(repeats, "_MOST_DISTINCT_SHARE", 0.0)  # Copies stay, as ties to screen.
     X, y, weights = generate(kind, 6000, 2, 0)
     expected = fit(X, y, weights, p=1, intercept=intercept)
     monkeypatch.setattr(screening, "_FEWEST_ROWS", 0)
-    monkeypatch.setattr(screening, "_LARGEST_SHARE", 1.0)
+    monkeypatch.setattr(screening, "_MOST_KEPT_SHARE", 1.0)
     monkeypatch.setattr(screening, "_STANDARD_ERRORS", errors)
     answer = fit(container(X), y, weights, (0, 3, 2500), p=1, intercept=intercept)
     assert answer.nit > expected.nit
