@@ -36,12 +36,43 @@ public:
 
     // Computes each panel's tile for up to `tile_size` chosen rows of `support`.
     void evaluate(const PackedRows<T>& support, Span<const Index> chosen) {
+        const bool skips_zeros = support.is_sparse() && !panels_.directory().is_used() &&
+                                 formula_.form != Form::rbf_by_differences;
+        if (skips_zeros) {
+            sparse_products(support, chosen);
+        }
         for (Index p = 0; p < n_panels_; ++p) {
-            tiles_[p].evaluate(formula_, support, chosen, panels_, p);
+            if (skips_zeros) {
+                tiles_[p].apply(formula_, panels_[p], support.terms, chosen);
+            } else {
+                tiles_[p].evaluate(formula_, support, chosen, panels_, p);
+            }
         }
     }
 
 private:
+    // x'z for sparse z. All panels share each entry of z, so an entry costs little more than in
+    // the dense loop. A band that is not full repeats its last panel.
+    void sparse_products(const PackedRows<T> support, Span<const Index> chosen) {
+        const T* panels[most_panels];
+        for (Index p = 0; p < most_panels; ++p) {
+            panels[p] = panels_[std::min(p, n_panels_ - 1)].data;
+        }
+        for (Index c = 0; c < chosen.size; ++c) {
+            Vector<T> sums[most_panels] = {};
+            const Index stop = support.starts[chosen[c] + 1];
+            for (Index entry = support.starts[chosen[c]]; entry < stop; ++entry) {
+                const Index offset = support.features[entry] * lanes<T>;
+                for (Index p = 0; p < most_panels; ++p) {
+                    sums[p] += support.values[entry] * Vector<T>::at(panels[p] + offset);
+                }
+            }
+            for (Index p = 0; p < most_panels; ++p) {
+                tiles_[p].set(c, sums[p]);
+            }
+        }
+    }
+
     Tile<T> tiles_[most_panels];
     Formula formula_;
     PackedRows<T> points_;

@@ -21,6 +21,7 @@ public:
 
     // k(·, z) for the c-th support vector.
     LOOPS_INLINE Values operator[](Index c) const { return Values::at(numbers_[c]); }
+    LOOPS_INLINE void set(Index c, const Values& values) { values.store_at(numbers_[c]); }
     T value(Index c, Index lane) const { return numbers_[c][lane]; }
 
     // Computes the tile for up to `tile_size` chosen rows of `support`.
@@ -50,12 +51,42 @@ public:
             } else {
                 dense_products(support, chosen, panel.data);
             }
-            apply(formula, load(panel[panel.rows - 1]), support.terms, chosen);
+            apply(formula, panel, support.terms, chosen);
+        }
+    }
+
+    // Turns the products into kernel values. Each form has a loop of its own, in which its
+    // constants stay in registers.
+    void apply(const Formula formula, Matrix<T> panel, Span<const T> terms,
+               Span<const Index> chosen) {
+        const Values own_terms = load(panel[panel.rows - 1]);
+        const auto scale = static_cast<T>(formula.scale);
+        for (Index c = 0; c < chosen.size && formula.form == Form::rbf; ++c) {
+            const Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
+            // A NaN, from a row whose length overflows, passes `minimum` in this order and gives 0.
+            set(c, exp2(minimum(T{0}, u)));
+        }
+        for (Index c = 0; c < chosen.size && formula.form == Form::polynomial; ++c) {
+            Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
+            Values power = 1;
+            for (Index degree = formula.degree; degree > 0; degree /= 2) {
+                if (degree % 2 == 1) {
+                    power *= u;
+                }
+                u *= u;
+            }
+            set(c, power);
+        }
+        for (Index c = 0; c < chosen.size && formula.form == Form::sigmoid; ++c) {
+            // tanh v = (e^2v - 1) / (e^2v + 1), with both parts scaled so as not to overflow.
+            const Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
+            const Values up = exp2(minimum(u, T{0}));
+            const Values down = exp2(T{0} - maximum(u, T{0}));
+            set(c, (up - down) / (up + down));
         }
     }
 
 private:
-    LOOPS_INLINE void set(Index c, const Values& values) { values.store_at(numbers_[c]); }
     LOOPS_INLINE static Values line(const T* panel, Index k) {
         return Values::at(panel + k * width);
     }
@@ -123,36 +154,6 @@ private:
                 even += support.values[entry] * line(panel, line_of(support.features[entry]));
             }
             set(c, even + odd);
-        }
-    }
-
-    // Turns the products into kernel values. Each form has a loop of its own, in which its
-    // constants stay in registers.
-    void apply(const Formula formula, const Values& own_terms, Span<const T> terms,
-               Span<const Index> chosen) {
-        const auto scale = static_cast<T>(formula.scale);
-        for (Index c = 0; c < chosen.size && formula.form == Form::rbf; ++c) {
-            const Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
-            // A NaN, from a row whose length overflows, passes `minimum` in this order and gives 0.
-            set(c, exp2(minimum(T{0}, u)));
-        }
-        for (Index c = 0; c < chosen.size && formula.form == Form::polynomial; ++c) {
-            Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
-            Values power = 1;
-            for (Index degree = formula.degree; degree > 0; degree /= 2) {
-                if (degree % 2 == 1) {
-                    power *= u;
-                }
-                u *= u;
-            }
-            set(c, power);
-        }
-        for (Index c = 0; c < chosen.size && formula.form == Form::sigmoid; ++c) {
-            // tanh v = (e^2v - 1) / (e^2v + 1), with both parts scaled so as not to overflow.
-            const Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
-            const Values up = exp2(minimum(u, T{0}));
-            const Values down = exp2(T{0} - maximum(u, T{0}));
-            set(c, (up - down) / (up + down));
         }
     }
 
