@@ -15,7 +15,7 @@ from .._base.runtime.memory import memory_allowance
 from .._dask import in_memory
 from .._solvers.kernels import Gram, Kernel, SupportVectors, group_sums, stored
 from .._solvers.svm import Settings, check_solver
-from .._solvers.svm.problem import CHEAP_KERNEL, WORKING_SET_BYTES
+from .._solvers.svm.routes import CHEAP_KERNEL, WORKING_SET_BYTES
 from .arguments import check_flag, check_integer, check_number, check_option
 from .data import (
     as_targets,

@@ -20,8 +20,9 @@ def of_a_wrong_type(array):
     """Arrays that a loop must refuse in place of this one, since it would have to convert them."""
     yield from (array.astype(np.float16), array[None, None, None], array.tolist(), None)
     if array.size > 1:
-        yield array.astype(array.dtype.newbyteorder())
         yield np.repeat(array, 2, axis=-1)[..., ::2]
+    if array.size > 1 and array.itemsize > 1:  # Single bytes have no order and no alignment.
+        yield array.astype(array.dtype.newbyteorder())
         memory = np.zeros(array.nbytes + 1, np.uint8)[1:]
         yield memory.view(array.dtype).reshape(array.shape)
     if array.flags.writeable:

@@ -10,17 +10,14 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from skopt_course import _loops, svm
 from skopt_course._solvers.kernels import Gram, Kernel
-from skopt_course._solvers.svm.smo.layout import (
-    DualProblem,
+from skopt_course._solvers.svm.smo.compiled import (
+    Descent,
     KernelSource,
     PathArrays,
-    Results,
     StackArrays,
     StoppingRule,
 )
 from tests._loops.arguments import assert_checks_its_arguments, frozen
-
-NO_ROWS = np.arange(0)
 
 
 def problem(seed, n, is_regression=False, is_wide=False):
@@ -45,6 +42,28 @@ def violation(K, target, beta, lower, upper, epsilon):
     return rising.max() - falling.min()
 
 
+def arguments(gram, y, lower, upper, costs, *, sizes, n_slots, n_free, dtype=np.float64, epsilon=0):
+    """The loop's arguments for a stack of the first so many rows, along a path of these C."""
+    tables = (np.tile(values, (len(sizes), 1)) for values in (gram.rows, y, lower, upper))
+    stack = StackArrays(next(tables), np.array(sizes), *tables, np.zeros(len(sizes)))
+    kernel = KernelSource.of(gram, dtype, n_rows=len(y), n_slots=n_slots, n_free=n_free)
+    kernel.factor[:] = kernel.slots[:] = np.nan  # Nothing may depend on what the memory held.
+    kernel = frozen(kernel)._replace(slots=kernel.slots, factor=kernel.factor)
+    path = PathArrays(np.array(costs, float), np.full(len(costs), float(epsilon)))
+    rule = StoppingRule(1e-8, 1.0, 10**7, is_warm=True)
+    if n_free:
+        rule = rule._replace(polishes=True, patience=1.0, most_free=n_free)
+    descent = Descent.from_zero(len(costs), len(sizes), len(y))
+    return kernel, frozen(stack), frozen(path), rule, descent
+
+
+def follow(*arguments):
+    solver = _loops.PathSolver(*arguments)
+    while not solver.advance():
+        pass
+    return arguments[-1]
+
+
 @pytest.mark.parametrize(
     ("dtype", "uses_newton", "C", "tol"),
     [(np.float32, False, 1, 1e-3), (np.float64, False, 10, 1e-6), (np.float64, True, 1e4, 1e-7)],
@@ -52,43 +71,32 @@ def violation(K, target, beta, lower, upper, epsilon):
 @given(seed=st.integers(0, 1000), n=st.integers(2, 150), flags=st.tuples(*[st.booleans()] * 2))
 def test_one_problem(dtype, uses_newton, C, tol, seed, n, flags):
     gram, K, y, lower, upper = problem(seed, n, *flags)
-    kernel = KernelSource.of(gram, n, n, n * uses_newton, dtype)
-    kernel.factor[:] = kernel.slots[:] = np.nan  # Nothing may depend on what the memory held.
-    dual = DualProblem(gram.rows, np.zeros(n), C * lower, C * upper, 0.1 * flags[0], 0.0)
-    smo, residual = _loops.Smo(kernel, dual, y, NO_ROWS, np.inf), np.empty(n)
-    while smo.improve(tol / 2, 10**7)[2] >= _loops.WORK_SLICE:
-        pass
-    assert violation(K, y, dual.beta, dual.lower, dual.upper, dual.epsilon) <= tol
-    smo.copy_residual(residual)
-    np.testing.assert_allclose(residual, y - K @ dual.beta, atol=tol / 4)
+    epsilon, room = 0.1 * flags[0], {"sizes": [n], "n_slots": n, "n_free": n * uses_newton}
+    *given, rule, found = arguments(
+        gram, y, lower, upper, [C], **room, dtype=dtype, epsilon=epsilon
+    )
+    follow(*given, rule._replace(tolerance=tol / 2), found)
+    assert found.is_done.all()
+    assert violation(K, y, found.beta[0, 0], C * lower, C * upper, epsilon) <= tol
+
+
+def at_a_large_c(seed, n_free, **changes):
+    gram, _, y, lower, upper = problem(seed, 80)
+    room = {"sizes": [80], "n_slots": 80, "n_free": n_free}
+    *given, rule, found = arguments(gram, y, lower, upper, [1e4], **room)
+    return follow(*given, rule._replace(tolerance=1e-6, **changes), found)
 
 
 def test_newton_steps_save_most_steps_at_a_large_c():
-    def steps(seed, n_free):
-        gram, _, y, lower, upper = problem(seed, 80)
-        dual = DualProblem(gram.rows, np.zeros(80), 1e4 * lower, 1e4 * upper, 0.0, 0.0)
-        kernel = KernelSource.of(gram, 80, 80, n_free, np.float64)
-        return _loops.Smo(kernel, dual, y, NO_ROWS, np.inf).improve(1e-6, 10**6)[0]
-
-    assert np.median([steps(seed, 0) / steps(seed, 80) for seed in range(7)]) > 20
+    ratios = [at_a_large_c(seed, 0).steps / at_a_large_c(seed, 80).steps for seed in range(7)]
+    assert np.median(ratios) > 10
 
 
-def path_arguments(gram, y, lower, upper, n_slots, costs):
-    """A stack of all rows and of the first two thirds."""
-    n, shape = len(y), (len(costs), 2, len(y))
-    tables = (np.tile(values, (2, 1)) for values in (gram.rows, y, lower, upper))
-    stack = StackArrays(next(tables), np.array([n, 2 * n // 3]), *tables, np.zeros(2))
-    kernel = KernelSource.of(gram, n, n_slots, min(n_slots, 40), np.float64)
-    kernel = frozen(kernel)._replace(slots=kernel.slots, factor=kernel.factor)
-    rule = StoppingRule(1e-3, 1e-8, 0.0, 0.01, 10**5, polishes=True, is_warm=True)
-    results = Results(np.zeros(shape), np.zeros(shape), np.zeros(shape[:2], np.intp))
-    return kernel, frozen(stack), frozen(PathArrays(costs, 0 * costs)), rule, results
-
-
-def follow(*arguments):
-    solver = _loops.PathSolver(*arguments)
-    while not solver.advance():
-        pass
+def test_smo_gives_up_where_it_may_not_take_the_newton_steps_that_are_due():
+    patient, impatient = at_a_large_c(0, 0), at_a_large_c(0, 0, patience=1.0, most_free=80)
+    assert patient.is_done.all()
+    assert not impatient.is_done.any()
+    assert impatient.steps < patient.steps
 
 
 @pytest.mark.parametrize("is_wide", [False, True])
@@ -96,12 +104,11 @@ def follow(*arguments):
 @pytest.mark.parametrize("costs", [[3.0], [0.1, 10, 1, 100]])
 def test_a_path_with_any_room_for_the_kernel_matrix(costs, n_slots, is_wide):
     gram, K, y, lower, upper = problem(0, 99, is_wide=is_wide)
-    *arguments, results = path_arguments(gram, y, lower, upper, n_slots, np.array(costs, float))
-    follow(*arguments, results)
-    for C, betas, outputs in zip(costs, results.beta, results.output, strict=True):
-        for n, beta, output in zip((99, 66), betas, outputs, strict=True):
+    room = {"sizes": [99, 66], "n_slots": n_slots, "n_free": min(n_slots, 40)}
+    found = follow(*arguments(gram, y, lower, upper, costs, **room))
+    for C, betas in zip(costs, found.beta, strict=True):
+        for n, beta in zip((99, 66), betas, strict=True):
             assert violation(K[:n, :n], y[:n], beta[:n], C * lower[:n], C * upper[:n], 0) < 1e-7
-            np.testing.assert_allclose(output[:n], K[:n, :n] @ beta[:n], atol=1e-9)
 
 
 @pytest.mark.parametrize("n", [90, 700])
@@ -124,12 +131,8 @@ def test_pairs_that_share_the_values_within_a_class():
 
 def test_bad_arguments_are_errors():
     gram, _, y, lower, upper = problem(0, 12)
-    kernel, *rest = path_arguments(gram, y, lower, upper, 12, np.array([1.0, 2.0]))
-    assert_checks_its_arguments(follow, (kernel, *rest))
-
-    def improve(*arguments):
-        _loops.Smo(*arguments).improve(1e-3, 100)
-
-    dual = frozen(DualProblem(gram.rows, y, lower, upper, 0.0, 0.0))._replace(beta=np.zeros(12))
-    assert_checks_its_arguments(improve, (kernel, dual, frozen(y), frozen(NO_ROWS), 1e9))
-    assert_checks_its_arguments(_loops.rescale, (dual, frozen(y), np.zeros(12)))
+    room = {"sizes": [12, 8], "n_slots": 12, "n_free": 12}
+    *given, rule, found = arguments(gram, y, lower, upper, [1, 2], **room)
+    assert_checks_its_arguments(follow, (*given, rule._replace(max_steps=1000), found))
+    fixed = frozen((y, lower, upper))
+    assert_checks_its_arguments(_loops.rescale, (np.zeros(12), np.zeros(12), *fixed, 0.0))

@@ -12,9 +12,6 @@ from sklearn.datasets import load_wine, make_classification
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import scale
 
-from skopt_course._solvers.kernels import Gram, Kernel
-from skopt_course._solvers.svm import Settings, SupportVectorProblem, routes
-from skopt_course._solvers.svm.check import certify
 from skopt_course.svm import SVC, SVR, LinearSVC, LinearSVR, NuSVC
 from tests.properties.messy import fit_and_note_warnings, messy_case
 
@@ -89,14 +86,3 @@ def test_a_failed_check_names_a_figure_above_its_limit(seed, estimator):
             assert not float(figures[1]) < float(figures[2])
         else:
             assert re.search("overflows|required sum", message)
-
-
-def test_an_answer_that_passed_is_kept_if_a_more_exact_solver_fails(overlapping, monkeypatch):
-    monkeypatch.setattr(routes, "EXACT", -1.0)  # So that SMO's answer counts as rough.
-    X, y = overlapping(200)
-    problem = SupportVectorProblem.classification(Gram.of(X, Kernel()), 2.0 * y - 1, np.ones(200))
-    failure = certify(problem, np.zeros(200), tol=0.01, solver="none", nit=0)
-    table = [(routes._brief_linear_smo, lambda job: True), (lambda job: failure, lambda job: True)]
-    job = routes._Job(problem, Settings(tol=0.01))
-    assert routes._first_verdict(job, table).certificate.optimal
-    assert len(job.attempts) == 2

@@ -27,6 +27,8 @@ struct KernelSource {
     Matrix<T> slots;
     // For each row of the data set, its kernel values with its own class. It may be empty.
     Matrix<const T> within_class;
+    // The rows of a single problem that the caller has written to the first slots.
+    Span<const Index> known_rows;
 };
 
 template <class T>
@@ -51,18 +53,14 @@ public:
 
     // Takes up a problem's rows, of which the first `n_first_class` are one class if there is a
     // table `within_class`. The panels of the first `n_same` rows are there from the last problem.
-    void begin(Span<const Index> rows, Index n_first_class = 0, Index n_same = 0) {
+    void begin(Span<const Index> rows, Index n_first_class, Index n_same) {
         rows_ = rows;
         n_first_class_ = source_.within_class.rows > 0 ? n_first_class : 0;
         for (Index p = n_same / width; p * width < rows.size && !source_.points.is_wide; ++p) {
             panels_.pack(source_.points, rows.slice(p * width, (p + 1) * width), p);
         }
         forget();
-    }
-
-    // Notes that the caller has written these rows to the first slots.
-    void adopt(Span<const Index> known) {
-        for (const Index i : known) {
+        for (const Index i : source_.known_rows) {
             assign_slot(i);
         }
     }
@@ -71,7 +69,8 @@ public:
     Span<const T> operator[](Index i) const { return K_[slot_of_[i]]; }
     Index slot_of(Index i) const { return slot_of_[i]; }
     Matrix<const T> slots() const { return K_; }
-    bool fits_whole() const { return rows_.size <= K_.rows; }
+    Index n_kept() const { return n_filled_; }
+    bool can_compute_all() const { return n_filled_ == 0 && rows_.size <= K_.rows; }
     bool is_wide() const { return source_.points.is_wide; }
     double cost() const { return source_.cost; }
     // The rows that have been computed so far, for all problems.
@@ -151,7 +150,7 @@ public:
         }
     }
 
-    // Computes all of K, which must fit and be empty. Half of it is a mirror of the other half.
+    // Computes all of K. Half of it is a mirror of the other half.
     void compute_all() {
         const Index n = rows_.size;
         for (Index p = 0; p < n; p += width) {

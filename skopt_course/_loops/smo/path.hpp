@@ -16,9 +16,10 @@ constexpr double gap_share = 0.8;
 constexpr double tightening = 4;
 // A path with this many points tends to need more than half of the rows of K, and so does text.
 constexpr Index long_path = 3;
-// A ν model's unit is taken anew once it has fallen to this share.
-constexpr double same_unit_share = 0.95;
-constexpr double smallest_unit = 1e-300;
+// A ν model goes on if its margin has fallen below this share of the last estimate.
+constexpr double same_margin_share = 0.95;
+// A polish begins with Newton steps once SMO has reached this tolerance.
+constexpr double rough_tolerance = 1e-2;
 
 // The problems for C = 1. Each has a row of these tables, of which its first `sizes` entries count.
 struct Stack {
@@ -42,32 +43,36 @@ struct Path {
     Span<const double> epsilon;
 };
 
-// See `StoppingRule` in `_solvers/svm/smo/layout.py`.
+// See `StoppingRule` in `_solvers/svm/smo/compiled.py`.
 struct StoppingRule {
-    double first;
-    double last;
-    double least;
+    double tolerance;
+    double unit;
+    bool follows_margin;
+    double least_violation;
     double largest_gap;
-    double largest_unit;
-    Index max_steps;
     bool polishes;
+    Index max_steps;
+    double max_work;
+    NewtonRule newton;
+    double earlier_work;
     bool is_warm;
+    bool is_working_set;
 };
 
-// By point and problem: β, Kβ and the steps. On entry, the first point's β is the start.
+// By point and problem. On entry, the first point's β is the start.
 struct Results {
     Matrices<double> beta;
-    Matrices<double> output;
     Matrix<Index> steps;
+    // Whether SMO has gone as far as its precision can, rather than met a limit or given up.
+    Matrix<bool> is_done;
 };
 
-// With float32 kernel values, the caller has to compute Kβ itself.
 template <class T>
 class PathSolver {
 public:
     PathSolver(const KernelSource<T>& source, Matrix<double> factor_memory, const Stack& stack,
                const Path& path, const StoppingRule& rule, const Results& results)
-        : smo_(source, factor_memory, stack.rows.columns),
+        : smo_(source, factor_memory, stack.rows.columns, rule.newton),
           diagonal_(source.diagonal),
           stack_(stack),
           path_(path),
@@ -79,10 +84,8 @@ public:
           support_(stack.rows.columns),
           weights_(stack.rows.columns) {}
 
-    // Where the loop is, and the violation there.
-    Index problem() const { return problem_; }
-    Index point() const { return point_; }
-    double violation() const { return violation_; }
+    // The steps, the work and the violation at the latest point.
+    const Progress& progress() const { return progress_; }
 
     // Goes on for a short time, and returns whether all problems are done.
     bool advance() {
@@ -95,15 +98,17 @@ public:
             if (!has_begun_) {
                 begin_point();
             }
-            Index& steps = results_.steps[point_][problem_];
-            const Progress progress = smo_.improve(aim_ * unit_, rule_.max_steps - steps);
-            steps += progress.steps;
-            work += progress.work;
-            violation_ = progress.violation / unit_;
-            const bool is_paused =
-                violation_ > aim_ && progress.work >= work_slice && steps < rule_.max_steps;
-            if (!is_paused && !tighten()) {
-                end_point();
+            const Progress latest = smo_.improve(goal_, rule_.max_steps - progress_.steps);
+            work += latest.work;
+            progress_.add(latest);
+            results_.steps[point_][problem_] = progress_.steps;
+            const bool is_reached = progress_.violation <= goal_;
+            const bool must_end = latest.gives_up || progress_.steps >= rule_.max_steps ||
+                                  progress_.work > rule_.max_work;
+            const bool is_paused = latest.work >= work_slice && !must_end;
+            if (is_reached ? !tighten() : !is_paused) {
+                results_.is_done[point_][problem_] = is_reached || !must_end;
+                end_point(is_reached);
             }
         }
         return problem_ == stack_.sizes.size;
@@ -127,7 +132,8 @@ private:
         }
         smo_.dual.begin(problem, diagonal_);
         smo_.K.begin(problem.rows, stack_.count_positive(problem_), n_same);
-        if ((path_.C.size >= long_path || smo_.K.is_wide()) && smo_.K.fits_whole()) {
+        const bool needs_most_rows = path_.C.size >= long_path || smo_.K.is_wide();
+        if (needs_most_rows && !rule_.is_working_set && smo_.K.can_compute_all()) {
             smo_.K.compute_all();
         }
     }
@@ -146,55 +152,66 @@ private:
             lower_[i] = lower[i] != 0 ? C * lower[i] : 0.0;
             upper_[i] = upper[i] != 0 ? C * upper[i] : 0.0;
         }
-        if (point_ == 0 || !rule_.is_warm) {
+        if (point_ == 0 && !rule_.is_working_set) {
             compute_output();
         }
-        is_rescaled_ = rule_.largest_unit == 0 && rescale(dual, target(), output_);
+        if (!rule_.is_working_set && !rule_.follows_margin && !dual.has_limit()) {
+            rescale(dual, target(), output_);
+        }
         set_residuals();
-        smo_.restart(0);
-        aim_ = rule_.first;
-        unit_ = unit();
+        smo_.restart(rule_.earlier_work);
+        progress_ = {};
+        is_rough_ = rule_.polishes;
+        goal_ = goal();
         has_begun_ = true;
     }
 
-    // Once the aim is reached, asks for more if the rule does. Returns whether to go on.
+    // The violation to reach from here.
+    double goal() const {
+        const double unit = rule_.follows_margin ? std::min(margin(), rule_.unit) : rule_.unit;
+        const double wanted = unit * (is_rough_ ? rough_tolerance : rule_.tolerance);
+        // A polish asks for more than rounding may allow, and so does a margin that vanishes.
+        const bool may_be_too_fine = rule_.polishes || rule_.follows_margin;
+        const double rounding = may_be_too_fine ? smo_.dual.rounding_error() : 0.0;
+        return std::max({wanted, rounding, rule_.least_violation});
+    }
+
+    // Once the goal is reached, asks for more if the rule does. Returns whether to go on.
     bool tighten() {
-        if (!(violation_ <= aim_)) {
+        if (rule_.follows_margin && goal() < same_margin_share * goal_) {
+            goal_ = goal();
+            return true;
+        }
+        if (is_rough_) {
+            is_rough_ = false;
+            goal_ = goal();
+            compute_output();
+            set_residuals();
+            smo_.restart(smo_.takes_newton_steps() ? infinity<double> : 0.0);
+            return true;
+        }
+        if (rule_.is_working_set || rule_.follows_margin || smo_.dual.has_limit()) {
             return false;
         }
-        if (const double lower_unit = unit(); lower_unit < same_unit_share * unit_) {
-            unit_ = lower_unit;
-            return true;
-        }
-        const double noise = std::max(smo_.dual.rounding_error() / unit_, rule_.least);
-        if (rule_.last < aim_ && 2 * noise < aim_) {
-            aim_ = std::max(rule_.last, noise);
-            if (rule_.polishes) {
-                compute_output();
-                set_residuals();
-                smo_.restart(infinity<double>);
-            }
-            return true;
-        }
-        if (violation_ > noise && rule_.largest_unit == 0 && has_wide_gap()) {
-            aim_ = std::max(violation_ / tightening, noise);
+        const double finest = std::max(smo_.dual.rounding_error(), rule_.least_violation);
+        if (progress_.violation > finest && has_wide_gap()) {
+            goal_ = std::max(progress_.violation / tightening, finest);
             return true;
         }
         return false;
     }
 
-    void end_point() {
+    // The next point starts from this one if that has reached its goal, and otherwise from zero.
+    void end_point(bool is_reached) {
         const Dual<T>& dual = smo_.dual;
-        if (std::is_same_v<T, double> && (results_.steps[point_][problem_] > 0 || is_rescaled_)) {
-            compute_output();
-        }
-        std::copy_n(output_.data, dual.count(), results_.output[point_][problem_].data);
-        // The next point starts from zero if this one has not come to an end.
         const bool is_last = point_ + 1 == path_.C.size;
-        if (rule_.is_warm && violation_ <= aim_ && !is_last) {
+        output_.fill(0);
+        if (rule_.is_warm && is_reached && !is_last) {
             std::copy_n(dual.beta.data, dual.count(), results_.beta[point_ + 1][problem_].data);
-        } else {
-            output_.fill(0);
+            const Span<const double> t = target();
+            for (Index i = 0; i < dual.count(); ++i) {
+                output_[i] = t[i] - dual.residual[i];
+            }
         }
         point_ = is_last ? 0 : point_ + 1;
         problem_ += static_cast<Index>(is_last);
@@ -229,21 +246,16 @@ private:
         }
     }
 
-    // The unit of the violations. For a ν model without targets it is β'Kβ / ‖β‖₁, which at the
-    // optimum is at most the margin. Otherwise it is 1.
-    double unit() const {
+    // β'Kβ / ‖β‖₁ for a ν model without targets. At the optimum it is at most the margin.
+    double margin() const {
         const Dual<T>& dual = smo_.dual;
-        if (rule_.largest_unit == 0 || dual.is_two_sided()) {
-            return 1;
-        }
         double square = 0;
         double norm = 0;
         for (Index i = 0; i < dual.count(); ++i) {
             square -= dual.beta[i] * dual.residual[i];
             norm += std::abs(dual.beta[i]);
         }
-        const double margin = std::min(std::abs(square) / norm, rule_.largest_unit);
-        return std::max({margin, dual.rounding_error() / rule_.first, smallest_unit});
+        return std::abs(square) / norm;
     }
 
     // Whether the check is likely to fail on the duality gap, as a large C makes it do.
@@ -283,11 +295,11 @@ private:
     Index problem_ = 0;
     Index point_ = 0;
     bool has_begun_ = false;
-    bool is_rescaled_ = false;
-    // The violation to reach, and the last one, both in the unit.
-    double aim_ = 0;
-    double violation_ = 0;
-    double unit_ = 1;
+    // Whether the polish is still to come.
+    bool is_rough_ = false;
+    // The violation to reach.
+    double goal_ = 0;
+    Progress progress_;
 };
 
 }  // namespace loops

@@ -21,6 +21,8 @@ constexpr double idle_share = 0.05;
 constexpr int most_idle_rounds = 3;
 // The share of the factor that the free rows may fill. The rest is for the rows that join them.
 constexpr double fullest_factor = 0.9;
+// The work of a check and of a new start in Python, for a small problem.
+constexpr double python_cost = 1e7;
 
 inline double smo_cost(Index steps, Index n_rows) {
     return static_cast<double>(steps) * (static_cast<double>(n_rows) + step_overhead) * step_cost;
@@ -33,10 +35,28 @@ inline double newton_cost(Index n_free, Index n_rows) {
     return 1.5 * m * m * m + 40 * (m + step_overhead) * (n + step_overhead);
 }
 
+// What it costs to hand a problem to another run: its check, and these kernel values anew.
+inline double hand_over_cost(double kernel_work) { return 2 * kernel_work + python_cost; }
+
+// When SMO makes way for Newton steps. If it cannot take them itself, it gives up.
+struct NewtonRule {
+    // SMO may cost this many times what Newton steps are going to.
+    double patience;
+    // The free rows for which they have room.
+    Index most_free;
+};
+
 struct Progress {
     Index steps = 0;
     double violation = 0;
     double work = 0;
+    bool gives_up = false;
+
+    void add(const Progress& later) {
+        steps += later.steps;
+        work += later.work;
+        violation = later.violation;
+    }
 };
 
 // The solver for one problem at a time. Newton steps need float64, and memory for their factor.
@@ -46,9 +66,18 @@ public:
     KernelRows<T> K;
     Dual<T> dual;
 
-    Smo(const KernelSource<T>& source, Matrix<double> factor_memory, Index most_rows)
-        : K(source, most_rows), dual(most_rows), active_set_(factor_memory, most_rows) {
+    Smo(const KernelSource<T>& source, Matrix<double> factor_memory, Index most_rows,
+        NewtonRule newton)
+        : K(source, most_rows),
+          dual(most_rows),
+          active_set_(factor_memory, most_rows),
+          newton_(newton) {
         require(factor_memory.rows <= source.slots.rows, "The factor's rows of K must fit.");
+    }
+
+    // Newton steps do not keep ‖β‖₁.
+    bool takes_newton_steps() const {
+        return std::is_same_v<T, double> && active_set_.capacity() > 0 && !dual.has_limit();
     }
 
     // Forgets the Newton factor, and counts this much work as done by SMO.
@@ -82,8 +111,13 @@ public:
                 progress.work >= work_slice) {
                 return progress;
             }
+            const bool is_newton_due = !active_set_.empty() || newton_pays();
+            if (is_newton_due && !takes_newton_steps()) {
+                progress.gives_up = true;
+                return progress;
+            }
             if constexpr (std::is_same_v<T, double>) {
-                if (!active_set_.empty() || newton_pays()) {
+                if (is_newton_due) {
                     const Round round = active_set_.take_round(
                         dual, K, tol, max_steps - progress.steps, work_slice);
                     note_slope(round.slope);
@@ -98,16 +132,21 @@ public:
 private:
     bool newton_pays() const {
         const Index n = dual.count();
+        // At first few rows are free, since SMO takes them straight to a bound, two in each step.
+        if (credit_ < newton_.patience * smo_cost(n / 2, n)) {
+            return false;
+        }
         Index n_free = 0;
         for (Index i = 0; i < n; ++i) {
             n_free += static_cast<Index>(dual.is_free(i));
         }
-        const auto capacity = static_cast<double>(active_set_.capacity());
-        const bool has_room =
-            n <= active_set_.capacity() || static_cast<double>(n_free) < fullest_factor * capacity;
-        // At first few rows are free, since SMO takes them straight to a bound, two in each step.
-        const double cost = std::max(newton_cost(n_free, n), smo_cost(n / 2, n));
-        return has_room && !dual.has_limit() && cost <= credit_;
+        double cost = newton_cost(n_free, n);
+        if (!takes_newton_steps()) {
+            cost += hand_over_cost(static_cast<double>(K.n_kept() * n) * K.cost());
+        }
+        const double room = fullest_factor * static_cast<double>(newton_.most_free);
+        const bool has_room = n <= newton_.most_free || static_cast<double>(n_free) < room;
+        return has_room && newton_.patience * cost <= credit_;
     }
 
     // Hands back to SMO for a while if Newton's rounds only follow rounding errors.
@@ -119,6 +158,7 @@ private:
     }
 
     ActiveSet active_set_;
+    NewtonRule newton_;
     // The work that SMO has done since the last restart.
     double credit_ = 0;
     int idle_rounds_ = 0;

@@ -20,8 +20,8 @@ constexpr double crowded_share = 0.25;
 // Multiplies β and `output`, which is Kβ, by the factor that makes the best start.
 //
 // Where the classes overlap, that takes the multipliers at the old C to the new one. Where the
-// margin is nearly a hard one it is 1, or else 0. Returns whether β has changed.
-inline bool rescale(const Problem& problem, Span<const double> target, Span<double> output) {
+// margin is nearly a hard one it is 1, or else 0.
+inline void rescale(const Problem& problem, Span<const double> target, Span<double> output) {
     const Span<double> beta = problem.beta;
     const auto bound_of = [&](Index i) { return (beta[i] > 0 ? problem.upper : problem.lower)[i]; };
     double factor = infinity<double>;
@@ -44,7 +44,7 @@ inline bool rescale(const Problem& problem, Span<const double> target, Span<doub
         }
         const bool is_crowded = n_at_bound > crowded_share * static_cast<double>(beta.size);
         if (!(factor >= large_rise && is_finite && is_crowded)) {
-            return false;
+            return;
         }
         factor = 0;
     }
@@ -56,7 +56,6 @@ inline bool rescale(const Problem& problem, Span<const double> target, Span<doub
             beta[i] = bound;
         }
     }
-    return true;
 }
 
 }  // namespace loops

@@ -142,15 +142,24 @@ class Gram:
         terms = np.abs(beta) * lengths
         sums = terms.sum(-1) + error * np.sqrt(np.vecdot(terms, terms))
         noise = EPSILON * lengths * sums[..., None]
-        if kernel.form == "poly" and kernel.degree > 1 and rows.ndim == 1:
-            noisy, support = np.flatnonzero(noise > negligible), np.flatnonzero(beta)
-            for part in blocks(len(noisy), len(support)):
-                sizes = np.abs(self.block(noisy[part], support) * beta[support])
-                # The base is rounded at the size of its terms, and the power magnifies that.
-                share = 1 / kernel.degree
-                errors = np.outer(lengths[noisy[part]], terms[support]) ** share
-                errors = error * np.linalg.norm(errors * sizes ** (1 - share), axis=1)
-                noise[noisy[part]] = EPSILON * (sizes.sum(1) + errors)
+        if kernel.form == "poly" and kernel.degree > 1 and (noise > negligible).any():
+            rows, lengths = np.broadcast_to(rows, beta.shape), np.broadcast_to(lengths, beta.shape)
+            for own in np.ndindex(beta.shape[:-1]):
+                noisy = np.flatnonzero(noise[own] > negligible)
+                noise[own][noisy] = self._close_rounding(rows[own], beta[own], lengths[own], noisy)
+        return noise
+
+    def _close_rounding(self, rows: Array, beta: Array, lengths: Array, noisy: Array) -> Array:
+        """`rounding` for a polynomial from its values, at the ``noisy`` rows of one problem."""
+        support, noise = np.flatnonzero(beta), np.empty(len(noisy))
+        vectors, degree = self.data[rows[support]], self.kernel.degree
+        terms = np.abs(beta[support]) * lengths[support]
+        for part in blocks(len(noisy), len(support)):
+            sizes = np.abs(self.kernel(self.data[rows[noisy[part]]], vectors) * beta[support])
+            # The base is rounded at the size of its terms, and the power magnifies that.
+            errors = np.outer(lengths[noisy[part]], terms) ** (1 / degree)
+            errors = (2 + degree) * np.linalg.norm(errors * sizes ** (1 - 1 / degree), axis=1)
+            noise[part] = EPSILON * (sizes.sum(1) + errors)
         return noise
 
     def _diagonal_of_terms(self) -> Array:

@@ -17,11 +17,6 @@ from .units import Units
 #: Σβ counts as zero below this share of Σ|β|. Repairing less would only move multipliers off their
 #: bounds.
 _BALANCED = 1e-13
-#: With up to this many multiplications, computing a kernel value is faster than reading it from
-#: memory. SMO then caches no rows of K, and the second number of ``cache_bytes`` is enough for it.
-CHEAP_KERNEL, WORKING_SET_BYTES = 64, 16 * 2**20
-#: Data with up to this many rows are solved exactly, whatever ``tol`` is, since that costs little.
-SMALL_DATA = 150
 
 
 @dataclass(frozen=True)
@@ -200,6 +195,8 @@ class Solution:
     certificate: Certificate
     #: The ε that a ν model has chosen.
     epsilon: float = 0.0
+    #: Whether it has passed the check, but is less exact than its route asks for.
+    is_rough: bool = False
 
     def with_status(self, status: Status) -> "Solution":
         """The same model and figures under another status."""

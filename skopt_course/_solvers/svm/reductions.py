@@ -14,7 +14,8 @@ from ..._base.arrays import Array
 from ..._base.result import Status
 from ..kernels import Gram
 from .check import EXACT, at_best_epsilon, certify, finest_margin, weighted_quantile
-from .problem import SMALL_DATA, Settings, Solution, SupportVectorProblem
+from .problem import Settings, Solution, SupportVectorProblem
+from .routes import SMALL_DATA
 from .starts import feasible_start
 
 Solver = Callable[[SupportVectorProblem, Settings, Array | None], Solution]

@@ -1,10 +1,11 @@
-"""Many problems on one data set, as arrays with a line for each.
+"""Many problems on one data set, as arrays whose first axis counts the problems.
 
 The pairs of one-vs-one are such a *stack*, and so is a single problem. A *path* is a sequence of
 values of C, ε and γ at which all of them are solved. Thousands of small problems would spend longer
 in Python than in arithmetic if each were an object.
 """
 
+import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -37,17 +38,17 @@ class PathPoint(NamedTuple):
 class Stack:
     """Problems on some rows of ``gram``, for C = 1. Only a single one may be a regression.
 
-    A line ends with padding: rows with two zero bounds, which have no effect on a problem.
+    A shorter problem ends with padding: rows with two zero bounds, which have no effect on it.
     """
 
     gram: Gram
-    #: Increasing positions in ``gram``, and how many of them each line has before its padding.
+    #: Increasing positions in ``gram``, and how many of them each problem has before its padding.
     rows: Array
     sizes: Array
     target: Array
     lower: Array
     upper: Array
-    #: If each line is a pair of whole classes, the class of each row of ``gram``; -1 for none.
+    #: If each problem is a pair of whole classes, the class of each row of ``gram``; -1 for none.
     classes: Array | None = None
 
     @classmethod
@@ -63,8 +64,8 @@ class Stack:
         """The classifications that are each given by their rows, labels and weights."""
         sizes = np.array([len(rows) for rows, _, _ in problems])
         table = np.zeros((3, len(sizes), sizes.max()))
-        for line, (size, problem) in enumerate(zip(sizes, problems, strict=True)):
-            table[:, line, :size] = problem
+        for index, (size, problem) in enumerate(zip(sizes, problems, strict=True)):
+            table[:, index, :size] = problem
         return cls.classification(gram, table[0].astype(np.intp), sizes, table[1], table[2])
 
     @classmethod
@@ -75,16 +76,30 @@ class Stack:
 
     @classmethod
     def one_class(cls, gram: Gram, weights: Array) -> "Stack":
-        """The one problem on the rows that have a weight. Its stops need a ν."""
+        """The one problem on the rows that have a weight. Its points need a ν."""
         rows = np.flatnonzero(weights)[None]
         return cls(gram, rows, np.array([rows.size]), 0.0 * rows, 0.0 * rows, weights[rows])
 
     @classmethod
-    def holding(cls, problem: SupportVectorProblem) -> "Stack":
-        """An ordinary problem, with its w left in the columns of its Gram matrix."""
-        rows, parts = np.arange(len(problem))[None], (problem.target, problem.lower, problem.upper)
-        gram = replace(problem.gram, columns=None)
-        return cls(gram, rows, np.array([rows.size]), *(part[None] for part in parts))
+    def holding(cls, problem: SupportVectorProblem) -> tuple["Stack", PathPoint]:
+        """One problem as a stack and a point. Its w is left in the columns of its Gram matrix."""
+        lower, upper, C, nu = problem.lower, problem.upper, 1.0, None
+        if problem.is_hard:
+            lower, upper, C = np.sign(lower), np.sign(upper), math.inf
+        if problem.is_nu:
+            amount = problem.size if problem.total is None else problem.total
+            costs = upper if problem.is_regression else upper - lower
+            nu = float(np.sum(amount) / costs.sum())
+        gram = replace(problem.gram, columns=None) if problem.gram.columns else problem.gram
+        stack = cls(
+            gram=gram,
+            rows=np.arange(len(problem))[None],
+            sizes=np.array([len(problem)]),
+            target=problem.target[None],
+            lower=lower[None],
+            upper=upper[None],
+        )
+        return stack, PathPoint(C, problem.epsilon, nu=nu)
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -95,13 +110,23 @@ class Stack:
             return C * self.lower, C * self.upper
         return np.where(self.lower, -C, 0.0), np.where(self.upper, C, 0.0)
 
-    def problem(self, line: int, stop: PathPoint) -> SupportVectorProblem:
+    def at(self, point: PathPoint) -> SupportVectorProblem:
+        """All problems at a point, as one with the stack's Gram matrix and two axes per array."""
+        lower, upper = self.bounds(point.C)
+        target, total, size = self.nu_terms(point.nu, lower, upper)
+        gram = self.gram.with_gamma(point.gamma)
+        return SupportVectorProblem(
+            gram, target, lower, upper, point.epsilon, total=total, size=size
+        )
+
+    def problem(self, index: int, point: PathPoint) -> SupportVectorProblem:
         """One problem by itself."""
-        own = line, slice(self.sizes[line])
-        bounds = replace(self, lower=self.lower[own], upper=self.upper[own]).bounds(stop.C)
-        gram = self.gram.with_gamma(stop.gamma).take(self.rows[own])
-        target, *sums = replace(self, target=self.target[own]).nu_terms(stop.nu, *bounds)
-        return SupportVectorProblem(gram, target, *bounds, stop.epsilon, 0.0, *sums)
+        own = index, slice(self.sizes[index])
+        gram = self.gram.take(self.rows[own])
+        alone = Stack(
+            gram, self.rows, self.sizes, self.target[own], self.lower[own], self.upper[own]
+        )
+        return alone.at(point)
 
     def nu_terms(self, nu: float | None, lower: Array, upper: Array) -> tuple[Array, Any, Any]:
         """The ``target``, ``total`` and ``size`` of the problems with these bounds.
@@ -134,7 +159,7 @@ class Stack:
 
 @dataclass
 class Solutions:
-    """The `Solution` of each line of a stack at one stop, and one certificate for them all."""
+    """The `Solution` of each problem of a stack at one point, and one certificate for them all."""
 
     beta: Array
     #: For wide rows, CSR in the caller's columns.
@@ -144,7 +169,7 @@ class Solutions:
     nit: Array
     #: The ε that a ν model has chosen.
     epsilon: Array
-    #: None as long as no line has passed the check.
+    #: None as long as no problem has passed the check.
     certificate: Certificate | None
     columns: Columns | None = None
 
@@ -165,33 +190,47 @@ class Solutions:
             beta, coef, intercept, residual, np.zeros(count, np.intp), epsilon, None, columns
         )
 
-    def insert(self, line: int, solution: Solution) -> None:
-        """Fill in one line's figures. The certificate is left to the caller."""
+    def insert(self, index: int, solution: Solution) -> None:
+        """Fill in one problem's figures. The certificate is left to the caller."""
         n = len(solution.beta)
-        self.beta[line, :n], self.residual[line, :n] = solution.beta, solution.residual
-        self.intercept[line], self.nit[line] = solution.intercept, solution.nit
-        self.epsilon[line] = solution.epsilon
+        self.beta[index, :n], self.residual[index, :n] = solution.beta, solution.residual
+        self.intercept[index], self.nit[index] = solution.intercept, solution.nit
+        self.epsilon[index] = solution.epsilon
         if self.coef is not None and self.columns:
             own = self.columns.widen(sparse.csr_array(np.array([solution.coef])))
-            self.coef = stack_rows([self.coef[:line], own, self.coef[line + 1 :]])
+            self.coef = stack_rows([self.coef[:index], own, self.coef[index + 1 :]])
         elif self.coef is not None:
-            self.coef[line] = solution.coef
+            self.coef[index] = solution.coef
 
-    def single(self) -> Solution:
-        """The solution of a stack that has one line and has been checked."""
-        assert self.certificate is not None
-        coef, nit = None if self.coef is None else self.coef[0], int(self.nit[0])
+    def take(self, index: int, n_rows: int, certificate: Certificate) -> Solution:
+        """One problem's figures, with its w in the columns of the Gram matrix."""
+        coef = None
+        if self.coef is not None and self.columns:
+            coef = self.columns.narrow(self.coef[index : index + 1]).toarray()[0]
+        elif self.coef is not None:
+            coef = self.coef[index]
         return Solution(
-            self.beta[0], coef, self.intercept[0], self.residual[0], nit, self.certificate
+            beta=self.beta[index, :n_rows].copy(),
+            coef=coef,
+            intercept=float(self.intercept[index]),
+            residual=self.residual[index, :n_rows].copy(),
+            nit=int(self.nit[index]),
+            certificate=certificate,
+            epsilon=float(self.epsilon[index]),
         )
 
+    def single(self) -> Solution:
+        """The solution of a stack that has one problem and has been checked."""
+        assert self.certificate is not None
+        return self.take(0, self.beta.shape[1], self.certificate)
+
     def scaled(self, factors: Array) -> "Solutions":
-        """The solutions with each line's f multiplied by its factor."""
-        coef, by_line = self.coef, factors[:, None]
+        """The solutions with each problem's f multiplied by its factor."""
+        coef, by_problem = self.coef, factors[:, None]
         if coef is not None:
-            coef = sparse.diags_array(factors) @ coef if self.columns else by_line * coef
+            coef = sparse.diags_array(factors) @ coef if self.columns else by_problem * coef
             coef = coef.sorted_indices() if self.columns else coef
-        beta, residual = by_line * self.beta, by_line * self.residual
+        beta, residual = by_problem * self.beta, by_problem * self.residual
         return replace(
             self, beta=beta, coef=coef, intercept=factors * self.intercept, residual=residual
         )
@@ -205,7 +244,7 @@ Path = Sequence[PathPoint]
 
 
 def runs(keys: Sequence[object], longest: int = sys.maxsize) -> Iterator[slice]:
-    """Cut a path wherever the key of its stops changes."""
+    """Cut a path wherever the key of its points changes."""
     begin = 0
     for end in range(1, len(keys) + 1):
         if end == len(keys) or keys[end] != keys[begin] or end - begin == longest:

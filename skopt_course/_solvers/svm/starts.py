@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.arrays import Array, line_starts
 from .check import weighted_quantile
 from .problem import SupportVectorProblem, made_feasible
+from .stack import PathPoint, Stack
 
 #: A share of a cost that is only rounding.
 _ROUNDING = 1e-11
@@ -17,17 +18,17 @@ _SAMPLE_ROWS = 256
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def one_class_start(problem: SupportVectorProblem) -> Array | None:
+def one_class_start(stack: Stack, point: PathPoint) -> Array | None:
     """For one large class, a guess of β: the rows that are least like a sample of all."""
-    if (
-        problem.total is None
-        or problem.is_linear
-        or np.sum(problem.total) < _SAMPLE_ROWS * problem.units.cost
-    ):
+    if point.nu is None or point.nu * stack.rows.size < _SAMPLE_ROWS:
+        return None
+    problem = stack.problem(0, point)
+    if problem.total is None or problem.is_linear:
         return None
     sample = np.unique((np.arange(_SAMPLE_ROWS // 2) * _GOLDEN % 1 * len(problem)).astype(np.intp))
     distance = -problem.gram.product(sample, problem.upper[sample], np.float64)
-    return problem.upper * (distance >= weighted_quantile(distance, problem.upper, problem.total))
+    is_far = distance >= weighted_quantile(distance, problem.upper, problem.total)
+    return np.where(is_far, problem.upper, 0.0)[None]
 
 
 def feasible_start(problem: SupportVectorProblem, guess: Array | None) -> Array | None:

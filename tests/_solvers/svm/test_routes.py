@@ -5,10 +5,12 @@ import pytest
 from scipy import sparse
 
 from skopt_course._base.runtime.budget import Budget
-from skopt_course._solvers.svm import routes
+from skopt_course._solvers.svm import routes, solve
+from skopt_course._solvers.svm.check import answers
 from skopt_course._solvers.svm.linear import central_path
 from skopt_course._solvers.svm.linear.coordinate_ascent import solve_by_coordinates
 from skopt_course._solvers.svm.linear.in_memory import solve_in_memory
+from skopt_course._solvers.svm.solve import _SOLVERS
 from tests._solvers.svm.linear.problems import DEFAULT, classification, noisy_plane
 
 
@@ -19,18 +21,18 @@ def problem():
 
 
 def test_tall_rows_take_the_interior_point_method(problem):
-    assert routes.solve(problem, DEFAULT).certificate.solver == "interior-point"
+    assert solve(problem, DEFAULT).certificate.solver == "interior-point"
 
 
 def test_wide_sparse_rows_take_coordinate_ascent():
     X = sparse.random_array((3000, 20_000), density=1e-3, rng=0, format="csr")
-    certificate = routes.solve(classification(X, np.arange(3000) % 2), DEFAULT).certificate
+    certificate = solve(classification(X, np.arange(3000) % 2), DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("coordinate-ascent", True)
 
 
 def test_slow_coordinate_ascent_hands_over(problem, monkeypatch):
-    monkeypatch.setattr(routes, "_FEWEST_PASSES", 0)
-    certificate = routes.solve(problem, DEFAULT).certificate
+    monkeypatch.setattr(routes, "FEWEST_PASSES", 0)
+    certificate = solve(problem, DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("interior-point", True)
 
 
@@ -38,11 +40,26 @@ def test_a_stalled_interior_point_method_hands_over(problem, monkeypatch):
     monkeypatch.setattr(
         central_path, "_THRESHOLDS", central_path._THRESHOLDS._replace(last_gap=0.1)
     )
-    certificate = routes.solve(problem, DEFAULT).certificate
+    certificate = solve(problem, DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("coordinate-ascent", True)
 
 
-@pytest.mark.parametrize("solve", [solve_in_memory, solve_by_coordinates, routes.solve])
+def test_a_rough_answer_is_handed_on_and_kept_if_no_other_solver_passes(monkeypatch):
+    monkeypatch.setattr(answers, "EXACT", -1.0)  # So that SMO's answer counts as rough.
+    X, z = noisy_plane(200, 30)
+    problem = classification(X, z > 0)
+    assert solve(problem, DEFAULT).certificate.solver == "interior-point"
+
+    def fail(task, route):
+        return answers.certify(problem, np.zeros(200), tol=1e-6, solver="none", nit=0)
+
+    for name in ("interior-point", "coordinate-ascent"):
+        monkeypatch.setitem(_SOLVERS, name, fail)
+    certificate = solve(problem, DEFAULT).certificate
+    assert (certificate.solver, certificate.optimal) == ("smo", True)
+
+
+@pytest.mark.parametrize("solver", [solve_in_memory, solve_by_coordinates, solve])
 @pytest.mark.parametrize(
     ("budget", "status", "nit"),
     [
@@ -51,9 +68,9 @@ def test_a_stalled_interior_point_method_hands_over(problem, monkeypatch):
         (Budget(observer=lambda solver, nit, error: nit == 3), "stopped by callback", 3),
     ],
 )
-def test_limits_return_valid_bounds(problem, solve, budget, status, nit):
-    optimum = routes.solve(problem, DEFAULT).certificate.primal_objective
-    solution = solve(problem, replace(DEFAULT, budget=budget))
+def test_limits_return_valid_bounds(problem, solver, budget, status, nit):
+    optimum = solve(problem, DEFAULT).certificate.primal_objective
+    solution = solver(problem, replace(DEFAULT, budget=budget))
     assert solution.certificate.status == status
     assert solution.nit <= nit
     assert solution.certificate.dual_objective <= optimum <= solution.certificate.primal_objective

@@ -41,10 +41,3 @@ def second_order_passes(X: Matrix, d: int, n_coupled: int = 1) -> float:
     change_of_basis = n * X.size if order < d else 0
     sweep = X.size * (_SPARSE_ENTRY if is_sparse else _DENSE_ENTRY) + _ROW * n
     return (_STEPS * (step + order**3 * n_coupled**2 / 2) + change_of_basis) / sweep
-
-
-def interior_point_smo_steps(problem: SupportVectorProblem) -> float:
-    """The cost in steps of SMO."""
-    n, d = len(problem), problem.gram.n_features
-    # The interior-point method takes about 2e6 + n min(n, d)²/2 nanoseconds, and a step n + 100.
-    return (2e6 + n * min(n, d) ** 2 / 2) / (n + 100)

@@ -9,11 +9,10 @@ vector machines".
 
 A ν model also keeps ‖β‖₁, as in Chang and Lin (2001), "Training ν-support vector classifiers".
 
-The steps are compiled, in `_loops/smo`, and so are the Newton steps that take over where they get
-too short. `layout` has what those loops read. `working_sets` chooses each `subproblem` of a large
-problem. `solver` has the answer checked in float64, and goes on if it fails. `stacks` solves many
-small problems for many values of C in one compiled call.
+`driver` solves a stack along a path in rounds: descend, check, and go on with the problems that
+failed. `rounds` says how far a round descends and in which precision. A descent takes the rows
+`all_at_once`, or in `working_sets`. Both call the one loop in `_loops/smo` through `compiled`.
 """
 
-from .solver import solve_smo
-from .stacks import is_stackable, solve_stack
+from .driver import SmoAnswers, solve_by_smo, solve_one_by_smo
+from .rounds import SmoOptions

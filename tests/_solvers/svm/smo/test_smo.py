@@ -13,10 +13,14 @@ from sklearn.svm import SVC, SVR
 from skopt_course._base.runtime.budget import Budget
 from skopt_course._solvers.kernels import Gram, Kernel
 from skopt_course._solvers.svm import Settings, SupportVectorProblem, solve
-from skopt_course._solvers.svm.smo import solve_smo
+from skopt_course._solvers.svm.smo import SmoOptions, solve_one_by_smo
 from skopt_course._solvers.svm.smo.working_sets import _lowest
 
 MB = 2**20
+
+
+def solve_smo(problem, settings):
+    return solve_one_by_smo(problem, settings, SmoOptions())
 
 
 def data(n, d, seed=0):
