@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 _BOOLEAN = (bool, np.bool_)
+#: The built-in types come first, because testing for an abstract class is slow.
+_REAL = (float, int, Real)
+_INTEGER = (int, Integral)
 
 
 def check_number(
@@ -18,26 +21,27 @@ def check_number(
     infinite: bool = False,
 ) -> None:
     """Require a real number, finite unless ``infinite`` allows +∞."""
+    is_number = isinstance(value, _REAL) and not isinstance(value, _BOOLEAN)
+    if is_number:
+        number = float(value)
+        is_high_enough = (above is None or number > above) and (
+            at_least is None or number >= at_least
+        )
+        if is_high_enough and (math.isfinite(number) or (infinite and number == math.inf)):
+            return
     wanted = "a number" if infinite else "a finite number"
     wanted += "" if above is None else f" greater than {above}"
     wanted += "" if at_least is None else f" of at least {at_least}"
-    if isinstance(value, _BOOLEAN) or not isinstance(value, Real):
-        raise TypeError(_complaint(name, wanted, value))
-    number = float(value)
-    too_low = (above is not None and number <= above) or (
-        at_least is not None and number < at_least
-    )
-    if too_low or not (math.isfinite(number) or (infinite and number == math.inf)):
-        raise ValueError(_complaint(name, wanted, value))
+    error = ValueError if is_number else TypeError
+    raise error(_complaint(name, wanted, value))
 
 
 def check_integer(name: str, value: Any, *, at_least: int, boolean: bool = False) -> None:
     """Require an integer; ``boolean`` lets True and False count as 1 and 0."""
-    wanted = f"an integer of at least {at_least}"
-    if not (boolean if isinstance(value, _BOOLEAN) else isinstance(value, Integral)):
-        raise TypeError(_complaint(name, wanted, value))
-    if value < at_least:
-        raise ValueError(_complaint(name, wanted, value))
+    is_integer = boolean if isinstance(value, _BOOLEAN) else isinstance(value, _INTEGER)
+    if not (is_integer and value >= at_least):
+        error = ValueError if is_integer else TypeError
+        raise error(_complaint(name, f"an integer of at least {at_least}", value))
 
 
 def check_flag(name: str, value: Any, otherwise: str = "") -> None:
@@ -57,7 +61,7 @@ def check_option(name: str, value: Any, options: tuple[str, ...], otherwise: str
 
 def check_seed(value: Any) -> None:
     """Require a ``random_state``."""
-    if not isinstance(value, np.random.RandomState | None):
+    if not (value is None or isinstance(value, np.random.RandomState)):
         check_integer("random_state", value, at_least=0)
 
 

@@ -18,6 +18,7 @@ from .callbacks import CallbackSupportMixin, with_callbacks
 FORMAT_VERSION = 3
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
+Copied = TypeVar("Copied")
 
 
 def all_or_nothing(fit: Fit) -> Fit:
@@ -43,6 +44,13 @@ def restoring(fit: Fit) -> Fit:
             raise
 
     return cast(Fit, wrapper)
+
+
+def with_arguments(estimator: Copied, **changes: Any) -> Copied:
+    """A shallow copy with other arguments. A clone would take as long as a small fit."""
+    other = object.__new__(type(estimator))
+    other.__dict__ = vars(estimator) | changes
+    return other
 
 
 class Estimator(CallbackSupportMixin, BaseEstimator):

@@ -8,7 +8,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .warn import warn
 
-_FEATURES = "n_features_in_", "feature_names_in_"
+#: What validation records of the training rows.
+FEATURES = "n_features_in_", "feature_names_in_"
 
 
 class ConversionMixin:
@@ -31,8 +32,7 @@ class ConversionMixin:
         """The same fitted model as an estimator of scikit-learn, for tools such as skl2onnx.
 
         What scikit-learn's class cannot represent is an error, or a warning that names it.
-        An SVM or k-means also warns if ONNX is going to change its predictions. Where float32
-        needs it, fewer vectors with the same sum take the place of the support vectors.
+        k-means also warns if ONNX is going to change its predictions.
 
         Returns
         -------
@@ -40,7 +40,7 @@ class ConversionMixin:
             It shares no memory with this model.
         """
         check_is_fitted(self)
-        return with_copies(self._export(), self, *_FEATURES)
+        return with_copies(self._export(), self, *FEATURES)
 
     @classmethod
     def from_sklearn(cls, model: Any) -> Self:
@@ -58,16 +58,19 @@ class ConversionMixin:
         -------
         estimator
         """
-        if not isinstance(model, cls._counterparts()):
-            names = " or ".join(kind.__name__ for kind in cls._counterparts())
-            given = f"{type(model).__module__}.{type(model).__name__}"
-            raise TypeError(
-                f"{cls.__name__}.from_sklearn takes scikit-learn's {names}, not {given}."
-            )
-        check_is_fitted(model)
-        ours = with_copies(like(cls, model), model, *_FEATURES)
+        ours = prepare_adoption(cls, model, cls._counterparts())
         ours._adopt(model)
         return ours
+
+
+def prepare_adoption(kind: type, model: Any, counterparts: tuple[type, ...]) -> Any:
+    """An estimator of our class ``kind`` with a fitted counterpart's arguments and features."""
+    if not isinstance(model, counterparts):
+        names = " or ".join(counterpart.__name__ for counterpart in counterparts)
+        given = f"{type(model).__module__}.{type(model).__name__}"
+        raise TypeError(f"{kind.__name__}.from_sklearn takes scikit-learn's {names}, not {given}.")
+    check_is_fitted(model)
+    return with_copies(like(kind, model), model, *FEATURES)
 
 
 def like(kind: Any, model: Any, **arguments: Any) -> Any:

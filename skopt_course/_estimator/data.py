@@ -62,9 +62,14 @@ def _recorded(estimator: BaseEstimator, X: Array) -> Array:
 def check_new_rows(estimator: BaseEstimator, X: Any, *, finite: bool = True) -> Matrix:
     """Validate rows to predict against the features seen in ``fit``."""
     require_fitted(estimator)
-    fitted = vars(estimator)
-    is_unnamed = "feature_names_in_" not in fitted
-    if is_unnamed and _is_clean(X) and X.shape[1] == fitted.get("n_features_in_"):
+    return check_recorded_features(estimator, X, finite=finite)
+
+
+def check_recorded_features(estimator: BaseEstimator, X: Any, *, finite: bool = True) -> Matrix:
+    """Validate rows against the features that an earlier check has recorded on the estimator."""
+    recorded = vars(estimator)
+    is_unnamed = "feature_names_in_" not in recorded
+    if is_unnamed and _is_clean(X) and X.shape[1] == recorded.get("n_features_in_"):
         return X
     return _canonical(validate_data(estimator, X, reset=False, ensure_all_finite=finite, **_FORMAT))
 

@@ -39,8 +39,11 @@ class Progress:
         n_rows: int | None = None,
     ) -> None:
         max_iter = None if estimator.max_iter in (None, -1) else estimator.max_iter
-        self._estimator, self._n_tasks, self._n_done = estimator, n_tasks, 0
-        self._stopped, self.is_watched = False, has_callbacks(estimator)
+        self._estimator = estimator
+        self._n_tasks = n_tasks
+        self._n_done = 0
+        self._stopped = False
+        self.is_watched = has_callbacks(estimator)
         observer = self._observe if self.is_watched or estimator.verbose else None
         self.budget = Budget.starting_now(max_iter, estimator.max_time, observer)
         self._lock = threading.Lock()
@@ -53,14 +56,15 @@ class Progress:
             self._context = estimator._init_callback_context(
                 max_subtasks=n_tasks if n_tasks > 1 else None
             ).call_on_fit_task_begin(**self._at_begin)
-        self._print(f"fitting {n_rows or X.shape[0]:,} rows")
+        if estimator.verbose:
+            self._print(f"fitting {n_rows or X.shape[0]:,} rows")
 
     def task_done(self, count: int = 1) -> None:
         """Count some of the tasks as finished. Any thread may call it."""
         if self._n_tasks > 1:
             with self._lock:
                 self._n_done += count
-                for _ in range(count * self.is_watched):
+                for _ in range(count if self.is_watched else 0):
                     self._tell_callbacks("problem")
                 if self._is_time_to_print():
                     self._print(f"{self._n_done} of {self._n_tasks} problems solved")

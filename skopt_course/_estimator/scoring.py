@@ -1,4 +1,7 @@
-"""``score``, for Dask input too. This module imports no Dask until it is given some."""
+"""The ``score`` method of our classifiers and regressors.
+
+Unlike scikit-learn's, it takes Dask input, also in chunks of unknown size.
+"""
 
 from typing import Any
 
@@ -9,34 +12,29 @@ from sklearn.metrics import accuracy_score, r2_score
 from .._dask import is_dask
 
 
-class ScoreMixin:
-    """The score of scikit-learn's classifiers and regressors, also on chunks of unknown size."""
+def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    """A classifier's accuracy, or a regressor's R².
 
-    predict: Any
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_samples, n_features)
+        If it is on Dask, its predictions are gathered, and X is not.
+    y : array-like of shape (n_samples,)
+    sample_weight : array-like of shape (n_samples,), optional
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """A classifier's accuracy, or a regressor's R².
+    Returns
+    -------
+    float
+    """
+    if is_dask(X):
+        from .._dask.alignment import computed, from_shared_tasks
 
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            If it is on Dask, its predictions are gathered, and X is not.
-        y : array-like of shape (n_samples,)
-        sample_weight : array-like of shape (n_samples,), optional
-
-        Returns
-        -------
-        float
-        """
-        if is_dask(X):
-            from .._dask.alignment import computed, from_shared_tasks
-
-            X, y, sample_weight = from_shared_tasks(X, y, sample_weight)
-            y, predictions, sample_weight = computed(y, self.predict(X), sample_weight)
-        else:
-            predictions = self.predict(X)
-        are_codes = type(y) is np.ndarray and y.dtype.kind == predictions.dtype.kind in "biu"
-        if are_codes and sample_weight is None and y.shape == predictions.shape:
-            return float(np.mean(y == predictions))  # Validation would outlast the prediction.
-        metric = accuracy_score if is_classifier(self) else r2_score
-        return metric(y, predictions, sample_weight=sample_weight)
+        X, y, sample_weight = from_shared_tasks(X, y, sample_weight)
+        y, predictions, sample_weight = computed(y, self.predict(X), sample_weight)
+    else:
+        predictions = self.predict(X)
+    are_codes = type(y) is np.ndarray and y.dtype.kind == predictions.dtype.kind in "biu"
+    if are_codes and sample_weight is None and y.shape == predictions.shape:
+        return float(np.mean(y == predictions))  # Validation would outlast the prediction.
+    metric = accuracy_score if is_classifier(self) else r2_score
+    return metric(y, predictions, sample_weight=sample_weight)

@@ -7,10 +7,7 @@ from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 
 from .._base.runtime.blas import single_threaded_blas
-from .._base.runtime.threads import (
-    parallel_map,
-    thread_limit,
-)
+from .._base.runtime.threads import parallel_map, thread_limit
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -37,9 +34,11 @@ class Workers:
     """
 
     def __init__(self, n_jobs: int | None, n_tasks: int, at_most: int | None = None) -> None:
-        self.count, self.through_joblib = 1, False
         n_jobs = None if n_jobs is None else int(n_jobs)
-        self._n_jobs, self.streams = n_jobs, False
+        self._n_jobs = n_jobs
+        self.count = 1
+        self.through_joblib = False
+        self.streams = False
         if n_tasks > 1:
             self.count = min(n_tasks, thread_limit())
         if n_tasks > 1 and n_jobs is not None:
@@ -62,7 +61,8 @@ class Workers:
             return self._map_with_joblib(function, items, done)
 
         def work(item: Item) -> Answer:
-            done(item, answer := function(item))
+            answer = function(item)
+            done(item, answer)
             return answer
 
         if len(items) == 1:

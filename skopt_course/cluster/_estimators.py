@@ -7,7 +7,7 @@ import numpy as np
 from .._base.runtime.threads import thread_limit
 from .._estimator.arguments import check_flag, check_option
 from .._estimator.counterparts import ConversionMixin, like, warn_of_loss, with_copies
-from .._estimator.onnx_arithmetic import centre_losses
+from .._estimator.onnx_losses import centre_losses
 from ._base import CentreClustering
 
 _FITTED = "cluster_centers_", "inertia_", "n_iter_"

@@ -23,6 +23,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from time import perf_counter
 from traceback import format_exc
 from typing import Any, NamedTuple
@@ -34,14 +35,16 @@ from .._base.arrays import Array
 from .._base.certificate import Certificate
 from .._base.runtime.blas import single_threaded_blas
 from .._base.runtime.threads import parallel_map
-from .._estimator.machines import Model
+from .._estimator.machines.outcomes import report_outcome
 from .._estimator.warn import warn, warn_unless_converged
+from .._solvers.svm.model import Model
 from ..exceptions import ProblemTooLargeError
-from ._folds import Arguments, Data, Fold, Rows, duplicate, has_steps, with_steps
-from ._paths import Refusal, SharedGram, Task, make_tasks
-from ._plan import Family, Member, Settings, configured
+from ._folds import Arguments, Data, Fold, SplitRows, duplicate, has_steps, with_steps
+from ._paths import Answers, PathTask, SharedFailure, make_tasks
+from ._plan import Candidate, Family, Parameters, SoloCandidate, configured
 from ._results import Record
 from ._scoring import KnownAnswers, Scores, Scoring
+from ._shared_gram import SharedGram
 
 #: A wave ends when it has this many paths, which is plenty to keep the threads busy.
 _WAVE_PATHS = 64
@@ -49,17 +52,23 @@ _WAVE_PATHS = 64
 _WAVE_BYTES = 2**26
 #: With fewer kernel values than this, a path runs mostly in Python, where threads only wait.
 _WORTH_THREADS = 100_000
+#: A fold's paths hold about this many copies of its rows, and of its problems' rows.
+_COPIES_OF_ROWS = 4
+#: The numbers that a model holds for each row of each problem.
+_NUMBERS_IN_A_MODEL = 3
+
+AnyCandidate = Candidate | SoloCandidate
 
 
-class _Solved(NamedTuple):
+class _SolvedPath(NamedTuple):
     """A path on one split."""
 
     certificates: list[Certificate]
     #: Kept only if a scorer needs them.
     models: list[Model]
-    #: By side and method, each candidate's answers.
-    answers: list[dict[str, Array]]
-    #: For each candidate.
+    #: The answers for the test rows, and perhaps for the training rows.
+    answers: list[Answers]
+    #: Each candidate's part of the seconds.
     fit_time: float
     score_time: float
 
@@ -69,7 +78,7 @@ class Evaluation:
     """A search's data, candidates and scorers."""
 
     estimator: Any
-    candidates: Sequence[Settings]
+    candidates: Sequence[Parameters]
     data: Data
     scoring: Scoring
     scores_training: bool
@@ -82,20 +91,22 @@ class Evaluation:
 
     def of_family(self, family: Family, splits: Sequence[int]) -> Iterator[Record]:
         """The records of a family's candidates on these splits."""
-        rest, may_share = [], len(splits) > 1 and not has_steps(family.pipeline)
+        may_share_gram = len(splits) > 1 and not has_steps(family.pipeline)
+        # A precomputed kernel needs other folds than features do.
+        by_pairwise = {False: Family(family.pipeline), True: Family(family.pipeline)}
         for path in family.paths:
             pairwise = _is_pairwise(family, path[0])
-            if may_share and (shared := SharedGram.of(path[0].machine, self.data, pairwise)):
+            shared = SharedGram.of(path[0], self.data, pairwise) if may_share_gram else None
+            if shared:
                 yield from self._in_waves(Family(family.pipeline, [path]), splits, shared)
                 del shared  # Before the next one takes its memory.
             else:
-                rest.append((path, pairwise))
-        singles = [(one, _is_pairwise(family, one)) for one in family.singles]
-        for kind in (False, True):
-            paths = [path for path, pairwise in rest if pairwise == kind]
-            others = [one for one, pairwise in singles if pairwise == kind]
-            if paths or others:
-                yield from self._in_waves(Family(family.pipeline, paths, others), splits, None)
+                by_pairwise[pairwise].paths.append(path)
+        for solo in family.solos:
+            by_pairwise[_is_pairwise(family, solo)].solos.append(solo)
+        for alike in by_pairwise.values():
+            if alike.paths or alike.solos:
+                yield from self._in_waves(alike, splits, None)
 
     def alone(self, number: int, split: int) -> Record:
         """Fit and score one candidate from scratch, as scikit-learn does."""
@@ -115,7 +126,8 @@ class Evaluation:
         training: Arguments,
         score: Callable[[], list[Scores]],
     ) -> Record:
-        began, error = perf_counter(), ""
+        began = perf_counter()
+        error = ""
         try:
             estimator.fit(*training.positional, **training.metadata)
         except Exception:
@@ -124,14 +136,15 @@ class Evaluation:
             error = format_exc()
         fitted = perf_counter()
         scores = [Scores() for _ in self._sides(fold)] if error else score()
-        self.tell(1)
-        times = fitted - began + fold.seconds, 0.0 if error else perf_counter() - fitted
-        return Record(number, fold.number, *times, scores, error)
+        self.report_fits(1)
+        fit_time = fitted - began + fold.seconds
+        score_time = 0.0 if error else perf_counter() - fitted
+        return Record(number, fold.number, fit_time, score_time, scores, error)
 
-    def _sides(self, fold: Fold) -> list[Rows]:
+    def _sides(self, fold: Fold) -> list[SplitRows]:
         return [fold.test, fold.train] if self.scores_training else [fold.test]
 
-    def tell(self, n_fits: int) -> None:
+    def report_fits(self, n_fits: int) -> None:
         """Report that some fits have ended."""
         if self.on_fits:
             self.on_fits(n_fits)
@@ -139,28 +152,34 @@ class Evaluation:
     def _in_waves(
         self, family: Family, splits: Sequence[int], shared: SharedGram | None
     ) -> Iterator[Record]:
-        members = [*family.singles, *(member for path in family.paths for member in path)]
-        pairwise, wave, n_bytes = _is_pairwise(family, members[0]), list[Task](), 0.0
+        candidates: list[AnyCandidate] = [*family.solos, *chain(*family.paths)]
+        pairwise = _is_pairwise(family, candidates[0])
+        wave: list[PathTask] = []
+        n_bytes = 0.0
         for split in splits:
-            began, fold = perf_counter(), Fold(self.data, split, family.pipeline, pairwise)
+            began = perf_counter()
+            fold = Fold(self.data, split, family.pipeline, pairwise)
+            traceback = ""
             try:
-                is_shared, trouble = self._share_steps(fold, members[0].machine), ""
+                are_shared = self._share_steps(fold, candidates[0].machine)
             except Exception:  # Whether that is a failed fit or a failed score shows alone.
-                is_shared, trouble = False, format_exc()
-            if not is_shared:
-                yield from self._each_alone(members, split, trouble)
+                are_shared = False
+                traceback = format_exc()
+            if not are_shared:
+                yield from self._each_alone(candidates, split, traceback)
                 continue
-            fold.seconds = (perf_counter() - began) / len(members)
-            tasks, refusals = make_tasks(family.paths, fold, shared)
-            yield from (self._with_own_fit(member, fold) for member in family.singles)
-            for refusal in refusals:
-                yield from self._one_by_one(refusal, fold)
+            fold.seconds = (perf_counter() - began) / len(candidates)
+            tasks, failures = make_tasks(family.paths, fold, shared)
+            yield from (self._with_own_fit(solo, fold) for solo in family.solos)
+            for failure in failures:
+                yield from self._one_by_one(failure, fold)
             self.serial_time += perf_counter() - began
             wave += tasks
             n_bytes += sum(self._bytes_of(task, len(tasks)) for task in tasks)
             if len(wave) >= _WAVE_PATHS or n_bytes >= _WAVE_BYTES:
                 yield from self._finish(wave)
-                wave, n_bytes = [], 0.0
+                wave = []
+                n_bytes = 0.0
         yield from self._finish(wave)
 
     def _share_steps(self, fold: Fold, machine: Any) -> bool:
@@ -174,119 +193,151 @@ class Evaluation:
                 return False
         return True
 
-    def _each_alone(self, members: list[Member], split: int, trouble: str) -> list[Record]:
-        """The records of candidates that cannot share their steps. ``trouble`` is a traceback."""
-        records = [self.alone(member.number, split) for member in members]
-        if trouble and not self._has_failure(records):  # A random step may fail only at times.
+    def _each_alone(
+        self, candidates: list[AnyCandidate], split: int, traceback: str
+    ) -> list[Record]:
+        """The records of candidates that cannot share their steps, perhaps for an error."""
+        records = [self.alone(candidate.number, split) for candidate in candidates]
+        if traceback and not self._has_failure(records):  # A random step may fail only at times.
             message = "The earlier steps failed when shared, but not for any candidate alone."
-            warn(f"{message}\n{trouble}", RuntimeWarning)
+            warn(f"{message}\n{traceback}", RuntimeWarning)
         return records
 
     def _has_failure(self, records: list[Record]) -> bool:
         n_scores = len(self.scoring.scorers)
         return any(len(scores) < n_scores for record in records for scores in record.scores)
 
-    def _bytes_of(self, task: Task, n_paths: int) -> float:
+    def _bytes_of(self, task: PathTask, n_paths: int) -> float:
         """About what a task holds until its wave ends. A fold's paths share its rows."""
-        problems, n_stops = task.training.problems, len(task.path)
-        rows = 0 if task.shared else 4 * task.training.X.size / n_paths
-        tables = 4 / n_paths + 3 * n_stops * self.scoring.needs_models
-        return 8 * (rows + tables * problems.count * problems.largest)
+        problem_rows = task.rows.problems.count * task.rows.problems.largest
+        entries = problem_rows if task.shared else problem_rows + task.rows.X.size
+        numbers = _COPIES_OF_ROWS * entries / n_paths
+        if self.scoring.needs_models:
+            numbers += _NUMBERS_IN_A_MODEL * len(task.path) * problem_rows
+        return 8 * numbers
 
-    def _with_own_fit(self, member: Member, fold: Fold) -> Record:
+    def _with_own_fit(self, candidate: AnyCandidate, fold: Fold) -> Record:
         """Fit and score a candidate's last step, after the shared steps."""
-        machine = clone(member.machine)
+        machine = clone(candidate.machine)
         score = partial(self._scores_of, machine, fold)
-        return self._fit_and_score(member.number, fold, machine, fold.training.copy(), score)
+        return self._fit_and_score(candidate.number, fold, machine, fold.training.copy(), score)
 
     def _scores_of(self, machine: Any, fold: Fold) -> list[Scores]:
         """A fitted last step's scores. The scorers get nothing that another candidate will use."""
-        if self.scoring.only_predicts:
-            estimator, sides = machine, [(r, fold.transformed(r)) for r in self._sides(fold)]
-        else:
-            estimator, sides = fold.around(machine), [(r, r.X) for r in self._sides(fold)]
-        return [self.scoring(estimator, rows.for_scorer(X).copy()) for rows, X in sides]
+        only_predicts = self.scoring.only_predicts
+        estimator = machine if only_predicts else fold.whole_estimator(machine)
+        scores = []
+        for side in self._sides(fold):
+            X = fold.transformed(side) if only_predicts else side.X
+            scores.append(self.scoring(estimator, side.for_scorer(X).copy()))
+        return scores
 
-    def _one_by_one(self, refusal: Refusal, fold: Fold) -> list[Record]:
+    def _one_by_one(self, failure: SharedFailure, fold: Fold) -> list[Record]:
         """The records of candidates whose shared work has failed."""
-        records = [self._with_own_fit(member, fold) for member in refusal.members]
-        needs_less_memory = isinstance(refusal.error, ProblemTooLargeError | MemoryError)
+        records = [self._with_own_fit(candidate, fold) for candidate in failure.candidates]
+        needs_less_memory = isinstance(failure.error, ProblemTooLargeError | MemoryError)
         if needs_less_memory or self._has_failure(records):
             return records
-        refusal.error.add_note("This arose in work that candidates share. Each alone succeeds.")
-        raise refusal.error
+        failure.error.add_note("This arose in work that candidates share. Each alone succeeds.")
+        raise failure.error
 
-    def _finish(self, wave: list[Task]) -> Iterator[Record]:
-        shares = min([len(wave), *(task.shares for task in wave)])
-        sizes = (task.training.problems.count * task.training.problems.largest**2 for task in wave)
-        threads = min(shares, self.threads) if max(sizes, default=0) >= _WORTH_THREADS else 1
+    def _finish(self, wave: list[PathTask]) -> Iterator[Record]:
+        """Solve a wave's paths on threads, and score them in this one."""
+        at_once = min([len(wave), *(task.most_at_once for task in wave)])
+        is_worth_threads = any(task.n_kernel_values >= _WORTH_THREADS for task in wave)
+        threads = min(at_once, self.threads) if is_worth_threads else 1
         with single_threaded_blas():
-            outcomes = parallel_map(partial(self._solve, shares), wave, threads)
-        for task, solved in zip(wave, outcomes, strict=True):
-            if isinstance(solved, Refusal):
-                yield from self._one_by_one(solved, task.fold)
+            outcomes = parallel_map(partial(self._solve, at_once), wave, threads)
+        for task, outcome in zip(wave, outcomes, strict=True):
+            if isinstance(outcome, SharedFailure):
+                yield from self._one_by_one(outcome, task.fold)
             else:
-                yield from self._score(task, solved)
+                yield from self._score(task, outcome)
 
-    def _solve(self, shares: int, task: Task) -> _Solved | Refusal:
-        began, scoring, n_fits = perf_counter(), self.scoring, len(task.path)
-        sides = self._sides(task.fold) if scoring.only_predicts else []
+    def _solve(self, at_once: int, task: PathTask) -> _SolvedPath | SharedFailure:
+        began = perf_counter()
+        sides = self._sides(task.fold) if self.scoring.only_predicts else []
         try:
-            gram, models = task.solve(shares)
+            models = task.solve(at_once)
             solved = perf_counter()
-            answers = [task.answers(gram, models, rows, not scoring.is_common) for rows in sides]
+            answers = [task.answers(models, side, self.scoring.methods) for side in sides]
         except CancelledError:
             raise
         except Exception as error:
-            return Refusal(task.path, error)
-        self.tell(n_fits)
-        certificates = [model.outcome.certificate for model in models]
-        times = (solved - began) / n_fits, (perf_counter() - solved) / n_fits
-        return _Solved(certificates, models if scoring.needs_models else [], answers, *times)
+            return SharedFailure(task.path, error)
+        self.report_fits(len(models))
+        return _SolvedPath(
+            certificates=[model.certificate for model in models],
+            models=models if self.scoring.needs_models else [],
+            answers=answers,
+            fit_time=(solved - began) / len(models),
+            score_time=(perf_counter() - solved) / len(models),
+        )
 
-    def _score(self, task: Task, solved: _Solved) -> Iterator[Record]:
-        fold, began = task.fold, perf_counter()
-        sides = list(zip(self._sides(fold), solved.answers, strict=False))
-        ready = [self.scoring.at_once(task.machine, r, known["predict"]) for r, known in sides]
+    def _score(self, task: PathTask, solved: _SolvedPath) -> Iterator[Record]:
+        began = perf_counter()
+        sides = [
+            _ScoredSide(side, known, self.scoring.at_once(task.recorder, side, known["predict"]))
+            for side, known in zip(self._sides(task.fold), solved.answers, strict=False)
+        ]
         shared_time = solved.score_time + (perf_counter() - began) / len(task.path)
-        for stop, (number, machine) in enumerate(task.path):
+        fit_time = solved.fit_time + task.fold.seconds
+        for position, (number, machine, settings) in enumerate(task.path):
             began = perf_counter()
-            machine._check_outcome(task.training.problems, solved.certificates[stop])
-            warn_unless_converged(type(machine).__name__, solved.certificates[stop])
-            fitted = _Fitted(task, solved, stop)
-            scores = [] if sides else self._scores_of(fitted.machine, fold)
-            for (rows, known), of_path in zip(sides, ready, strict=True):
-                if of_path:
-                    scores.append(of_path[stop])
-                    continue
-                own = {method: values[stop] for method, values in known.items()}
-                stand_in = KnownAnswers(task.machine, own, partial(fitted.answer, rows))
-                scores.append(self.scoring(stand_in, rows.for_scorer(None).copy()))
-            self.serial_time += (seconds := perf_counter() - began)
-            times = solved.fit_time + fold.seconds, shared_time + seconds
-            yield Record(number, fold.number, *times, scores)
+            certificate = solved.certificates[position]
+            report_outcome(settings, task.rows.problems, certificate.status)
+            warn_unless_converged(type(machine).__name__, certificate)
+            candidate = _SolvedCandidate(task, solved, position)
+            if sides:
+                scores = [self._score_side(candidate, side) for side in sides]
+            else:
+                scores = self._scores_of(candidate.fitted, task.fold)
+            seconds = perf_counter() - began
+            self.serial_time += seconds
+            yield Record(number, task.fold.number, fit_time, shared_time + seconds, scores)
+
+    def _score_side(self, candidate: "_SolvedCandidate", side: "_ScoredSide") -> Scores:
+        task, position = candidate.task, candidate.position
+        if side.scores:
+            return side.scores[position]
+        answers = KnownAnswers(
+            machine=task.recorder,
+            labels=task.rows.problems.labels,
+            answers={method: values[position] for method, values in side.answers.items()},
+            compute=partial(candidate.answer, side.rows),
+        )
+        return self.scoring(answers, side.rows.for_scorer(None).copy())
+
+
+class _ScoredSide(NamedTuple):
+    """The test or the training rows of a split, and what is known of a path's models there."""
+
+    rows: SplitRows
+    answers: Answers
+    #: Each candidate's scores, or None if they are left to the scorers.
+    scores: list[Scores] | None
 
 
 @dataclass
-class _Fitted:
-    """A candidate's last step as a fitted estimator, which is made only if a scorer asks for it."""
+class _SolvedCandidate:
+    """A candidate on a solved path. It becomes a fitted estimator only if a scorer needs one."""
 
-    task: Task
-    solved: _Solved
-    stop: int
+    task: PathTask
+    solved: _SolvedPath
+    position: int
 
     @cached_property
-    def machine(self) -> Any:
-        return self.task.fitted(self.stop, self.solved.models[self.stop])
+    def fitted(self) -> Any:
+        return self.task.fitted(self.position, self.solved.models[self.position])
 
-    def answer(self, rows: Rows, method: str) -> Array:
+    def answer(self, side: SplitRows, method: str) -> Array:
         """What one of its methods returns for these rows."""
-        return getattr(self.machine, method)(duplicate(self.task.fold.transformed(rows)))
+        return getattr(self.fitted, method)(duplicate(self.task.fold.transformed(side)))
 
 
-def _is_pairwise(family: Family, member: Member) -> bool:
+def _is_pairwise(family: Family, candidate: AnyCandidate) -> bool:
     """Whether scikit-learn takes the columns of X to stand for rows too."""
-    estimator = member.machine
+    estimator = candidate.machine
     if family.pipeline is not None:
         estimator = with_steps(family.pipeline, family.pipeline.steps[:-1], estimator)
     return bool(get_tags(estimator).input_tags.pairwise)

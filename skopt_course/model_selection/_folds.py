@@ -73,7 +73,7 @@ def take(values: Any, rows: Array) -> Any:
 
 
 @dataclass(eq=False)
-class Rows:
+class SplitRows:
     """The training or the test rows of a split. Each part is copied when it is first needed."""
 
     data: Data
@@ -128,21 +128,26 @@ class Fold:
         if pairwise and getattr(data.X, "shape", None) != (length(data.X),) * 2:
             raise ValueError("With a precomputed kernel, X must be a square array.")
         train, test = data.splits[number]
-        self.number, self._pipeline, self.has_steps = number, pipeline, has_steps(pipeline)
-        self.train, self.test = (Rows(data, r, train if pairwise else None) for r in (train, test))
+        columns = train if pairwise else None
+        self.number = number
+        self.has_steps = has_steps(pipeline)
+        self.train = SplitRows(data, train, columns)
+        self.test = SplitRows(data, test, columns)
         #: What the last step's ``fit`` gets beside X and y.
         self.metadata = self.train.cut(data.fit_metadata)
         #: A candidate's part of the time that the earlier steps took.
         self.seconds = 0.0
+        self._pipeline = pipeline
         self._recorded: Arguments | None = None
-        self._transformed: dict[Rows, Any] = {}
+        self._transformed: dict[SplitRows, Any] = {}
 
     def fit_steps(self, last_step: Any) -> None:
         """Fit the earlier steps."""
         if self._pipeline is None or not (self.has_steps or self.metadata):
             return
         steps = [(name, clone(step, safe=False)) for name, step in self._pipeline.steps[:-1]]
-        self._pipeline = with_steps(self._pipeline, steps, recorder := _Recorder(last_step))
+        recorder = _Recorder(last_step)
+        self._pipeline = with_steps(self._pipeline, steps, recorder)
         X, y = self.train.X, self.train.y
         if self.metadata or not _only_chains(self._pipeline):
             self._pipeline.fit(X, y, **self.metadata)
@@ -150,14 +155,15 @@ class Fold:
             for step in _transformers(self._pipeline):
                 X = step.fit_transform(X, y)
             recorder.fit(X, y)
-        self._recorded, self.metadata = recorder.arguments, recorder.arguments.metadata
+        self._recorded = recorder.arguments
+        self.metadata = recorder.arguments.metadata
 
     @property
     def training(self) -> Arguments:
         """What the last step is fitted to."""
         return self._recorded or Arguments(self.train.X, self.train.y, self.metadata)
 
-    def transformed(self, rows: Rows) -> Any:
+    def transformed(self, rows: SplitRows) -> Any:
         """What the last step gets of these rows to predict. The steps may spoil ``rows.X``."""
         if not self.has_steps:
             return rows.X
@@ -165,7 +171,7 @@ class Fold:
             self._transformed[rows] = duplicate(self._transform(rows.X))
         return self._transformed[rows]
 
-    def transforms_alike_again(self, rows: Rows) -> bool:
+    def transforms_alike_again(self, rows: SplitRows) -> bool:
         """Whether a second prediction of these rows would hand the last step the same values."""
         if not self.has_steps:
             return True
@@ -180,14 +186,14 @@ class Fold:
         return X
 
     def can_copy_steps(self) -> bool:
-        """Whether `around` works. A fitted step may hold a lock or an open file, for example."""
+        """Whether `whole_estimator` works. A fitted step may hold a lock or an open file."""
         try:
-            self.around(None)
+            self.whole_estimator(None)
         except Exception:  # A step decides for itself what copying it raises.
             return False
         return True
 
-    def around(self, last_step: Any) -> Any:
+    def whole_estimator(self, last_step: Any) -> Any:
         """The whole fitted estimator, with a copy of the earlier steps that is its own."""
         if self._pipeline is None:
             return last_step

@@ -1,237 +1,181 @@
 """One path of candidates on one split: solving it, and predicting for all its models at once."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import clone
 
-from .._base.arrays import Array, Matrix, stack_rows, to_dense
+from .._base.arrays import Array
 from .._base.runtime.threads import spans
-from .._estimator.kernels import KernelEstimator
-from .._estimator.machines import Model, Training
-from .._solvers.kernels import Gram, group_sums
-from .._solvers.svm import PathPoint, runs
-from ._folds import Data, Fold, Rows, duplicate
-from ._plan import ALONG_PATHS, Member, settings_key
+from .._estimator.base import with_arguments
+from .._estimator.machines.calibration import with_probabilities
+from .._estimator.machines.fit import fit_path
+from .._estimator.machines.rows import TrainingRows, read_new_rows, read_training_rows
+from .._estimator.machines.settings import FitSettings
+from .._solvers.svm import PathPoint
+from .._solvers.svm.batches import kernel_is_expensive, solvers_that_fit, stored_if_it_pays
+from .._solvers.svm.model import Model, predictor_of
+from ._folds import Fold, SplitRows, duplicate
+from ._plan import ALONG_PATHS, Candidate, parameters_key
+from ._shared_gram import SharedGram
 
-#: Kernel sums that are held at once. This many stay in the processor's cache.
-_SUMS_AT_ONCE = 2**18
+#: Values of f that are held at once. This many stay in the processor's cache.
+_VALUES_AT_ONCE = 2**17
 #: Fewer rows than this are not predicted at once, since they would fill no SIMD vector.
 _FEWEST_ROWS = 64
-#: Bytes for each entry of a problem's kernel matrix, with room to spare.
-_AMPLE = 10
-#: The fewest bytes for each entry with which a solver can keep the matrix.
-_TIGHT = 7
 #: Paths with up to this many kernel values are joined, to save calls of the solver.
-_SMALL = 300_000
-#: No more paths are joined to one that has this many stops.
+_MOST_VALUES_TO_JOIN = 300_000
+#: No more paths are joined to one that has this many points.
 _LONGEST_PATH = 100
 
-
-class SharedGram(NamedTuple):
-    """All rows of the search, validated, and the kernel values between them."""
-
-    training: Training
-    gram: Gram
-
-    @classmethod
-    def of(cls, machine: Any, data: Data, pairwise: bool) -> "SharedGram | None":
-        """None unless the kernel is the same in every fold, and its values fit in the cache.
-
-        A kernel function may use all the rows that it gets, so it must not get a fold's test rows.
-        """
-        if not isinstance(machine, KernelEstimator) or callable(machine.kernel):
-            return None
-        if machine.kernel == "linear" or pairwise != (machine.kernel == "precomputed"):
-            return None
-        if machine.gamma == "scale" and machine.kernel != "precomputed":
-            return None
-        machine = machine._copy()
-        try:
-            gram = machine._gram(training := machine._training(data.X, data.y))
-        except (TypeError, ValueError):  # Bad input. Each fold will say whether it has any of it.
-            return None
-        with np.errstate(over="ignore"):
-            if not np.isfinite(gram.whole_diagonal()).all():  # It may overflow in some folds only.
-                return None
-        gram = machine._stored(gram, for_folds=True)
-        return cls(training, gram) if gram.kernel.form == "precomputed" else None
+#: By the name of a method, what it returns for each model of a path.
+Answers = dict[str, Array]
 
 
-class Refusal(NamedTuple):
+class SharedFailure(NamedTuple):
     """Candidates whose shared work has raised an error."""
 
-    members: list[Member]
+    candidates: list[Candidate]
     error: Exception
 
 
-class Task(NamedTuple):
+class PathTask(NamedTuple):
     """A path and a split, ready for the solver."""
 
-    path: list[Member]
+    path: list[Candidate]
     fold: Fold
     shared: SharedGram | None
-    #: A copy of the path's first machine, which has validated ``training``.
-    machine: Any
-    training: Training
+    #: The settings of the candidate whose kernel is prepared, which has the largest γ.
+    settings: FitSettings
+    rows: TrainingRows
+    #: An unfitted copy of a candidate, on which validation has recorded the features of ``rows``.
+    recorder: Any
 
     @property
-    def shares(self) -> int:
+    def n_kernel_values(self) -> int:
+        """About the entries of all its problems' kernel matrices."""
+        return self.rows.problems.count * self.rows.problems.largest**2
+
+    @property
+    def most_at_once(self) -> int:
         """How many tasks like this one fit in the cache. Threads must not change that number."""
-        machine, n_rows = self.machine, self.training.problems.largest
-        if not isinstance(machine, KernelEstimator):
+        if self.settings.penalized or self.settings.solver.follows_course:  # No cache_size.
             return sys.maxsize
-        room = machine._cache_bytes - (self.shared.gram.stored_bytes if self.shared else 0)
-        if not self.shared and machine._is_dear(self.training.X):
-            return max(int(room / (2 * _AMPLE * len(self.training.y) ** 2)), 1)
-        # A second thread gains more than room to spare does.
-        return max(int(room / (_AMPLE * n_rows**2)), 1 + (room >= 2 * _TIGHT * n_rows**2))
+        room = self.settings.solver.cache_bytes - self._shared_bytes
+        if self._kernel_is_expensive and not self.shared:
+            # Half of its room is for the stored matrix of all its rows.
+            return solvers_that_fit(room // 2, len(self.rows.y))
+        return solvers_that_fit(room, self.rows.problems.largest)
 
-    @property
-    def is_small(self) -> bool:
-        """Whether Python's share of the work is a large one."""
-        problems = self.training.problems
-        return problems.count * problems.largest**2 <= _SMALL
-
-    @property
-    def stops(self) -> list[PathPoint]:
-        """The path. It names γ where that is not the machine's."""
-        own, stops = getattr(self.machine, "gamma", None), []
-        for _, machine in self.path:
-            gamma: Any = getattr(machine, "gamma", None)
-            stops.append(
-                machine._stop if gamma == own else machine._stop._replace(gamma=float(gamma))
-            )
-        return stops
-
-    def joined(self, other: "Task") -> "Task | None":
+    def joined(self, other: "PathTask") -> "PathTask | None":
         """One task for two small ones that differ only in the γ of an RBF kernel."""
-        if self.training is not other.training or self.shared or not self.is_small:
+        if self.rows is not other.rows or self.shared or self.settings.kernel.form != "rbf":
             return None
-        gammas = [getattr(task.machine, "gamma", "") for task in (self, other)]
-        if any(isinstance(gamma, str) for gamma in gammas) or self.machine.kernel != "rbf":
+        is_small = self.n_kernel_values <= _MOST_VALUES_TO_JOIN and len(self.path) <= _LONGEST_PATH
+        own_gamma, other_gamma = self.settings.kernel.gamma, other.settings.kernel.gamma
+        if isinstance(own_gamma, str) or isinstance(other_gamma, str):
             return None
-        if self.machine._is_dear(self.training.X) or len(self.path) > _LONGEST_PATH:
+        if not is_small or self._kernel_is_expensive:
             return None
-        return (self, other)[int(gammas[1] > gammas[0])]._replace(path=self.path + other.path)
+        narrower = other if other_gamma > own_gamma else self
+        return narrower._replace(path=self.path + other.path)
 
-    def solve(self, shares: int) -> tuple[Gram, list[Model]]:
-        """The kernel matrix and the models, within a share of the cache."""
-        machine, stops = self.machine, self.stops
-        if isinstance(machine, KernelEstimator):
-            held = self.shared.gram.stored_bytes if self.shared else 0
-            machine.cache_size = (held + (machine._cache_bytes - held) / shares) / 2**20
+    def solve(self, at_once: int) -> list[Model]:
+        """Each candidate's model, without probabilities. ``at_once`` tasks share the cache."""
+        solver = self.settings.solver
+        if self.most_at_once < sys.maxsize:
+            own_share = (solver.cache_bytes - self._shared_bytes) // at_once
+            solver = replace(solver, cache_bytes=self._shared_bytes + own_share)
+        settings = self.settings._replace(solver=solver, calibration=None)
+        return fit_path(settings, self.rows, [self._point_of(each) for each in self.path])
+
+    def answers(self, models: list[Model], side: SplitRows, methods: tuple[str, ...]) -> Answers:
+        """What these methods of each model return for one side of the split."""
+        predictor = predictor_of(models)
         if self.shared:
-            gram = self.shared.gram.take(self.fold.train.positions)
+            X = side.positions
+            if not len(X):
+                raise ValueError("The split has no rows to predict.")
         else:
-            gram = machine._stored(machine._gram(self.training), for_path=len(stops) > 1)
-        return gram, machine._solve(self.training.problems, gram, stops)
+            X = self.fold.transformed(side)
+            X = duplicate(X) if callable(self.settings.kernel.form) else X
+            X = read_new_rows(self.recorder, predictor, X)
 
-    def fitted(self, stop: int, model: Model) -> Any:
-        """The machine as its own ``fit`` would have left it."""
-        machine = clone(self.path[stop].machine)
-        training = _training(machine, self.fold, None)
-        machine._store(training, machine._gram(training), model)
+        by_chunk: dict[str, list[Array]] = {method: [] for method in methods}
+        chunk_size = max(_VALUES_AT_ONCE // len(predictor.intercept), _FEWEST_ROWS)
+        for chunk in spans(X.shape[0], chunk_size):
+            # The rule takes each row once for each model.
+            values = predictor.values(X[chunk]).reshape(-1, self.rows.problems.count)
+            for method in methods:
+                by_chunk[method].append(getattr(predictor.rule, method)(values))
+        answers = {}
+        for method, chunks in by_chunk.items():
+            by_row = np.concatenate(chunks)
+            answers[method] = by_row.reshape(-1, len(models), *by_row.shape[1:]).swapaxes(0, 1)
+        answers["predict"] = predictor.labelled(answers["predict"])
+        return answers
+
+    def fitted(self, position: int, model: Any) -> Any:
+        """A candidate of the path as its own ``fit`` would have left it."""
+        _, machine, settings = self.path[position]
+        machine = clone(machine)
+        rows = _read_rows(machine, settings, self.fold)
+        if settings.calibration:
+            gram = stored_if_it_pays(rows.kernel_matrix(settings), settings.solver)
+            model = with_probabilities(model, settings.point, settings, rows, gram)
+        machine.__store_model__(rows, model)
         return machine
 
-    def answers(self, gram: Gram, models: list[Model], rows: Rows, all_of_them: bool) -> Any:
-        """By method, each model's answer for these rows. By default, only that of ``predict``."""
-        problems, parts = self.training.problems, []
-        intercepts = np.array([model.outcome.intercept for model in models])
-        n_rows, values_at = self._values(gram, models, rows)
-        at_once = max(_SUMS_AT_ONCE // (2 * intercepts.size), _FEWEST_ROWS)
-        for part in spans(n_rows, at_once):
-            values = (values_at(part) + intercepts).reshape(-1, problems.count)
-            parts.append(self.machine._answers(problems, values, all_of_them))
-        answers = {method: np.concatenate([part[method] for part in parts]) for method in parts[0]}
-        return {
-            method: values.reshape(-1, len(models), *values.shape[1:]).swapaxes(0, 1)
-            for method, values in answers.items()
-        }
+    def _point_of(self, candidate: Candidate) -> PathPoint:
+        """The candidate's point. It names γ where that is not the one of the prepared kernel."""
+        point, gamma = candidate.settings.point, candidate.settings.kernel.gamma
+        return point if gamma == self.settings.kernel.gamma else point._replace(gamma=float(gamma))
 
-    def _values(
-        self, gram: Gram, models: list[Model], rows: Rows
-    ) -> tuple[int, Callable[[slice], Array]]:
-        """How many rows the steps have left, and what gives f - b at some of them.
+    @property
+    def _shared_bytes(self) -> int:
+        return self.shared.gram.stored_bytes if self.shared else 0
 
-        Its values have the shape (rows, models, problems).
-        """
-        machine, problems = self.machine, self.training.problems
-        machine.n_iter_ = 0  # It has to pass for fitted, to validate new rows.
-        if gram.kernel.form == "linear":
-            X, coef = machine._check_new_rows(self.fold.transformed(rows)), _coefficients(models)
-            shape = -1, len(models), problems.count
-            return X.shape[0], lambda part: to_dense(X[part] @ coef).reshape(shape)
-        tables = np.concatenate([model.beta for model in models])
-        support, groups = problems.support(tables.any(axis=0))
-        weights, groups = tables.take(support, axis=1), groups if problems.count > 1 else None
-        gammas, own_gamma = [stop.gamma for stop in self.stops], (gram.source or gram).kernel.gamma
-        if not self.shared:
-            machine._store_support_vectors(self.training, gram, support)
-            X = self.fold.transformed(rows)
-            X = machine._check_new_rows(duplicate(X) if callable(machine.kernel) else X)
-        elif not len(rows.positions):
-            raise ValueError("The split has no rows to predict.")
-
-        def sums_at(part: slice, run: slice, gamma: float | None) -> Array:
-            own = weights[run.start * problems.n_lines : run.stop * problems.n_lines]
-            if self.shared:
-                K = gram.data[np.ix_(rows.positions[part], gram.rows[support])]
-                return group_sums(K, own, groups)
-            machine.dual_coef_, machine.gamma_ = own, own_gamma if gamma is None else gamma
-            return machine._expand(X[part], groups)
-
-        def values_at(part: slice) -> Array:
-            parts = [sums_at(part, run, gammas[run.start]) for run in runs(gammas)]
-            sums = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
-            return problems.join(sums.reshape(*sums.shape[:2], len(models), -1).swapaxes(1, 2))
-
-        return len(rows.positions) if self.shared else X.shape[0], values_at
-
-
-def _coefficients(models: list[Model]) -> Matrix:
-    coef = stack_rows([model.outcome.coef for model in models]).T
-    return coef.tocsr() if sparse.issparse(coef) else np.ascontiguousarray(coef)
+    @property
+    def _kernel_is_expensive(self) -> bool:
+        return kernel_is_expensive(self.settings.kernel.form, self.rows.X.shape[1])
 
 
 def make_tasks(
-    paths: list[list[Member]], fold: Fold, shared: SharedGram | None
-) -> tuple[list[Task], list[Refusal]]:
+    paths: list[list[Candidate]], fold: Fold, shared: SharedGram | None
+) -> tuple[list[PathTask], list[SharedFailure]]:
     """The tasks of a fold, and the candidates that refuse its training rows.
 
     Paths that differ only in γ share the validated rows and their classes.
     """
-    validated: dict[Any, tuple[Any, Training]] = {}
-    tasks, refusals = list[Task](), list[Refusal]()
+    validated: dict[tuple[type, Hashable], tuple[TrainingRows, Any]] = {}
+    tasks: list[PathTask] = []
+    failures: list[SharedFailure] = []
     for path in paths:
-        first = path[0].machine
-        own = {name: getattr(first, name) for name in ("gamma",) if name in vars(first)}
-        key = type(first), settings_key(vars(first) | dict.fromkeys([*own, *ALONG_PATHS]))
-        try:
-            if key not in validated:
-                validated[key] = (machine := first._copy()), _training(machine, fold, shared)
-        except Exception as error:
-            refusals.append(Refusal(path, error))
-            continue
-        machine, training = validated[key]
-        task = Task(path, fold, shared, machine._copy(**own), training)
-        if tasks and (both := tasks[-1].joined(task)):
+        _, machine, settings = path[0]
+        key = type(machine), parameters_key(vars(machine) | dict.fromkeys(["gamma", *ALONG_PATHS]))
+        if key not in validated:
+            recorder = with_arguments(machine)
+            try:
+                if shared:
+                    validated[key] = shared.training_rows(settings, fold), recorder
+                else:
+                    validated[key] = _read_rows(recorder, settings, fold), recorder
+            except Exception as error:
+                failures.append(SharedFailure(path, error))
+                continue
+        task = PathTask(path, fold, shared, settings, *validated[key])
+        both = tasks[-1].joined(task) if tasks else None
+        if both:
             tasks[-1] = both
         else:
             tasks.append(task)
-    return tasks, refusals
+    return tasks, failures
 
 
-def _training(machine: Any, fold: Fold, shared: SharedGram | None) -> Training:
-    if shared is None:
-        # A kernel function is the only code of the caller's that a machine runs.
-        has_function = callable(getattr(machine, "kernel", None))
-        X, y, metadata = fold.training.copy() if has_function else fold.training
-        return machine._training(X, y, **metadata)
-    y = shared.training.y[fold.train.positions]
-    machine._remember_kernel()
-    machine._compares_objects = False
-    return shared.training._replace(y=y, problems=machine._problems(y, **fold.metadata))
+def _read_rows(recorder: Any, settings: FitSettings, fold: Fold) -> TrainingRows:
+    # A kernel function is the only code of the caller's that gets the rows, and may write to them.
+    X, y, metadata = fold.training.copy() if callable(settings.kernel.form) else fold.training
+    return read_training_rows(recorder, settings, X, y, **metadata)

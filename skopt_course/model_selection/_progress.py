@@ -18,8 +18,12 @@ class SearchProgress:
     def __init__(
         self, search: Any, X: Any, y: Any, candidates: Sequence[Mapping[str, Any]], n_splits: int
     ) -> None:
-        self._search, self._candidates, self._n_splits = search, candidates, n_splits
-        self._n_fits, self._n_done, self._lock = len(candidates) * n_splits, 0, threading.Lock()
+        self._search = search
+        self._candidates = candidates
+        self._n_splits = n_splits
+        self._n_fits = len(candidates) * n_splits
+        self._n_done = 0
+        self._lock = threading.Lock()
         self._started = self._last_printed = perf_counter()
         self._hook: dict[str, Any] = {"estimator": search, "X": X, "y": y}
         self._contexts = []

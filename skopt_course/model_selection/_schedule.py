@@ -1,8 +1,10 @@
 """Where the work of a search runs: in this process, or on joblib's workers."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
@@ -19,6 +21,11 @@ _WORTH_PROCESSES = 3.0
 _JOBS_PER_WORKER = 2
 
 
+class _FamilyWork(NamedTuple):
+    family: Family
+    splits: range
+
+
 def run(
     evaluation: Evaluation, plan: Plan, n_jobs: int | None, pre_dispatch: int | str | None
 ) -> Iterator[Record]:
@@ -27,51 +34,58 @@ def run(
     The solvers run on threads, unless the caller has chosen another back end. With ``n_jobs``, slow
     steps and scorers, and estimators that are not ours, go to joblib's default back end.
     """
-    splits, n_workers = range(len(evaluation.data.splits)), effective_n_jobs(n_jobs)
-    workers = Workers(n_jobs if n_jobs or n_workers == 1 else n_workers, 2**31)
+    splits = range(len(evaluation.data.splits))
+    n_workers = effective_n_jobs(n_jobs)
+    workers = Workers(n_jobs if n_jobs or n_workers == 1 else n_workers, n_tasks=sys.maxsize)
     evaluation.threads = workers.count
-    left = [(family, splits) for family in plan.families]
-    if n_workers == 1 or not workers.through_joblib:
-        if n_workers > 1 and left:
-            yield from evaluation.of_family(left[0][0], splits[:1])
-            left[0] = left[0][0], splits[1:]
-        serial = evaluation.serial_time * sum(len(rest) for _, rest in left)
-        if n_workers == 1 or serial < _WORTH_PROCESSES:
-            for family, rest in left:
-                yield from evaluation.of_family(family, rest)
-            left = []
-
-    strangers = [(number, split) for number in plan.strangers for split in splits]
+    remaining = [_FamilyWork(family, splits) for family in plan.families]
+    foreign_fits = [(number, split) for number in plan.foreign_candidates for split in splits]
     if n_workers == 1:
-        yield from (evaluation.alone(*fit) for fit in strangers)
-    elif left or strangers:
-        remote = replace(evaluation, on_fits=None)
-        jobs = [partial(_family_job, remote, *piece) for piece in _pieces(left, n_workers)]
-        jobs += [partial(_stranger_job, remote, *fit) for fit in strangers]
-        parallel = Parallel(
-            n_workers,
-            pre_dispatch=pre_dispatch,
-            return_as="generator" if workers.streams else "list",
-        )
+        for work in remaining:
+            yield from evaluation.of_family(*work)
+        yield from (evaluation.alone(*fit) for fit in foreign_fits)
+        return
+
+    if remaining and not workers.through_joblib:
+        # One split shows how much of the work threads cannot share.
+        first_family = remaining[0].family
+        yield from evaluation.of_family(first_family, splits[:1])
+        remaining[0] = _FamilyWork(first_family, splits[1:])
+        if evaluation.serial_time * _count_splits(remaining) < _WORTH_PROCESSES:
+            for work in remaining:
+                yield from evaluation.of_family(*work)
+            remaining = []
+
+    remote = replace(evaluation, on_fits=None)
+    jobs = [partial(_family_job, remote, *piece) for piece in _pieces(remaining, n_workers)]
+    jobs += [partial(_foreign_job, remote, *fit) for fit in foreign_fits]
+    if jobs:
+        return_as = "generator" if workers.streams else "list"
+        parallel = Parallel(n_workers, pre_dispatch=pre_dispatch, return_as=return_as)
         for records in parallel(delayed(job)() for job in jobs):
-            evaluation.tell(len(records))
+            evaluation.report_fits(len(records))
             yield from records
 
 
-def _pieces(work: list[tuple[Family, range]], n_workers: int) -> Iterator[tuple[Family, range]]:
+def _count_splits(remaining: list[_FamilyWork]) -> int:
+    return sum(len(work.splits) for work in remaining)
+
+
+def _pieces(remaining: list[_FamilyWork], n_workers: int) -> Iterator[_FamilyWork]:
     """Cut the work by splits. A family is cut too only if workers would be idle otherwise."""
-    total = sum(len(splits) for _, splits in work)
-    for family, splits in work:
-        cuts = min(max(n_workers // max(total, 1), 1), max(len(family.paths), len(family.singles)))
-        for part in spans(len(splits), max(total // (_JOBS_PER_WORKER * n_workers), 1)):
-            for cut in range(cuts):
-                own = replace(family, paths=family.paths[cut::cuts])
-                yield replace(own, singles=family.singles[cut::cuts]), splits[part]
+    total = max(_count_splits(remaining), 1)
+    splits_per_job = max(total // (_JOBS_PER_WORKER * n_workers), 1)
+    for family, splits in remaining:
+        n_cuts = min(max(n_workers // total, 1), max(len(family.paths), len(family.solos)))
+        for part in spans(len(splits), splits_per_job):
+            for cut in range(n_cuts):
+                own = Family(family.pipeline, family.paths[cut::n_cuts], family.solos[cut::n_cuts])
+                yield _FamilyWork(own, splits[part])
 
 
 def _family_job(evaluation: Evaluation, family: Family, splits: range) -> list[Record]:
     return list(evaluation.of_family(family, splits))
 
 
-def _stranger_job(evaluation: Evaluation, number: int, split: int) -> list[Record]:
+def _foreign_job(evaluation: Evaluation, number: int, split: int) -> list[Record]:
     return [evaluation.alone(number, split)]

@@ -7,7 +7,7 @@ gets a fitted estimator and rows of its own.
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from inspect import signature
 from numbers import Number
 from traceback import format_exc
@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 import sklearn
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import check_scoring, get_scorer
 
 from .._base.arrays import Array
-from .._estimator.scoring import ScoreMixin
-from ._folds import Arguments, Metadata, Rows
+from .._estimator.scoring import score as default_score
+from ._folds import Arguments, Metadata, SplitRows
 
 #: One candidate's scores on some rows, by the metrics' names. A score that has failed is missing.
 Scores = dict[str, Any]
@@ -58,7 +58,8 @@ class Scoring:
         if self.is_list:
             given = dict(scoring) if isinstance(scoring, dict) else {name: name for name in scoring}
         self.scorers = {name: check_scoring(estimator, one) for name, one in given.items()}
-        self._given, self.error_score = given, error_score
+        self._given = given
+        self.error_score = error_score
         #: The scorers that do not take ``sample_weight``, although the fits get one.
         self._unweighted: set[str] = set()
         #: Whether no scorer wants more of an estimator than its last step's predictions.
@@ -76,6 +77,11 @@ class Scoring:
     def needs_models(self) -> bool:
         """Whether a scorer may ask for what only a fitted estimator can give."""
         return not (self.only_predicts and self.is_common)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The methods whose answers are worth computing for a whole path at once."""
+        return ("predict",) if self.is_common else ("predict", "decision_function")
 
     def metric_names(self, all_scores: Iterable[Scores]) -> list[str]:
         """The keys of the scores. Those of a function show only in what it has returned."""
@@ -107,13 +113,15 @@ class Scoring:
             self.is_common = False  # Only the scorer for the list knows which metric gets what.
         return metadata
 
-    def at_once(self, machine: Any, rows: Rows, predictions: Array) -> list[Scores] | None:
+    def at_once(self, machine: Any, rows: SplitRows, predictions: Array) -> list[Scores] | None:
         """The scores of a whole path without a scorer. None leaves an odd case to the scorers."""
-        if not self.is_common or not isinstance(machine, ScoreMixin):
+        if not self.is_common or not (is_classifier(machine) or is_regressor(machine)):
             return None
-        y, classifies = np.asarray(rows.y), is_classifier(machine)
+        y = np.asarray(rows.y)
+        classifies = is_classifier(machine)
         metrics, default = (_CLASSIFICATION, "accuracy") if classifies else (_REGRESSION, "r2")
-        if y.shape != predictions.shape[1:] or len(y) < 2 - classifies:
+        fewest_rows = 1 if classifies else 2  # R² needs a variance.
+        if y.shape != predictions.shape[1:] or len(y) < fewest_rows:
             return None
         weights = rows.score_metadata.get("sample_weight")
         if not (_is_plain_target(y, classifies) and _are_plain_weights(weights, len(y))):
@@ -189,22 +197,31 @@ def _are_plain_weights(weights: Any, n_rows: int) -> bool:
 
 
 class KnownAnswers:
-    """Stands in for a fitted machine on the rows for which some of its answers are known.
+    """Gives one of scikit-learn's scorers a candidate's answers for the rows that it scores.
 
-    For any other method, such as ``predict_proba``, it calls ``compute`` with the method's name.
+    For a method whose answer is not known yet, such as ``predict_proba``, it calls ``compute`` with
+    the method's name.
     """
 
     def __init__(
-        self, machine: Any, answers: Mapping[str, Array], compute: Callable[[str], Array]
+        self,
+        machine: Any,
+        labels: Array | None,
+        answers: Mapping[str, Array],
+        compute: Callable[[str], Array],
     ) -> None:
-        self._machine, self._answers, self._compute = machine, answers, compute
+        self._machine = machine
+        self._answers = answers
+        self._compute = compute
+        if labels is not None:
+            self.classes_ = labels
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self._machine, name)
         if name.startswith("_") or not callable(attribute):
             return attribute
         if name == "score":
-            return ScoreMixin.score.__get__(self)
+            return partial(default_score, self)
 
         @wraps(attribute)
         def method(_: Any) -> Array:

@@ -17,12 +17,12 @@ from .._estimator.base import Estimator, all_or_nothing
 from .._estimator.counterparts import ConversionMixin, warn_of_loss, with_copies
 from .._estimator.data import check_dask_data, check_new_rows, check_training_data
 from .._estimator.progress import Progress
-from .._estimator.scoring import ScoreMixin
+from .._estimator.scoring import score
 from .._estimator.weights import check_weights
 from .._solvers.norms import SOLVERS, Basis, NormSettings, cut_into_blocks, solve
 
 
-class NormRegression(ScoreMixin, RegressorMixin, ConversionMixin, Estimator):
+class NormRegression(RegressorMixin, ConversionMixin, Estimator):
     """The polynomial whose residuals r = y - f(x) have the least norm.
 
     With sample weights s it solves, exactly::
@@ -189,6 +189,8 @@ class NormRegression(ScoreMixin, RegressorMixin, ConversionMixin, Estimator):
     @property
     def _is_plane(self) -> bool:
         return self._nodes is None or len(self._nodes) == 1
+
+    score = score
 
     @classmethod
     def _counterparts(cls) -> tuple[type, ...]:

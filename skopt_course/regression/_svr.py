@@ -2,40 +2,38 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from sklearn import svm
 from sklearn.base import RegressorMixin
 
-from .._base.arrays import Array
-from .._base.runtime.budget import Budget
-from .._dask import is_dask, lazy_on_dask
 from .._estimator.arguments import check_flag
-from .._estimator.base import all_or_nothing
 from .._estimator.data import check_dask_data
-from .._estimator.machines import Model, Outcome, Training
+from .._estimator.machines.attributes import (
+    kernel_attributes,
+    outcome_attributes,
+    single_function_attributes,
+)
+from .._estimator.machines.machine import SupportVectorMachine
+from .._estimator.machines.outcomes import report_tube
+from .._estimator.machines.rows import TrainingRows
+from .._estimator.machines.settings import (
+    FitSettings,
+    has_limits,
+    read_cost,
+    read_epsilon,
+    read_kernel,
+    read_solver,
+)
 from .._estimator.progress import Progress
-from .._estimator.scoring import ScoreMixin
-from .._estimator.single import OneProblem, SingleMachine
-from .._estimator.warn import warn
-from .._estimator.weights import check_weights
-from .._solvers.kernels import Gram
-from .._solvers.svm import Settings, Stack, solve_distributed
-from ..exceptions import NoTubeError, WideTubeWarning
-from ..optimize import Certificate, Status
+from .._estimator.scoring import score
+from .._solvers.kernels import Kernel
+from .._solvers.svm import PathPoint, solve_distributed
+from .._solvers.svm.decisions import ValueItself
+from .._solvers.svm.model import DualModel
 
 
-class _Tube(OneProblem):
-    def __init__(self, y: Array, sample_weight: Array) -> None:
-        super().__init__(sample_weight)
-        self.y, self.spread = y, float(np.ptp(y[self.rows]))
-
-    def stack(self, gram: Gram, part: slice) -> Stack:
-        return Stack.regression(gram, self.y, self.sample_weight)
-
-
-class EpsilonSVR(ScoreMixin, RegressorMixin, SingleMachine):
+class EpsilonSVR(RegressorMixin, SupportVectorMachine):
     """The flattest function that keeps the targets within a tube: `sklearn.svm.SVR`, checked.
 
     For f(x) = w'φ(x) + b and weights s it solves::
@@ -91,6 +89,11 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, SingleMachine):
     (array([[1.]]), array([1.]), True)
     """
 
+    _sklearn_name = "SVR"
+    _linear_alternative = 'EpsilonSVR(kernel="linear")'
+
+    score = score
+
     def __init__(
         self,
         *,
@@ -126,109 +129,59 @@ class EpsilonSVR(ScoreMixin, RegressorMixin, SingleMachine):
         self.warm_start = warm_start
         self.max_time = max_time
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def __fit_settings__(self) -> FitSettings:
+        self._check_arguments()
+        kernel = read_kernel(self)
         check_flag("dual", self.dual)
         if not self.dual and self.kernel != "linear":
             raise ValueError(
                 f'dual=False needs kernel="linear": with {self.kernel!r}, w has no coordinates to '
                 "solve for. Use dual=True."
             )
+        return FitSettings(
+            task="regression",
+            kernel=kernel,
+            solver=read_solver(self, dual=bool(self.dual)),
+            point=self._point(),
+            rule=self._rule(),
+            has_limits=has_limits(self),
+        )
 
-    @all_or_nothing
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Find the tube.
+    def _point(self) -> PathPoint:
+        return PathPoint(read_cost(self.C, may_be_infinite=True), read_epsilon(self.epsilon))
 
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            With a precomputed kernel, the Gram matrix. With a kernel function, also a list of
-            any objects that it compares.
-        y : array-like of shape (n_samples,)
-        sample_weight : array-like of shape (n_samples,), optional
-            How often each row counts.
+    def _rule(self) -> ValueItself:
+        return ValueItself()
 
-        Returns
-        -------
-        self
-        """
-        self._check_arguments()
-        is_distributed = self.kernel == "linear" and self.solver in ("auto", "interior-point")
-        if is_dask(X) and is_distributed and self._stop.nu is None:
-            return self._fit_on_dask(X, y, sample_weight)
-        self._fit_in_memory(X, y, sample_weight)
-        return self
+    def _attributes(self, rows: TrainingRows, model: DualModel) -> dict[str, Any]:
+        (residual,) = model.residual
+        return single_function_attributes(rows, model) | {
+            "slack_plus_": np.maximum(residual - model.epsilon, 0),
+            "slack_minus_": np.maximum(-residual - model.epsilon, 0),
+        }
 
-    @classmethod
-    def _counterparts(cls) -> tuple[type, ...]:
-        return (svm.SVR,)
-
-    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
-        X, y, sample_weight = self._in_memory(X, y, sample_weight, 'EpsilonSVR(kernel="linear")')
-        data, y = self._check_training_data(X, y)
-        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
-
-    def _problems(self, y: Array, sample_weight: Any = None) -> _Tube:
-        return _Tube(y, check_weights(sample_weight, len(y)))
-
-    def _check_outcome(self, problems: _Tube, certificate: Certificate) -> None:
-        self._check_tube(certificate.status, problems.spread)
-
-    def _settings(self, budget: Budget) -> Settings:
-        return replace(super()._settings(budget), dual=bool(self.dual))
-
-    def _fit_on_dask(self, X: Any, y: Any, sample_weight: Any) -> Self:
+    def _fit_on_dask(self, settings: FitSettings, X: Any, y: Any, sample_weight: Any) -> None:
         from ._svr_on_dask import TubeProblem
 
-        chunks, epsilon = check_dask_data(self, X, y, sample_weight), float(self.epsilon)
+        point = settings.point
+        can_stay = self.kernel == "linear" and self.solver in ("auto", "interior-point")
+        if not can_stay or point.nu is not None:
+            super()._fit_on_dask(settings, X, y, sample_weight)
+            return
+        chunks = check_dask_data(self, X, y, sample_weight)
         progress = Progress(self, X, y, sample_weight, n_rows=chunks.shape[0])
         tube = TubeProblem(chunks)
-        problem = tube.problem(float(self.C), epsilon)
-        solution = solve_distributed(problem, self._settings(progress.budget))
-        self._check_tube(solution.certificate.status, tube.spread())
-        self.__dict__.update(tube.attributes(solution, epsilon))
-        self._remember_kernel()
-        self._compares_objects, self.gamma_, self.shape_fit_ = False, 1.0, chunks.shape
-        self.coef_ = np.array([solution.coef])
-        self._store_outcome(Outcome.of([solution]))
-        progress.finish_certified(self.certificate_)
-        return self
-
-    def _check_tube(self, status: Status, spread: float) -> None:
-        """Raise if the tube is too narrow to exist, and warn if it holds every target anyway."""
-        if status == Status.INFEASIBLE:
-            raise NoTubeError(
-                f"No tube of half-width epsilon={self.epsilon} holds every target, and C=inf "
-                "allows no slack. Raise epsilon or use a finite C."
-            )
-        if 0 < spread <= 2 * self._stop.epsilon:
-            warn(
-                f"epsilon={self.epsilon} covers all of y, whose range is {spread:.3g}, so the "
-                "model is a constant. Lower epsilon or scale y.",
-                WideTubeWarning,
-            )
-
-    def _store(self, training: Training, gram: Gram, model: Model) -> None:
-        super()._store(training, gram, model)
-        (residual,) = model.residual
-        self.slack_plus_ = np.maximum(residual - self._half_width, 0)
-        self.slack_minus_ = np.maximum(-residual - self._half_width, 0)
-
-    @property
-    def _half_width(self) -> float:
-        return float(self.epsilon)
-
-    @lazy_on_dask
-    def predict(self, X: Any) -> Array:
-        """Evaluate f, the middle of the tube.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            With a precomputed kernel, its values between these rows and all training rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-        """
-        return self._outputs(X)
+        solver = replace(settings.solver, budget=progress.budget)
+        solution = solve_distributed(tube.problem(point.C, point.epsilon), solver)
+        report_tube(solution.certificate.status, point.epsilon, tube.spread())
+        state = tube.attributes(solution, point.epsilon)
+        state |= kernel_attributes(
+            Kernel("linear", degree=int(self.degree), coef0=float(self.coef0))
+        )
+        state |= outcome_attributes(
+            np.array([solution.intercept]), solution.nit, solution.certificate
+        )
+        self._replace_state(
+            state | {"coef_": np.array([solution.coef]), "shape_fit_": chunks.shape}
+        )
+        progress.finish_certified(solution.certificate)

@@ -2,62 +2,54 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from sklearn.base import ClassifierMixin
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import check_random_state
 from sklearn.utils.metaestimators import available_if
 
-from .._base.arrays import Array, Matrix, to_dense
-from .._base.certificate import combine
-from .._base.hashes import row_hashes
+from .._base.arrays import Array
 from .._dask import lazy_on_dask
 from .._estimator.arguments import check_flag, check_seed
-from .._estimator.base import all_or_nothing
-from .._estimator.kernels import KernelEstimator
-from .._estimator.libsvm_state import probability_argument, sigmoids_of
-from .._estimator.machines import Model, Training
-from .._estimator.progress import Progress
-from .._estimator.warn import warn, warn_unless_converged
-from .._solvers.kernels import Gram
-from ..exceptions import CalibrationWarning
-from ._base import OneVsOneSVC
-from ._classes import Classes
-from ._platt import HeldOut
-from ._probability import N_FOLDS, Split, assign_folds, class_probabilities, held_out_values
-from ._voting import join_halves
-
-#: ``probability=True`` warns if its held-out log loss is this many times the calibrated one, and
-#: if the difference, summed over the rows, is this large: too large to be chance.
-_FAR_WORSE, _EVIDENCE = 1.25, 10.0
-
-Sigmoids = list[tuple[float, float]]
-
-
-def _warn_if_far_worse(pairs: list[HeldOut], chosen: Sigmoids, calibrated: Sigmoids) -> None:
-    count = sum(pair.count for pair in pairs)
-    ours, best = (
-        sum(pair.count * pair.loss(*sigmoid) for pair, sigmoid in zip(pairs, fitted, strict=True))
-        for fitted in (chosen, calibrated)
-    )
-    if ours > _FAR_WORSE * best and ours - best > _EVIDENCE * len(pairs):
-        warn(
-            "probability=True keeps the probabilities in agreement with predict, which on these "
-            f"data gives a held-out log loss of {ours / count:.3f} instead of {best / count:.3f}. "
-            'Use probability="calibrated".',
-            CalibrationWarning,
-        )
+from .._estimator.machines.attributes import State, expansion_attributes, outcome_attributes
+from .._estimator.machines.libsvm_state import probability_argument, sigmoids_of
+from .._estimator.machines.machine import SupportVectorMachine
+from .._estimator.machines.planes import CoefOnAccess, plane_attributes
+from .._estimator.machines.rows import TrainingRows
+from .._estimator.machines.settings import (
+    Calibration,
+    FitSettings,
+    has_limits,
+    read_cost,
+    read_kernel,
+    read_solver,
+)
+from .._estimator.scoring import score
+from .._solvers.svm import PathPoint
+from .._solvers.svm.decisions import OneVsOne
+from .._solvers.svm.model import DualModel
+from ._one_vs_one import check_voting_arguments, exported_tie_rule
+from ._probability import class_probabilities
 
 
-def _has_probabilities(model: "KernelSVC") -> bool:
-    if not model._calibrates:
+def _wants_probabilities(classifier: "KernelSVC") -> bool:
+    # From scikit-learn 1.9, SVC().get_params() says "deprecated" where it means False.
+    return classifier.probability != "deprecated" and bool(classifier.probability)
+
+
+def _has_probabilities(classifier: "KernelSVC") -> bool:
+    if not _wants_probabilities(classifier):
         raise AttributeError("predict_proba is not available when probability=False.")
     return True
 
 
-class KernelSVC(KernelEstimator, OneVsOneSVC):
+def _offset_sign(n_classes: int) -> int:
+    """``probB_`` is about a pair's first class, which of only two is the negative one."""
+    return 1 if n_classes == 2 else -1
+
+
+class KernelSVC(ClassifierMixin, SupportVectorMachine):
     """A support vector classifier with any kernel: `sklearn.svm.SVC`, with a checked answer.
 
     For labels y = ±1 and weights s it solves the dual problem::
@@ -154,8 +146,14 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
     (['same', 'other'], True)
     """
 
+    _sklearn_name = "SVC"
+    _linear_alternative = "SoftMarginSVC"
     #: Whether ``probability=True`` means ``"calibrated"``, and f = 0 votes for the second class.
     _follows_libsvm = False
+
+    coef_ = CoefOnAccess()
+    classes_: Array
+    score = score
 
     def __init__(
         self,
@@ -200,152 +198,69 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         self.max_time = max_time
         self.n_jobs = n_jobs
 
-    @property
-    def _calibrates(self) -> bool:
-        # From scikit-learn 1.9, SVC().get_params() says "deprecated" where it means False.
-        return self.probability != "deprecated" and bool(self.probability)
-
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def __fit_settings__(self) -> FitSettings:
+        self._check_arguments()
+        check_voting_arguments(self)
         if self.probability not in ("deprecated", "calibrated"):
             check_flag("probability", self.probability, "'calibrated'")
         check_seed(self.random_state)
+        calibration = Calibration(self._fits_offsets, self.random_state)
+        return FitSettings(
+            task="classification",
+            kernel=read_kernel(self),
+            solver=read_solver(self),
+            point=self._point(),
+            rule=self._rule(),
+            has_limits=has_limits(self),
+            class_weight=self.class_weight,
+            calibration=calibration if _wants_probabilities(self) else None,
+            n_jobs=self.n_jobs,
+        )
 
-    @all_or_nothing
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Solve the dual problem of each pair of classes.
+    def _point(self) -> PathPoint:
+        return PathPoint(read_cost(self.C, may_be_infinite=True))
+
+    def _rule(self) -> OneVsOne:
+        shows_pairs = self.decision_function_shape == "ovo"
+        return OneVsOne(self.break_ties, shows_pairs, zero_votes_second=self._follows_libsvm)
+
+    @property
+    def _fits_offsets(self) -> bool:
+        """Whether the probabilities are Platt's, whose sigmoids have an offset."""
+        return self._follows_libsvm or self.probability == "calibrated"
+
+    def _attributes(self, rows: TrainingRows, model: DualModel) -> State:
+        state = expansion_attributes(rows, model)
+        state |= outcome_attributes(model.intercept, model.nit, model.certificate)
+        if model.coef is not None:
+            state |= plane_attributes(state, model.coef)
+        state["classes_"] = rows.problems.labels
+        state["class_weight_"] = rows.problems.class_weight
+        slopes, offsets = model.sigmoids or (np.empty(0), np.empty(0))
+        state["probA_"] = -slopes
+        # Adding zero turns -0.0 into 0.0.
+        state["probB_"] = _offset_sign(len(state["classes_"])) * offsets + 0.0
+        state["_is_calibrated"] = self._fits_offsets
+        return state
+
+    @lazy_on_dask
+    def decision_function(self, X: Any) -> Array:
+        """Evaluate the model.
 
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-            With a precomputed kernel, the Gram matrix. With a kernel function, also a list of
-            any objects that it compares.
-        y : array-like of shape (n_samples,)
-        sample_weight : array-like of shape (n_samples,), optional
-            How often each row counts.
+            With a precomputed kernel, its values between these rows and all training rows.
 
         Returns
         -------
-        self
+        ndarray
+            For two classes, f(x), of shape (n_samples,) and positive for ``classes_[1]``. For
+            more, each class's votes plus a tie-breaker below 1/3, of shape (n_samples, n_classes).
+            With ``decision_function_shape="ovo"``, f(x) of each pair instead, of shape
+            (n_samples, n_pairs) and positive for the pair's first class.
         """
-        self._check_arguments()
-        training = self._training(X, y, sample_weight)
-        classes = training.problems
-        n_tasks = classes.count * (1 + N_FOLDS * self._calibrates)
-        progress = Progress(self, training.X, training.y, training.sample_weight, n_tasks)
-        gram, start = self._gram(training), self._last_multipliers(classes)
-        gram = self._stored(gram)
-        (model,) = self._solve(classes, gram, [self._stop], progress, start)
-        self._store(training, gram, model, progress)
-        progress.finish_certified(self.certificate_)
-        return self
-
-    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
-        X, y, sample_weight = self._in_memory(X, y, sample_weight, "SoftMarginSVC")
-        data, y = self._check_training_data(X, y)
-        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
-
-    def _upgrade_format_1(self) -> None:
-        super()._upgrade_format_1()
-        self._is_calibrated = False
-
-    def _export(self, **arguments: Any) -> Any:
-        has_probabilities, losses = self._calibrates and len(self.probA_) > 0, []
-        arguments |= probability_argument(self._counterparts()[0], has_probabilities)
-        if has_probabilities and not self._is_calibrated and len(self.classes_) > 2:
-            losses.append("its most probable class may differ from the predicted one")
-        return super()._export(**arguments, **self._tie_rule(losses))
-
-    def _adopt(self, other: Any) -> None:
-        super()._adopt(other)
-        self.class_weight_, (self.probA_, self.probB_) = (
-            other.class_weight_.copy(),
-            sigmoids_of(other),
-        )
-        self.probability, self._is_calibrated = bool(len(self.probA_)), True
-        if self.probability and not self._follows_libsvm:
-            self.probability = "calibrated"
-        if self._is_linear:
-            self._adopt_planes()
-
-    def _last_multipliers(self, classes: Classes) -> Array | None:
-        """The last fit's table of β, if it is wanted and is about the same classes."""
-        if not self.warm_start or not np.array_equal(getattr(self, "classes_", ()), classes.labels):
-            return None
-        table = np.zeros((len(classes.labels) - 1, len(classes.sample_weight)))
-        remains = self.support_ < table.shape[1]
-        table[:, self.support_[remains]] = to_dense(self.dual_coef_)[:, remains]
-        return table
-
-    def _store(
-        self, training: Training, gram: Gram, model: Model, progress: Progress | None = None
-    ) -> None:
-        X, classes = training.X, training.problems
-        self._store_multipliers(classes, model)
-        self._store_support_vectors(training, gram, self.support_)
-        self.class_weight_ = classes.class_weight
-        self.probA_, self.probB_ = np.empty(0), np.empty(0)
-        self._is_calibrated = self._follows_libsvm or self.probability == "calibrated"
-        store = type(X) if sparse.issparse(X) else np.asarray
-        self.dual_coef_ = store(self.dual_coef_)
-        self._store_planes(model.outcome.coef)
-        if self._calibrates:
-            self._calibrate(gram, classes, model, self._folds(X, classes), progress)
-
-    def _folds(self, X: Matrix, classes: Classes) -> Array:
-        seeded = self.random_state is not None
-        seed = check_random_state(self.random_state).randint(2**31 - 1) if seeded else 0
-        if self._is_precomputed:
-            # A row of kernel values changes with the order of the rows. These two summaries of it
-            # do so only in digits that float32 drops.
-            squares = np.einsum("ij,ij,j->i", X, X, classes.sample_weight)
-            X = np.column_stack([X.diagonal(), np.sqrt(squares)]).astype(np.float32)
-        return assign_folds(classes, row_hashes(X, seed))
-
-    def _calibrate(
-        self, gram: Gram, classes: Classes, model: Model, folds: Array, progress: Progress | None
-    ) -> None:
-        residual = model.residual
-        splits = [
-            Split(pair, pair.signs - residual[pair.lines, pair.rows], folds[pair.rows] == fold)
-            for pair in classes.pairs
-            for fold in range(N_FOLDS)
-        ]
-        task = partial(held_out_values, gram, self._stop, splits)
-        _, answers = self._in_batches(task, len(splits), classes.largest, gram, progress)
-        values = [own for batch, _ in answers for own in batch]
-        certificates = [certificate for _, certificate in answers if certificate]
-        pairs = []
-        for i, pair in enumerate(classes.pairs):
-            order = folds[pair.rows].argsort(kind="stable")
-            held_out = np.concatenate(values[i * N_FOLDS : (i + 1) * N_FOLDS])
-            pairs.append(
-                HeldOut(held_out, pair.signs[order], classes.sample_weight[pair.rows[order]])
-            )
-        sigmoids = [pair.best_sigmoid() for pair in pairs]
-        if not self._is_calibrated:
-            calibrated, sigmoids = sigmoids, [(pair.best_slope(), 0.0) for pair in pairs]
-            _warn_if_far_worse(pairs, sigmoids, calibrated)
-        slopes, offsets = np.array(sigmoids).T
-        self.probA_, self.probB_ = -slopes, self._offset_sign * offsets + 0.0
-        if self.fit_status_ == 0 and certificates:
-            warn_unless_converged("A fold for the probabilities", combine(certificates))
-
-    def _pair_values(self, X: Matrix) -> Array:
-        if self._is_linear:
-            values = self._plane_values(X)
-        elif len(self.classes_) == 2:
-            values = self._expand(X)[:, 0]
-        else:
-            values = join_halves(self._expand(X, self.n_support_))
-        values += self.intercept_
-        return values
-
-    def _winners(self, values: Array) -> Array:
-        is_binary = len(self.classes_) == 2
-        if self._follows_libsvm and (is_binary or not self.break_ties):
-            values = np.where(values, values, 1.0 if is_binary else -1.0)
-        return super()._winners(values)
+        return self._scores(X)
 
     @available_if(_has_probabilities)
     @lazy_on_dask
@@ -364,21 +279,39 @@ class KernelSVC(KernelEstimator, OneVsOneSVC):
         ndarray of shape (n_samples, n_classes)
             Columns are in the order of ``classes_``.
         """
-        return self._from_pair_values(self._probabilities, X)
+        predictor, rows = self._prepare_prediction(X)
+        if not len(self.probA_):
+            raise NotFittedError("This model was fitted with probability=False. Fit it again.")
+        return predictor.apply(partial(self._probabilities, predictor.rule.predict), rows)
 
     @available_if(_has_probabilities)
     def predict_log_proba(self, X: Any) -> Array:
         """The logarithm of `predict_proba`, of shape (n_samples, n_classes)."""
         return np.log(self.predict_proba(X))
 
-    def _probabilities(self, values: Array) -> Array:
-        if not len(self.probA_):
-            raise NotFittedError("This model was fitted with probability=False. Fit it again.")
-        log_odds = self._offset_sign * self.probB_ - self.probA_ * values
-        winners = None if self._is_calibrated else self._winners(values)
-        return class_probabilities(log_odds, winners, len(self.classes_))
+    def _probabilities(self, predict: Callable[[Array], Array], values: Array) -> Array:
+        n_classes = len(self.classes_)
+        log_odds = _offset_sign(n_classes) * self.probB_ - self.probA_ * values
+        winners = None if self._is_calibrated else predict(values)
+        return class_probabilities(log_odds, winners, n_classes)
 
-    @property
-    def _offset_sign(self) -> int:
-        """``probB_`` is about a pair's first class, which of only two is the negative one."""
-        return 1 if len(self.classes_) == 2 else -1
+    def _export(self, **arguments: Any) -> Any:
+        has_probabilities = _wants_probabilities(self) and len(self.probA_) > 0
+        arguments |= probability_argument(self._counterpart(), has_probabilities)
+        break_ties, losses = exported_tie_rule(self)
+        if has_probabilities and not self._is_calibrated and len(self.classes_) > 2:
+            losses.insert(0, "its most probable class may differ from the predicted one")
+        return super()._export(break_ties=break_ties, losses=losses, **arguments)
+
+    def _adopt(self, other: Any) -> None:
+        super()._adopt(other)
+        self.class_weight_ = other.class_weight_.copy()
+        self.probA_, self.probB_ = sigmoids_of(other)
+        self._is_calibrated = True
+        self.probability = len(self.probA_) > 0
+        if self.probability and not self._follows_libsvm:
+            self.probability = "calibrated"
+
+    def _upgrade_format_1(self) -> None:
+        super()._upgrade_format_1()
+        self._is_calibrated = False

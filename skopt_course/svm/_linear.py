@@ -1,98 +1,104 @@
 """The linear classifiers: hard and soft margin."""
 
 import math
-from functools import partial
-from itertools import chain
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sklearn import svm
+from sklearn.base import ClassifierMixin
 
 from .._base.arrays import Array, Matrix, squared_norms, to_dense
-from .._base.runtime.budget import Budget
-from .._base.runtime.threads import spans
-from .._dask import in_memory, is_dask
+from .._base.certificate import combine
+from .._dask import in_memory, lazy_on_dask
 from .._estimator.arguments import check_flag, check_option
-from .._estimator.base import all_or_nothing
 from .._estimator.counterparts import warn_of_loss
-from .._estimator.data import check_dask_data, check_new_rows, check_training_data
-from .._estimator.libsvm_state import from_libsvm, sigmoids_of, to_libsvm
-from .._estimator.machines import Model, Outcome, Training, require_room_for_planes
+from .._estimator.data import check_dask_data
+from .._estimator.machines.attributes import State, outcome_attributes, support_attributes
+from .._estimator.machines.libsvm_state import expansion_from_libsvm, sigmoids_of
+from .._estimator.machines.machine import SupportVectorMachine
+from .._estimator.machines.outcomes import require_separable
+from .._estimator.machines.planes import CoefOnAccess, plane_attributes, planes_of_support_vectors
+from .._estimator.machines.rows import TrainingRows
+from .._estimator.machines.settings import FitSettings, has_limits, read_cost
 from .._estimator.progress import Progress
-from .._estimator.warn import warn
-from .._solvers.kernels import Gram, Kernel
-from .._solvers.svm import (
-    PathPoint,
-    Settings,
-    Solutions,
-    check_solver,
-    solve_distributed,
-    solve_least_violation,
-    solve_path,
-)
-from ..exceptions import NotSeparableError, NotSeparableWarning
-from ..optimize import Status
-from ._base import OneVsOneSVC, require_separable
-from ._classes import Classes
-
-_LINEAR = Kernel("linear")
+from .._estimator.scoring import score
+from .._solvers.svm import PathPoint, Settings, check_solver, solve_distributed
+from .._solvers.svm.decisions import OneVsOne
+from .._solvers.svm.model import DualModel
+from ._one_vs_one import check_voting_arguments, exported_tie_rule
 
 
-class _LinearSVC(OneVsOneSVC):
+class _MarginClassifier(ClassifierMixin, SupportVectorMachine):
     """A classifier with a hyperplane w'x + b = 0 for each pair of classes."""
+
+    _sklearn_name = "SVC"
 
     dual: bool
     solver: str
+    decision_function_shape: str
+    break_ties: bool
+    n_jobs: int | None
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    coef_ = CoefOnAccess()
+    score = score
+
+    def _settings_for(self, C: float, **others: Any) -> FitSettings:
+        """The settings with this C, and with the ``others`` that only one of the classes has."""
+        self._check_arguments()
+        check_voting_arguments(self)
         check_flag("dual", self.dual)
         check_solver(self.solver)
-        self._check_stop()
+        solver = Settings(
+            tol=float(self.tol), solver=self.solver, dual=bool(self.dual), follows_course=True
+        )
+        return FitSettings(
+            task="classification",
+            point=PathPoint(C),
+            rule=self._rule(),
+            solver=solver,
+            has_limits=has_limits(self),
+            n_jobs=self.n_jobs,
+            **others,
+        )
 
-    def _settings(self, budget: Budget) -> Settings:
-        return Settings(float(self.tol), self.solver, bool(self.dual), budget, follows_course=True)
+    def _rule(self) -> OneVsOne:
+        return OneVsOne(self.break_ties, shows_pairs=self.decision_function_shape == "ovo")
 
-    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
-        data, y = check_training_data(self, X, y)
-        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
+    def _attributes(self, rows: TrainingRows, model: DualModel) -> dict[str, Any]:
+        state = support_attributes(model)
+        state["support_vectors_"] = rows.X[state["support_"]].astype(np.float64, copy=False)
+        state["multipliers_"] = _unless_single(np.abs(model.beta))
+        state["classes_"] = model.labels
+        state |= outcome_attributes(model.intercept, model.nit, model.certificate)
+        return state | _hyperplane_attributes(state, model.coef)
 
-    def _gram(self, training: Training) -> Gram:
-        return Gram.of(training.X, _LINEAR)
+    @lazy_on_dask
+    def decision_function(self, X: Any) -> Array:
+        """Evaluate w'x + b. The result is laid out as by `KernelSVC.decision_function`."""
+        return self._scores(X)
 
-    def _store(self, training: Training, gram: Gram | None, model: Model) -> None:
-        beta = self._store_multipliers(training.problems, model)
-        self.support_vectors_ = training.X[self.support_].astype(np.float64, copy=False)
-        self.multipliers_ = _unless_single(np.abs(beta))
-        self._store_coefficients(model.outcome)
-
-    def _store_coefficients(self, outcome: Outcome) -> None:
-        self._store_planes(outcome.coef)
-        self._store_margins(outcome.coef)
-
-    def _store_margins(self, coef: Matrix) -> None:
-        with np.errstate(divide="ignore"):
-            self.margin_ = _unless_single(1 / np.sqrt(squared_norms(coef)))
-
-    def _export(self) -> Any:
-        C, tol = self._stop.C, svm.SVC().tol
-        return to_libsvm(self, svm.SVC, _LINEAR, C=C, tol=tol, **self._tie_rule([]))
+    def _export(self, **arguments: Any) -> Any:
+        break_ties, losses = exported_tie_rule(self)
+        C = float(getattr(self, "C", math.inf))
+        # Our tol is a duality gap, which means nothing to libsvm.
+        return super()._export(C=C, tol=svm.SVC().tol, break_ties=break_ties, losses=losses)
 
     def _adopt(self, other: Any) -> None:
         if other.kernel != "linear":
             raise ValueError(f"The kernel is {other.kernel!r}, not 'linear'. Use KernelSVC.")
         if len(sigmoids_of(other)[0]):
             warn_of_loss("it has no probabilities, unlike KernelSVC")
-        from_libsvm(self, other)
-        self.dual_coef_, self.tol = to_dense(self.dual_coef_), type(self)().tol
-        self._adopt_planes()
-        self._store_margins(other.coef_)
+        state = expansion_from_libsvm(other)
+        state["dual_coef_"] = to_dense(state["dual_coef_"])
+        self._replace_state(state | _hyperplane_attributes(state, planes_of_support_vectors(state)))
+        self.tol = type(self)().tol
 
-    def _check_new_rows(self, X: Any) -> Matrix:
-        return check_new_rows(self, X)
 
-    def _pair_values(self, X: Matrix) -> Array:
-        return self._plane_values(X) + self.intercept_
+def _hyperplane_attributes(state: State, coef: Matrix) -> dict[str, Any]:
+    with np.errstate(divide="ignore"):
+        margins = 1 / np.sqrt(squared_norms(coef))
+    return {"margin_": _unless_single(margins), **plane_attributes(state, coef)}
 
 
 def _unless_single(values: Array) -> Any:
@@ -100,40 +106,15 @@ def _unless_single(values: Array) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def _slacks(classes: Classes, model: Model) -> Array:
-    """The table of ξ = (1 - y f(x))₊."""
-    # A row is the positive one against the later classes, or in the second of only two.
-    is_first = np.arange(classes.n_lines)[:, None] >= classes.codes
-    residual = model.residual
-    return np.maximum(np.where(is_first == (classes.count > 1), residual, -residual), 0)
-
-
-def _solve_hard_pairs(
-    classes: Classes, gram: Gram, or_least_violation: bool, settings: Settings, part: slice
-) -> list[tuple[Solutions, bool]]:
-    """Each pair's model, and whether the pair was proved inseparable."""
-    answers = []
-    for pair in range(part.start, part.stop):
-        stack = classes.stack(gram, slice(pair, pair + 1))
-        (found,) = solve_path(stack, [PathPoint(np.inf)], settings)
-        inseparable = getattr(found.certificate, "status", None) == Status.INFEASIBLE
-        if inseparable and or_least_violation:
-            found.insert(
-                0, least := solve_least_violation(stack.problem(0, PathPoint(1.0)), settings)
-            )
-            found.certificate = least.certificate
-        answers.append((found, inseparable))
-    return answers
-
-
-class HardMarginSVC(_LinearSVC):
+class HardMarginSVC(_MarginClassifier):
     """The hyperplane that separates two classes with the widest margin.
 
     For labels y = ±1 it solves::
 
         min ‖w‖²/2   subject to   y_i (w'x_i + b) ≥ 1
 
-    More than two classes are handled one pair at a time.
+    More than two classes are handled one pair at a time. On separable data, only a sample weight
+    of 0 makes a difference.
 
     Parameters
     ----------
@@ -210,51 +191,21 @@ class HardMarginSVC(_LinearSVC):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def __fit_settings__(self) -> FitSettings:
         check_option("on_inseparable", self.on_inseparable, ("warn", "raise"))
+        return self._settings_for(math.inf, on_inseparable=self.on_inseparable)
 
-    @all_or_nothing
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Find the widest margin.
+    def _attributes(self, rows: TrainingRows, model: DualModel) -> dict[str, Any]:
+        has_no_errors = bool(rows.problems.slacks(model.residual).max() < 1)
+        is_separable = has_no_errors and not model.is_inseparable
+        return super()._attributes(rows, model) | {"separable_": is_separable}
 
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-        y : array-like of shape (n_samples,)
-        sample_weight : array-like of shape (n_samples,), optional
-            How often each row counts. On separable data only weight 0 makes a difference.
-
-        Returns
-        -------
-        self
-        """
-        self._check_arguments()
-        X, y, sample_weight = in_memory("HardMarginSVC", "Use SoftMarginSVC.", X, y, sample_weight)
-        training = self._training(X, y, sample_weight)
-        classes, gram = training.problems, self._gram(training)
-        progress = Progress(self, training.X, training.y, sample_weight, classes.count)
-        require_room_for_planes(classes, gram)
-        task = partial(_solve_hard_pairs, classes, gram, self.on_inseparable == "warn")
-        _, batches = self._in_batches(task, classes.count, classes.largest, gram, progress)
-        solutions, inseparable = zip(*chain(*batches), strict=True)
-        if any(inseparable):
-            self._report_inseparable(classes.describe(inseparable))
-        model = Model(classes, spans(classes.count, 1), solutions)
-        self._store(training, gram, model)
-        self.separable_ = not any(inseparable) and bool(_slacks(classes, model).max() < 1)
-        progress.finish_certified(self.certificate_)
-        return self
-
-    def _report_inseparable(self, classes: str) -> None:
-        cause = f"The data are not separable: no hyperplane lies between {classes}."
-        remedy = "Use SoftMarginSVC to trade violations against the margin, or KernelSVC."
-        if self.on_inseparable == "raise":
-            raise NotSeparableError(f"{cause} {remedy}")
-        warn(f"{cause} The model has the least total violation. {remedy}", NotSeparableWarning)
+    def _fit_on_dask(self, settings: FitSettings, X: Any, y: Any, sample_weight: Any) -> None:
+        gathered = in_memory("HardMarginSVC", "Use SoftMarginSVC.", X, y, sample_weight)
+        self._fit_in_memory(settings, *gathered)
 
 
-class SoftMarginSVC(_LinearSVC):
+class SoftMarginSVC(_MarginClassifier):
     """The hyperplane that trades a wide margin against rows that violate it.
 
     For labels y = ±1 and weights s it solves the problem of ``SVC(kernel="linear")``::
@@ -320,54 +271,41 @@ class SoftMarginSVC(_LinearSVC):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    @all_or_nothing
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Find the best trade between margin and slack.
+    def __fit_settings__(self) -> FitSettings:
+        C = read_cost(self.C, may_be_infinite=True)
+        return self._settings_for(C, class_weight=self.class_weight)
 
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-        y : array-like of shape (n_samples,)
-        sample_weight : array-like of shape (n_samples,), optional
-            How often each row counts.
+    def _attributes(self, rows: TrainingRows, model: DualModel) -> dict[str, Any]:
+        return super()._attributes(rows, model) | {
+            "class_weight_": rows.problems.class_weight,
+            "slack_": _unless_single(rows.problems.slacks(model.residual)),
+        }
 
-        Returns
-        -------
-        self
-        """
-        self._check_arguments()
-        if is_dask(X) and self.solver in ("auto", "interior-point"):
-            return self._fit_on_dask(X, y, sample_weight)
-        name = f"solver={self.solver!r}"
-        X, y, sample_weight = in_memory(name, 'Use solver="auto".', X, y, sample_weight)
-        training = self._training(X, y, sample_weight)
-        progress = Progress(self, training.X, training.y, sample_weight, training.problems.count)
-        # The Gram matrix's copy of X goes before the support vectors make another.
-        (model,) = self._solve(training.problems, self._gram(training), [self._stop], progress)
-        self._store(training, None, model)
-        progress.finish_certified(self.certificate_)
-        return self
+    def _fit_on_dask(self, settings: FitSettings, X: Any, y: Any, sample_weight: Any) -> None:
+        from ._on_dask import PairsOnDask
 
-    def _store(self, training: Training, gram: Gram | None, model: Model) -> None:
-        super()._store(training, gram, model)
-        self.class_weight_ = training.problems.class_weight
-        self.slack_ = _unless_single(_slacks(training.problems, model))
-
-    def _fit_on_dask(self, X: Any, y: Any, sample_weight: Any) -> Self:
-        from ._on_dask import PairProblems
-
+        if self.solver not in ("auto", "interior-point"):
+            name = f"solver={self.solver!r}"
+            self._fit_in_memory(
+                settings, *in_memory(name, 'Use solver="auto".', X, y, sample_weight)
+            )
+            return
         chunks = check_dask_data(self, X, y, sample_weight)
-        problems = PairProblems(chunks, self.class_weight)
-        n_pairs = math.comb(len(problems.labels.labels), 2)
-        progress = Progress(self, X, y, sample_weight, n_pairs, n_rows=chunks.shape[0])
-        settings, solutions = self._settings(progress.budget), []
-        for pair in range(n_pairs):
-            solutions.append(solve_distributed(problems.problem(pair, float(self.C)), settings))
-            require_separable(solutions[-1].certificate)
+        pairs = PairsOnDask(chunks, self.class_weight)
+        progress = Progress(self, X, y, sample_weight, pairs.count, n_rows=chunks.shape[0])
+        solver = replace(settings.solver, budget=progress.budget)
+        solutions = []
+        for pair in range(pairs.count):
+            solutions.append(solve_distributed(pairs.problem(pair, settings.point.C), solver))
+            require_separable(solutions[-1].certificate.status)
             progress.task_done()
-        self.__dict__.update(problems.attributes(solutions))
-        self.class_weight_ = problems.labels.class_weight
-        self._store_coefficients(outcome := Outcome.of(solutions))
-        self._store_outcome(problems.labels, outcome)
-        progress.finish_certified(self.certificate_)
-        return self
+        certificate = combine([solution.certificate for solution in solutions])
+        state = pairs.attributes(solutions)
+        state |= _hyperplane_attributes(state, np.array([solution.coef for solution in solutions]))
+        state |= outcome_attributes(
+            intercept=np.array([solution.intercept for solution in solutions]),
+            nit=np.array([solution.nit for solution in solutions]),
+            certificate=certificate,
+        )
+        self._replace_state(state)
+        progress.finish_certified(certificate)

@@ -2,23 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-from sklearn import svm
 from sklearn.base import RegressorMixin
 
-from .._base.arrays import Array
-from .._base.runtime.blocks import Blocks
-from .._dask import lazy_on_dask
 from .._estimator.arguments import check_option
-from .._estimator.machines import Training
-from .._estimator.penalized import PenalizedSVM, Targets
-from .._estimator.scoring import ScoreMixin
-from .._estimator.weights import check_weights
-from .._solvers.kernels import Gram
-from .._solvers.svm.linear.penalized import Formulation
+from .._estimator.machines.settings import FitSettings, read_epsilon
+from .._estimator.scoring import score
+from .._solvers.svm.decisions import ValueItself
+from ._penalized import PenalizedSVM
 
 
-class LinearSVR(ScoreMixin, RegressorMixin, PenalizedSVM):
+class LinearSVR(RegressorMixin, PenalizedSVM):
     """A linear regression with the ε-insensitive loss: `sklearn.svm.LinearSVR`, checked.
 
     For weights s it solves, by default::
@@ -53,6 +46,10 @@ class LinearSVR(ScoreMixin, RegressorMixin, PenalizedSVM):
     (array([2.]), array([1.]), True)
     """
 
+    _sklearn_name = "LinearSVR"
+
+    score = score
+
     def __init__(
         self,
         *,
@@ -80,41 +77,13 @@ class LinearSVR(ScoreMixin, RegressorMixin, PenalizedSVM):
         self.max_iter = max_iter
         self.max_time = max_time
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def __fit_settings__(self) -> FitSettings:
         check_option("loss", self.loss, ("epsilon_insensitive", "squared_epsilon_insensitive"))
+        return self._settings_for(
+            task="regression",
+            epsilon=read_epsilon(self.epsilon),
+            has_squared_loss=self.loss == "squared_epsilon_insensitive",
+        )
 
-    @classmethod
-    def _counterparts(cls) -> tuple[type, ...]:
-        return (svm.LinearSVR,)
-
-    def _formulation(self, targets: Targets) -> Formulation:
-        return Formulation(is_squared=self.loss == "squared_epsilon_insensitive")
-
-    def _problems(self, y: Array, sample_weight: Any = None) -> Targets:
-        return Targets(y, check_weights(sample_weight, len(y)))
-
-    def _targets_on_dask(self, blocks: Blocks) -> Targets:
-        return Targets(np.empty(0), np.empty(0))
-
-    @staticmethod
-    def _own_targets(known: Targets, y: Array, sample_weight: Array) -> Targets:
-        return Targets(y, sample_weight)
-
-    def _store(self, training: Training, gram: Gram | None, model: Any) -> None:
-        super()._store(training, gram, model)
-        self.coef_ = self.coef_[0]
-
-    @lazy_on_dask
-    def predict(self, X: Any) -> Array:
-        """Evaluate w'x + b.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-        """
-        return self._outputs(X)
+    def _rule(self) -> ValueItself:
+        return ValueItself()

@@ -1,20 +1,11 @@
 """`NuSVC`, a drop-in for scikit-learn's."""
 
 from collections.abc import Callable
-from math import floor, log10
 from typing import Any
 
-import numpy as np
-from sklearn import svm
-
-from .._base.arrays import Array
-from .._solvers.kernels import Gram
-from .._solvers.svm import Path
-from ._classes import Classes
+from .._estimator.machines.settings import read_nu
+from .._solvers.svm import PathPoint
 from ._kernel import KernelSVC
-
-#: A ν this much above the largest feasible one is that one, but for rounding.
-_ROUNDING = 1e-12
 
 
 class NuSVC(KernelSVC):
@@ -48,7 +39,10 @@ class NuSVC(KernelSVC):
     ([1, 2], True)
     """
 
+    _sklearn_name = "NuSVC"
     _follows_libsvm = True
+
+    nu: float
 
     def __init__(
         self,
@@ -75,29 +69,5 @@ class NuSVC(KernelSVC):
     ) -> None:
         self._set_arguments(locals())
 
-    @classmethod
-    def _counterparts(cls) -> tuple[type, ...]:
-        return (svm.NuSVC,)
-
-    def _problems(self, y: Array, sample_weight: Any = None) -> Classes:
-        classes = super()._problems(y, sample_weight)
-        _require_feasible(classes, float(self._stop.nu or 0))
-        return classes
-
-    def _solve(self, problems: Any, gram: Gram, path: Path, *others: Any, **more: Any) -> Any:
-        _require_feasible(problems, max(stop.nu or 0 for stop in path))
-        return super()._solve(problems, gram, path, *others, **more)
-
-
-def _require_feasible(classes: Classes, nu: float) -> None:
-    """Each class of a pair has multipliers that sum to ν Σ s / 2, and none exceeds its s."""
-    totals = np.bincount(classes.codes, classes.weights)
-    light, heavy = int(totals.argmin()), int(totals.argmax())
-    if nu > (1 + _ROUNDING) * (largest := 2 * totals[light] / (totals[light] + totals[heavy])):
-        unit, labels = 10.0 ** (floor(log10(largest)) - 5), classes.labels.tolist()
-        shown = floor(largest * (1 + _ROUNDING / 2) / unit) * unit
-        raise ValueError(
-            f"The specified nu is infeasible: the largest feasible nu is {shown:.6g}, not {nu}, "
-            f"because class {labels[light]!r} has so little weight beside class {labels[heavy]!r}. "
-            "Lower nu, or use class_weight='balanced'."
-        )
+    def _point(self) -> PathPoint:
+        return PathPoint(C=1.0, nu=read_nu(self.nu))

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from sklearn import svm
-
-from .._estimator.machines import Model, Training
-from .._solvers.kernels import Gram
+from .._estimator.machines.rows import TrainingRows
+from .._estimator.machines.settings import read_cost, read_nu
+from .._solvers.svm import PathPoint
+from .._solvers.svm.model import DualModel
 from ..regression import EpsilonSVR
 
 
@@ -44,7 +44,10 @@ class NuSVR(EpsilonSVR):
     (array([[2.]]), 1.0)
     """
 
+    _sklearn_name = "NuSVR"
+
     dual = True
+    nu: float
 
     def __init__(
         self,
@@ -66,14 +69,8 @@ class NuSVR(EpsilonSVR):
     ) -> None:
         self._set_arguments(locals())
 
-    @classmethod
-    def _counterparts(cls) -> tuple[type, ...]:
-        return (svm.NuSVR,)
+    def _point(self) -> PathPoint:
+        return PathPoint(C=read_cost(self.C), nu=read_nu(self.nu))
 
-    def _store(self, training: Training, gram: Gram, model: Model) -> None:
-        self.epsilon_ = float(model.solutions[0].epsilon[0])
-        super()._store(training, gram, model)
-
-    @property
-    def _half_width(self) -> float:
-        return self.epsilon_
+    def _attributes(self, rows: TrainingRows, model: DualModel) -> dict[str, Any]:
+        return super()._attributes(rows, model) | {"epsilon_": model.epsilon}

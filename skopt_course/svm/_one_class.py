@@ -3,26 +3,26 @@
 from collections.abc import Callable
 from typing import Any, Self
 
-import numpy as np
-from sklearn import svm
 from sklearn.base import OutlierMixin
 
 from .._base.arrays import Array
 from .._dask import lazy_on_dask
-from .._estimator.base import all_or_nothing
-from .._estimator.machines import Outcome, Training
-from .._estimator.single import OneProblem, SingleMachine
-from .._estimator.weights import check_weights
-from .._solvers.kernels import Gram
-from .._solvers.svm import Stack
+from .._estimator.machines.attributes import State, single_function_attributes
+from .._estimator.machines.machine import SupportVectorMachine
+from .._estimator.machines.rows import TrainingRows
+from .._estimator.machines.settings import (
+    FitSettings,
+    has_limits,
+    read_kernel,
+    read_nu,
+    read_solver,
+)
+from .._solvers.svm import PathPoint
+from .._solvers.svm.decisions import InsideOrOutside
+from .._solvers.svm.model import DualModel
 
 
-class _Region(OneProblem):
-    def stack(self, gram: Gram, part: slice) -> Stack:
-        return Stack.one_class(gram, self.sample_weight)
-
-
-class OneClassSVM(OutlierMixin, SingleMachine):
+class OneClassSVM(OutlierMixin, SupportVectorMachine):
     """A region that holds most of the training rows, to find outliers: `sklearn.svm.OneClassSVM`.
 
     For weights s it solves::
@@ -63,7 +63,11 @@ class OneClassSVM(OutlierMixin, SingleMachine):
     ([1, -1], True)
     """
 
-    _has_targets = False
+    _sklearn_name = "OneClassSVM"
+    _linear_alternative = "SGDOneClassSVM"
+
+    nu: float
+    offset_: Array
 
     def __init__(
         self,
@@ -84,11 +88,23 @@ class OneClassSVM(OutlierMixin, SingleMachine):
     ) -> None:
         self._set_arguments(locals())
 
-    @classmethod
-    def _counterparts(cls) -> tuple[type, ...]:
-        return (svm.OneClassSVM,)
+    def __fit_settings__(self) -> FitSettings:
+        self._check_arguments()
+        return FitSettings(
+            task="one class",
+            kernel=read_kernel(self),
+            solver=read_solver(self),
+            point=PathPoint(C=1.0, nu=read_nu(self.nu)),
+            rule=self._rule(),
+            has_limits=has_limits(self),
+        )
 
-    @all_or_nothing
+    def _rule(self) -> InsideOrOutside:
+        return InsideOrOutside()
+
+    def _attributes(self, rows: TrainingRows, model: DualModel) -> State:
+        return single_function_attributes(rows, model) | {"offset_": -model.intercept}
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the region.
 
@@ -106,24 +122,7 @@ class OneClassSVM(OutlierMixin, SingleMachine):
         -------
         self
         """
-        self._check_arguments()
-        self._fit_in_memory(X, None, sample_weight)
-        return self
-
-    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> Training:
-        X, _, sample_weight = self._in_memory(X, None, sample_weight, "SGDOneClassSVM")
-        data, y = self._check_training_data(X, None)
-        return Training(X, data, y, sample_weight, self._problems(y, sample_weight))
-
-    def _problems(self, y: Array, sample_weight: Any = None) -> _Region:
-        return _Region(check_weights(sample_weight, len(y)))
-
-    def _store_outcome(self, outcome: Outcome) -> None:
-        super()._store_outcome(outcome)
-        self.offset_ = -self.intercept_
-
-    def _answers(self, problems: Any, values: Array, all_of_them: bool) -> dict[str, Array]:
-        return {"predict": _verdicts(values[:, 0]), "decision_function": values[:, 0]}
+        return super().fit(X, None, sample_weight)
 
     @lazy_on_dask
     def decision_function(self, X: Any) -> Array:
@@ -138,18 +137,9 @@ class OneClassSVM(OutlierMixin, SingleMachine):
         -------
         ndarray of shape (n_samples,)
         """
-        return self._outputs(X)
+        return self._scores(X)
 
     @lazy_on_dask
     def score_samples(self, X: Any) -> Array:
         """`decision_function` plus ``offset_``, of shape (n_samples,)."""
-        return self._outputs(X) + self.offset_
-
-    @lazy_on_dask
-    def predict(self, X: Any) -> Array:
-        """-1 for each outlier and 1 for any other row, of shape (n_samples,)."""
-        return _verdicts(self._outputs(X))
-
-
-def _verdicts(values: Array) -> Array:
-    return np.where(values < 0, -1, 1)
+        return self._scores(X) + self.offset_

@@ -1,36 +1,25 @@
 """`LinearSVC`, a drop-in for scikit-learn's, and the least C at which its L1 model is not zero."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn import svm
 from sklearn.base import ClassifierMixin
 from sklearn.utils import check_X_y
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._base.arrays import Array, Matrix, to_dense
-from .._base.runtime.blocks import Blocks
+from .._base.arrays import Array, to_dense
 from .._base.runtime.memory import FEWER_FEATURES, require_table
-from .._base.runtime.threads import spans
 from .._dask import lazy_on_dask
 from .._estimator.arguments import check_flag, check_number, check_option
 from .._estimator.data import require_fitted
-from .._estimator.machines import Training
-from .._estimator.penalized import PenalizedSVM, Targets
-from .._estimator.scoring import ScoreMixin
-from .._estimator.warn import warn
-from .._solvers.kernels import Gram
-from .._solvers.svm import Path
-from .._solvers.svm.linear.penalized import Formulation
-from ._classes import Labels, checked_labels, count_labels
-
-#: `predict` holds this many scores at a time (32 MB), however many rows and classes there are.
-_SCORES_AT_ONCE = 2**22
+from .._estimator.machines.settings import FitSettings
+from .._estimator.scoring import score
+from .._solvers.svm.decisions import OneVsRest
+from ._penalized import PenalizedSVM
 
 
-class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
+class LinearSVC(ClassifierMixin, PenalizedSVM):
     """A linear classifier for text and other large data: `sklearn.svm.LinearSVC`, checked.
 
     For labels y = ±1 and weights s it solves, by default::
@@ -90,6 +79,10 @@ class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
     (array([[0.8]]), ['yes'], True)
     """
 
+    _sklearn_name = "LinearSVC"
+
+    score = score
+
     def __init__(
         self,
         penalty: str = "l2",
@@ -121,8 +114,7 @@ class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
         self.max_iter = max_iter
         self.max_time = max_time
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def __fit_settings__(self) -> FitSettings:
         check_option("penalty", self.penalty, ("l1", "l2"))
         check_option("loss", self.loss, ("hinge", "squared_hinge"))
         check_option("multi_class", self.multi_class, ("ovr", "crammer_singer"))
@@ -131,58 +123,15 @@ class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
                 "The combination of penalty='l1' and loss='hinge' is not supported: it is a linear "
                 "program, and our solvers need one term that is curved. Use loss='squared_hinge'."
             )
+        return self._settings_for(
+            task="classification",
+            has_squared_loss=self.loss == "squared_hinge",
+            has_l1_penalty=self.penalty == "l1",
+            is_crammer_singer=self.multi_class == "crammer_singer",
+        )
 
-    def _check_outcome(self, problems: Targets, certificate: Any) -> None:
-        if self.multi_class == "crammer_singer" and self.penalty == "l1":
-            cure = "Use multi_class='ovr' for sparse weights."
-            warn(f"Crammer and Singer's model has the L2 penalty, not 'l1'. {cure}", UserWarning)
-
-    @classmethod
-    def _counterparts(cls) -> tuple[type, ...]:
-        return (svm.LinearSVC,)
-
-    def _formulation(self, targets: Targets) -> Formulation:
-        if self.multi_class == "crammer_singer":
-            return Formulation(is_squared=False, is_joint=targets.count > 1)
-        return Formulation(self.loss == "squared_hinge", self.penalty == "l1")
-
-    def _problems(self, y: Array, sample_weight: Any = None) -> Targets:
-        # A class of weight 0 stays, because its rows still count against the other classes.
-        found, weights = checked_labels(y, sample_weight, self.class_weight, keeps_weightless=True)
-        return self._own_targets(Targets(y, weights, found.labels, found.class_weight), y, weights)
-
-    def _targets_on_dask(self, blocks: Blocks) -> Targets:
-        found = Labels.find(*count_labels(blocks), self.class_weight, keeps_weightless=True)
-        return Targets(np.empty(0), np.empty(0), found.labels, found.class_weight)
-
-    @staticmethod
-    def _own_targets(known: Any, y: Array, sample_weight: Array) -> Targets:
-        codes = np.minimum(known.labels.searchsorted(y), len(known.labels) - 1)
-        return replace(known, y=codes, sample_weight=sample_weight)
-
-    def _job(self, targets: Targets, path: Path, progress: Any) -> Any:
-        if self._is_halved(targets):
-            path = [stop._replace(C=2 * stop.C) for stop in path]
-        return super()._job(targets, path, progress)
-
-    def _is_halved(self, targets: Targets) -> bool:
-        """For two classes, Crammer and Singer's objective is half that of the hinge at 2C."""
-        return self.multi_class == "crammer_singer" and targets.count == 1
-
-    def _store(self, training: Training, gram: Gram | None, model: Any) -> None:
-        super()._store(training, gram, model)
-        self.classes_, found = training.problems.labels, self.certificate_
-        if self._is_halved(training.problems):
-            primal, dual = found.primal_objective / 2, found.dual_objective / 2
-            self.certificate_ = replace(found, primal_objective=primal, dual_objective=dual)
-
-    def _answers(self, problems: Targets, values: Array, all_of_them: bool) -> dict[str, Array]:
-        self.classes_, scores = problems.labels, _unless_single(values)
-        return {"predict": self._winners(scores), "decision_function": scores}
-
-    def _winners(self, scores: Array) -> Array:
-        codes = (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
-        return self.classes_[codes]
+    def _rule(self) -> OneVsRest:
+        return OneVsRest()
 
     @lazy_on_dask
     def decision_function(self, X: Any) -> Array:
@@ -197,29 +146,7 @@ class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
         ndarray of shape (n_samples,) or (n_samples, n_classes)
             For two classes, it is positive for ``classes_[1]``.
         """
-        return _unless_single(self._outputs(X))
-
-    @lazy_on_dask
-    def predict(self, X: Any) -> Array:
-        """Predict the class with the highest score.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Labels from ``classes_``.
-        """
-        X = self._check_new_rows(X)
-        size = max(_SCORES_AT_ONCE // len(self.classes_), 1)
-        if X.shape[0] <= size:
-            return self._labels(X)
-        return np.concatenate([self._labels(X[rows]) for rows in spans(X.shape[0], size)])
-
-    def _labels(self, X: Matrix) -> Array:
-        return self._winners(_unless_single(self._values(X)))
+        return self._scores(X)
 
     def sparsify(self) -> Self:
         """Store ``coef_`` as a sparse matrix, which is smaller if most weights are zero."""
@@ -235,10 +162,6 @@ class LinearSVC(ScoreMixin, ClassifierMixin, PenalizedSVM):
             require_table(8, "Leave coef_ sparse.", classes=classes, features=features)
         self.coef_ = to_dense(self.coef_)
         return self
-
-
-def _unless_single(values: Array) -> Array:
-    return values[:, 0] if values.shape[1] == 1 else values
 
 
 def l1_min_c(

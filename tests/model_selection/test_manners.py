@@ -24,7 +24,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skopt_course.model_selection import GridSearchCV
 from skopt_course.model_selection._evaluation import Evaluation
-from skopt_course.model_selection._paths import Task
+from skopt_course.model_selection._paths import PathTask
 from skopt_course.svm import SVC, SVR, LinearSVC, NuSVC
 from tests.model_selection import manners
 from tests.model_selection.comparison import compare
@@ -259,7 +259,7 @@ def test_a_wild_row_that_no_fit_sees(value, kernel):
 
 @pytest.mark.parametrize("method", ["solve", "answers"])
 def test_a_fault_of_the_shared_work_is_raised(method, monkeypatch):
-    monkeypatch.setattr(Task, method, lambda *_: [][0])
+    monkeypatch.setattr(PathTask, method, lambda *_: [][0])
     with pytest.raises(IndexError):
         GridSearchCV(NuSVC(), {"nu": [0.3, 0.5]}).fit(X, Y)
 

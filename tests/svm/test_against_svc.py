@@ -7,7 +7,7 @@ from sklearn.metrics.pairwise import laplacian_kernel
 from sklearn.svm import SVC
 
 from skopt_course import KernelSVC, SoftMarginSVC
-from skopt_course.svm import _base
+from skopt_course._solvers.svm import predictor
 from tests import shared_data
 
 KERNELS = [
@@ -104,7 +104,7 @@ def test_prediction_in_chunks(n_rows, overlapping, monkeypatch):
     X, y = overlapping(n_rows, 3)
     model = KernelSVC().fit(X, y)
     whole = model.decision_function(X)
-    monkeypatch.setattr(_base, "_VALUES_AT_ONCE", 64)
+    monkeypatch.setattr(predictor, "_VALUES_AT_ONCE", 64)
     assert_allclose(model.decision_function(X), whole)
 
 

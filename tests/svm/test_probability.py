@@ -11,8 +11,8 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 
 from skopt_course import KernelSVC
+from skopt_course._estimator.machines.platt import HeldOut
 from skopt_course.exceptions import CalibrationWarning
-from skopt_course.svm._platt import HeldOut
 from skopt_course.svm._probability import class_probabilities, couple, promote
 
 

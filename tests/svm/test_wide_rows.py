@@ -15,6 +15,7 @@ from sklearn.svm import NuSVC as PeerNuSVC
 
 from skopt_course import EpsilonSVR, HardMarginSVC, KernelSVC, SoftMarginSVC
 from skopt_course._base.arrays import to_dense
+from skopt_course._estimator.machines import calibration
 from skopt_course._solvers.kernels import Gram, Kernel, SupportVectors, stored
 from skopt_course._solvers.svm.smo import within_classes
 from skopt_course.svm import NuSVC
@@ -136,7 +137,7 @@ def test_pairs_that_share_the_values_within_their_classes(kernel, nu, monkeypatc
 @pytest.mark.parametrize("kernel", ["rbf", "linear"])
 def test_empty_columns_do_not_change_the_probabilities(kernel, monkeypatch):
     X, y = hashed(300, 3)
-    monkeypatch.setattr(KernelSVC, "_folds", lambda *_: np.arange(300) % 5)
+    monkeypatch.setattr(calibration, "_assign_folds", lambda *_: np.arange(300) % 5)
     model = KernelSVC(kernel=kernel, gamma=1.0, probability="calibrated", tol=1e-6)
     narrow = X[:, np.unique(X.indices)].toarray()
     expected = clone(model).fit(narrow, y).predict_proba(narrow)

@@ -9,4 +9,5 @@ hands a squared loss to `newton`, any other to an interior-point method in `cent
 from .choose import Job, Planes, solve_in_blocks, solve_in_memory
 from .examples import Examples
 from .features import Features
+from .newton import DEFAULT_STEPS
 from .problem import Formulation

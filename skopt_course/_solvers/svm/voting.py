@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array, Matrix
+from ..._base.arrays import Array, Matrix
 
 #: Up to this many classes, a dense product counts the votes faster than a sparse one.
 _FEW_CLASSES = 12

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array, Matrix, to_dense
-from .._base.hashes import row_hashes
-from .._base.runtime.threads import spans
-from .._solvers.kernels import Kernel, SupportVectors
+from ..._base.arrays import Array, Matrix, to_dense
+from ..._base.hashes import row_hashes
+from ..._base.runtime.threads import spans
+from ..._solvers.kernels import Kernel, SupportVectors
 
 #: onnxruntime adds about this many terms in turn, before it adds their sum to the total.
 _RUN = 256
 
 
-class Expansion(NamedTuple):
+class StoredExpansion(NamedTuple):
     """``support_``, ``support_vectors_``, ``dual_coef_`` as an array, and ``n_support_``."""
 
     support: Array
@@ -23,7 +23,7 @@ class Expansion(NamedTuple):
     sizes: Array
 
     @classmethod
-    def of(cls, model: Any, kernel: Kernel) -> "Expansion":
+    def of(cls, model: Any, kernel: Kernel) -> "StoredExpansion":
         """The model's own support vectors, in memory."""
         vectors = model.support_vectors_
         if not (sparse.issparse(vectors) or callable(kernel.form)):
@@ -32,7 +32,7 @@ class Expansion(NamedTuple):
         return cls(np.asarray(model.support_), vectors, weights, np.asarray(model.n_support_))
 
     @classmethod
-    def of_planes(cls, model: Any) -> "Expansion":
+    def of_planes(cls, model: Any) -> "StoredExpansion":
         """For the linear kernel: each pair's w as one support vector of its first class."""
         k = len(getattr(model, "classes_", ()))
         first, second = np.triu_indices(max(k, 2), 1)
@@ -41,20 +41,20 @@ class Expansion(NamedTuple):
         return cls(np.arange(len(first)), model.coef_, weights, np.bincount(first, minlength=k))
 
     @classmethod
-    def of_zero(cls, model: Any) -> "Expansion":
+    def of_zero(cls, model: Any) -> "StoredExpansion":
         """For a constant function: one vector without weight, since ONNX needs at least one."""
         vector = sparse.csr_matrix((1, model.n_features_in_))
         vectors = vector if sparse.issparse(model.support_vectors_) else vector.toarray()
         return cls(np.zeros(1, int), vectors, np.zeros((1, 1)), np.ones(1, int))
 
-    def merged(self) -> "Expansion":
+    def merged(self) -> "StoredExpansion":
         """The same function, with the copies of a vector in one class joined into one."""
         classes = np.arange(len(self.sizes), dtype=np.uint64).repeat(self.sizes)
         keys = np.column_stack([classes, row_hashes(self.vectors).astype(np.uint64)])
         _, kept, copy_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         weights = np.array([np.bincount(copy_of.ravel(), line) for line in self.weights])
         sizes = np.bincount(classes[kept].astype(int), minlength=len(self.sizes))
-        return Expansion(self.support[kept], self.vectors[kept], weights, sizes)
+        return StoredExpansion(self.support[kept], self.vectors[kept], weights, sizes)
 
     def sums(self, kernel: Kernel, rows: Matrix, dtype: type) -> Array:
         """f(x) - b for each row and pair of classes, in the arithmetic of ``dtype``."""

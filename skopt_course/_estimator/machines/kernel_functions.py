@@ -1,4 +1,4 @@
-"""What the caller's kernel function is handed.
+"""Calling the caller's kernel function.
 
 As in `sklearn.svm`, it gets rows of X in the container and the type that X was passed in: booleans,
 integer ids, named columns, NaN, or any objects. A function that cannot work with those, but can
@@ -16,11 +16,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
-from .._base.arrays import Array, Matrix
-from .._base.runtime.memory import require_memory
-from .._solvers.kernels.kernel import call_function
+from ..._base.arrays import Array, Matrix
+from ..._base.runtime.memory import require_memory
+from ..._solvers.kernels.kernel import call_function
 
-Function = Callable[[Any, Any], Any]
+KernelFunction = Callable[[Any, Any], Any]
 
 #: The rows on which a function shows whether its values depend on the other rows of a call.
 _SAMPLE_ROWS = 24
@@ -41,7 +41,7 @@ def holds_objects(X: Any) -> bool:
     return array.ndim > 0 and (array.dtype.kind not in "biufcO" or array.ndim != 2)
 
 
-def compare_objects(function: Function, A: Any, B: Any) -> Array:
+def compare_objects(function: KernelFunction, A: Any, B: Any) -> Array:
     """The whole kernel matrix of two collections of objects."""
     shape = count_rows(A), count_rows(B)
     what = f"The kernel matrix of {shape[0]:,} by {shape[1]:,} objects"
@@ -54,7 +54,7 @@ def count_rows(X: Any) -> int:
     return X.shape[0] if sparse.issparse(X) else len(X)
 
 
-def depends_on_other_rows(function: Function, X: Any) -> bool:
+def depends_on_other_rows(function: KernelFunction, X: Any) -> bool:
     """Whether k(a, b) changes with the rows beside a and b, judged on a sample.
 
     It does if the function standardizes its arguments, or takes its width from them.
@@ -90,7 +90,7 @@ def is_plain(X: Any) -> bool:
     return (type(X) is np.ndarray or sparse.issparse(X)) and X.dtype == np.float64
 
 
-def as_taken(function: Function, given: Any, floats: Matrix) -> Any:
+def as_taken(function: KernelFunction, given: Any, floats: Matrix) -> Any:
     """The training rows in the form that the function is to get: as given, or as ``floats``."""
     if is_plain(given):
         return floats
@@ -99,7 +99,7 @@ def as_taken(function: Function, given: Any, floats: Matrix) -> Any:
 
 
 def takes_as_given(
-    function: Function, given: tuple[Any, Any], floats: tuple[Matrix, Matrix]
+    function: KernelFunction, given: tuple[Any, Any], floats: tuple[Matrix, Matrix]
 ) -> bool:
     """Whether the function is to get two tables as they were given, judged on a few rows."""
     # Unequal numbers of rows expose a function that pairs them up instead of comparing all.
@@ -142,7 +142,7 @@ class ByPosition:
     The solvers cut their data into blocks as they please, and so need not know its container.
     """
 
-    function: Function
+    function: KernelFunction
     first: Any
     second: Any
 

@@ -3,22 +3,26 @@
 import numpy as np
 from sklearn.utils import assert_all_finite
 
-from .._base.arrays import Array
-from .._base.runtime.blas import single_threaded_blas
-from .._base.runtime.threads import parallel_map, spans
+from ..._base.arrays import Array
+from ..._base.runtime.blas import single_threaded_blas
+from ..._base.runtime.threads import parallel_map, spans
 
 #: A Gram matrix computed in float32 is symmetric to about 1e-6; this is far beyond rounding.
 _ASYMMETRY = 1e-3
-#: The values in one thread's task, and in a block that stays in the cache for both products.
-_TASK, _BLOCK = 2**21, 2**16
+#: The values in one thread's task.
+_TASK = 2**21
+#: The values in a block that stays in the processor's cache for both products.
+_BLOCK = 2**16
 
 
 @np.errstate(all="ignore")
 def check_gram_matrix(K: Array) -> None:
     """Raise unless the square matrix K is finite and symmetric."""
     # Kv = K'v for a random v only if K = K'. Two products cost far less than a transposition.
-    n, K = len(K), K.T if K.flags.f_contiguous else K
-    probe, right = np.random.default_rng(0).standard_normal(n).astype(K.dtype), np.empty(n)
+    n = len(K)
+    K = K.T if K.flags.f_contiguous else K
+    probe = np.random.default_rng(0).standard_normal(n).astype(K.dtype)
+    right = np.empty(n)
     blocks = spans(n, _BLOCK // n + 1)
 
     @np.errstate(all="ignore")

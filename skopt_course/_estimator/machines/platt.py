@@ -7,12 +7,16 @@ probabilistic outputs for support vector machines".
 import numpy as np
 from scipy.special import expit
 
-from .._base.arrays import Array
+from ..._base.arrays import Array
 
 #: The slope where held-out values are no better than chance: almost flat, yet still increasing.
 _SMALLEST_SLOPE = 1e-3
 #: Newton's method doubles its digits each step once it is near; until then it needs a few dozen.
-_MOST_STEPS, _STEP_TOLERANCE = 100, 1e-12
+_MOST_STEPS = 100
+#: A step that gains less than this share is the last.
+_STEP_TOLERANCE = 1e-12
+#: The share of the predicted descent that a step must achieve (Armijo's condition).
+_SUFFICIENT_DESCENT = 1e-4
 #: Decision values that vary by less than this are all alike but for rounding.
 _CONSTANT = 1e-9
 
@@ -67,11 +71,16 @@ class HeldOut:
             descent = columns @ (self.shares * (wrong - self.smoothing))
             hessian = columns * (self.shares * wrong * (1 - wrong)) @ columns.T
             step = np.linalg.lstsq(hessian, descent)[0]
-            while (new := self.loss(*to_sigmoid @ (z + step))) > loss - 1e-4 * step @ descent:
-                if not (step := step / 2) @ descent > _STEP_TOLERANCE * loss:
+            while True:
+                new_loss = self.loss(*to_sigmoid @ (z + step))
+                if not new_loss > loss - _SUFFICIENT_DESCENT * step @ descent:
                     break
-            if not new < loss:
+                step = step / 2
+                if not step @ descent > _STEP_TOLERANCE * loss:
+                    break
+            if not new_loss < loss:
                 break
-            z, loss = z + step, new
+            z = z + step
+            loss = new_loss
         slope, offset = to_sigmoid @ z
         return float(slope), float(offset)

@@ -1,19 +1,21 @@
 """What ONNX will make of a converted model, found without ONNX.
 
-Its operators compute in float32, and give a tied vote to the first class. `Trial` does the same on
-the model's support vectors, which are the training rows nearest to its boundaries.
+Its operators compute in float32, and give a tied vote to the first class. `OnnxTrial` does the same
+on the model's support vectors, which are the training rows nearest to its boundaries.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
-from .._base.arrays import Array, Matrix, to_dense
-from .._base.hashes import row_hashes
-from .._solvers.kernels import Kernel
-from .expansions import Expansion
+from ..._base.arrays import Array, Matrix
+from ..._base.hashes import row_hashes
+from ..._solvers.kernels import Kernel
+from ..._solvers.svm.decisions import OneVsOne, ValueItself
+from ..._solvers.svm.predictor import Predictor
+from ..onnx_losses import HARMFUL_ERROR, NO_DIGITS, rounding_loss
+from .expansions import StoredExpansion
 
 _FLOAT32 = np.finfo(np.float32)
 #: An ONNX file holds at most 2 GB, which is this many float32 numbers.
@@ -30,10 +32,6 @@ _SAFETY = 4
 _TANH_ERROR = 5e-7
 #: Errors below this share of f's scale are usual for float32, and no reason to change anything.
 _USUAL_ERROR = 1e-4
-#: Errors above this share of f's scale get a warning. It is the solvers' default tolerance.
-_HARMFUL_ERROR = 1e-3
-#: From this share on, float32 leaves no digit, and float64 may be in trouble too.
-_NO_DIGITS = 0.5
 #: Data count as discrete if this share of the support vectors are copies of others.
 _MANY_COPIES = 0.1
 #: Some support vectors always lie on a one-class boundary. So few are no reason for a warning.
@@ -65,19 +63,22 @@ class Forecast(NamedTuple):
     n_at_risk: int
 
 
-def fits_in_a_file(expansion: Expansion) -> bool:
+def fits_in_a_file(expansion: StoredExpansion) -> bool:
     """Whether ONNX can hold these vectors, which it stores as a dense array."""
     return expansion.vectors.shape[0] * expansion.vectors.shape[1] < _LARGEST_FILE
 
 
-class Trial:
+class OnnxTrial:
     """A model's exact values on some of its support vectors, to compare rounded ones with."""
 
-    def __init__(self, model: Any, kernel: Kernel, vectors: Matrix) -> None:
-        self._model, self._kernel = model, kernel
-        self._intercept = np.asarray(model.intercept_, float)
-        self._is_classifier = hasattr(model, "classes_")
-        self._has_labels = self._is_classifier or hasattr(model, "offset_")
+    def __init__(self, predictor: Predictor, kernel: Kernel, vectors: Matrix) -> None:
+        self._predictor = predictor
+        self._kernel = kernel
+        self._values = predictor.values
+        self._labels = predictor.rule.predict
+        self._intercept = np.asarray(predictor.intercept, float)
+        self._is_classifier = predictor.labels is not None
+        self._has_labels = not isinstance(predictor.rule, ValueItself)
         most_rows = int(np.clip(_MOST_VALUES / len(self._intercept), 1, _MOST_ROWS))
         distinct = np.unique(row_hashes(vectors), return_index=True)[1]
         self.has_many_copies = len(distinct) <= (1 - _MANY_COPIES) * vectors.shape[0]
@@ -96,17 +97,17 @@ class Trial:
             scale = np.where(spread > _CONSTANT * size, spread, size)
         self._scale = np.maximum(scale, _FLOAT32.tiny)
 
-    def gives_the_planes(self, expansion: Expansion) -> bool:
+    def gives_the_planes(self, expansion: StoredExpansion) -> bool:
         """Whether the sum is right in float64. On features with a large offset it cancels."""
         rows, exact = self._rows[self._rounded], self._exact[self._rounded]
         values = expansion.sums(self._kernel, rows, np.float64) + self._intercept
         return np.allclose(values, exact, _SAME_PLANES, _SAME_PLANES * min(self._scale.max(), 1))
 
-    def forecast(self, expansion: Expansion) -> Forecast:
+    def forecast(self, expansion: StoredExpansion) -> Forecast:
         """Evaluate the expansion in float32, and compare."""
         errors = self._errors(expansion, np.float32)
         error = float(np.hypot.reduce(errors).max() / np.sqrt(len(errors)))
-        if not self._has_labels or error > _HARMFUL_ERROR:
+        if not self._has_labels or error > HARMFUL_ERROR:
             no_shift = np.zeros_like(self._intercept)
             return Forecast(error, no_shift, no_shift, 0)
         least = _FLOAT32.eps * np.maximum(np.abs(self._intercept), self._scale)
@@ -131,9 +132,9 @@ class Trial:
         found = []
         n_tried = n_training_rows * self._share_tried
         harmless = 0 if self.has_many_copies else max(_FEW_ROWS, _SMALL_SHARE * n_tried)
-        if forecast.error > _HARMFUL_ERROR:
-            found.append(_rounding_loss("the values of its function", forecast.error))
-            if forecast.error > _NO_DIGITS:
+        if forecast.error > HARMFUL_ERROR:
+            found.append(rounding_loss("the values of its function", forecast.error))
+            if forecast.error > NO_DIGITS:
                 found.append(
                     "its terms cancel so far that even scikit-learn's predictions may differ"
                 )
@@ -142,11 +143,11 @@ class Trial:
                 "some training rows lie on its boundary, where rounding may change their labels, "
                 "above all in the float32 of ONNX"
             )
-        if needs_tie_rule(self._model) and self._may_tie():
+        if needs_tie_rule(self._predictor) and self._may_tie():
             found.append(TIE_LOSS)
         return found
 
-    def _errors(self, expansion: Expansion, dtype: type) -> Array:
+    def _errors(self, expansion: StoredExpansion, dtype: type) -> Array:
         """The errors of f at some rows, as shares of its scale. An overflow counts as infinite."""
         rows, exact = self._rows[self._rounded], self._exact[self._rounded]
         # Far from the boundary, a label can bear a larger error.
@@ -155,18 +156,6 @@ class Trial:
             values = expansion.sums(self._kernel, rows, dtype) + self._intercept.astype(dtype)
             errors = np.abs(values - exact) / scale
         return np.where(np.isnan(errors), np.inf, errors)
-
-    def _values(self, rows: Matrix) -> Array:
-        """f at each row, with a column for each pair of classes."""
-        model = self._model
-        if self._is_classifier:
-            return model._pair_values(rows)
-        if self._kernel.form == "linear":
-            return to_dense(rows @ model.coef_.T) + self._intercept
-        return model._expand(rows)[:, 0] + self._intercept
-
-    def _labels(self, values: Array) -> Array:
-        return self._model._winners(values) if self._is_classifier else values[:, 0] >= 0
 
     def _sides(self) -> Array:
         """The sign of each exact value. A zero has the side that the model gives it."""
@@ -195,31 +184,14 @@ class Trial:
         Three classes tie only where their pairs form a cycle, so a search between the rows is a
         fair test. More classes tie in too many ways for that.
         """
-        if len(self._model.classes_) > 3:
+        if len(self._intercept) > 3:  # Three classes have three pairs.
             return True
         values = np.vstack([self._exact, self._values(self._mixtures(_MOST_ROWS))])
         # The signs alone give the same votes, and nothing to break a tie with.
         return bool((self._labels(values) != self._labels(np.sign(values))).any())
 
 
-def needs_tie_rule(model: Any) -> bool:
+def needs_tie_rule(predictor: Predictor) -> bool:
     """Whether the model decides tied votes otherwise than ONNX."""
-    return len(getattr(model, "classes_", ())) > 2 and bool(model.break_ties)
-
-
-def _rounding_loss(what: str, error: float) -> str:
-    size = f"about {100 * error:.2g}%" if error <= _NO_DIGITS else "as much as their own size"
-    return (
-        f"ONNX computes in float32, which changes {what} by {size} "
-        "(the usual cause is features that are not centred and scaled)"
-    )
-
-
-def centre_losses(centres: Array) -> list[str]:
-    """What ONNX will get wrong of k-means. It expands ‖x - c‖², which cancels far from zero."""
-    some = np.asarray(centres[:_ROUNDED_ROWS], float)
-    gaps = cdist(some, centres, "sqeuclidean")
-    nearest = np.where(gaps > 0, gaps, np.inf).min(axis=1)
-    error = float((_FLOAT32.eps * (some**2).sum(axis=1) / nearest).max())
-    what = "the squared distances, there and in scikit-learn on float32 rows,"
-    return [_rounding_loss(what, error)] if error > _HARMFUL_ERROR else []
+    rule = predictor.rule
+    return isinstance(rule, OneVsOne) and rule.break_ties and len(predictor.intercept) > 1
