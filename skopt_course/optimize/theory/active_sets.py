@@ -26,7 +26,7 @@ _SHARE_OF_LARGEST_ENTRY = 1e-3
 _APART = 1e-7
 
 
-class Candidate(NamedTuple):
+class KKTCandidate(NamedTuple):
     """A KKT point, with a multiplier for each row of `ActiveSets`."""
 
     x: Array
@@ -56,14 +56,14 @@ class ActiveSets:
         self.choices = [[i] for i in range(program.n_inequalities)]
         self.choices += [list(m + np.flatnonzero(owners == j)) for j in np.unique(owners)]
 
-    def __iter__(self) -> Iterator[Candidate | None]:
+    def __iter__(self) -> Iterator[KKTCandidate | None]:
         """What each active set gives. Multipliers never need more than n rows (Carathéodory)."""
         for size in range(min(len(self.q) - len(self.always), len(self.choices)) + 1):
             for chosen in combinations(self.choices, size):
                 for rows in product(*chosen):
                     yield self._solve([*self.always, *rows])
 
-    def _solve(self, rows: list[int]) -> Candidate | None:
+    def _solve(self, rows: list[int]) -> KKTCandidate | None:
         """Solve Px + q + A'y = 0 and Ax = b, for the rows A, and test the signs of all else."""
         U, sizes, V = np.linalg.svd(self.C[rows])
         if sizes.min(initial=1.0) < _SINGULAR:
@@ -88,7 +88,7 @@ class ActiveSets:
         noise = self._noise(x) / sizes.min(initial=1.0)
         if not np.where(self.is_equality, tight, (tight | (excess < 0)) & (y >= -noise)).all():
             return None
-        return Candidate(x, np.where(np.abs(y) > noise, y, 0.0), tight, direction)
+        return KKTCandidate(x, np.where(np.abs(y) > noise, y, 0.0), tight, direction)
 
     def _noise(self, x: Array) -> float:
         """What counts as zero in the gradient."""

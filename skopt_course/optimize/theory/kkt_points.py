@@ -14,7 +14,7 @@ from ...exceptions import IncompleteSearchError, ProblemTooLargeError
 from .._quadratic import Quadratic
 from ..qp.program import PrimalDual, Program
 from ..qp.scaling import Scaling, equilibrate
-from .active_sets import ActiveSets, Candidate, count_active_sets
+from .active_sets import ActiveSets, KKTCandidate, count_active_sets
 from .classify import classify_point
 from .duality import read_quadratic_program
 
@@ -152,7 +152,7 @@ def _refuse_too_many_sets(program: Program) -> None:
 
 
 def _report(
-    f: Quadratic, program: Program, scaling: Scaling, sets: ActiveSets, found: Candidate
+    f: Quadratic, program: Program, scaling: Scaling, sets: ActiveSets, found: KKTCandidate
 ) -> KKTPoint:
     m, k = program.n_inequalities, len(program.d)
     y, lower, upper = np.split(found.y / sets.norms, [k, k + len(sets.lower)])
@@ -167,7 +167,7 @@ def _report(
     )
 
 
-def _kind(sets: ActiveSets, found: Candidate) -> str:
+def _kind(sets: ActiveSets, found: KKTCandidate) -> str:
     """The kind depends only on the curvature, on the active rows, and on which have a multiplier.
 
     So the point is moved to the origin and each multiplier made one: no offset or unit is left.
