@@ -18,15 +18,25 @@ from ..table import OURS, Contender, Figures, Row, Table, speedup
 CLASSIFIERS = {OURS: "skopt_course.KernelSVC", "SVC": "sklearn.svm.SVC"}
 #: The rows of the data sets that one row is predicted for, and that a path of C is fitted to.
 ONE_ROW = {"iris": None, "cancer": None, "digits": None, "spam": None, "letter": 5000}
-PATHS, COSTS = {"digits": None, "letter": 5000, "spam": None, "magic": 5000}, np.logspace(-1, 3, 13)
-#: Each estimator, scikit-learn's counterpart, and the small data sets that both fit.
-_LABELS, _NUMBERS = ("iris", "cancer"), ("diabetes",)
+PATHS = {"digits": None, "letter": 5000, "spam": None, "magic": 5000}
+COSTS = np.logspace(-1, 3, 13)
+#: Tables of up to 200 rows, each given by a data set and how many of its rows are taken.
+FEW_LABELLED_ROWS = [("cancer", 30), ("cancer", 100), ("iris", 150), ("wine", 178), ("digits", 200)]
+FEW_NUMERIC_ROWS = [("diabetes", 30), ("diabetes", 100), ("diabetes", 200)]
+#: Each class of `sklearn.svm`, and the tables that it and ours are fitted to with their defaults.
+NAMESAKES = {
+    "SVC": FEW_LABELLED_ROWS,
+    "NuSVC": FEW_LABELLED_ROWS,
+    "OneClassSVM": FEW_LABELLED_ROWS,
+    "LinearSVC": FEW_LABELLED_ROWS,
+    "SVR": FEW_NUMERIC_ROWS,
+    "NuSVR": FEW_NUMERIC_ROWS,
+    "LinearSVR": FEW_NUMERIC_ROWS,
+}
+_LABELS = ("iris", "cancer")
+_NUMBERS = ("diabetes",)
+#: Each other estimator, scikit-learn's counterpart, and the small data sets that both fit.
 COUNTERPARTS = {
-    "SVR": (svm.SVR(), sklearn.svm.SVR(), _NUMBERS),
-    "OneClassSVM": (svm.OneClassSVM(), sklearn.svm.OneClassSVM(), _LABELS),
-    "NuSVC": (svm.NuSVC(), sklearn.svm.NuSVC(), _LABELS),
-    "NuSVR": (svm.NuSVR(), sklearn.svm.NuSVR(), _NUMBERS),
-    "LinearSVC": (svm.LinearSVC(), sklearn.svm.LinearSVC(), _LABELS),
     "SoftMarginSVC": (SoftMarginSVC(), sklearn.svm.SVC(kernel="linear"), _LABELS),
     "p = 1": (NormRegression(p=1), QuantileRegressor(alpha=0), _NUMBERS),
     "p = 2": (NormRegression(p=2), LinearRegression(), _NUMBERS),
@@ -37,6 +47,18 @@ COUNTERPARTS = {
 def default_fit(model: Any, dataset: str, n_rows: int | None) -> Figures:
     X, y = data.load(dataset, rows=n_rows)
     return {"seconds": measure(lambda: model.fit(X, y), least_runs=5).seconds}
+
+
+def namesakes() -> Table:
+    def row(name: str, dataset: str, n_rows: int) -> Row:
+        contenders = [
+            Contender(title, partial(default_fit, getattr(module, name)(), dataset, n_rows))
+            for title, module in ((OURS, svm), ("scikit-learn", sklearn.svm))
+        ]
+        return Row(f"{name}, {n_rows} rows of {dataset}", contenders)
+
+    rows = [row(name, *table) for name, tables in NAMESAKES.items() for table in tables]
+    return Table("Up to 200 rows", rows, [speedup("seconds", "scikit-learn", at_least=1.3)])
 
 
 def every_estimator() -> Table:
@@ -112,4 +134,6 @@ def tables(quick: bool) -> list[Table]:
     paths = Table(
         "13 fits with C from 0.1 to 1,000", rows, [speedup("seconds", "cold", "warm", at_least=1)]
     )
-    return [fits, predictions] if quick else [fits, predictions, paths, every_estimator()]
+    return (
+        [fits, predictions] if quick else [fits, predictions, paths, namesakes(), every_estimator()]
+    )

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 #: float32 stays as it is, because the solvers make the one float64 copy that they need.
 _FORMAT: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
-#: With more entries than this, the fixed cost of validation no longer matters.
-_SMALL = 2**18
+#: With more entries than this, the fixed cost of scikit-learn's validation no longer matters.
+_MOST_ENTRIES_FOR_SHORTCUT = 2**18
 
 
 def check_training_data(
@@ -83,7 +83,7 @@ def require_fitted(estimator: BaseEstimator) -> None:
 def _is_clean(X: Any) -> bool:
     """Whether scikit-learn's validation, which outlasts a small fit, would return X as it is."""
     is_table = type(X) is np.ndarray and X.ndim == 2 and X.dtype in _FORMAT["dtype"]
-    return is_table and 0 < X.size <= _SMALL and bool(np.isfinite(X).all())
+    return is_table and 0 < X.size <= _MOST_ENTRIES_FOR_SHORTCUT and bool(np.isfinite(X).all())
 
 
 def _is_clean_target(y: Any, n_rows: int) -> bool:

@@ -18,9 +18,11 @@ _REMEDIES = {
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning in the name of whoever called into the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_OWN_MODULES):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 

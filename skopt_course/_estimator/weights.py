@@ -1,5 +1,6 @@
 """Weights as repeats: weight k is k copies of a row, and weight 0 is no row."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -40,19 +41,30 @@ def check_weights(sample_weight: Any, n_rows: int, *, some: bool = True) -> Arra
 @np.errstate(over="ignore", invalid="ignore")
 def entry_variance(X: Matrix, weights: Array) -> float:
     """``X.var()``, over all entries, of the matrix whose rows are repeated by their weights."""
-    if not weights.all():
+    if np.count_nonzero(weights) < len(weights):
         X, weights = X[weights > 0], weights[weights > 0]
+    # The share of each entry of a row in the mean.
     shares = weights / (weights.sum() * X.shape[1])
-    if sparse.issparse(X):
-        counts, values = np.diff(X.indptr), X.data.astype(np.float64, copy=False)
-        entry_shares = shares.repeat(counts)
-        mean = (entry_shares * values).sum()
-        of_zeros = (shares * (X.shape[1] - counts)).sum() * mean**2
-        variance = (entry_shares * (values - mean) ** 2).sum() + of_zeros
-    else:
-        mean = (shares * np.einsum("ij->i", X, dtype=np.float64)).sum()
-        centred = (np.subtract(X[rows], mean, dtype=np.float64) for rows in cached_spans(X))
-        variance = (shares * np.concatenate([np.einsum("ij,ij->i", c, c) for c in centred])).sum()
-    if not np.isfinite(variance):
+    moments = _sparse_moments if sparse.issparse(X) else _dense_moments
+    mean, variance = moments(X, shares)
+    if not math.isfinite(variance):
         raise ValueError("The variance of X overflows float64. Scale the features.")
     return float(variance) if variance > (_ROUNDING * mean) ** 2 else 0.0
+
+
+def _dense_moments(X: Array, shares: Array) -> tuple[float, float]:
+    mean = (shares * X.sum(axis=1, dtype=np.float64)).sum()
+    variance = 0.0
+    for rows in cached_spans(X):
+        deviations = np.subtract(X[rows], mean, dtype=np.float64)
+        variance += (shares[rows] * np.einsum("ij,ij->i", deviations, deviations)).sum()
+    return mean, variance
+
+
+def _sparse_moments(X: Matrix, shares: Array) -> tuple[float, float]:
+    counts = np.diff(X.indptr)
+    values = X.data.astype(np.float64, copy=False)
+    entry_shares = shares.repeat(counts)
+    mean = (entry_shares * values).sum()
+    share_of_zeros = (shares * (X.shape[1] - counts)).sum()
+    return mean, (entry_shares * (values - mean) ** 2).sum() + share_of_zeros * mean**2

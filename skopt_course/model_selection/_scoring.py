@@ -36,7 +36,7 @@ def _r2(y: Array, predictions: Array, weights: Any) -> Array:
     return 1 - np.average((y - predictions) ** 2, 1, weights) / variance
 
 
-#: Each takes y, a line of predictions for each candidate, and the weights or None.
+#: Each takes y, a row of predictions for each candidate, and the weights or None.
 _CLASSIFICATION = {"accuracy": lambda y, p, w: np.average(y == p, 1, w)}
 _REGRESSION = {
     "r2": _r2,

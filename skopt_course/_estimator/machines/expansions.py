@@ -52,7 +52,7 @@ class StoredExpansion(NamedTuple):
         classes = np.arange(len(self.sizes), dtype=np.uint64).repeat(self.sizes)
         keys = np.column_stack([classes, row_hashes(self.vectors).astype(np.uint64)])
         _, kept, copy_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        weights = np.array([np.bincount(copy_of.ravel(), line) for line in self.weights])
+        weights = np.array([np.bincount(copy_of.ravel(), row) for row in self.weights])
         sizes = np.bincount(classes[kept].astype(int), minlength=len(self.sizes))
         return StoredExpansion(self.support[kept], self.vectors[kept], weights, sizes)
 

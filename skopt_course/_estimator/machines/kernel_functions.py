@@ -8,6 +8,7 @@ It is called on blocks of rows, and predicts from the support vectors alone. Tha
 each value depends on just its two rows. Any other function gets all rows at once.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -59,18 +60,21 @@ def depends_on_other_rows(function: KernelFunction, X: Any) -> bool:
 
     It does if the function standardizes its arguments, or takes its width from them.
     """
-    sample = np.arange(0, count_rows(X), -(-count_rows(X) // _SAMPLE_ROWS))
-    first, second = slice(None, None, 2), slice(len(sample) // 2, None)
+    sample = np.arange(0, count_rows(X), math.ceil(count_rows(X) / _SAMPLE_ROWS))
+    every_other = slice(None, None, 2)
+    second_half = slice(len(sample) // 2, None)
 
     def values(A: Array, B: Array) -> Array:
         return call_function(function, take_rows(X, A), take_rows(X, B), (len(A), len(B)))
 
     try:
         with np.errstate(all="ignore"):
-            whole, part = values(sample, sample), values(sample[first], sample[second])
+            whole = values(sample, sample)
+            part = values(sample[every_other], sample[second_half])
     except Exception:  # It may need all rows. If it fails on those too, the caller sees that error.
         return True
-    return bool(np.abs(whole[first, second] - part).max() > _ROUNDING * np.abs(whole).max())
+    change = np.abs(whole[every_other, second_half] - part).max()
+    return bool(change > _ROUNDING * np.abs(whole).max())
 
 
 def take_rows(X: Any, positions: Any) -> Any:
@@ -107,7 +111,8 @@ def takes_as_given(
     dtypes = []
 
     def noting_dtype(A: Any, B: Any) -> Any:
-        dtypes.append(getattr(values := function(A, B), "dtype", None))
+        values = function(A, B)
+        dtypes.append(getattr(values, "dtype", None))
         return values
 
     def tried(tables: tuple[Any, Any]) -> Array | None:

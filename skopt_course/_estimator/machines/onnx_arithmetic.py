@@ -90,7 +90,8 @@ class OnnxTrial:
         self._rounded = np.union1d(nearest, np.arange(len(nearest)))
         # All support vectors may have one value, so the spread of f needs other rows too.
         values = np.vstack([self._exact, self._values(self._mixtures(_ROUNDED_ROWS))])
-        spread, size = 2 * values.std(axis=0), np.abs(self._intercept)
+        spread = 2 * values.std(axis=0)
+        size = np.abs(self._intercept)
         if self._is_classifier:  # The margin is 1, unless a tiny C keeps f from reaching it.
             scale = np.minimum(np.maximum(spread, size), 1)
         else:  # A constant is compared with its own size.
@@ -99,7 +100,8 @@ class OnnxTrial:
 
     def gives_the_planes(self, expansion: StoredExpansion) -> bool:
         """Whether the sum is right in float64. On features with a large offset it cancels."""
-        rows, exact = self._rows[self._rounded], self._exact[self._rounded]
+        rows = self._rows[self._rounded]
+        exact = self._exact[self._rounded]
         values = expansion.sums(self._kernel, rows, np.float64) + self._intercept
         return np.allclose(values, exact, _SAME_PLANES, _SAME_PLANES * min(self._scale.max(), 1))
 
@@ -149,7 +151,8 @@ class OnnxTrial:
 
     def _errors(self, expansion: StoredExpansion, dtype: type) -> Array:
         """The errors of f at some rows, as shares of its scale. An overflow counts as infinite."""
-        rows, exact = self._rows[self._rounded], self._exact[self._rounded]
+        rows = self._rows[self._rounded]
+        exact = self._exact[self._rounded]
         # Far from the boundary, a label can bear a larger error.
         scale = np.maximum(self._scale, np.abs(exact)) if self._has_labels else self._scale
         with np.errstate(all="ignore"):

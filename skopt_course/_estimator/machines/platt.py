@@ -30,7 +30,8 @@ class HeldOut:
     """
 
     def __init__(self, values: Array, signs: Array, weights: Array) -> None:
-        self.values, self.signs = values, signs
+        self.values = values
+        self.signs = signs
         self.shares = weights / weights.sum()
         counts = [max(weights[signs == s].sum(), np.count_nonzero(signs == s)) for s in (-1, 1)]
         self.count = float(sum(counts))
@@ -47,7 +48,8 @@ class HeldOut:
 
         The loss's derivative is concave in a, so Newton's steps rise to its root.
         """
-        margins, slope = self.signs * self.values, _SMALLEST_SLOPE
+        margins = self.signs * self.values
+        slope = _SMALLEST_SLOPE
         for _ in range(_MOST_STEPS):
             wrong = expit(-slope * margins)
             descent = self.shares @ (margins * (wrong - self.smoothing))
@@ -65,7 +67,8 @@ class HeldOut:
         gain = 1 / deviation if deviation > _CONSTANT else 0.0
         to_sigmoid = np.array([[gain, 0.0], [-gain * mean, 1.0]])
         columns = np.stack([gain * (self.values - mean), np.ones(len(self.values))]) * self.signs
-        z, loss = np.zeros(2), self.loss(0.0, 0.0)
+        z = np.zeros(2)
+        loss = self.loss(0.0, 0.0)
         for _ in range(_MOST_STEPS):
             wrong = expit(-z @ columns)
             descent = columns @ (self.shares * (wrong - self.smoothing))

@@ -61,7 +61,8 @@ class KernelExpansion(NamedTuple):
     class_sizes: Array
 
     def __call__(self, X: Any) -> Array:
-        n_rows, n_classes = X.shape[0], len(self.class_sizes)
+        n_rows = X.shape[0]
+        n_classes = len(self.class_sizes)
         has_pairs = n_classes > 2
         if self.vectors is None or not self.weights.shape[1]:
             sums = np.zeros((n_rows, n_classes, len(self.weights)))
@@ -114,7 +115,8 @@ class Predictor(NamedTuple):
 
     def apply(self, answer: Callable[[Array], Array], X: Any) -> Array:
         """``answer(self.values(X))``, on so few rows at a time that the values stay small."""
-        n_rows, n_problems = X.shape[0], len(self.intercept)
+        n_rows = X.shape[0]
+        n_problems = len(self.intercept)
         chunk_size = max(_VALUES_AT_ONCE // n_problems, _FEWEST_ROWS)
         require_table(8, FEWER_ROWS, rows=min(n_rows, chunk_size), classes_or_pairs=n_problems)
         if n_rows <= chunk_size:
