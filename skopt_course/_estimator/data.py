@@ -10,6 +10,7 @@ from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 
 from .._base.arrays import Array, Matrix
+from .._solvers.features import sorted_copy
 from .weights import check_weights
 
 if TYPE_CHECKING:
@@ -181,7 +182,5 @@ def _canonical(X: Matrix) -> Matrix:
         )
     # SciPy sorts and merges entries in place as a side effect of many operations.
     if not X.has_canonical_format:
-        # Transposing twice sorts the entries too, and is faster unless most columns are empty.
-        X = X.tocsc().tocsr() if X.shape[1] <= X.nnz else X.copy()
-        X.sum_duplicates()
+        X = sorted_copy(X)
     return X

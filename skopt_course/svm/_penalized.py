@@ -24,7 +24,7 @@ from .._estimator.machines.settings import (
 )
 from .._estimator.progress import Progress
 from .._solvers.svm import PathPoint, Settings
-from .._solvers.svm.linear.penalized import DEFAULT_STEPS
+from .._solvers.svm.linear.answer import DEFAULT_STEPS
 from .._solvers.svm.model import Model
 from .._solvers.svm.predictor import Hyperplanes, Predictor
 

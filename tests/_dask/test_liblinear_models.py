@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from skopt_course._solvers.svm.linear.penalized import l1
+from skopt_course._solvers.svm.linear import l1
 from skopt_course.exceptions import ProblemTooLargeError
 from skopt_course.svm import LinearSVC, LinearSVR
 from tests.properties.penalized import raw_rows

@@ -47,10 +47,11 @@ def test_the_passes_solve_the_newton_equations(n):
 @pytest.mark.parametrize("d", [0, 1, 4, 23])
 def test_scaled_rows(d):
     random = np.random.default_rng(d)
-    X, values = frozen(random.normal(size=(9, d))), frozen(random.uniform(0.1, 1, (3, 12)))
-    _loops.scale_rows(X, 0.7, values, 3, out := np.empty((9, d + 3)))
-    u, v, D = values[:, 3:]
-    assert_allclose(out, np.sqrt(D)[:, None] * np.column_stack([X, np.full(9, 0.7), u / D, v / D]))
+    X, values = frozen(random.normal(size=(9, d))), frozen(random.uniform(0.1, 1, (3, 9)))
+    (u, v, D), rows = values, frozen(np.array([8, 0, 3]))
+    _loops.scale_rows(X, 0.7, D, values[:2], rows, out := np.empty((3, d + 3)))
+    expected = np.sqrt(D)[:, None] * np.column_stack([X, np.full(9, 0.7), u / D, v / D])
+    assert_allclose(out, expected[rows])
 
 
 @pytest.mark.parametrize("index", [np.int32, np.int64])
@@ -69,7 +70,8 @@ def test_every_layout_of_an_array_becomes_one_that_the_loops_take():
     unaligned = np.frombuffer(b"\0" + X.tobytes(), offset=1).reshape(2, 3)
     orders = [X.astype(X.dtype.newbyteorder(order)) for order in "<>"]
     for form in [unaligned, *orders, np.asfortranarray(X), X.repeat(2, 1)[:, ::2], X.astype("f")]:
-        _loops.scale_rows(c_ordered(form), 1.0, np.ones((3, 2)), 0, out := np.empty((2, 6)))
+        out = np.empty((2, 4))
+        _loops.scale_rows(c_ordered(form), 1.0, np.ones(2), np.ones((0, 2)), np.arange(2), out)
         assert_allclose(out[:, :3], X)
     assert c_ordered(X) is X
 
@@ -82,9 +84,9 @@ def test_bad_arguments_are_errors():
         (_loops.linearize, point, point, 0.5, each, point.copy(), out[:2]),
         (_loops.predict, point, each, each[:3], each.copy(), out),
         (_loops.correct, point, each, each, each, 0.1, out),
-        (_loops.scale_rows, point[:2], 1.0, out, 3, np.ones((2, 7))),
-        (_loops.scale_rows, point[:2], 1.0, out, -1, np.ones((2, 7))),
-        (_loops.scale_rows, point[:2], 1.0, out, 0, np.ones((2, 6))),
+        (_loops.scale_rows, out.T.copy(), 1.0, each, out, np.arange(3, 5), np.ones((2, 7))),
+        (_loops.scale_rows, out.T.copy(), 1.0, each[:3], out, np.arange(2), np.ones((2, 7))),
+        (_loops.scale_rows, out.T.copy(), 1.0, each, out, np.arange(2), np.ones((2, 6))),
         (_loops.add_outer_products, rows, each, np.ones((4, 4))),
         (_loops.add_outer_products, rows._replace(columns=rows.columns + 1), each, np.eye(5)),
         (_loops.add_outer_products, rows._replace(starts=rows.starts + 1), each, np.eye(5)),

@@ -16,7 +16,7 @@ from sklearn.feature_selection import SelectFromModel
 from threadpoolctl import threadpool_limits
 
 from skopt_course import svm
-from skopt_course._solvers.svm.linear.penalized import choose, features
+from skopt_course._solvers.svm import routes
 from skopt_course.svm import LinearSVC, LinearSVR, l1_min_c
 from tests import shared_data
 from tests.properties.penalized import objective
@@ -131,8 +131,9 @@ def test_text_beside_a_raw_column(model):
 
 @pytest.mark.parametrize("passes", [1, 3000])
 def test_a_system_too_large_to_factor(passes, monkeypatch):
-    monkeypatch.setattr(choose, "_LARGEST_ORDER", 10)
-    monkeypatch.setattr(choose, "_MOST_PASSES", passes)
+    monkeypatch.setattr(routes, "ACTIVE_SET_ROWS", 0)
+    monkeypatch.setattr(routes, "LARGEST_ORDER", 10)
+    monkeypatch.setattr(routes, "MOST_PASSES", passes)
     X, y = tfidf(1200, 12)
     model = LinearSVC(C=10).fit(X, y)
     assert ("newton" in model.certificate_.solver) == (passes == 1)
@@ -278,13 +279,3 @@ def test_sparsify_and_densify():
     for rows in (X, X.toarray()):
         assert_allclose(model.decision_function(rows), expected)
     assert_array_equal(model.densify().coef_, coef)
-
-
-@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
-@pytest.mark.parametrize("d", [1, 15, 16, 70, 100])
-def test_the_sums_of_outer_products(container, d):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(6000, d)) * (rng.random((6000, d)) < 0.3)
-    factors, whole = rng.integers(-1, 3, (3, 6000)) / 2, np.column_stack([X, np.full(6000, 0.7)])
-    found = features.Features(container(X), 0.7).outer_sums(factors)
-    assert_allclose(found, [(whole.T * line) @ whole for line in factors], atol=1e-9)

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.datasets import load_digits, load_wine
 from sklearn.exceptions import ConvergenceWarning
 
-from skopt_course._solvers.svm.linear.penalized import active_set, choose, l1
+from skopt_course._solvers.svm.linear import l1, penalized
 from skopt_course.svm import LinearSVC, LinearSVR
 from tests.properties.penalized import objective, raw_rows
 from tests.svm.test_liblinear_models import assert_certified, assert_no_worse, peer
@@ -75,7 +75,7 @@ def test_the_l1_fit_of_columns_whose_offsets_dwarf_their_spread(monkeypatch):
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_the_interior_point_method_finds_liblinears_l1_model(n_classes, monkeypatch):
     monkeypatch.setattr(l1, "_NEWTON_STEPS", 1)
-    monkeypatch.setattr(choose, "block_slices", lambda X: [slice(0, 50), slice(50, None)])
+    monkeypatch.setattr(penalized, "block_slices", lambda X: [slice(0, 50), slice(50, None)])
     X, y = raw_rows(np.random.default_rng(0), 120, 20, n_classes, decades=0)
     model = LinearSVC("l1", C=0.1, class_weight={0: 3}).fit(X, y)
     expected = peer(model, X, y, tol=1e-10, max_iter=100_000)
@@ -104,7 +104,7 @@ def test_raw_digits_need_only_the_active_set_method(C, container):
 def test_newtons_method_solves_the_classes_that_the_active_set_method_leaves(monkeypatch):
     X, y = digits(400)
     expected = LinearSVC().fit(X, y)
-    monkeypatch.setattr(active_set, "_MOST_ROUNDS", expected.n_iter_ - 1)
+    monkeypatch.setattr(penalized, "MOST_FREE_MULTIPLIERS", 45)
     model = LinearSVC().fit(X, y)
     assert model.certificate_.solver == "active set+newton"
     assert_certified(model, X, y)

@@ -9,10 +9,18 @@ from scipy import sparse
 from ..._base.arrays import Array, Matrix, c_ordered
 from ..._base.result import Status
 from ..._base.runtime.memory import FEWER_FEATURES, require_table
+from ..._solvers.features import Features
 from ..._solvers.kernels.columns import Columns, as_plain_csr, is_wide
 from ..._solvers.svm import Path
-from ..._solvers.svm.linear import penalized
+from ..._solvers.svm.linear.examples import Examples
+from ..._solvers.svm.linear.penalized import (
+    PenalizedJob,
+    Planes,
+    solve_penalized,
+    solve_penalized_blocks,
+)
 from ..._solvers.svm.model import Model
+from ..._solvers.svm.penalized import Formulation
 from ..progress import Progress
 from .labels import Classes
 from .settings import FitSettings
@@ -51,14 +59,14 @@ class LinearTargets:
         """The rows of each problem."""
         return len(self.y)
 
-    def examples(self, X: Matrix, constant: float) -> penalized.Examples:
+    def examples(self, X: Matrix, constant: float) -> Examples:
         """The rows that have a weight, for the solvers."""
         y, weights = self.y, self.sample_weight
         if not weights.all():
             rows = np.flatnonzero(weights)
             X, y, weights = X[rows], y[rows], weights[rows]
         X = as_plain_csr(X) if sparse.issparse(X) else c_ordered(X)
-        return penalized.Examples(penalized.Features(X, constant), y, weights, self.class_weight)
+        return Examples(Features(X, constant), y, weights, self.class_weight)
 
 
 class PenalizedFit:
@@ -73,9 +81,9 @@ class PenalizedFit:
         # For two classes, Crammer and Singer's objective is half that of the hinge at 2C.
         self._cost_factor = 2 if arguments.is_crammer_singer and targets.count == 1 else 1
         if arguments.is_crammer_singer:
-            self._form = penalized.Formulation(is_squared=False, is_joint=targets.count > 1)
+            self._form = Formulation(is_squared=False, is_joint=targets.count > 1)
         else:
-            self._form = penalized.Formulation(
+            self._form = Formulation(
                 is_squared=arguments.has_squared_loss, is_l1=arguments.has_l1_penalty
             )
         #: The problems that are solved apart.
@@ -94,7 +102,7 @@ class PenalizedFit:
             remedy = "Use multi_class='ovr'."
             require_table(_JOINT_BYTES, remedy, rows=X.shape[0], classes=n_classes)
         examples = self._targets.examples(X, self._constant)
-        found = penalized.solve_in_memory(examples, self._job(path, progress))
+        found = solve_penalized(examples, self._job(path, progress))
         return [self._model(planes, columns) for planes in found]
 
     def on_dask(self, chunks: Any, progress: Progress) -> Model:
@@ -102,18 +110,18 @@ class PenalizedFit:
         examples = chunks.blocks.map(_examples_of_chunk, self._targets, self._constant)
         job = self._job([self._settings.point], progress)
         width = chunks.n_features + 1
-        (planes,) = penalized.solve_in_blocks(examples, self._targets.count, width, job)
+        (planes,) = solve_penalized_blocks(examples, self._targets.count, width, job)
         return self._model(planes, None)
 
-    def _job(self, path: Path, progress: Progress | None) -> penalized.Job:
+    def _job(self, path: Path, progress: Progress | None) -> PenalizedJob:
         if self._cost_factor != 1:
             path = [point._replace(C=self._cost_factor * point.C) for point in path]
         solver = self._settings.solver
         if progress is None:
-            return penalized.Job(self._form, path, solver.tol, solver.budget)
-        return penalized.Job(self._form, path, solver.tol, progress.budget, progress.task_done)
+            return PenalizedJob(self._form, path, solver.tol, solver.budget)
+        return PenalizedJob(self._form, path, solver.tol, progress.budget, progress.task_done)
 
-    def _model(self, planes: penalized.Planes, columns: Columns | None) -> Model:
+    def _model(self, planes: Planes, columns: Columns | None) -> Model:
         theta, nit, certificate = planes
         if certificate.status in _REMEDIES:
             message = f"{certificate.message} {_REMEDIES[certificate.status]}".lstrip()
@@ -134,7 +142,7 @@ class PenalizedFit:
         )
 
 
-def _examples_of_chunk(block: Any, known: LinearTargets, constant: float) -> penalized.Examples:
+def _examples_of_chunk(block: Any, known: LinearTargets, constant: float) -> Examples:
     X, y, sample_weight = block
     if known.labels is None or known.class_weight is None:
         return LinearTargets(y, sample_weight).examples(X, constant)

@@ -5,12 +5,13 @@
 #include "bindings/convert.hpp"
 #include "interior_point/normal_equations.hpp"
 #include "interior_point/steps.hpp"
-#include "linear/damped.hpp"
-#include "linear/gather.hpp"
+#include "linear/active_set.hpp"
 #include "linear/joint.hpp"
 #include "linear/lasso.hpp"
-#include "linear/newton.hpp"
 #include "linear/outer_sums.hpp"
+#include "linear/sparse.hpp"
+#include "linear/squared_loss.hpp"
+#include "linear/sweeps.hpp"
 
 namespace loops {
 namespace {
@@ -84,15 +85,18 @@ void bind_interior_point(nb::module_& module) {
                            checked_point(direction, span));
         },
         without_gil);
+}
+
+void bind_products(nb::module_& module) {
     module.def(
         "scale_rows",
-        [](Matrix<const double> X, double constant, Matrix<const double> values, Index start,
-           Matrix<double> out) {
-            require(values.rows == 3 && 0 <= start && start <= values.columns - X.rows,
-                    "Each row needs three values.");
-            require(out.has_shape(X.rows, X.columns + 3), "out has the wrong shape.");
-            const auto part = [&](Index row) { return values[row].slice(start, start + X.rows); };
-            scale_rows(X, constant, part(0), part(1), part(2), out);
+        [](Matrix<const double> X, double constant, Numbers D, Matrix<const double> vectors,
+           Positions rows, Matrix<double> out) {
+            require(D.size == X.rows && vectors.columns == X.rows, "Each row needs its values.");
+            require(are_below(rows, X.rows), "A row is out of range.");
+            require(out.has_shape(rows.size, X.columns + 1 + vectors.rows),
+                    "out has the wrong shape.");
+            scale_rows(X, constant, D, vectors, rows, out);
         },
         without_gil);
     module.def("add_outer_products", [](nb::handle matrix, Numbers D, Matrix<double> out) {
@@ -102,55 +106,30 @@ void bind_interior_point(nb::module_& module) {
             add_outer_products(X, D, out);
         });
     });
-}
-
-SharedColumns read_shared_columns(nb::handle given, Index n_rows) {
-    const SharedColumns copy{
-        field<Span<Index>>(given, "starts"),       field<Span<std::int32_t>>(given, "columns"),
-        field<Span<double>>(given, "values"),      field<Span<double>>(given, "lengths"),
-        field<Span<double>>(given, "own_squares"), field<Span<double>>(given, "own_outputs"),
-    };
-    require(copy.starts.size == n_rows + 1 && copy.columns.size == copy.values.size &&
-                copy.own_squares.size == n_rows && copy.own_outputs.size == n_rows,
-            "The arrays of the copy do not match.");
-    return copy;
-}
-
-void bind_gather(nb::module_& module) {
-    module.def("count_columns", [](nb::handle matrix, Positions rows, Span<std::int8_t> counts) {
-        return with_compressed(matrix, [&](const auto& X) {
-            require(counts.size == X.width, "Each column needs a count.");
-            return count_columns(X, rows, counts);
-        });
-    });
-    module.def("gather_shared", [](nb::handle matrix, Positions rows,
-                                   Span<const std::int32_t> numbers, Numbers w, nb::handle given) {
-        const SharedColumns out = read_shared_columns(given, rows.size);
+    module.def(
+        "outer_sums",
+        [](Matrix<const double> X, double constant, Matrix<const double> factors,
+           Matrices<double> out) {
+            require(factors.columns == X.rows, "Each row needs a factor.");
+            require(out.has_shape(factors.rows, X.columns + 1, X.columns + 1),
+                    "out has the wrong shape.");
+            outer_sums(X, constant, factors, out);
+        },
+        without_gil);
+    module.def("add_sparse_rows", [](nb::handle matrix, Numbers beta, Span<double> w) {
         with_compressed(matrix, [&](const auto& X) {
-            require(numbers.size == X.width && w.size == X.width,
-                    "Each column needs a number and a weight.");
-            gather_shared(X, rows, numbers, w, out);
+            require(beta.size == X.count() && w.size == X.width,
+                    "Each row needs a factor, and each column a sum.");
+            add_sparse_rows(X, beta, w);
         });
     });
-    module.def("scale_columns", [](nb::handle given, Numbers factors, Span<double> squares) {
-        if (Matrix<double> X; nb::try_cast(given, X)) {
-            require(X.has_shape(squares.size, factors.size), "The arrays do not match the rows.");
-            const ReleasedGil released;
-            scale_columns(X, factors, squares);
-        } else {
-            const SharedColumns copy = read_shared_columns(given, squares.size);
-            const ReleasedGil released;
-            scale_columns(copy, factors, squares);
-        }
+    module.def("sort_rows", [](nb::handle matrix, Span<std::int32_t> columns, Span<double> values) {
+        const auto X = read_compressed<std::int32_t>(matrix);
+        const ReleasedGil released;
+        require(columns.size == X.values.size && values.size == X.values.size,
+                "The copy does not match the matrix.");
+        return sort_rows(X, columns, values);
     });
-    module.def("add_sparse_rows",
-               [](nb::handle matrix, Positions rows, Numbers weights, Span<double> w) {
-                   with_compressed(matrix, [&](const auto& X) {
-                       require(weights.size == rows.size && w.size == X.width,
-                               "Each row needs a weight, and each column a sum.");
-                       add_sparse_rows(X, rows, weights, w);
-                   });
-               });
 }
 
 Rows read_rows_to_sweep(nb::handle given) {
@@ -162,33 +141,59 @@ Rows read_rows_to_sweep(nb::handle given) {
     return Rows(compressed);
 }
 
-DampedSweeps make_damped_sweeps(const Rows& X, nb::handle given) {
-    const DampedDual dual{
-        field<Numbers>(given, "beta"),    field<Numbers>(given, "target"),
-        field<Numbers>(given, "lower"),   field<Numbers>(given, "upper"),
-        field<Numbers>(given, "squares"), field<Numbers>(given, "own"),
-        field<double>(given, "epsilon"),  field<double>(given, "bias"),
+LinearDual read_dual(nb::handle given, Index n_rows) {
+    const LinearDual dual{
+        field<Numbers>(given, "target"),          field<Numbers>(given, "lower"),
+        field<Numbers>(given, "upper"),           field<Numbers>(given, "softness"),
+        field<double>(given, "epsilon"),          field<double>(given, "constant"),
+        field<bool>(given, "has_free_intercept"),
     };
-    const DampedModel model{
+    for (const Numbers& array : {dual.target, dual.lower, dual.upper, dual.softness}) {
+        require(array.size == n_rows, "The dual needs an entry for each row.");
+    }
+    return dual;
+}
+
+AscentPoint read_ascent_point(nb::handle given, const Rows& X) {
+    const AscentPoint point{
+        field<Span<double>>(given, "beta"),
+        field<Span<double>>(given, "combination"),
         field<Span<double>>(given, "theta"),
-        field<Positions>(given, "damped"),
-        field<Numbers>(given, "inertia"),
     };
+    require(point.beta.size == X.count() && point.combination.size - 1 == X.width() &&
+                point.theta.size == point.combination.size,
+            "The point does not match the rows.");
+    return point;
+}
+
+void make_sweeps(Sweeps* self, const Rows& X, nb::handle given_dual, Positions rows,
+                 nb::handle given_point, nb::handle given_options) {
+    const LinearDual dual = read_dual(given_dual, X.count());
+    const AscentPoint point = read_ascent_point(given_point, X);
     const SweepOptions options{
-        field<std::uint64_t>(given, "seed"),
-        field<Index>(given, "plain"),
-        field<double>(given, "safety"),
+        field<std::uint64_t>(given_options, "seed"),
+        field<Index>(given_options, "plain_sweeps"),
+        field<double>(given_options, "shrinking_margin"),
+        field<double>(given_options, "longest_column"),
     };
     const ReleasedGil released;
-    for (const Numbers& array :
-         {dual.beta, dual.target, dual.lower, dual.upper, dual.squares, dual.own}) {
-        require(array.size == X.count(), "The dual needs an entry for each row.");
-    }
-    require(model.theta.size - model.damped.size - 1 == X.width() &&
-                model.inertia.size == model.damped.size && are_below(model.damped, X.width() + 1),
-            "The model does not match the rows.");
-    require(options.plain >= 0, "plain must not be negative.");
-    return {X, dual, model, options};
+    require(are_below(rows, X.count()), "A row is out of range.");
+    new (self) Sweeps(X, dual, rows, point, options);
+}
+
+Index solve_by_active_set(const Rows& X, nb::handle given_dual, Span<double> beta,
+                          Span<double> theta, nb::handle given_options) {
+    const LinearDual dual = read_dual(given_dual, X.count());
+    const ActiveSetOptions options{
+        field<Index>(given_options, "max_rounds"), field<Index>(given_options, "max_free"),
+        field<Index>(given_options, "new_rows"),   field<double>(given_options, "ridge"),
+        field<double>(given_options, "rounding"),
+    };
+    const ReleasedGil released;
+    require(beta.size == X.count() && theta.size - 1 == X.width(),
+            "The point does not match the rows.");
+    require(options.max_free >= 0 && options.new_rows > 0, "An option is out of range.");
+    return ActiveSet(X, dual, beta, theta, options).solve();
 }
 
 double checked_sweep_jointly(const Rows& X, nb::handle given_dual, nb::handle given_multipliers,
@@ -220,74 +225,67 @@ void bind_sweeps(nb::module_& module) {
         .def(
             "__init__", [](Rows* self, nb::handle X) { new (self) Rows(read_rows_to_sweep(X)); },
             nb::keep_alive<1, 2>());
-    nb::class_<DampedSweeps>(module, "DampedSweeps")
-        .def(
-            "__init__",
-            [](DampedSweeps* self, const Rows& X, nb::handle start) {
-                new (self) DampedSweeps(make_damped_sweeps(X, start));
-            },
-            nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
-        .def("run", &DampedSweeps::run, without_gil)
-        .def("violation", &DampedSweeps::violation)
-        .def("copy_beta", &DampedSweeps::copy_beta);
+    nb::class_<Sweeps>(module, "Sweeps")
+        .def("__init__", make_sweeps, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(),
+             nb::keep_alive<1, 5>())
+        .def("run", &Sweeps::run, without_gil)
+        .def("store", &Sweeps::store, without_gil);
+    nb::class_<Momentum>(module, "Momentum")
+        .def(nb::init<Span<double>, Span<double>>(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+        .def("step", &Momentum::step, without_gil);
+    module.def("price_rows",
+               [](nb::handle given, Numbers beta, Numbers outputs, Span<double> priority) {
+                   const LinearDual dual = read_dual(given, beta.size);
+                   const ReleasedGil released;
+                   require(outputs.size == beta.size && priority.size == beta.size,
+                           "Each array needs an entry for each row.");
+                   const Pricing sums = price_rows(dual, beta, outputs, priority);
+                   return std::tuple(sums.loss, sums.gap, sums.violation, sums.n_support_vectors);
+               });
+    module.def("solve_by_active_set", solve_by_active_set);
     module.def("sweep_jointly", checked_sweep_jointly);
     module.def(
         "descend_by_columns",
         [](const Rows& columns, Numbers lengths, Numbers q, Span<double> w, Span<double> change,
-           Index at_most, double aim) {
+           Index at_most, double tolerance) {
             require(columns.count() == w.size && lengths.size == w.size && q.size == w.size &&
                         columns.width() == change.size,
                     "The arrays do not match the columns.");
-            return descend_by_columns(columns, lengths, q, w, change, at_most, aim);
+            return descend_by_columns(columns, lengths, q, w, change, at_most, tolerance);
         },
         without_gil);
 }
 
-// Solves one problem for each row of `target`, up to the first failure. Returns the most steps.
-Index take_newton_steps(Matrix<const double> X, Matrix<const double> target,
-                        Matrix<const double> cost, nb::handle settings, Matrix<double> theta,
-                        Matrix<double> beta) {
-    const SquaredLoss loss{field<bool>(settings, "is_hinge"), field<double>(settings, "epsilon")};
-    const NewtonRule rule{
-        field<int>(settings, "max_steps"),
-        field<int>(settings, "trials"),
-        field<double>(settings, "flat"),
-        field<double>(settings, "settled"),
-    };
-    const ReleasedGil released;
-    const Index count = theta.rows;
-    require(target.has_shape(count, X.rows) && cost.has_shape(count, X.rows) &&
-                beta.has_shape(count, X.rows) && theta.columns == X.columns,
-            "The problems do not match the rows.");
-    SmallNewton newton(X, loss, rule);
-    Index most = 0;
-    for (Index m = 0; m < count && most <= rule.max_steps; ++m) {
-        most = std::max(most, newton.solve(target[m], cost[m], theta[m], beta[m]));
+// `target`, `cost` and `change` have a row for each problem. So have the three tables of a point.
+// `sums` gets a row for each field of `LossSums`.
+void move_all_outputs(Matrix<const double> target, Matrix<const double> cost, bool is_classifier,
+                      double epsilon, Matrices<const double> start, Matrix<const double> change,
+                      Numbers lengths, Matrices<double> reached, Matrix<double> sums) {
+    const Index count = target.rows;
+    const Index n = target.columns;
+    require(cost.has_shape(count, n) && change.has_shape(count, n) &&
+                start.has_shape(3, count, n) && reached.has_shape(3, count, n) &&
+                lengths.size == count && sums.has_shape(5, count),
+            "The arrays do not match the problems.");
+    for (Index m = 0; m < count; ++m) {
+        const LossSums own = move_outputs(
+            {target[m], cost[m], is_classifier, epsilon}, {start[0][m], start[1][m], start[2][m]},
+            change[m], lengths[m], {reached[0][m], reached[1][m], reached[2][m]});
+        sums[0][m] = own.loss;
+        sums[1][m] = own.descent;
+        sums[2][m] = own.curvature;
+        sums[3][m] = own.n_used;
+        sums[4][m] = own.n_changed;
     }
-    return most;
-}
-
-void bind_newton(nb::module_& module) {
-    module.def("take_newton_steps", take_newton_steps);
-    module.def(
-        "outer_sums",
-        [](Matrix<const double> X, double constant, Matrix<const double> factors,
-           Matrices<double> out) {
-            require(factors.columns == X.rows, "Each row needs a factor.");
-            require(out.has_shape(factors.rows, X.columns + 1, X.columns + 1),
-                    "out has the wrong shape.");
-            outer_sums(X, constant, factors, out);
-        },
-        without_gil);
 }
 
 }  // namespace
 
 void bind_linear(nb::module_& module) {
     bind_interior_point(module);
-    bind_gather(module);
+    bind_products(module);
     bind_sweeps(module);
-    bind_newton(module);
+    module.def("move_outputs", move_all_outputs, without_gil);
 }
 
 }  // namespace loops

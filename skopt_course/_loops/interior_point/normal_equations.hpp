@@ -6,15 +6,16 @@
 
 namespace loops {
 
-// Sets `out` to the rows √D (x̃, u/D, v/D). BLAS's product of that with itself then holds X̃'DX̃, X̃'u
-// and X̃'v.
-inline void scale_rows(Matrix<const double> X, double constant, Span<const double> u,
-                       Span<const double> v, Span<const double> D, Matrix<double> out) {
+// Sets `out` to √D (x̃, v/D) for some rows, with an entry for each row v of `vectors`. BLAS's
+// product of that with itself then holds X̃'DX̃ and each X̃'v.
+inline void scale_rows(Matrix<const double> X, double constant, Span<const double> D,
+                       Matrix<const double> vectors, Span<const Index> rows, Matrix<double> out) {
     const Index d = X.columns;
-    for (Index i = 0; i < X.rows; ++i) {
+    for (Index position = 0; position < rows.size; ++position) {
+        const Index i = rows[position];
         const double root = std::sqrt(D[i]);
         const Span<const double> x = X[i];
-        const Span<double> scaled = out[i];
+        const Span<double> scaled = out[position];
         Index j = 0;
         for (; j + short_lanes <= d; j += short_lanes) {
             store(scaled, j, root * ShortVector::at(&x[j]));
@@ -22,10 +23,11 @@ inline void scale_rows(Matrix<const double> X, double constant, Span<const doubl
         for (Index rest = 1; rest < short_lanes && j < d; ++rest, ++j) {
             scaled[j] = root * x[j];
         }
-        const double inverse = 1 / root;
         scaled[d] = root * constant;
-        scaled[d + 1] = u[i] * inverse;
-        scaled[d + 2] = v[i] * inverse;
+        const double inverse = 1 / root;
+        for (Index v = 0; v < vectors.rows; ++v) {
+            scaled[d + 1 + v] = vectors[v][i] * inverse;
+        }
     }
 }
 
@@ -35,6 +37,9 @@ template <class Integer>
 void add_outer_products(CompressedRows<Integer> X, Span<const double> D, Matrix<double> out) {
     const Index d = X.width;
     for (Index i = 0; i < D.size; ++i) {
+        if (D[i] == 0) {
+            continue;
+        }
         const auto [first, stop] = X.range(i);
         // Backward, so that each column has been checked before the inner loop uses it.
         for (Index k = stop - 1; k >= first; --k) {

@@ -9,7 +9,8 @@ namespace loops {
 // Minimizes in each w_j in turn, and keeps `change` = As in step. `columns` is A', and `lengths`
 // has their squared lengths. Returns the largest violation that the last sweep has met.
 inline double descend_by_columns(Rows columns, Span<const double> lengths, Span<const double> q,
-                                 Span<double> w, Span<double> change, Index at_most, double aim) {
+                                 Span<double> w, Span<double> change, Index at_most,
+                                 double tolerance) {
     double worst = 0;
     for (Index sweep = 0; sweep < at_most; ++sweep) {
         worst = 0;
@@ -24,7 +25,7 @@ inline double descend_by_columns(Rows columns, Span<const double> lengths, Span<
                 columns.add(j, step, change);
             }
         }
-        if (!(worst > aim)) {
+        if (!(worst > tolerance)) {
             break;
         }
     }

@@ -1,6 +1,6 @@
 // Σ_i factor_i x̃_i x̃_i' with x̃ = (x, constant), for dense rows that have few nonzeros.
 //
-// Only a row's nonzeros add a line, and each adds whole vectors from the diagonal on.
+// Only a row's nonzeros add to the sum, and each adds whole vectors from the diagonal on.
 
 #pragma once
 

@@ -123,6 +123,15 @@ public:
 
     Index count() const { return count_; }
     Index width() const { return width_; }
+    bool is_dense() const { return is_dense_; }
+
+    // A row's entries, and those of a sparse row's columns that they are in.
+    Span<const double> values(Index row) const {
+        return is_dense_ ? dense_row(row) : values_.slice(starts_[row], starts_[row + 1]);
+    }
+    Span<const std::int32_t> columns(Index row) const {
+        return columns_.slice(starts_[row], starts_[row + 1]);
+    }
 
     // x'w for a row x.
     LOOPS_INLINE double times(Index row, Span<const double> w) const {

@@ -1,12 +1,13 @@
-"""A block of rows of a linear problem, and its products with the matrix X̃ = (X, constant)."""
+"""A block of rows of a linear problem, whose loss is cut into pieces with one kink each."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ... import _loops
-from ..._base.arrays import Array, CompressedRows, Matrix, c_ordered, to_dense
+from ..._base.arrays import Array, Matrix
 from ..._base.runtime.threads import spans
+from ..features import Features
 
 #: Entries in a block: enough to hide Python's overhead, few enough to stay in the cache.
 _BLOCK_ENTRIES = 2**20
@@ -14,10 +15,6 @@ _BLOCK_ENTRIES = 2**20
 _SPLIT_ENTRIES = 2**20
 #: The work on a row's own variables, counted in entries of X.
 _ROW_OVERHEAD = 24
-#: Entries scaled at a time for X̃'DX̃, so that BLAS finds them in the second-level cache.
-_PANEL_ENTRIES = 2**15
-#: BLAS needs this many rows at a time to reach its speed.
-_PANEL_ROWS = 512
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,15 @@ class Pieces:
     constant: float = field(default=1.0, kw_only=True)
 
     @classmethod
-    def of(cls, X: Matrix, target: Array, lower: Array, upper: Array, epsilon: float) -> "Pieces":
+    def of(
+        cls,
+        X: Matrix,
+        target: Array,
+        lower: Array,
+        upper: Array,
+        epsilon: float,
+        constant: float = 1.0,
+    ) -> "Pieces":
         """Cut up the loss of a `SupportVectorProblem`. Infinite bounds give spans of ±1."""
         if lower.all() and upper.all():
             span = np.concatenate([upper, lower])
@@ -44,12 +49,18 @@ class Pieces:
         else:
             span = upper + lower
         sign = np.sign(span)
-        return cls(X, target - epsilon * sign, np.where(np.isinf(span), sign, span))
+        return cls(
+            X, target - epsilon * sign, np.where(np.isinf(span), sign, span), constant=constant
+        )
+
+    @cached_property
+    def features(self) -> Features:
+        """The rows of X̃ = (X, constant)."""
+        return Features(self.X, self.constant)
 
     def outputs(self, theta: Array) -> Array:
         """f(x) = w'x + b at each piece, for θ = (w, b)."""
-        f = self.X @ theta[:-1]
-        f += self.constant * theta[-1]
+        f = self.features.outputs(theta[None])[0]
         return f if len(f) == len(self.span) else np.concatenate([f, f])
 
     def by_row(self, values: Array) -> Array:
@@ -59,38 +70,15 @@ class Pieces:
 
     def combine(self, values: Array) -> Array:
         """X̃'v for each row v of ``values``, which has a column for each row of the block."""
-        sums = np.empty((len(values), self.X.shape[1] + 1))
-        transposed = self.X.T  # SciPy would build it anew for each v.
-        for v, out in zip(values, sums, strict=True):
-            out[:-1] = transposed @ v
-        sums[:, -1] = self.constant * values.sum(axis=1)
-        return sums
+        return self.features.combine(values)
 
     def normal_equations(self, values: Array) -> tuple[Array, Array]:
-        """For ``values`` = (u, v, D > 0): the upper triangle of X̃'DX̃, and (X̃'u, X̃'v)."""
-        X = self.X
-        n, d = X.shape
-        if not isinstance(X, np.ndarray):
-            total = np.zeros((d + 1, d + 1))
-            _loops.add_outer_products(CompressedRows.of(X), values[2], total)
-            total[:, d] *= self.constant
-            total[d, d] *= self.constant
-            return total, self.combine(values[:2])
-        # As two more columns of the product, u and v cost less than two more passes over X.
-        size = max(_PANEL_ENTRIES // (d + 3), _PANEL_ROWS, 2 * d)
-        buffer, total = np.empty((min(size, n), d + 3)), np.zeros((d + 3, d + 3))
-        for part in spans(n, size):
-            panel = buffer[: part.stop - part.start]
-            _loops.scale_rows(c_ordered(X[part]), self.constant, values, part.start, panel)
-            total += panel.T @ panel
-        return total[:-2, :-2].copy(), total[-2:, :-2]
+        """For ``values`` = (u, v, D > 0): X̃'DX̃, and (X̃'u, X̃'v)."""
+        return self.features.normal_equations(values[2], values[:2])
 
     def gather(self, pieces: Array) -> Array:
         """The dense rows of X̃ that these pieces belong to."""
-        rows = self.X[pieces % self.X.shape[0]]
-        out = np.full((len(pieces), rows.shape[1] + 1), self.constant)
-        out[:, :-1] = to_dense(rows)
-        return out
+        return self.features.dense(pieces % self.X.shape[0])
 
 
 def block_slices(X: Matrix) -> list[slice]:

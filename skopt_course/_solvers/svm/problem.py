@@ -81,10 +81,6 @@ class SupportVectorProblem:
         """The problem with smaller targets, which keep more digits. Only b changes."""
         return replace(self, target=self.target - centre, offset=self.offset + centre)
 
-    def clipped(self, limit: float) -> "SupportVectorProblem":
-        """The problem with its targets clipped to ±``limit``."""
-        return replace(self, target=np.clip(self.target, -limit, limit))
-
     def narrowed(self, clearance: float) -> "SupportVectorProblem":
         """The problem whose margin is wider by ``clearance``, or whose tube is that much narrower.
 

@@ -160,6 +160,101 @@ def table_for(solver: str, *, is_linear: bool, is_nu: bool, is_convex: bool) -> 
     return [Route("interior-point" if solver == "interior-point" else "qp")]
 
 
+# `LinearSVC` and `LinearSVR`, whose intercept is penalized. `linear/penalized.py` runs their table.
+
+#: The active-set method gives up at this many free multipliers. Its work grows with their cube.
+MOST_FREE_MULTIPLIERS = 256
+#: It gets tables of up to this many rows. On longer ones its first sweeps are too often in vain.
+ACTIVE_SET_ROWS = 2000
+#: The same for the table's entries, which each of its rounds reads.
+ACTIVE_SET_ENTRIES = 2**18
+#: The largest order of a Hessian that is factored for a squared or a joint loss.
+LARGEST_ORDER = 4000
+#: The same under the L1 penalty, whose steps also sweep the factor many times.
+LARGEST_L1_ORDER = 1000
+#: With more columns than rows, the L1 penalty uses few. Up to this many are factored anyway.
+FEW_L1_COLUMNS = 200
+#: Newton's method costs about this share of the interior-point method.
+NEWTON_SHARE = 0.2
+#: Coordinate ascent takes about this many passes for a loss that is not squared.
+HINGE_PASSES = 300
+#: For a squared loss it takes this many times 1 + C‖x‖², which bounds the condition number.
+SQUARED_LOSS_PASSES = 30
+#: With many classes, a working set has about this many classes' worth of rows.
+WORKING_CLASSES = 8
+#: With a hinge loss its cost is less certain, so it gets this share of the interior-point method's.
+HINGE_SHARE = 1 / 3
+#: Where no Hessian can be factored, it hands over to conjugate gradients after this many passes.
+MOST_PASSES = 3000
+
+
+class PenalizedFacts(NamedTuple):
+    """What chooses the solvers of ``LinearSVC`` and ``LinearSVR`` in memory."""
+
+    is_squared: bool
+    is_l1: bool
+    is_joint: bool
+    n_rows: int
+    n_columns: int
+    #: The entries of X that are stored.
+    n_entries: int
+    n_models: int
+    #: The order of a Newton system, and whether the memory suffices for it.
+    order: int
+    fits_memory: bool
+    #: The interior-point method's cost in passes of coordinate ascent; 0 if nothing beats it.
+    interior_point_passes: float
+    #: C‖x‖² for a typical row. It is computed only if that cost is not 0.
+    hardness: float
+    #: Whether a callback or ``verbose`` wants to hear of each step.
+    is_observed: bool
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the active-set method is worth a try."""
+        is_short = self.n_rows <= ACTIVE_SET_ROWS and self.n_entries <= ACTIVE_SET_ENTRIES
+        return is_short and not (self.is_l1 or self.is_joint or self.is_observed)
+
+    @property
+    def is_factorable(self) -> bool:
+        """Whether the Newton systems are to be factored."""
+        if self.is_l1:
+            is_narrow = self.n_columns <= max(self.n_rows, FEW_L1_COLUMNS)
+            return self.fits_memory and is_narrow and self.order <= LARGEST_L1_ORDER
+        has_other_solver = self.is_squared or self.is_joint
+        return self.fits_memory and not (has_other_solver and self.order > LARGEST_ORDER)
+
+    @property
+    def suits_ascent(self) -> bool:
+        """Whether coordinate ascent is expected to beat a second-order method."""
+        if self.is_l1 or not self.is_factorable:
+            return not self.is_l1
+        if not self.is_squared:
+            return self.interior_point_passes >= HINGE_PASSES
+        passes = SQUARED_LOSS_PASSES * (1 + self.hardness) * min(WORKING_CLASSES / self.n_models, 1)
+        return NEWTON_SHARE * self.interior_point_passes >= min(passes, HINGE_PASSES)
+
+    @property
+    def ascent_passes(self) -> float:
+        """The passes after which coordinate ascent hands over."""
+        if not self.is_factorable:
+            return MOST_PASSES if self.is_squared else math.inf
+        return self.interior_point_passes * (NEWTON_SHARE if self.is_squared else HINGE_SHARE)
+
+
+# fmt: off
+#: Each solver gets those problems of a fit that the ones above it have left. Rows on Dask go
+#: straight to "newton" or "interior-point".
+PENALIZED = [
+    Route("active-set",         lambda f: f.is_small),
+    Route("coordinate-ascent",  lambda f: f.suits_ascent, limit=lambda f: f.ascent_passes),
+    Route("newton",             lambda f: f.is_squared and f.is_factorable),
+    Route("matrix-free-newton", lambda f: f.is_squared and not f.is_factorable),
+    Route("interior-point",     lambda f: not f.is_squared and f.is_factorable),
+]
+# fmt: on
+
+
 # How SMO works: on all rows at once or on working sets, and in which precision.
 
 #: Up to this many rows, passes over all of them are cheaper than the bookkeeping of working sets.

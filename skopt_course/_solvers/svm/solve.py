@@ -32,11 +32,9 @@ from .check import (
     with_remedy,
     with_unit_margins,
 )
-from .linear.coordinate_ascent import solve_by_coordinates
+from .linear.ascent import solve_by_coordinates
 from .linear.cost import interior_point_passes
-from .linear.distributed import solve_blocks
-from .linear.factored import solve_factored
-from .linear.in_memory import solve_in_memory
+from .linear.interior import solve_blocks, solve_factored, solve_in_memory
 from .linear.least_violation import raise_c_to_its_limit
 from .outliers import solve_despite_outliers
 from .problem import Settings, Solution, SupportVectorProblem

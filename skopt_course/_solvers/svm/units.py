@@ -3,7 +3,6 @@
 They are medians, so that no few rows can inflate a tolerance, whatever their targets or weights.
 """
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +13,6 @@ from ..._base.arrays import Array, median
 _DEVIATIONS = 4.0
 #: A share of the targets' spread of which float64 still resolves any sensible ``tol``.
 _FINEST_UNIT = 1e-6
-#: Solvers first see the targets clipped at this many spreads, and then at its powers.
-_CLIPPING = 1e3
 
 
 class Units(NamedTuple):
@@ -49,16 +46,3 @@ class Units(NamedTuple):
     def scale(self) -> float:
         """The unit of ``tol``. It is 1, as in libsvm, unless the spread is less or far more."""
         return max(min(1.0, self.spread), _FINEST_UNIT * self.spread)
-
-    def clipping_limits(self, farthest: float, epsilon: float) -> Iterator[float]:
-        """Rising limits for |t - centre|, of which the last clips nothing.
-
-        A target far outside the tube counts only by the side that it lies on, but its size would
-        swamp the other rows in a solver's sums. Clipping it changes no model that stays short of
-        the limit, and the check on the true targets shows whether that is so.
-        """
-        limit = _CLIPPING * (self.spread + epsilon)
-        while limit < farthest and limit < _CLIPPING**6 * self.spread:
-            yield limit
-            limit *= _CLIPPING
-        yield np.inf

@@ -7,9 +7,8 @@ from scipy import sparse
 from skopt_course._base.runtime.budget import Budget
 from skopt_course._solvers.svm import routes, solve
 from skopt_course._solvers.svm.check import answers
-from skopt_course._solvers.svm.linear import central_path
-from skopt_course._solvers.svm.linear.coordinate_ascent import solve_by_coordinates
-from skopt_course._solvers.svm.linear.in_memory import solve_in_memory
+from skopt_course._solvers.svm.linear.ascent import solve_by_coordinates
+from skopt_course._solvers.svm.linear.interior import adapter, solve_in_memory
 from skopt_course._solvers.svm.solve import _SOLVERS
 from tests._solvers.svm.linear.problems import DEFAULT, classification, noisy_plane
 
@@ -37,9 +36,7 @@ def test_slow_coordinate_ascent_hands_over(problem, monkeypatch):
 
 
 def test_a_stalled_interior_point_method_hands_over(problem, monkeypatch):
-    monkeypatch.setattr(
-        central_path, "_THRESHOLDS", central_path._THRESHOLDS._replace(last_gap=0.1)
-    )
+    monkeypatch.setattr(adapter, "_THRESHOLDS", adapter._THRESHOLDS._replace(last_gap=0.1))
     certificate = solve(problem, DEFAULT).certificate
     assert (certificate.solver, certificate.optimal) == ("coordinate-ascent", True)
 

@@ -12,9 +12,16 @@ from ..problem import SupportVectorProblem
 _SMALL_ORDER = 200
 #: A typical number of interior-point steps, the polish included.
 _STEPS = 20
-#: Costs in units of one floating-point operation in BLAS: a multiplication with a scattered
-#: write, and a coordinate sweep's visit to one sparse entry, one dense entry and one row.
-_SCATTER, _SPARSE_ENTRY, _DENSE_ENTRY, _ROW = 40, 80, 25, 1500
+
+# The next four costs are in units of one floating-point operation in BLAS.
+#: A multiplication whose result is added to a scattered place.
+_SCATTERED_PRODUCT = 40
+#: A sweep's visit to one entry of a sparse row.
+_SPARSE_ENTRY = 80
+#: A sweep's visit to one entry of a dense row.
+_DENSE_ENTRY = 25
+#: A sweep's visit to a row, apart from its entries.
+_ROW = 1500
 
 
 def interior_point_passes(problem: SupportVectorProblem) -> float:
@@ -37,7 +44,7 @@ def second_order_passes(X: Matrix, d: int, n_coupled: int = 1) -> float:
         return 0.0
     step = float(n) * order**2
     if is_sparse and order == d:
-        step = _SCATTER * float(np.square(np.diff(X.indptr), dtype=float).sum()) / 2
+        step = _SCATTERED_PRODUCT * float(np.square(np.diff(X.indptr), dtype=float).sum()) / 2
     change_of_basis = n * X.size if order < d else 0
     sweep = X.size * (_SPARSE_ENTRY if is_sparse else _DENSE_ENTRY) + _ROW * n
     return (_STEPS * (step + order**3 * n_coupled**2 / 2) + change_of_basis) / sweep

@@ -4,11 +4,16 @@ For such a γ, Σ γ_i f(x_i) = 0 for every linear model f. So t'γ - ε‖γ‖
 all models from below, and if it is positive, no model fits a hard problem (Farkas' lemma).
 """
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsmr
 
 from ...._base.arrays import Array, Matrix, squared_norms
+from ...._base.runtime.blocks import Blocks, States, add_up
 from ...._base.runtime.budget import Budget
 from ...._base.runtime.threads import raise_if_cancelled, spans
 from ..problem import SupportVectorProblem, room_to_move
@@ -29,7 +34,7 @@ class FarkasBound:
 
     def __init__(self, problem: SupportVectorProblem, X: Matrix) -> None:
         self.problem, self.X = problem, X
-        logarithms, counts = log_magnitudes(X)
+        logarithms, counts = _log_magnitudes(X)
         #: Each column's geometric mean over its nonzero entries, which outliers barely move.
         self.scales = np.exp(logarithms / np.maximum(counts, 1))
 
@@ -38,7 +43,7 @@ class FarkasBound:
         problem = self.problem
         value = float(problem.target @ gamma - problem.epsilon * np.abs(gamma).sum())
         in_range = np.all((problem.lower <= gamma) & (gamma <= problem.upper))
-        proves = in_range and cancels(self._leftover(gamma), value, np.ptp(problem.target))
+        proves = in_range and _cancels(self._leftover(gamma), value, np.ptp(problem.target))
         return value if proves else 0.0
 
     def cancelled(self, gamma: Array, budget: Budget) -> Array:
@@ -72,12 +77,38 @@ class FarkasBound:
         return lsmr(matrix, leftover, atol=1e-13, btol=1e-13, maxiter=_PROJECTION_STEPS)[0]
 
 
-def cancels(leftover: Array, value: float, spread: float) -> bool:
+def ray_test_in_blocks(problems: Blocks, target_range: float) -> Callable[[States], bool]:
+    """A test of whether the blocks' β proves a hard problem infeasible, without gathering it."""
+
+    @cache
+    def scales() -> Array:
+        logarithms, counts = add_up(problems.apply(_magnitudes, None)[1])
+        return np.exp(logarithms / np.maximum(counts, 1))
+
+    def is_ray(beta: States) -> bool:
+        combination, total, gain = add_up(problems.apply(_ray_sums, beta)[1])
+        return _cancels(np.append(combination / scales(), total), gain, target_range)
+
+    return is_ray
+
+
+def _magnitudes(problem: SupportVectorProblem, _: None) -> tuple[None, tuple[Array, Array]]:
+    return None, _log_magnitudes(problem.gram.features())
+
+
+def _ray_sums(problem: SupportVectorProblem, beta: Array) -> tuple[None, Any]:
+    """X'β, Σβ and t'β - ε‖β‖₁."""
+    beta = np.clip(beta, problem.lower, problem.upper)
+    gain = problem.target @ beta - problem.epsilon * np.abs(beta).sum()
+    return None, (beta @ problem.gram.features(), beta.sum(), gain)
+
+
+def _cancels(leftover: Array, value: float, spread: float) -> bool:
     """Whether (X'γ / scales, Σγ) is negligible beside t'γ - ε‖γ‖₁, given the targets' range."""
     return bool(0 <= np.abs(leftover).max() * spread / 2 < _CANCELLATION * value < np.inf)
 
 
-def log_magnitudes(X: Matrix) -> tuple[Array, Array]:
+def _log_magnitudes(X: Matrix) -> tuple[Array, Array]:
     """For each column, the sum of log |x| over its nonzero entries, and their number."""
     n, d = X.shape
     logarithms, counts = np.zeros(d), np.zeros(d)
