@@ -76,6 +76,10 @@ def add_stored_entries(
 ) -> None: ...
 def fill_absolute_distances(A: Array, B: Array, first: int, table: Array, /) -> None: ...
 
+# base/quantile.hpp
+
+def find_quantiles(values: Array, weights: Array, amounts: Array, /) -> None: ...
+
 # kernels/sums.hpp
 
 def add_sums(

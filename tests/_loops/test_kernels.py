@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from skopt_course import _loops
 from skopt_course._base.runtime.vectors import aligned
 from skopt_course._solvers.kernels import Gram, Kernel, SupportVectors
-from skopt_course._solvers.kernels.packed import Expansion, Form, Formula, PackedRows
+from skopt_course._solvers.kernels.packed import Form, Formula, PackedRows, WeightedVectors
 from skopt_course._solvers.kernels.row_cache import RowCache
 from skopt_course._solvers.kernels.symmetric import Submatrices
 from tests._loops.arguments import assert_checks_its_arguments, frozen
@@ -133,7 +133,7 @@ def calls():
     formula = Formula.of(Kernel("rbf"))
     points = PackedRows.of(sparse.csr_array(X), formula)
     every_row, few = np.arange(70), np.arange(3)
-    expansion = Expansion(points, few, np.ones((2, 3)), np.array([0, 3]))
+    expansion = WeightedVectors(points, few, np.ones((2, 3)), np.array([0, 3]))
     twice, sizes, beta = np.array([every_row] * 2), np.array([70, 70]), np.ones((1, 2, 70))
     whole = frozen((formula, points, Submatrices(twice, sizes, twice[:0], beta)))
     pairs = frozen((formula, points, Submatrices(twice, sizes, twice % 2, beta)))
@@ -141,6 +141,7 @@ def calls():
         "add_whole_products": [*whole, 0, 2, 0, 1, np.zeros(beta.shape)],
         "add_products_within_classes": [*pairs, 0, 2, 0, 1, np.zeros(beta.shape)],
         "add_products_between_classes": [*pairs, 0, 2, 0, 1, np.zeros(beta.shape)],
+        "find_quantiles": [*frozen((X, X**2)), np.ones((70, 2))],
         "add_sums": [*frozen((formula, points, every_row, expansion)), np.zeros((1, 2, 128)), 0],
         "write_rows": [*frozen((formula, points, every_row, few, few)), np.zeros((3, 128)), 0],
         "add_rows": [*frozen((np.ones((3, 64)), few, np.ones(3))), 0, 64, np.zeros(64)],

@@ -1,5 +1,6 @@
 #include "bindings/kernels.hpp"
 
+#include "base/quantile.hpp"
 #include "kernels/symmetric.hpp"
 
 namespace loops {
@@ -80,6 +81,19 @@ void bind_blocks(nb::module_& module, const char* name) {
                });
 }
 
+// Replaces each amount of weight by its quantile of the values in the same row.
+void find_quantiles(Matrix<const double> values, Matrix<const double> weights,
+                    Matrix<double> amounts) {
+    require(weights.has_shape(values.rows, values.columns) && amounts.rows == values.rows,
+            "The weights and the amounts must match the values.");
+    const Buffer<WeightedValue> room(values.columns);
+    for (Index row = 0; row < values.rows; ++row) {
+        for (double& amount : amounts[row]) {
+            amount = weighted_quantile(values[row], weights[row], amount, room);
+        }
+    }
+}
+
 template <class T>
 void bind_float_type(nb::module_& module) {
     module.def("write_rows", [](nb::handle given_formula, nb::handle given_points,
@@ -118,6 +132,7 @@ void bind_kernels(nb::module_& module) {
     bind_blocks<&BlockProducts::add_whole>(module, "add_whole_products");
     bind_blocks<&BlockProducts::add_within_class>(module, "add_products_within_classes");
     bind_blocks<&BlockProducts::add_between_classes>(module, "add_products_between_classes");
+    module.def("find_quantiles", find_quantiles, without_gil);
     bind_float_type<float>(module);
     bind_float_type<double>(module);
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +18,22 @@ LARGEST_EXPONENT = 1e3
 #: Below exp(-this), an RBF value is zero in float64.
 _UNDERFLOW = 750.0
 #: Pairs of sparse rows that are subtracted at once.
-_PAIRS = 2**14
+_PAIRS_AT_ONCE = 2**14
 #: Rows that are enough to find a typical value of each column.
 _ORIGIN_SAMPLE = 63
 
 _function_lock = ForkSafeLock()
+
+
+class CentredRows(NamedTuple):
+    """Rows less an origin."""
+
+    rows: Matrix
+    origin: Array
+    #: Whether they lie so far apart that RBF values must come from their differences.
+    uses_differences: bool = False
+    #: For the RBF kernel, ‖x‖² for each row.
+    norms: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -58,21 +69,24 @@ class Kernel:
                 return np.exp(-self.gamma * _squared_distances(A, B, self.gamma))
         return self.of_products(to_dense(A @ B.T))
 
-    def placed(self, X: Matrix) -> tuple[Matrix, Array, bool]:
-        """The rows less an origin, that origin, and whether RBF values need differences.
-
-        The origin is one that changes no kernel value, and at which the values keep most digits.
-        """
+    def centred(self, X: Matrix) -> CentredRows:
+        """The rows less an origin that changes no kernel value, and lets them keep most digits."""
+        no_origin = np.zeros(X.shape[1])
         if self.form == "rbf":
-            rows = shifted(X, origin := typical_row(X))
-            if self.gamma * squared_norms(rows).max() <= LARGEST_EXPONENT:
-                return rows, origin, False
-        if self.form == "precomputed" and isinstance(X, np.ndarray):
+            origin = typical_row(X)
+            rows = shifted(X, origin)
+            norms = squared_norms(rows)
+            if self.gamma * norms.max() <= LARGEST_EXPONENT:
+                return CentredRows(rows, origin, norms=norms)
+            # No origin is near all rows, and subtracting a far one would round their differences.
+            rows = shifted(X, no_origin)
+            return CentredRows(rows, no_origin, uses_differences=True, norms=squared_norms(rows))
+        if self.has_formula:
+            X = shifted(X, no_origin)
+        elif self.form == "precomputed" and isinstance(X, np.ndarray):
             X = X.view()
             X.flags.writeable = False  # The check reads it, so no solver may change it.
-        # No origin is near all these rows, and subtracting a far one would round their differences.
-        origin = np.zeros(X.shape[1])
-        return shifted(X, origin) if self.has_formula else X, origin, self.form == "rbf"
+        return CentredRows(X, no_origin)
 
     def of_products(self, products: Array) -> Array:
         """The values of a kernel that depends on x'z alone."""
@@ -97,7 +111,7 @@ def _squared_distances(A: Matrix, B: Matrix, gamma: float) -> Array:
         is_zero = gamma * distances - _UNDERFLOW > np.sqrt(EPSILON) * sizes
         i, j = np.nonzero((sizes > LARGEST_EXPONENT) & ~is_zero)
         A, B = sparse.csr_array(A), sparse.csr_array(B)
-        for part in spans(len(i), _PAIRS):
+        for part in spans(len(i), _PAIRS_AT_ONCE):
             distances[i[part], j[part]] = squared_norms(A[i[part]] - B[j[part]])
     # NaN comes from a length that overflows, and so stands for an infinite distance.
     return np.fmin(np.maximum(distances, 0, out=distances), np.inf, out=distances)
@@ -127,7 +141,7 @@ def typical_row(X: Matrix) -> Array:
     """
     sample = X[:: -(-X.shape[0] // _ORIGIN_SAMPLE)]
     middle = sample.shape[0] // 2
-    if not sparse.issparse(X):
+    if isinstance(X, np.ndarray):
         return np.sort(sample, axis=0)[middle].astype(np.float64)
     origin = np.zeros(X.shape[1])
     filled = np.flatnonzero(np.bincount(X.indices, minlength=X.shape[1]) > X.shape[0] / 2)
@@ -137,7 +151,7 @@ def typical_row(X: Matrix) -> Array:
 
 def shifted(X: Matrix, origin: Array) -> Matrix:
     """``X - origin`` in float64, as a new C-ordered or CSR array."""
-    if not sparse.issparse(X):
+    if isinstance(X, np.ndarray):
         out = np.empty(X.shape)
         in_parts(lambda rows: np.subtract(X[rows], origin, out=out[rows], dtype=np.float64), out)
         return out

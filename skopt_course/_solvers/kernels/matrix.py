@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..._base.arrays import EPSILON, Array, Matrix, squared_norms, to_dense
+from ..._base.arrays import Array, Matrix, squared_norms, to_dense
 from ..._base.runtime.threads import parallel_map, spans
 from .columns import Columns, is_wide
 from .kernel import Kernel, shifted, typical_row
-from .packed import Expansion, Formula, PackedRows, fits_compiled_loops
-from .products import blocks, compiled_sums, sum_of_rows
+from .packed import Formula, PackedRows, WeightedVectors, fits_compiled_loops
+from .products import blocks, compiled_sums, rows_of, sum_of_rows
 from .symmetric import Submatrices, symmetric_products
 
 #: A kernel function gives its diagonal only as that of square blocks, of this size.
@@ -33,6 +33,8 @@ class Gram:
     rows: Array
     #: Whether the rows lie so far apart that RBF values must come from their differences.
     uses_differences: bool = False
+    #: For the RBF kernel, ‖x‖² for each row of ``data``.
+    norms: Array | None = None
     #: What has been derived from all of ``data``. Submatrices share it.
     _derived: dict = field(default_factory=dict, repr=False)
     #: If ``data`` holds stored values, the matrix of all rows that they were computed from.
@@ -51,16 +53,25 @@ class Gram:
         if kernel.form == "linear":  # Moving the origin changes only the model's intercept.
             origin = typical_row(X) if centres else np.zeros(X.shape[1])
             return cls(kernel, shifted(X, origin), origin, rows, columns=columns)
-        data, origin, uses_differences = kernel.placed(X)
-        return cls(kernel, data, origin, rows, uses_differences, columns=columns)
+        data, origin, uses_differences, norms = kernel.centred(X)
+        return cls(kernel, data, origin, rows, uses_differences, norms, columns=columns)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def take(self, positions: Array) -> "Gram":
         """The principal submatrix at these increasing positions. It copies no data."""
-        shared = self.uses_differences, self._derived, self.source, self.columns
-        return Gram(self.kernel, self.data, self.origin, self.rows[positions], *shared)
+        return Gram(
+            kernel=self.kernel,
+            data=self.data,
+            origin=self.origin,
+            rows=self.rows[positions],
+            uses_differences=self.uses_differences,
+            norms=self.norms,
+            _derived=self._derived,
+            source=self.source,
+            columns=self.columns,
+        )
 
     def with_gamma(self, gamma: float | None) -> "Gram":
         """The RBF matrix for a smaller γ, whose rounding errors are no larger. None keeps γ."""
@@ -81,7 +92,7 @@ class Gram:
 
     def features(self) -> Matrix:
         """The rows less ``origin``: float64, C-ordered or CSR. Do not write to them."""
-        return self.data if len(self) == self.data.shape[0] else self.data[self.rows]
+        return rows_of(self.data, self.rows)
 
     def dense(self) -> Array:
         """K in float64, computed by NumPy."""
@@ -117,57 +128,12 @@ class Gram:
         """The largest kernel value, and the largest term that is rounded on the way to one."""
 
         def measure() -> tuple[float, float]:
-            if self.kernel.form == "rbf":
-                return 1.0, 1 + self.kernel.gamma * squared_norms(self.data).max()
+            if self.norms is not None:
+                return 1.0, 1 + self.kernel.gamma * float(self.norms.max())
             largest = np.abs(self.whole_diagonal()).max()
             return largest, largest
 
         return self.shared("magnitudes", measure)
-
-    def rounding(self, rows: Array, beta: Array, negligible: float) -> Array:
-        """An estimate of the rounding error in Kβ, where K is about these rows of the data set.
-
-        The kernel values' own errors are independent, so they add up as a root of squares. The
-        error of the sum itself need not. A quick estimate takes √(K_ii K_jj) for the size of K_ij.
-        A high degree makes most values far smaller, so they are computed where it matters.
-        """
-        kernel = self.kernel
-        if self.source is not None and self.source.kernel.has_formula:
-            return self.source.take(self.rows).rounding(rows, beta, negligible)
-        if kernel.form == "rbf":
-            lengths, error = np.ones(1), 4.0 if self.uses_differences else 2 + self.magnitudes[1]
-        else:
-            lengths = np.sqrt(np.abs(self._diagonal_of_terms()[rows]))
-            error = 2.0 + (kernel.degree if kernel.form == "poly" else 0)
-        terms = np.abs(beta) * lengths
-        sums = terms.sum(-1) + error * np.sqrt(np.vecdot(terms, terms))
-        noise = EPSILON * lengths * sums[..., None]
-        if kernel.form == "poly" and kernel.degree > 1 and (noise > negligible).any():
-            rows, lengths = np.broadcast_to(rows, beta.shape), np.broadcast_to(lengths, beta.shape)
-            for own in np.ndindex(beta.shape[:-1]):
-                noisy = np.flatnonzero(noise[own] > negligible)
-                noise[own][noisy] = self._close_rounding(rows[own], beta[own], lengths[own], noisy)
-        return noise
-
-    def _close_rounding(self, rows: Array, beta: Array, lengths: Array, noisy: Array) -> Array:
-        """`rounding` for a polynomial from its values, at the ``noisy`` rows of one problem."""
-        support, noise = np.flatnonzero(beta), np.empty(len(noisy))
-        vectors, degree = self.data[rows[support]], self.kernel.degree
-        terms = np.abs(beta[support]) * lengths[support]
-        for part in blocks(len(noisy), len(support)):
-            sizes = np.abs(self.kernel(self.data[rows[noisy[part]]], vectors) * beta[support])
-            # The base is rounded at the size of its terms, and the power magnifies that.
-            errors = np.outer(lengths[noisy[part]], terms) ** (1 / degree)
-            errors = (2 + degree) * np.linalg.norm(errors * sizes ** (1 - 1 / degree), axis=1)
-            noise[part] = EPSILON * (sizes.sum(1) + errors)
-        return noise
-
-    def _diagonal_of_terms(self) -> Array:
-        """K's diagonal, without the cancellation that a polynomial's negative coef0 brings."""
-        if self.kernel.form != "poly" or self.kernel.coef0 >= 0:
-            return self.whole_diagonal()
-        kernel = replace(self.kernel, coef0=-self.kernel.coef0)
-        return self.shared("terms", lambda: kernel.of_products(squared_norms(self.data)))
 
     @property
     def is_compiled(self) -> bool:
@@ -192,7 +158,7 @@ class Gram:
     def points(self, dtype: DTypeLike) -> PackedRows:
         """All rows of the data set, for the compiled loops."""
         if dtype is np.float64:
-            return self.shared(dtype, lambda: PackedRows.of(self.data, self.formula))
+            return self.shared(dtype, lambda: PackedRows.of(self.data, self.formula, self.norms))
         return self.shared(dtype, lambda: self.points(np.float64).astype(dtype))
 
     def shared(self, key: object, derive: Callable[[], Any]) -> Any:
@@ -243,7 +209,7 @@ class Gram:
         if self._reads_whole_rows(len(self)):
             return sum_of_rows(self.data, self.rows[columns], weights)[self.rows]
         points = self.points(dtype)
-        expansion = Expansion(
+        expansion = WeightedVectors(
             points, self.rows[columns], weights[None], np.array([0, len(columns)])
         )
         shape = len(self), self.n_features

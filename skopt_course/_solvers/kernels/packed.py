@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy import sparse
 
 from ..._base.arrays import Array, Matrix, c_ordered, squared_norms
 from ..._base.runtime.threads import in_parts
@@ -31,10 +30,14 @@ class Form(IntEnum):
 
 #: Below this share of nonzeros, skipping the zeros beats the dense loop's better use of registers.
 _SPARSE_SHARE = 0.3
+#: With fewer entries than this, finding the zeros takes longer than multiplying them.
+_FEWEST_SPARSE_ENTRIES = 2**13
 #: Rows that are enough to estimate that share.
-_SAMPLE = 64
+_SAMPLE_ROWS = 64
 #: An entry of a wide row costs as much as this many multiplications, for finding its line.
 _WIDE_COST = 3.0
+_NO_STARTS = np.empty(0, np.intp)
+_NO_FEATURES = np.empty(0, np.int32)
 
 
 class Formula(NamedTuple):
@@ -43,9 +46,9 @@ class Formula(NamedTuple):
     form: Form
     scale: float
     degree: int
-    #: term(x) = constant + curvature · ‖x‖².
+    #: term(x) is ``norm_factor`` · ‖x‖² for the RBF kernel, and ``constant`` for the others.
     constant: float = 0.0
-    curvature: float = 0.0
+    norm_factor: float = 0.0
 
     @classmethod
     def of(cls, kernel: Kernel, uses_differences: bool = False) -> "Formula":
@@ -53,7 +56,7 @@ class Formula(NamedTuple):
         if uses_differences:
             return cls(Form.RBF_BY_DIFFERENCES, -gamma * log2e, 0)
         if kernel.form == "rbf":
-            return cls(Form.RBF, 2 * gamma * log2e, 0, curvature=-gamma * log2e)
+            return cls(Form.RBF, 2 * gamma * log2e, 0, norm_factor=-gamma * log2e)
         if kernel.form == "sigmoid":
             return cls(Form.SIGMOID, 2 * gamma * log2e, 0, coef0 * log2e)
         if kernel.form == "precomputed":
@@ -79,34 +82,35 @@ class PackedRows(NamedTuple):
     longest: int = 0
 
     @classmethod
-    def of(cls, X: Matrix, formula: Formula, *, find_zeros: bool = True) -> "PackedRows":
-        """Describe float64 rows, C-ordered or CSR. ``find_zeros`` speeds up support vectors."""
+    def of(
+        cls, X: Matrix, formula: Formula, norms: Array | None = None, *, find_zeros: bool = True
+    ) -> "PackedRows":
+        """Describe float64 rows, C-ordered or CSR, whose squared ``norms`` may be known.
+
+        ``find_zeros`` speeds up support vectors that are dense but mostly zero.
+        """
         if formula.form == Form.TABLE:  # It is symmetric, so either order in memory will do.
             return cls.without_features(np.arange(float(len(X))))._replace(values=X.ravel("K"))
-        if sparse.issparse(X):
-            values, starts, features = c_ordered(X.data), X.indptr, X.indices
-        elif (
-            find_zeros
-            and formula.form != Form.RBF_BY_DIFFERENCES
-            and np.count_nonzero(sample := X[:: len(X) // _SAMPLE + 1])
-            < _SPARSE_SHARE * sample.size
-        ):
-            entries, row_starts = np.flatnonzero(X != 0), np.arange(len(X) + 1) * X.shape[1]
-            starts = entries.searchsorted(row_starts)
-            values, features = X.take(entries), entries - row_starts[:-1].repeat(np.diff(starts))
+        n, d = X.shape
+        if formula.norm_factor:
+            terms = formula.norm_factor * (squared_norms(X) if norms is None else norms)
         else:
-            values, starts, features = X.ravel(), np.empty(0), np.empty(0)
-        terms = np.full(X.shape[0], formula.constant)
-        if formula.curvature:
-            terms += formula.curvature * squared_norms(X)
-        starts, features = starts.astype(np.intp), features.astype(np.int32)
-        longest = int(np.diff(starts).max(initial=0)) if sparse.issparse(X) else 0
-        return cls(values, starts, features, terms, X.shape[1], is_wide(X), longest)
+            terms = np.full(n, formula.constant)
+        if not isinstance(X, np.ndarray):
+            starts, features = X.indptr.astype(np.intp), X.indices.astype(np.int32)
+            longest = int(np.diff(starts).max(initial=0))
+            return cls(c_ordered(X.data), starts, features, terms, d, is_wide(X), longest)
+        if find_zeros and formula.form != Form.RBF_BY_DIFFERENCES and _is_mostly_zero(X):
+            entries, row_starts = np.flatnonzero(X != 0), np.arange(n + 1) * d
+            starts = entries.searchsorted(row_starts)
+            features = entries - row_starts[:-1].repeat(np.diff(starts))
+            return cls(X.take(entries), starts, features.astype(np.int32), terms, d)
+        return cls(X.ravel(), _NO_STARTS, _NO_FEATURES, terms, d)
 
     @classmethod
     def without_features(cls, terms: Array) -> "PackedRows":
         """Rows that have only their terms."""
-        return cls(terms[:0], np.empty(0, np.intp), np.empty(0, np.int32), terms, 0)
+        return cls(terms[:0], _NO_STARTS, _NO_FEATURES, terms, 0)
 
     def astype(self, dtype: DTypeLike) -> "PackedRows":
         values = np.empty(len(self.values), dtype)
@@ -119,7 +123,14 @@ class PackedRows(NamedTuple):
         return len(self.values) / len(self.terms) * (_WIDE_COST if self.is_wide else 1)
 
 
-class Expansion(NamedTuple):
+def _is_mostly_zero(X: Array) -> bool:
+    if X.size < _FEWEST_SPARSE_ENTRIES:
+        return False
+    sample = X[:: len(X) // _SAMPLE_ROWS + 1]
+    return bool(np.count_nonzero(sample != 0) < _SPARSE_SHARE * sample.size)
+
+
+class WeightedVectors(NamedTuple):
     """Functions Σ_c weights[m, c] k(·, z_c), where z_c is row ``chosen[c]`` of ``support``."""
 
     support: PackedRows

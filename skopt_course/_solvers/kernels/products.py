@@ -12,7 +12,7 @@ from ..._base.arrays import Array, Matrix, c_ordered
 from ..._base.runtime.threads import parallel_map, spans, thread_limit
 from ..._base.runtime.vectors import lanes, padded
 from ..._loops import add_rows, add_sums
-from .packed import Expansion, Formula, PackedRows
+from .packed import Formula, PackedRows, WeightedVectors
 
 #: The kernel's formula costs about as much as this many multiplications.
 FORMULA_COST = 16
@@ -43,8 +43,13 @@ def blocks(n_rows: int, n_columns: int) -> list[slice]:
     return spans(n_rows, BLOCK // (n_columns + 1) + 1)
 
 
+def rows_of(X: Matrix, rows: Array) -> Matrix:
+    """X at these increasing rows. All of them are not copied."""
+    return X if len(rows) == X.shape[0] else X[rows]
+
+
 def combine_rows(X: Matrix, rows: Array, weights: Array) -> Matrix:
-    """Σ_i weights[line, i] X[rows[line, i]] for each line."""
+    """Σ_i weights[p, i] X[rows[p, i]] for each problem p."""
     if not sparse.issparse(X) and rows.size * X.shape[1] <= _FEW_ENTRIES:
         return (weights[:, None] @ X[rows])[:, 0]
     used = weights != 0
@@ -87,9 +92,9 @@ def sum_of_rows(K: Array, rows: Array, weights: Array) -> Array:
 
 def compiled_sums(
     formula: Formula,
-    rows_of: Callable[[slice], tuple[PackedRows, Array]],
+    get_rows: Callable[[slice], tuple[PackedRows, Array]],
     shape: tuple[int, int],
-    expansion: Expansion,
+    expansion: WeightedVectors,
 ) -> Array:
     """The expansion at all rows of a data set of this ``shape``, by group, function and row."""
     support, chosen, weights, bounds = expansion
@@ -98,7 +103,7 @@ def compiled_sums(
     out = np.zeros((len(bounds) - 1, len(weights), padded(n, dtype)))
 
     def run(part: slice) -> None:
-        points, rows = rows_of(part)
+        points, rows = get_rows(part)
         add_sums(formula, points, rows, expansion, out, part.start)
 
     entries = support.entries_per_row if support.is_wide else d

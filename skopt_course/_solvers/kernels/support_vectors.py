@@ -9,7 +9,7 @@ from scipy import sparse
 from ..._base.arrays import Array, Matrix, largest, squared_norms, to_dense
 from .columns import Columns, is_wide
 from .kernel import Kernel, shifted
-from .packed import Expansion, Formula, PackedRows
+from .packed import Formula, PackedRows, WeightedVectors
 from .products import blocks, compiled_sums
 
 #: Up to this many rows would leave most lanes of the compiled loop empty.
@@ -31,7 +31,7 @@ class SupportVectors:
             self._columns = Columns.of(vectors := sparse.csr_array(vectors))
             vectors = self._columns.narrow(vectors, spare=1)
         # A new row that lies far from all of them has nothing to cancel against.
-        self._vectors, self._origin, self._uses_differences = kernel.placed(vectors)
+        self._vectors, self._origin, self._uses_differences, self._norms = kernel.centred(vectors)
 
     def sums(self, X: Matrix, weights: Array, groups: Array | None = None) -> Array:
         """k(X, vectors) @ weights.T in float64, of shape (rows, groups, lines of ``weights``).
@@ -59,7 +59,7 @@ class SupportVectors:
         kernel = self.kernel
         if not kernel.has_formula:
             return kernel(X, self._vectors)
-        X = self._placed(X)
+        X = self._centred(X)
         if kernel.form != "rbf":
             return kernel.of_products(to_dense(X @ self._transposed))
         if self._uses_differences or not largest(X) < _HUGE:
@@ -70,7 +70,7 @@ class SupportVectors:
         exponents *= 2 * kernel.gamma
         return np.exp(np.minimum(exponents, 0, out=exponents), out=exponents)
 
-    def _placed(self, X: Matrix) -> Matrix:
+    def _centred(self, X: Matrix) -> Matrix:
         """New rows in the vectors' columns, and with their origin."""
         if self._columns is None:
             return shifted(X, self._origin)
@@ -93,16 +93,16 @@ class SupportVectors:
     @cached_property
     def _packed(self) -> tuple[Formula, PackedRows]:
         formula = Formula.of(self.kernel, self._uses_differences)
-        return formula, PackedRows.of(self._vectors, formula)
+        return formula, PackedRows.of(self._vectors, formula, self._norms)
 
     def _compiled_sums(self, X: Matrix, weights: Array, bounds: Array) -> Array:
         formula, support = self._packed
 
         def rows_of(part: slice) -> tuple[PackedRows, Array]:
-            points = PackedRows.of(self._placed(X[part]), formula, find_zeros=False)
+            points = PackedRows.of(self._centred(X[part]), formula, find_zeros=False)
             return points, np.arange(part.stop - part.start)
 
-        expansion = Expansion(support, np.arange(bounds[-1]), weights, bounds)
+        expansion = WeightedVectors(support, np.arange(bounds[-1]), weights, bounds)
         shape = X.shape[0], self._vectors.shape[1]
         return compiled_sums(formula, rows_of, shape, expansion).transpose(2, 0, 1)
 

@@ -48,37 +48,43 @@ class Submatrices(NamedTuple):
 
 def symmetric_products(formula: Formula, points: PackedRows, submatrices: Submatrices) -> Array:
     """Kβ, in the shape of β. It is zero beyond each submatrix's size."""
-    beta = submatrices.beta
-    n_vectors, count, n_rows = beta.shape
-    entries = points.entries_per_row if points.n_features else 0
-    n_support = np.count_nonzero(beta.any(axis=0) if n_vectors > 1 else beta != 0)
-    cost = n_rows * n_support * (entries + FORMULA_COST + n_vectors)
-
-    def sum_over_blocks(add_blocks: Callable[..., None], n_blocks: int, cost: float) -> Array:
-        """The sum of the products with one kind of block, which cost this much together."""
-        if cost <= LEAST_TASK:
-            out = np.zeros(beta.shape)
-            add_blocks(formula, points, submatrices, 0, n_blocks, 0, 1, out)
-            return out
-        n_tasks = max(min(_TASKS, cost / LEAST_TASK), cost / LARGEST_TASK)
-        n_stripes = math.ceil(n_tasks / n_blocks)
-        # Stripes of one block add to the same sums, so those that run at once need their own.
-        outs = np.zeros((min(n_stripes, _TASKS), *beta.shape))
-
-        def run(task: tuple[slice, int]) -> None:
-            blocks, own = task
-            for stripe in range(own, n_stripes, len(outs)):
-                raise_if_cancelled()
-                part = blocks.start, blocks.stop, stripe, n_stripes
-                add_blocks(formula, points, submatrices, *part, outs[own])
-
-        groups = spans(n_blocks, math.ceil(n_blocks / n_tasks))
-        parallel_map(run, list(product(groups, range(len(outs)))))
-        return outs.sum(axis=0) if len(outs) > 1 else outs[0]
-
+    n_vectors, count, n_rows = submatrices.beta.shape
+    cost_per_value = (points.entries_per_row if points.n_features else 0) + FORMULA_COST + n_vectors
+    cost = count * n_rows**2 * cost_per_value
+    if cost > LEAST_TASK:  # Only then does it matter how many columns are needed.
+        cost = np.count_nonzero(submatrices.beta.any(axis=0)) * n_rows * cost_per_value
+    operands = formula, points, submatrices
     if not submatrices.classes.size:
-        return sum_over_blocks(_loops.add_whole_products, count, cost)
+        return _sum_over_blocks(_loops.add_whole_products, operands, count, cost)
     n_classes = int(submatrices.classes.max()) + 1
-    out = sum_over_blocks(_loops.add_products_between_classes, count, cost / 2)
-    out += sum_over_blocks(_loops.add_products_within_classes, n_classes, cost / 2)
+    out = _sum_over_blocks(_loops.add_products_between_classes, operands, count, cost / 2)
+    out += _sum_over_blocks(_loops.add_products_within_classes, operands, n_classes, cost / 2)
     return out
+
+
+def _sum_over_blocks(
+    add_blocks: Callable[..., None],
+    operands: tuple[Formula, PackedRows, Submatrices],
+    n_blocks: int,
+    cost: float,
+) -> Array:
+    """The sum of the products with all blocks of one kind, which cost this much together."""
+    shape = operands[-1].beta.shape
+    if cost <= LEAST_TASK:
+        out = np.zeros(shape)
+        add_blocks(*operands, 0, n_blocks, 0, 1, out)
+        return out
+    n_tasks = max(min(_TASKS, cost / LEAST_TASK), cost / LARGEST_TASK)
+    n_stripes = math.ceil(n_tasks / n_blocks)
+    # Stripes of one block add to the same sums, so those that may run at once have their own.
+    outs = np.zeros((min(n_stripes, _TASKS), *shape))
+
+    def run(task: tuple[slice, int]) -> None:
+        blocks, own = task
+        for stripe in range(own, n_stripes, len(outs)):
+            raise_if_cancelled()
+            add_blocks(*operands, blocks.start, blocks.stop, stripe, n_stripes, outs[own])
+
+    groups = spans(n_blocks, math.ceil(n_blocks / n_tasks))
+    parallel_map(run, list(product(groups, range(len(outs)))))
+    return outs.sum(axis=0) if len(outs) > 1 else outs[0]

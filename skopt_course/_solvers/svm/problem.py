@@ -74,8 +74,9 @@ class SupportVectorProblem:
 
     def spare(self, beta: Array) -> float:
         """How far a ν regression's ‖β‖₁ may still grow."""
-        spare = float(np.sum(self.size) - np.abs(beta).sum()) if self.is_regression else 0.0
-        return spare if spare > LIMIT_TOLERANCE * np.sum(self.size) else 0.0
+        size = np.asarray(self.size).item()
+        spare = size - float(np.abs(beta).sum()) if self.is_regression else 0.0
+        return spare if spare > LIMIT_TOLERANCE * size else 0.0
 
     def centred(self, centre: float) -> "SupportVectorProblem":
         """The problem with smaller targets, which keep more digits. Only b changes."""

@@ -106,7 +106,7 @@ class Stack:
 
     def bounds(self, C: float | Array) -> tuple[Array, Array]:
         """The lower and upper bounds for this C."""
-        if np.isfinite(C).all():
+        if (C.max() if isinstance(C, np.ndarray) else C) < math.inf:
             return C * self.lower, C * self.upper
         return np.where(self.lower, -C, 0.0), np.where(self.upper, C, 0.0)
 

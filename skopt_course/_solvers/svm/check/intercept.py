@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._base.arrays import Array, line_starts
+from ...._base.arrays import Array, c_ordered
+from ...._loops import find_quantiles
 from ..problem import SupportVectorProblem
 from .verdict import SUM_ROUNDING
 
 _BOTH_SIDES = np.array([-1.0, 1.0])
-#: The least positive amount of weight, which only a value that has a weight can reach.
-_LEAST_AMOUNT = np.finfo(float).smallest_normal
+_MEAN_OF_TWO = np.array([[0.5], [0.5]])
 
 
 def weighted_quantile(values: Array, weights: Array, above: Any, slack: Any = None) -> Array:
@@ -24,13 +24,12 @@ def weighted_quantile(values: Array, weights: Array, above: Any, slack: Any = No
     If a whole interval has that weight above it, give or take the ``slack``, it is the midpoint.
     """
     slack = SUM_ROUNDING * above if slack is None else slack
-    starts = line_starts(values)
-    descending = values.argsort()[..., ::-1] + starts
-    reached = weights.take(descending).cumsum(-1)
-    amounts = np.minimum(np.maximum(above + slack * _BOTH_SIDES, _LEAST_AMOUNT), reached[..., -1:])
-    ranks = (reached[..., None, :] >= amounts[..., None]).argmax(-1)
-    ends = values.take(descending.take(ranks + starts))
-    return (ends[..., :1] + ends[..., 1:]) / 2
+    ends = c_ordered(above + slack * _BOTH_SIDES)
+    n = values.shape[-1]
+    find_quantiles(
+        c_ordered(values).reshape(-1, n), c_ordered(weights).reshape(-1, n), ends.reshape(-1, 2)
+    )
+    return ends @ _MEAN_OF_TWO
 
 
 def best_intercept(problem: SupportVectorProblem, residual: Array, typical_cost: Any) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...._base.arrays import EPSILON, Array, Matrix, squared_norms, to_dense
 from ...kernels import Gram
-from ...kernels.products import row_products
+from ...kernels.products import row_products, rows_of
 from ..problem import SupportVectorProblem
 from ..units import Units
 from .hinge import from_kink, measure, row_losses
@@ -39,7 +39,7 @@ def judge_linear_model(
     """Check the model w = ``coef`` on these ``rows`` of the data set, given X'β."""
     gram, shape = problem.gram, beta.shape[:-1]
     if beta.ndim == 1:
-        output = gram.features() @ coef
+        output = rows_of(gram.data, rows) @ coef
         penalty = Penalty.squared(coef, dual_coef)
     else:
         output = row_products(gram.data, rows, coef)

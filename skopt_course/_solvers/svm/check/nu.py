@@ -74,7 +74,7 @@ def _judge_regression(
     """The dual has ‖β‖₁ ≤ size, and the primal pays size · ε."""
     best = at_best_epsilon(problem, beta, problem.target - values.output)
     measures = measure(best.problem, units, beta, best.residual, values.noise)
-    epsilon, size = best.epsilon[..., 0], _per_problem(problem.size)
+    epsilon, size = _per_problem(best.epsilon), _per_problem(problem.size)
     unused = size - measures.size
     measures = measures._replace(
         loss=measures.loss + size * epsilon,
@@ -84,7 +84,7 @@ def _judge_regression(
         imbalance=abs(measures.imbalance) + np.maximum(-unused, 0.0),
     )
     verdict = judge(measures, values.penalty, tol, is_linear=problem.is_linear, unit=units.scale)
-    return Judged(verdict, best.intercept[..., 0], best.residual, epsilon)
+    return Judged(verdict, _per_problem(best.intercept), best.residual, epsilon)
 
 
 def _judge_classifier(
@@ -93,7 +93,7 @@ def _judge_classifier(
     """The dual has ‖β‖₁ = size, and the primal pays size · ε, where ε = -ρ must be negative."""
     best = at_best_epsilon(problem, beta, -values.output)
     measures = measure(best.problem, units, beta, best.residual, values.noise)
-    epsilon, size = best.epsilon[..., 0], _per_problem(problem.size)
+    epsilon, size = _per_problem(best.epsilon), _per_problem(problem.size)
     missing = size - measures.size
     measures = measures._replace(
         loss=measures.loss + size * epsilon,
@@ -108,7 +108,7 @@ def _judge_classifier(
         passed=verdict.passed & (epsilon < 0),
         violation=verdict.violation / np.maximum(margin, _LEAST_MARGIN),  # The caller gets f/ρ.
     )
-    return Judged(verdict, best.intercept[..., 0], best.residual, epsilon)
+    return Judged(verdict, _per_problem(best.intercept), best.residual, epsilon)
 
 
 def _judge_one_class(
@@ -122,10 +122,10 @@ def _judge_one_class(
     """The dual has Σβ = total, and the primal pays total · b, where b = -ρ."""
     best = at_best_epsilon(problem, beta, -values.output)
     margin = np.abs(best.epsilon)
-    support_noise = np.where(beta > 0, values.noise, 0.0).max(-1, keepdims=True)
+    support_noise = values.noise.max(-1, where=beta > 0, initial=0.0, keepdims=True)
     clearance = _BEYOND_ROWS * margin + support_noise
     residual = best.residual - clearance
-    intercept = (best.intercept + clearance)[..., 0]
+    intercept = _per_problem(best.intercept + clearance)
     measures = measure(best.problem, units, beta, residual, values.noise)
 
     # Where w = 0 is optimal, as for centred rows, errors can only be compared with rounding.
@@ -142,11 +142,13 @@ def _judge_one_class(
         imbalance=missing,
     )
     # Its f is not divided by ρ, and libsvm's tolerance is absolute in f.
-    unit = np.maximum(np.minimum(margin[..., 0], 1.0), finest)
+    unit = np.maximum(np.minimum(_per_problem(margin), 1.0), finest)
     verdict = judge(measures, values.penalty, tol, is_linear=problem.is_linear, unit=unit)
-    return Judged(verdict, intercept, residual, best.epsilon[..., 0])
+    return Judged(verdict, intercept, residual, _per_problem(best.epsilon))
 
 
-def _per_problem(required_sum: Any) -> Any:
-    """A ν model's ``total`` or ``size``, without the last axis that it may have."""
-    return required_sum[..., 0] if np.ndim(required_sum) else required_sum
+def _per_problem(figure: Any) -> Any:
+    """A figure without the last axis of length 1 that it may have. One problem gets a number."""
+    if not isinstance(figure, np.ndarray):
+        return figure
+    return figure[..., 0] if figure.ndim > 1 else figure.flat[0]
