@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from skopt_course._solvers.kernels import Gram, Kernel
 from skopt_course._solvers.svm import Settings, SupportVectorProblem, solve
-from skopt_course._solvers.svm.check import best_intercept, certify
+from skopt_course._solvers.svm.check import best_intercept, certify, weighted_quantile
 
 X = np.array([[0.0], [1.0], [3.0], [4.0]])
 Y = np.array([-1.0, -1.0, 1.0, 1.0])
@@ -49,3 +49,16 @@ def test_an_exact_fit_passes_although_its_loss_is_only_rounding():
     solution = solve(problem, Settings(1e-6))
     assert solution.certificate.optimal
     np.testing.assert_allclose(solution.coef, [3e-5, 1e-5], rtol=1e-9)
+
+
+@given(seed=st.integers(0, 10_000), n=st.integers(1, 60), share=st.sampled_from([0, 0.3, 0.5, 1]))
+def test_a_weighted_quantile_is_that_of_repeated_values(seed, n, share):
+    rng = np.random.default_rng(seed)
+    values, weights = rng.integers(-9, 9, (3, n)).astype(float), rng.integers(0, 4, (3, n))
+    weights[:, seed % n] += 1
+    above = np.round(2 * share * weights.sum(-1, keepdims=True)) / 2
+    found = weighted_quantile(values, weights, above)
+    for own, repeats, amount, level in zip(values, weights, above[:, 0], found, strict=True):
+        descending = np.sort(own.repeat(repeats))[::-1]
+        ranks = np.clip([np.ceil(amount) - 1, np.floor(amount)], 0, len(descending) - 1)
+        assert level == descending[ranks.astype(int)].mean()
