@@ -80,6 +80,12 @@ def fill_absolute_distances(A: Array, B: Array, first: int, table: Array, /) -> 
 
 def find_quantiles(values: Array, weights: Array, amounts: Array, /) -> None: ...
 
+# kernels/planes.hpp
+
+def multiply_planes(
+    points: Fields, rows: Array, planes: Fields, values: Array, sizes: Array, /
+) -> None: ...
+
 # kernels/sums.hpp
 
 def add_sums(

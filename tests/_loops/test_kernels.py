@@ -142,6 +142,7 @@ def calls():
         "add_products_within_classes": [*pairs, 0, 2, 0, 1, np.zeros(beta.shape)],
         "add_products_between_classes": [*pairs, 0, 2, 0, 1, np.zeros(beta.shape)],
         "find_quantiles": [*frozen((X, X**2)), np.ones((70, 2))],
+        "multiply_planes": [*frozen((points, twice, points)), *np.zeros((2, 70, 70))],
         "add_sums": [*frozen((formula, points, every_row, expansion)), np.zeros((1, 2, 128)), 0],
         "write_rows": [*frozen((formula, points, every_row, few, few)), np.zeros((3, 128)), 0],
         "add_rows": [*frozen((np.ones((3, 64)), few, np.ones(3))), 0, 64, np.zeros(64)],

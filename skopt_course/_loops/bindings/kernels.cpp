@@ -1,6 +1,7 @@
 #include "bindings/kernels.hpp"
 
 #include "base/quantile.hpp"
+#include "kernels/planes.hpp"
 #include "kernels/symmetric.hpp"
 
 namespace loops {
@@ -81,6 +82,23 @@ void bind_blocks(nb::module_& module, const char* name) {
                });
 }
 
+void checked_multiply_planes(nb::handle given_points, Matrix<const Index> rows,
+                             nb::handle given_planes, Matrix<double> values, Matrix<double> sizes) {
+    const auto points = read_rows<double>(given_points);
+    const auto planes = read_rows<double>(given_planes);
+    const ReleasedGil released;
+    const Buffer<Index> every_plane(planes.count());
+    std::iota(every_plane.begin(), every_plane.end(), 0);
+    check_rows(points, rows.flat(), Form::polynomial);
+    check_rows(planes, every_plane, Form::polynomial);
+    require(points.n_features == planes.n_features && rows.rows > 0,
+            "The planes must match the rows.");
+    require(values.has_shape(planes.count(), rows.columns) &&
+                sizes.has_shape(planes.count(), rows.columns),
+            "The outputs have the wrong shape.");
+    multiply_planes(points, rows, planes, values, sizes);
+}
+
 // Replaces each amount of weight by its quantile of the values in the same row.
 void find_quantiles(Matrix<const double> values, Matrix<const double> weights,
                     Matrix<double> amounts) {
@@ -132,6 +150,7 @@ void bind_kernels(nb::module_& module) {
     bind_blocks<&BlockProducts::add_whole>(module, "add_whole_products");
     bind_blocks<&BlockProducts::add_within_class>(module, "add_products_within_classes");
     bind_blocks<&BlockProducts::add_between_classes>(module, "add_products_between_classes");
+    module.def("multiply_planes", checked_multiply_planes);
     module.def("find_quantiles", find_quantiles, without_gil);
     bind_float_type<float>(module);
     bind_float_type<double>(module);

@@ -11,8 +11,8 @@ from scipy import sparse
 from ..._base.arrays import Array, Matrix, c_ordered
 from ..._base.runtime.threads import parallel_map, spans, thread_limit
 from ..._base.runtime.vectors import lanes, padded
-from ..._loops import add_rows, add_sums
-from .packed import Formula, PackedRows, WeightedVectors
+from ..._loops import add_rows, add_sums, multiply_planes
+from .packed import Form, Formula, PackedRows, WeightedVectors
 
 #: The kernel's formula costs about as much as this many multiplications.
 FORMULA_COST = 16
@@ -57,27 +57,17 @@ def combine_rows(X: Matrix, rows: Array, weights: Array) -> Matrix:
     return sparse.csr_array((weights[used], rows[used], starts), (len(rows), X.shape[0])) @ X
 
 
-def row_products(X: Matrix, rows: Array, coef: Matrix, absolute: bool = False) -> Array:
-    """x'w, or |x|'w, at the rows ``rows[p]`` of X for each w of problem p.
+def plane_products(points: PackedRows, rows: Array, coef: Matrix) -> tuple[Array, Array]:
+    """x'w and |x|'|w| at the rows ``rows[p]`` for each w of problem p.
 
-    ``coef`` has one w for each problem, and that several times over. The result has the shape
+    ``coef`` has one w for each problem, and that several times over. Both results have the shape
     (times, problems, rows).
     """
-    (n_problems, n_rows), n_features = rows.shape, X.shape[1]
-    out = np.empty((coef.shape[0] // n_problems, n_problems, n_rows))
-    if sparse.issparse(X):
-        picked = X[rows.ravel()]
-        values = np.abs(picked.data) if absolute else picked.data
-        position = np.arange(rows.size).repeat(np.diff(picked.indptr))
-        for time, own in enumerate(out):
-            terms = values * coef[time * n_problems + position // n_rows, picked.indices]
-            own.flat = np.bincount(position, terms, rows.size)
-        return out
-    by_problem = coef.reshape(-1, n_problems, n_features).swapaxes(0, 1)
-    for part in blocks(n_problems, n_rows * n_features):
-        picked = np.abs(X[rows[part]]) if absolute else X[rows[part]]
-        out[:, part] = (by_problem[part] @ picked.swapaxes(1, 2)).swapaxes(0, 1)
-    return out
+    planes = PackedRows.of(coef, Formula(Form.POLYNOMIAL, 1.0, 1), find_zeros=False)
+    both = np.empty((2, coef.shape[0], rows.shape[1]))
+    multiply_planes(points, c_ordered(rows, np.intp), planes, both[0], both[1])
+    values, sizes = both.reshape(2, -1, *rows.shape)
+    return values, sizes
 
 
 def sum_of_rows(K: Array, rows: Array, weights: Array) -> Array:

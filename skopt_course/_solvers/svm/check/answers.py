@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...._base.arrays import Array, Matrix, stack_rows, to_dense
+from ...._base.arrays import Array, Matrix, c_ordered, stack_rows, to_dense
 from ...._base.certificate import Certificate
 from ...._base.result import Status
 from ...kernels import Gram
@@ -231,13 +231,13 @@ def _dual_coef(gram: Gram, rows: Array, beta: Array) -> Matrix:
     if beta.ndim == 1:
         return rows_of(gram.data, rows).T @ beta
     dual_coef = stack_rows([combine_rows(gram.data, rows, own) for own in beta])
-    return dual_coef if gram.columns else to_dense(dual_coef)
+    return dual_coef if gram.columns else c_ordered(to_dense(dual_coef))
 
 
 def _in_form_of(dual_coef: Matrix, coef: Matrix) -> Matrix:
     """A solver's w in the form that `_dual_coef` has."""
     if isinstance(dual_coef, np.ndarray):
-        return to_dense(coef).reshape(dual_coef.shape)
+        return c_ordered(to_dense(coef)).reshape(dual_coef.shape)
     return sparse.csr_array(coef)
 
 

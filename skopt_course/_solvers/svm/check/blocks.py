@@ -63,5 +63,4 @@ def _measures(
 ) -> tuple[None, list[Measures]]:
     """The block's measures at each of the intercepts."""
     residual = problem.target - problem.gram.features() @ w
-    rows = problem.gram.rows
-    return None, [measure_linear(problem, units, rows, beta, w, residual - b) for b in intercepts]
+    return None, [measure_linear(problem, units, beta, w, residual - b) for b in intercepts]

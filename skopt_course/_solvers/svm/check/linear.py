@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._base.arrays import EPSILON, Array, Matrix, squared_norms, to_dense
-from ...kernels import Gram
-from ...kernels.products import row_products, rows_of
+from ...._base.arrays import EPSILON, Array, Matrix, to_dense
+from ...kernels.products import plane_products, rows_of
 from ..problem import SupportVectorProblem
 from ..units import Units
 from .hinge import from_kink, measure, row_losses
@@ -39,43 +38,57 @@ def judge_linear_model(
     """Check the model w = ``coef`` on these ``rows`` of the data set, given X'β."""
     gram, shape = problem.gram, beta.shape[:-1]
     if beta.ndim == 1:
-        output = rows_of(gram.data, rows) @ coef
+        X = rows_of(gram.data, rows)
+        output = X @ coef
+        term_sizes = abs(X) @ np.abs(coef) if problem.is_nu else None
         penalty = Penalty.squared(coef, dual_coef)
     else:
-        output = row_products(gram.data, rows, coef)
-        half_norm = squared_norms(coef).reshape(shape) / 2
-        penalty = Penalty(half_norm, half_norm)
-        if coef is not dual_coef:
-            dual, gap = (squared_norms(w).reshape(shape) / 2 for w in (dual_coef, coef - dual_coef))
-            penalty = Penalty(half_norm, dual, gap)
+        output, term_sizes = plane_products(gram.points(np.float64), rows, coef)
+        penalty = _penalty_of_stack(coef, dual_coef, shape)
 
+    origin_terms = _origin_terms(gram.origin, coef).reshape(*shape, -1)
+    origin_size = np.abs(origin_terms).sum(-1, keepdims=True)
     if problem.is_nu:
-        terms, origin_terms = _term_sizes(gram, rows, coef, np.ones(beta.shape, bool))
-        values = ModelValues(output, NOISE * (terms + origin_terms), penalty)
+        values = ModelValues(output, NOISE * (term_sizes + origin_size), penalty)
         judged = judge_nu_model(problem, units, rows, beta, values, tol)
     else:
         residual = problem.target - output
         intercept = best_intercept(problem, residual, units.cost)
         residual -= intercept
-        measures = measure_linear(problem, units, rows, beta, coef, residual)
+        if term_sizes is None:
+            term_sizes = _near_term_sizes(problem, units, rows, coef, residual)
+        measures = _measure(problem, units, beta, residual, term_sizes, origin_size)
         verdict = judge(measures, penalty, tol, is_linear=True, unit=units.scale)
         judged = Judged(verdict, intercept[..., 0], residual)
-    return judged._replace(intercept=judged.intercept - _offsets(gram.origin, coef).reshape(shape))
+    return judged._replace(intercept=judged.intercept - _exact_sums(origin_terms, origin_size))
 
 
 def measure_linear(
+    problem: SupportVectorProblem, units: Units, beta: Array, coef: Array, residual: Array
+) -> Measures:
+    """`measure` for one problem, with the noise of the linear model w = ``coef``."""
+    term_sizes = _near_term_sizes(problem, units, problem.gram.rows, coef, residual)
+    origin_size = np.abs(problem.gram.origin) @ np.abs(coef)
+    return _measure(problem, units, beta, residual, term_sizes, origin_size)
+
+
+def offset_of(origin: Array, coef: Array) -> float:
+    """origin'w, with no more rounding than `measure_linear` allows for, however many terms."""
+    terms = _origin_terms(origin, coef)
+    return _exact_sums(terms, np.abs(terms).sum()).item()
+
+
+def _measure(
     problem: SupportVectorProblem,
     units: Units,
-    rows: Array,
     beta: Array,
-    coef: Matrix,
     residual: Array,
+    term_sizes: Array,
+    origin_size: Any,
 ) -> Measures:
-    """`measure` with the noise of the linear model w = ``coef``."""
-    is_near = from_kink(problem, residual) <= _NEAR * units.spread
-    terms, origin_terms = _term_sizes(problem.gram, rows, coef, is_near)
-    noise = NOISE * (terms + (np.abs(problem.target) + units.spread)) + EPSILON * origin_terms
-    noise = np.where(is_near, noise, 0.0)
+    """`measure`, given |x|'|w| and |origin|'|w|, with which the rounding errors grow."""
+    noise = NOISE * (term_sizes + np.abs(problem.target) + units.spread) + EPSILON * origin_size
+    noise = np.where(_is_near(problem, units, residual), noise, 0.0)
     if not (problem.is_regression and problem.epsilon == 0):
         return measure(problem, units, beta, residual, noise)
     # An exact fit has no safe side to move its rows to, and all of its loss is their noise.
@@ -84,27 +97,42 @@ def measure_linear(
     return measure(problem, units, beta, denoised, 0.0)._replace(loss=loss, gap_noise=0.0)
 
 
-def offset_of(origin: Array, coef: Array) -> float:
-    """origin'w, with no more rounding than `measure_linear` allows for, however many terms."""
-    return _offsets(origin, coef).item()
+def _is_near(problem: SupportVectorProblem, units: Units, residual: Array) -> Array:
+    return from_kink(problem, residual) <= _NEAR * units.spread
 
 
-def _offsets(origin: Array, coef: Matrix) -> Array:
-    """origin'w for each w, with each sum rounded only once."""
+def _near_term_sizes(
+    problem: SupportVectorProblem, units: Units, rows: Array, coef: Array, residual: Array
+) -> Array:
+    """|x|'|w| at the rows where it matters, which saves a large problem a pass over X."""
+    is_near, sizes = _is_near(problem, units, residual), np.zeros(len(rows))
+    sizes[is_near] = abs(problem.gram.data[rows[is_near]]) @ np.abs(coef)
+    return sizes
+
+
+def _penalty_of_stack(coef: Matrix, dual_coef: Matrix, shape: tuple[int, ...]) -> Penalty:
+    """`Penalty.squared` for rows that may be sparse."""
+
+    def half_norms(w: Matrix) -> Array:
+        norms = np.vecdot(w, w) if isinstance(w, np.ndarray) else w.power(2).sum(axis=1)
+        return norms.reshape(shape) / 2
+
+    primal = half_norms(coef)
+    if coef is dual_coef:
+        return Penalty(primal, primal)
+    return Penalty(primal, half_norms(dual_coef), half_norms(coef - dual_coef))
+
+
+def _origin_terms(origin: Array, coef: Matrix) -> Array:
+    """The terms of origin'w for each w, but for those of the origin's zeros."""
     moved = origin.nonzero()[0]
-    terms = to_dense(coef.reshape(-1, len(origin))[:, moved]) * origin[moved]
-    if not math.isfinite(np.abs(terms).sum()):  # `fsum` would raise.
-        return terms.sum(-1) * math.nan
-    return np.array([math.fsum(own) for own in terms.tolist()])
+    if not len(moved):
+        return np.zeros((*coef.shape[:-1], 1))
+    return to_dense(coef[moved] if coef.ndim == 1 else coef[:, moved]) * origin[moved]
 
 
-def _term_sizes(gram: Gram, rows: Array, coef: Matrix, is_needed: Array) -> tuple[Array, Any]:
-    """|x|'|w| at each row that is needed, and |origin|'|w|. Rounding errors grow with them."""
-    sizes = abs(coef)
-    origin_terms = sizes @ np.abs(gram.origin)
-    if is_needed.ndim > 1:
-        terms = row_products(gram.data, rows, sizes, absolute=True)
-        return terms, origin_terms.reshape(*is_needed.shape[:-1], 1)
-    terms = np.zeros(len(rows))
-    terms[is_needed] = abs(gram.data[rows[is_needed]]) @ sizes
-    return terms, origin_terms
+def _exact_sums(terms: Array, sizes: Any) -> Array:
+    """The sums along the last axis, each rounded only once. NaN if their ``sizes`` overflow."""
+    usable = np.where(np.isfinite(sizes), terms, math.nan)  # `fsum` would raise.
+    sums = [math.fsum(own) for own in usable.reshape(-1, terms.shape[-1]).tolist()]
+    return np.array(sums).reshape(terms.shape[:-1])
