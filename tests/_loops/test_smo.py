@@ -50,7 +50,7 @@ def arguments(gram, y, lower, upper, costs, *, sizes, n_slots, n_free, dtype=np.
     kernel.factor[:] = kernel.slots[:] = np.nan  # Nothing may depend on what the memory held.
     kernel = frozen(kernel)._replace(slots=kernel.slots, factor=kernel.factor)
     path = PathArrays(np.array(costs, float), np.full(len(costs), float(epsilon)))
-    rule = StoppingRule(1e-8, 1.0, 10**7, is_warm=True)
+    rule = StoppingRule(1e-8, 1.0, 10**7, is_convex=True)
     if n_free:
         rule = rule._replace(polishes=True, patience=1.0, most_free=n_free)
     descent = Descent.from_zero(len(costs), len(sizes), len(y))

@@ -58,7 +58,7 @@ StoppingRule read_rule(nb::handle rule) {
         field<double>(rule, "max_work"),
         {field<double>(rule, "patience"), field<Index>(rule, "most_free")},
         field<double>(rule, "earlier_work"),
-        field<bool>(rule, "is_warm"),
+        field<bool>(rule, "is_convex"),
         field<bool>(rule, "is_working_set"),
     };
     require(read.max_steps >= 0, "max_steps must not be negative.");

@@ -55,7 +55,7 @@ struct StoppingRule {
     double max_work;
     NewtonRule newton;
     double earlier_work;
-    bool is_warm;
+    bool is_convex;
     bool is_working_set;
 };
 
@@ -98,7 +98,8 @@ public:
             if (!has_begun_) {
                 begin_point();
             }
-            const Progress latest = smo_.improve(goal_, rule_.max_steps - progress_.steps);
+            const Progress latest =
+                smo_.improve(goal_, rule_.max_steps - progress_.steps, rule_.is_convex);
             work += latest.work;
             progress_.add(latest);
             results_.steps[point_][problem_] = progress_.steps;
@@ -206,7 +207,7 @@ private:
         const Dual<T>& dual = smo_.dual;
         const bool is_last = point_ + 1 == path_.C.size;
         output_.fill(0);
-        if (rule_.is_warm && is_reached && !is_last) {
+        if (rule_.is_convex && is_reached && !is_last) {
             std::copy_n(dual.beta.data, dual.count(), results_.beta[point_ + 1][problem_].data);
             const Span<const double> t = target();
             for (Index i = 0; i < dual.count(); ++i) {

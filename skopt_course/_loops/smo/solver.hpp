@@ -89,7 +89,7 @@ public:
 
     // Improves β for a short time, or until no pair violates optimality by more than `tol`.
     // Less work than `work_slice` means that it can do no more.
-    Progress improve(double tol, Index max_steps) {
+    Progress improve(double tol, Index max_steps, bool is_convex) {
         const Index n = dual.count();
         const double row_cost = static_cast<double>(n) * K.cost();
         const double dearest_step = largest_batch * (row_cost + static_cast<double>(n) * step_cost);
@@ -98,7 +98,7 @@ public:
         Index wanted = 0;  // A run of no steps only measures the violation.
         Index n_computed = K.n_computed();
         while (true) {
-            const Steps steps = take_steps(dual, K, tol, wanted);
+            const Steps steps = take_steps(dual, K, tol, wanted, is_convex);
             const bool is_stuck = steps.count < wanted;
             credit_ += smo_cost(steps.count, n);
             progress.steps += steps.count;

@@ -113,8 +113,8 @@ class StoppingRule(NamedTuple):
     most_free: int = 0
     #: The work that counts as done by SMO already.
     earlier_work: float = 0.0
-    #: Whether a point of the path starts from the one before it.
-    is_warm: bool = False
+    #: If it is not, no point of the path starts from the one before it, and each step is exact.
+    is_convex: bool = False
     #: Whether the problem is part of a larger one. Its targets are then the residuals at the start.
     is_working_set: bool = False
 

@@ -155,7 +155,7 @@ class Round(NamedTuple):
             polishes=polishes,
             patience=self._patience(problem, is_float32),
             most_free=most_free(n_rows, factor_bytes),
-            is_warm=self.options.is_convex,
+            is_convex=self.options.is_convex,
         )
 
     def _patience(self, problem: SupportVectorProblem, is_float32: bool) -> float:

@@ -74,7 +74,7 @@ def descend_in_working_sets(
             solver = _WorkingSets(problem, beta, residual, current, rule, dtype)
             is_done = descent.is_done[point_index, index] = solver.descend()
             descent.steps[point_index, index], interruption = solver.steps, solver.interruption
-            guess = beta if is_done and rule.is_warm else None
+            guess = beta if is_done and rule.is_convex else None
     return descent, interruption
 
 
@@ -129,7 +129,7 @@ class _WorkingSets:
         self.interruption: Status | None = None
         self.whole_beta = beta
         self.spread = 2 * problem.units.spread
-        self.takes_newton_steps = dtype is np.float64 and problem.size is None and rule.is_warm
+        self.takes_newton_steps = dtype is np.float64 and problem.size is None and rule.is_convex
 
         # The *active* rows are those that have not been set aside.
         self.problem = problem
@@ -268,6 +268,7 @@ class _WorkingSets:
             patience=1.0 if self.takes_newton_steps else math.inf,
             most_free=n_free,
             earlier_work=self.work if is_newton_due else 0.0,
+            is_convex=self.rule.is_convex,
             is_working_set=True,
         )
         found = Descent.from_zero(1, 1, n_rows)
