@@ -124,8 +124,8 @@ def test_a_refit_replaces_the_planes():
 @pytest.mark.parametrize("nu", [None, 0.05])
 def test_pairs_that_share_the_values_within_their_classes(kernel, nu, monkeypatch):
     X, y = make_blobs([30, 3, 17, *[25] * 9], 80, cluster_std=20, random_state=0)
-    weights, tables, make = np.arange(len(y)) % 4, [], within_classes._table
-    monkeypatch.setattr(within_classes, "_table", lambda *a: tables.append(1) or make(*a))
+    weights, tables, make = np.arange(len(y)) % 4, [], within_classes._SharedTable
+    monkeypatch.setattr(within_classes, "_SharedTable", lambda *a: tables.append(1) or make(*a))
     arguments = {"kernel": kernel, "gamma": 2e-5, "tol": 1e-7, "decision_function_shape": "ovo"}
     kinds = (partial(NuSVC, nu=nu), partial(PeerNuSVC, nu=nu)) if nu else (KernelSVC, SVC)
     ours = kinds[0](**arguments).fit(X, y, weights)

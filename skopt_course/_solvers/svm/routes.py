@@ -274,4 +274,4 @@ CHEAP_KERNEL = 64
 #: Working sets of such a kernel need no more of the cache than this.
 WORKING_SET_BYTES = 16 * 2**20
 #: With fewer classes than this, their pairs have too few kernel values in common to share them.
-FEWEST_SHARING_CLASSES = 10
+FEWEST_SHARING_CLASSES = 8

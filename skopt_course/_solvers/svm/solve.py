@@ -214,7 +214,7 @@ class _Tried(NamedTuple):
         return status != Status.STALLED
 
 
-class _Task(NamedTuple):
+class _SolverInput(NamedTuple):
     """What a solver is handed."""
 
     problem: SupportVectorProblem
@@ -254,13 +254,13 @@ def _solve_alone(
     earlier = [tried] if tried else []
 
     def go_down(clipped: SupportVectorProblem) -> Solution:
-        task = _Task(clipped, facts, settings, start, is_convex=convex is not False)
+        task = _SolverInput(clipped, facts, settings, start, is_convex=convex is not False)
         return _first_verdict(task, routes, earlier)
 
     return explained(problem, solve_despite_outliers(problem, settings.tol, go_down), convex)
 
 
-def _first_verdict(task: _Task, table: Sequence[Route], earlier: Sequence[_Tried] = ()) -> Solution:
+def _first_verdict(task: _SolverInput, table: Sequence[Route], earlier: Sequence[_Tried] = ()) -> Solution:
     """Try the table's routes until one is final. Each starts where the last one has ended."""
     tried = list(earlier)
     for route in table:
@@ -297,39 +297,39 @@ def _objective(is_hard: bool, solution: Solution) -> float:
     return math.inf if math.isnan(objective) else objective
 
 
-def _smo(task: _Task, route: Route) -> Solution:
+def _smo(task: _SolverInput, route: Route) -> Solution:
     options = _smo_options(route, task.facts, is_convex=task.is_convex)
     return solve_one_by_smo(task.problem, task.settings, options, task.start)
 
 
-def _qp(task: _Task, route: Route) -> Solution:
+def _qp(task: _SolverInput, route: Route) -> Solution:
     return solve_with_backend(task.problem, task.settings, feasible_start(task.problem, task.start))
 
 
-def _interior_point(task: _Task, route: Route) -> Solution:
+def _interior_point(task: _SolverInput, route: Route) -> Solution:
     if not task.problem.is_linear:
         return solve_factored(task.problem, task.settings)
     return solve_in_memory(task.problem, task.settings, feasible_start(task.problem, task.start))
 
 
-def _coordinate_ascent(task: _Task, route: Route) -> Solution:
+def _coordinate_ascent(task: _SolverInput, route: Route) -> Solution:
     passes = route.limit(task.facts) if route.limit else math.inf
     start = feasible_start(task.problem, task.start)
     return solve_by_coordinates(task.problem, task.settings, start, passes)
 
 
-def _as_ordinary(task: _Task, route: Route) -> Solution:
+def _as_ordinary(task: _SolverInput, route: Route) -> Solution:
     start = feasible_start(task.problem, task.start)
     return solve_as_ordinary(task.problem, task.settings, start, solve)
 
 
-def _test_on_features(task: _Task, route: Route) -> Solution | None:
+def _test_on_features(task: _SolverInput, route: Route) -> Solution | None:
     """The proof that a linear problem has no solution, if the solvers on its features find one."""
     solution = _first_verdict(task._replace(start=None), ON_FEATURES)
     return solution if solution.certificate.status == Status.INFEASIBLE else None
 
 
-def _test_a_sample(task: _Task, route: Route) -> Solution | None:
+def _test_a_sample(task: _SolverInput, route: Route) -> Solution | None:
     """The proof that a problem has no solution, if even a sample of its rows has none."""
     problem, settings = task.problem, task.settings
     by_target = problem.target.argsort()  # So that the sample has rows of both classes.
@@ -346,7 +346,7 @@ def _test_a_sample(task: _Task, route: Route) -> Solution | None:
 
 
 #: The solvers that the tables name. A test that proves nothing returns None.
-_SOLVERS: dict[str, Callable[[_Task, Route], Solution | None]] = {
+_SOLVERS: dict[str, Callable[[_SolverInput, Route], Solution | None]] = {
     "smo": _smo,
     "qp": _qp,
     "interior-point": _interior_point,
