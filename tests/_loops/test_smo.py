@@ -129,10 +129,28 @@ def test_pairs_that_share_the_values_within_a_class():
     np.testing.assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-4)
 
 
+@given(seed=st.integers(0, 1000), share=st.floats(0.01, 1), scale=st.sampled_from([0, 1e-3, 1, 50]))
+def test_a_start_has_its_sum_and_fills_the_fullest_rows_first(seed, share, scale):
+    rng = np.random.default_rng(seed)
+    bounds = -rng.integers(4, size=(3, 40)) / 3
+    guess, amounts = scale * rng.normal(size=(3, 40)), -share * bounds.sum(axis=1)
+    beta = np.where(bounds, np.nan, 7.0)
+    _loops.fill_to_sum(guess, bounds, amounts, beta)
+    for own, limits, wanted, amount in zip(beta, bounds, guess, amounts, strict=True):
+        assert np.all(own[limits == 0] == 7)
+        own, wanted, limits = (values[limits != 0] for values in (own, wanted, limits))
+        assert np.all((limits <= own) & (own <= 0))
+        assert -own.sum() == pytest.approx(amount, rel=1e-12)
+        fullness = np.maximum(wanted / limits, 0)
+        assert fullness[own == 0].max(initial=0) <= fullness[own != 0].min()
+
+
 def test_bad_arguments_are_errors():
     gram, _, y, lower, upper = problem(0, 12)
     room = {"sizes": [12, 8], "n_slots": 12, "n_free": 12}
     *given, rule, found = arguments(gram, y, lower, upper, [1, 2], **room)
     assert_checks_its_arguments(follow, (*given, rule._replace(max_steps=1000), found))
+    given = frozen((y[None], upper[None], np.ones(1)))
+    assert_checks_its_arguments(_loops.fill_to_sum, (*given, np.zeros((1, 12))))
     fixed = frozen((y, lower, upper))
     assert_checks_its_arguments(_loops.rescale, (np.zeros(12), np.zeros(12), *fixed, 0.0))

@@ -86,6 +86,7 @@ std::unique_ptr<PathSolver<T>> make_path_solver(nb::handle kernel, const Stack& 
     const auto source = read_source<T>(kernel);
     const auto factor = field<Matrix<double>>(kernel, "factor");
     const ReleasedGil released;
+    require(factor.rows <= source.slots.rows, "The factor's rows of K must fit.");
     // The problems of a stack have most rows in common, and each row is checked only once.
     const Buffer<bool> is_used(source.points.count(), false);
     const Matrix<const T> within = source.within_class;
@@ -167,6 +168,16 @@ void checked_rescale(Span<double> beta, Span<double> output, Span<const double> 
     rescale(problem, target, output);
 }
 
+void fill_each_to_sum(Matrix<const double> guess, Matrix<const double> bounds,
+                      Span<const double> amounts, Matrix<double> beta) {
+    require(guess.has_shape(amounts.size, beta.columns) &&
+                bounds.has_shape(amounts.size, beta.columns) && beta.rows == amounts.size,
+            "Each array must have a row for each amount.");
+    for (Index problem = 0; problem < amounts.size; ++problem) {
+        fill_to_sum(guess[problem], bounds[problem], amounts[problem], beta[problem]);
+    }
+}
+
 }  // namespace
 
 void bind_smo(nb::module_& module) {
@@ -180,6 +191,7 @@ void bind_smo(nb::module_& module) {
         return Cholesky::row_length(order);
     });
     module.def("rescale", checked_rescale, without_gil);
+    module.def("fill_to_sum", fill_each_to_sum, without_gil);
     bind_path(module);
 }
 

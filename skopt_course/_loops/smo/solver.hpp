@@ -71,9 +71,7 @@ public:
         : K(source, most_rows),
           dual(most_rows),
           active_set_(factor_memory, most_rows),
-          newton_(newton) {
-        require(factor_memory.rows <= source.slots.rows, "The factor's rows of K must fit.");
-    }
+          newton_(newton) {}
 
     // Newton steps do not keep ‖β‖₁.
     bool takes_newton_steps() const {

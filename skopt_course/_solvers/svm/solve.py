@@ -62,7 +62,7 @@ def solve_path(
     if path[0].nu is None:
         return _solve_stack(stack, path, settings, start)
     answers = []
-    is_classifier = stack.lower.any() and not stack.is_regression
+    is_classifier = not (stack.is_one_class or stack.is_regression)
     for point in path:  # The sums of β differ from point to point, so each needs a new start.
         (found,) = _solve_stack(stack, [point], settings, start)
         is_warm = stack.gram.is_semidefinite and found.certificate and found.certificate.optimal
@@ -260,7 +260,9 @@ def _solve_alone(
     return explained(problem, solve_despite_outliers(problem, settings.tol, go_down), convex)
 
 
-def _first_verdict(task: _SolverInput, table: Sequence[Route], earlier: Sequence[_Tried] = ()) -> Solution:
+def _first_verdict(
+    task: _SolverInput, table: Sequence[Route], earlier: Sequence[_Tried] = ()
+) -> Solution:
     """Try the table's routes until one is final. Each starts where the last one has ended."""
     tried = list(earlier)
     for route in table:

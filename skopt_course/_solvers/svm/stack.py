@@ -50,6 +50,7 @@ class Stack:
     upper: Array
     #: If each problem is a pair of whole classes, the class of each row of ``gram``; -1 for none.
     classes: Array | None = None
+    is_one_class: bool = False
 
     @classmethod
     def classification(
@@ -78,7 +79,10 @@ class Stack:
     def one_class(cls, gram: Gram, weights: Array) -> "Stack":
         """The one problem on the rows that have a weight. Its points need a ν."""
         rows = np.flatnonzero(weights)[None]
-        return cls(gram, rows, np.array([rows.size]), 0.0 * rows, 0.0 * rows, weights[rows])
+        zeros = np.zeros(rows.shape)
+        return cls(
+            gram, rows, np.array([rows.size]), zeros, zeros, weights[rows], is_one_class=True
+        )
 
     @classmethod
     def holding(cls, problem: SupportVectorProblem) -> tuple["Stack", PathPoint]:
@@ -98,6 +102,7 @@ class Stack:
             target=problem.target[None],
             lower=lower[None],
             upper=upper[None],
+            is_one_class=problem.total is not None,
         )
         return stack, PathPoint(C, problem.epsilon, nu=nu)
 
@@ -122,9 +127,12 @@ class Stack:
     def problem(self, index: int, point: PathPoint) -> SupportVectorProblem:
         """One problem by itself."""
         own = index, slice(self.sizes[index])
-        gram = self.gram.take(self.rows[own])
-        alone = Stack(
-            gram, self.rows, self.sizes, self.target[own], self.lower[own], self.upper[own]
+        alone = replace(
+            self,
+            gram=self.gram.take(self.rows[own]),
+            target=self.target[own],
+            lower=self.lower[own],
+            upper=self.upper[own],
         )
         return alone.at(point)
 
@@ -135,11 +143,12 @@ class Stack:
         """
         if nu is None:
             return self.target, None, None
-        above, below = upper.sum(-1, keepdims=True), -lower.sum(-1, keepdims=True)
-        if not below.any():
+        above = upper.sum(-1, keepdims=True)
+        if self.is_one_class:
             return self.target, nu * above, None
         if self.is_regression:
             return self.target, None, nu * above
+        below = -lower.sum(-1, keepdims=True)
         return 0 * self.target, None, np.minimum(nu * (above + below), 2 * np.minimum(above, below))
 
     @cached_property
@@ -187,7 +196,14 @@ class Solutions:
         beta, residual = np.zeros((2, *stack.rows.shape))
         intercept, epsilon = np.zeros((2, count))
         return cls(
-            beta, coef, intercept, residual, np.zeros(count, np.intp), epsilon, None, columns
+            beta=beta,
+            coef=coef,
+            intercept=intercept,
+            residual=residual,
+            nit=np.zeros(count, np.intp),
+            epsilon=epsilon,
+            certificate=None,
+            columns=columns,
         )
 
     def insert(self, index: int, solution: Solution) -> None:
@@ -227,12 +243,19 @@ class Solutions:
     def scaled(self, factors: Array) -> "Solutions":
         """The solutions with each problem's f multiplied by its factor."""
         coef, by_problem = self.coef, factors[:, None]
-        if coef is not None:
-            coef = sparse.diags_array(factors) @ coef if self.columns else by_problem * coef
-            coef = coef.sorted_indices() if self.columns else coef
-        beta, residual = by_problem * self.beta, by_problem * self.residual
-        return replace(
-            self, beta=beta, coef=coef, intercept=factors * self.intercept, residual=residual
+        if coef is not None and self.columns:
+            coef = (sparse.diags_array(factors) @ coef).sorted_indices()
+        elif coef is not None:
+            coef = by_problem * coef
+        return Solutions(
+            beta=by_problem * self.beta,
+            coef=coef,
+            intercept=factors * self.intercept,
+            residual=by_problem * self.residual,
+            nit=self.nit,
+            epsilon=self.epsilon,
+            certificate=self.certificate,
+            columns=self.columns,
         )
 
     def mirrored(self) -> "Solutions":

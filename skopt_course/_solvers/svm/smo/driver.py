@@ -1,5 +1,6 @@
 """SMO's outer loop: descend, check in float64, and go on with the problems that have failed."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,7 +44,7 @@ def solve_by_smo(
     stack: Stack, path: Path, settings: Settings, options: SmoOptions, start: Array | None = None
 ) -> list[SmoAnswers]:
     """Solve and check each problem at each point, the first from any guess ``start`` of β."""
-    if not np.isfinite(stack.gram.magnitudes[1]):
+    if not math.isfinite(stack.gram.magnitudes[1]):
         raise ValueError("The kernel overflows. Scale the features, or lower gamma or degree.")
     if start is None:
         start = one_class_start(stack, path[0])

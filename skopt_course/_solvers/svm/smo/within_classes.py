@@ -72,7 +72,9 @@ class _SharedTable:
         positions = np.arange(len(own))
         for block in spans(len(own), _BLOCK_ROWS):
             raise_if_cancelled()
-            write_rows(own.take(positions[: block.stop]), positions[block], own.rows[block], self.values)
+            write_rows(
+                own.take(positions[: block.stop]), positions[block], own.rows[block], self.values
+            )
             below_diagonal = self.values[own.rows[block], : block.start]
             self.values[own.rows[: block.start], block] = below_diagonal.T
 
