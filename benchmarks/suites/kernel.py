@@ -102,6 +102,20 @@ def large_table() -> Table:
     return Table(title, [Row("magic-200k", contenders)], targets)
 
 
+def six_classes() -> data.Split:
+    """All rows of letter's first six classes, of which there are a little under 5,000."""
+    X, y = data.load("letter")
+    is_chosen = np.isin(y, np.unique(y)[:6])
+    return data.Split(X[is_chosen], y[is_chosen], X[is_chosen], y[is_chosen])
+
+
+def six_classes_table() -> Table:
+    """Pairs of this size leave SVC's cache ample, and the work around SMO counts for most."""
+    contenders = supervised(CLASSIFIERS, {"C": 10}, six_classes, describe, False)
+    title = "KernelSVC: RBF, C=10, on letter's first six classes"
+    return Table(title, [Row("letter-6", contenders)], [speedup("fit s", "SVC", at_least=6)])
+
+
 def tables(quick: bool) -> list[Table]:
     targets = [
         speedup("fit s", "SVC", at_least=3, mean_at_least=20),
@@ -114,4 +128,4 @@ def tables(quick: bool) -> list[Table]:
     ]
     rows = [row(name, quick) for name in (QUICK_PROBLEMS if quick else PROBLEMS)]
     table = Table('KernelSVC: RBF, gamma="scale", C=10 (adult: C=1)', rows, targets)
-    return [table] if quick else [table, large_table()]
+    return [table] if quick else [table, six_classes_table(), large_table()]
