@@ -1,5 +1,7 @@
 #include "bindings/kernels.hpp"
 
+#include <numeric>
+
 #include "base/quantile.hpp"
 #include "kernels/planes.hpp"
 #include "kernels/symmetric.hpp"

@@ -13,7 +13,6 @@
 
 #pragma once
 
-#include <numeric>
 #include <vector>
 
 #include "kernels/sums.hpp"
@@ -48,30 +47,32 @@ struct Stripe {
 };
 
 // Where the rows of a block's side stand in one submatrix.
-struct Placement {
-    Index submatrix;
-    std::vector<Index> positions;
+class Placement {
+public:
+    // All rows of a submatrix. They need no list, which each stripe of a large one would repeat.
+    Placement(const Submatrices& all, Index p) : submatrix_(p), size_(all.sizes[p]) {}
 
-    // All rows of a submatrix.
-    Placement(const Submatrices& all, Index p) : submatrix(p), positions(all.sizes[p]) {
-        std::iota(positions.begin(), positions.end(), 0);
-    }
-
-    // The rows of one class, which must be one of the pair's two.
-    Placement(const Submatrices& all, Index p, Index own_class) : Placement(all, p) {
-        const Span<const Index> classes = all.classes[p].first(all.sizes[p]);
-        Index count = 0;
-        for (Index i = 0; i < classes.size; ++i) {  // A branch would often be mispredicted.
-            positions[count] = i;
-            count += classes[i] == own_class ? 1 : 0;
+    // The rows of one class.
+    Placement(const Submatrices& all, Index p, Index own_class)
+        : submatrix_(p), size_(0), positions_(all.sizes[p]) {
+        for (Index i = 0; i < all.sizes[p]; ++i) {  // A branch would often be mispredicted.
+            positions_[size_] = i;
+            size_ += all.classes[p][i] == own_class ? 1 : 0;
         }
-        positions.resize(count);
     }
 
-    Index size() const { return static_cast<Index>(positions.size()); }
+    Index submatrix() const { return submatrix_; }
+    Index size() const { return size_; }
+    Index operator[](Index i) const { return positions_.empty() ? i : positions_[i]; }
+
+private:
+    Index submatrix_;
+    Index size_;
+    std::vector<Index> positions_;
 };
 
-// The rows on one side of a block, with a line of weights and sums for each placement and β.
+// The rows on one side of a block, with weights and sums for each *function*: that is, for each
+// placement and each β.
 //
 // The support vectors come first, and then the stripe's share of the other rows.
 class BlockSide {
@@ -79,16 +80,16 @@ public:
     BlockSide(const Submatrices& all, std::vector<Placement> placements, Stripe stripe)
         : placements_(std::move(placements)), n_vectors_(all.beta.count) {
         order_rows(all, stripe);
-        const Index n_lines = n_vectors_ * static_cast<Index>(placements_.size());
+        const Index n_functions = n_vectors_ * static_cast<Index>(placements_.size());
         // A whole vector may be read or written from any row on.
         const Index n_weights = n_support_ + lanes<double>;
         const Index n_sums = rows_.size + lanes<double>;
-        weight_memory_ = Buffer<double>(n_lines * n_weights, 0.0);
-        sum_memory_ = Buffer<double>(n_lines * n_sums, 0.0);
-        weights_ = weight_memory_.table(n_lines, n_weights);
-        sums_ = sum_memory_.table(n_lines, n_sums);
-        for_each_entry(n_support_, [&](Index line, Index i, Index v, Index p, Index position) {
-            weights_[line][i] = all.beta[v][p][position];
+        weight_memory_ = Buffer<double>(n_functions * n_weights, 0.0);
+        sum_memory_ = Buffer<double>(n_functions * n_sums, 0.0);
+        weights_ = weight_memory_.table(n_functions, n_weights);
+        sums_ = sum_memory_.table(n_functions, n_sums);
+        for_each_entry(n_support_, [&](Index function, Index i, Index v, Index p, Index position) {
+            weights_[function][i] = all.beta[v][p][position];
         });
     }
 
@@ -98,57 +99,59 @@ public:
     Matrix<double> sums() const { return sums_; }
 
     void add_sums_to(Matrices<double> out) const {
-        for_each_entry(rows_.size, [&](Index line, Index i, Index v, Index p, Index position) {
-            out[v][p][position] += sums_[line][i];
+        for_each_entry(rows_.size, [&](Index function, Index i, Index v, Index p, Index position) {
+            out[v][p][position] += sums_[function][i];
         });
     }
 
 private:
+    static bool have_same_rows(const Submatrices& all, const Placement& a, const Placement& b) {
+        bool are_same = a.size() == b.size();
+        for (Index i = 0; are_same && i < a.size(); ++i) {
+            are_same = all.rows[a.submatrix()][a[i]] == all.rows[b.submatrix()][b[i]];
+        }
+        return are_same;
+    }
+
     void order_rows(const Submatrices& all, Stripe stripe) {
         const Placement& first = placements_.front();
-        const Span<const Index> first_rows = all.rows[first.submatrix];
         const Index n = first.size();
-        const Buffer<int> is_support(n, 0);
+        const Buffer<bool> is_support(n, false);
         for (const Placement& placement : placements_) {
-            const auto is_same_row = [&](Index own, Index other) {
-                return all.rows[placement.submatrix][own] == first_rows[other];
-            };
-            require(&placement == &first ||
-                        std::equal(placement.positions.begin(), placement.positions.end(),
-                                   first.positions.begin(), first.positions.end(), is_same_row),
+            require(&placement == &first || have_same_rows(all, placement, first),
                     "A class must have the same rows in each of its pairs.");
             for (Index v = 0; v < n_vectors_; ++v) {
-                const Span<const double> beta = all.beta[v][placement.submatrix];
+                const Span<const double> beta = all.beta[v][placement.submatrix()];
                 for (Index i = 0; i < n; ++i) {
-                    is_support[i] |= beta[placement.positions[i]] != 0 ? 1 : 0;
+                    is_support[i] |= beta[placement[i]] != 0;
                 }
             }
         }
         order_ = Buffer<Index>(n + 1);
         for (Index i = 0; i < n; ++i) {
             order_[n_support_] = i;
-            n_support_ += is_support[i];
+            n_support_ += is_support[i] ? 1 : 0;
         }
         Index count = n_support_;
         const Index stop = n * (stripe.index + 1) / stripe.count;
         for (Index i = n * stripe.index / stripe.count; i < stop; ++i) {
             order_[count] = i;
-            count += 1 - is_support[i];
+            count += is_support[i] ? 0 : 1;
         }
         rows_ = Buffer<Index>(count);
         for (Index i = 0; i < count; ++i) {
-            rows_[i] = first_rows[first.positions[order_[i]]];
+            rows_[i] = all.rows[first.submatrix()][first[order_[i]]];
         }
     }
 
-    // Visits the first rows of each line, with their vector, submatrix and position in β.
+    // Visits the first rows of each function, with their vector, submatrix and position in β.
     template <class Visit>
     void for_each_entry(Index n_rows, Visit visit) const {
-        Index line = 0;
+        Index function = 0;
         for (const Placement& placement : placements_) {
-            for (Index v = 0; v < n_vectors_; ++v, ++line) {
+            for (Index v = 0; v < n_vectors_; ++v, ++function) {
                 for (Index i = 0; i < n_rows; ++i) {
-                    visit(line, i, v, placement.submatrix, placement.positions[order_[i]]);
+                    visit(function, i, v, placement.submatrix(), placement[order_[i]]);
                 }
             }
         }
@@ -157,7 +160,7 @@ private:
     std::vector<Placement> placements_;
     Index n_vectors_;
     Index n_support_ = 0;
-    // For each of the side's rows, its place among a placement's positions, and in the data.
+    // For each of the side's rows, its index in a placement, and in the data.
     Buffer<Index> order_;
     Buffer<Index> rows_;
     Buffer<double> weight_memory_;
@@ -250,8 +253,8 @@ private:
             }
         }
         // The last panel has spilled its unused lanes into the sums that follow.
-        for (Index line = 0; line < own.sums().rows; ++line) {
-            own.sums()[line].slice(rows.size, rows.size + lanes<double>).fill(0.0);
+        for (Index function = 0; function < own.sums().rows; ++function) {
+            own.sums()[function].slice(rows.size, rows.size + lanes<double>).fill(0.0);
         }
     }
 
@@ -268,16 +271,16 @@ private:
         }
     }
 
-    // Adds Σ_i weights[line][first + i] k(row i of the band, c) to sums[line][start + c].
+    // Adds Σ_i weights[function][first + i] k(row i of the band, c) to sums[function][start + c].
     void add_transposed(Index count, Matrix<const double> weights, Index first, Matrix<double> sums,
                         Index start) const {
-        for (Index line = 0; line < weights.rows; ++line) {
+        for (Index function = 0; function < weights.rows; ++function) {
             for (Index c = 0; c < count; ++c) {
                 Vector<double> sum = 0;
                 for (Index p = 0; p < band_.n_panels(); ++p) {
-                    sum += load(weights[line], first + p * lanes<double>) * band_[p][c];
+                    sum += load(weights[function], first + p * lanes<double>) * band_[p][c];
                 }
-                sums[line][start + c] += total(sum);
+                sums[function][start + c] += total(sum);
             }
         }
     }

@@ -52,10 +52,12 @@ class Columns:
 
         That keeps their products with the first rows, and their distances from them.
         """
-        X, (n, _), last = X if sparse.issparse(X) else sparse.csr_array(X), X.shape, len(self.used)
+        X = X if sparse.issparse(X) else sparse.csr_array(X)
+        n, last = X.shape[0], len(self.used)
         numbers = self._numbers(X.indices)
         is_known = self.used.take(numbers, mode="clip") == X.indices
-        rows, others = np.arange(n).repeat(np.diff(X.indptr)), np.flatnonzero(~is_known)
+        rows = np.arange(n).repeat(np.diff(X.indptr))
+        others = np.flatnonzero(~is_known)
         with np.errstate(over="ignore"):
             rest = np.bincount(rows[others], np.square(X.data[others], dtype=np.float64), n)
         starts = np.append(0, (np.bincount(rows[is_known], minlength=n) + 1).cumsum())

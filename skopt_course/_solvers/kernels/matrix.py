@@ -49,7 +49,8 @@ class Gram:
         Unless told otherwise, it drops the empty columns of wide rows, and centres linear ones.
         """
         columns = Columns.of(X) if narrows and kernel.has_formula and is_wide(X) else None
-        X, rows = columns.narrow(X) if columns else X, np.arange(X.shape[0])
+        X = columns.narrow(X) if columns else X
+        rows = np.arange(X.shape[0])
         if kernel.form == "linear":  # Moving the origin changes only the model's intercept.
             origin = typical_row(X) if centres else np.zeros(X.shape[1])
             return cls(kernel, shifted(X, origin), origin, rows, columns=columns)
@@ -77,8 +78,8 @@ class Gram:
         """The RBF matrix for a smaller γ, whose rounding errors are no larger. None keeps γ."""
         if gamma is None:
             return self
-        kernel, derived = replace(self.kernel, gamma=gamma), self.shared(("gamma", gamma), dict)
-        return replace(self, kernel=kernel, _derived=derived)
+        derived = self.shared(("gamma", gamma), dict)
+        return replace(self, kernel=replace(self.kernel, gamma=gamma), _derived=derived)
 
     @property
     def stored_bytes(self) -> int:

@@ -34,7 +34,7 @@ _SPARSE_SHARE = 0.3
 _FEWEST_SPARSE_ENTRIES = 2**13
 #: Rows that are enough to estimate that share.
 _SAMPLE_ROWS = 64
-#: An entry of a wide row costs as much as this many multiplications, for finding its line.
+#: An entry of a wide row costs as much as this many multiplications, to find its place in a panel.
 _WIDE_COST = 3.0
 _NO_STARTS = np.empty(0, np.intp)
 _NO_FEATURES = np.empty(0, np.int32)
@@ -135,7 +135,7 @@ class WeightedVectors(NamedTuple):
 
     support: PackedRows
     chosen: Array
-    #: One line for each function m.
+    #: One row for each function m.
     weights: Array
     #: Group g is the c from ``bounds[g]`` up to ``bounds[g + 1]``. Each group is summed apart.
     bounds: Array

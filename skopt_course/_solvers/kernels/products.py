@@ -22,10 +22,10 @@ LEAST_TASK = 6e6
 LARGEST_TASK = 5e8
 #: The tasks that a product is cut into, for each thread.
 _TASKS_PER_THREAD = 4
-#: Tasks are whole panels, for any vector width.
-_PANEL = 64
+#: The rows of a task are a multiple of this, so that they fill vectors of any width.
+_WIDEST_VECTOR = 64
 #: Kernel values in one NumPy block: 4 MB.
-BLOCK = 2**19
+_BLOCK_VALUES = 2**19
 #: Copying this many entries takes less time than setting up a sparse matrix.
 _FEW_ENTRIES = 2**16
 
@@ -35,12 +35,12 @@ def tasks(n_rows: int, cost_per_row: float) -> list[slice]:
     total = n_rows * cost_per_row
     share = total / (_TASKS_PER_THREAD * thread_limit()) if total > LEAST_TASK else total
     cost = min(max(share, LEAST_TASK), LARGEST_TASK)
-    return spans(n_rows, _PANEL * int(cost / (cost_per_row + 1) / _PANEL + 1))
+    return spans(n_rows, _WIDEST_VECTOR * int(cost / (cost_per_row + 1) / _WIDEST_VECTOR + 1))
 
 
 def blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Cut the rows of a kernel matrix into blocks that NumPy can hold."""
-    return spans(n_rows, BLOCK // (n_columns + 1) + 1)
+    return spans(n_rows, _BLOCK_VALUES // (n_columns + 1) + 1)
 
 
 def rows_of(X: Matrix, rows: Array) -> Matrix:
@@ -72,8 +72,10 @@ def plane_products(points: PackedRows, rows: Array, coef: Matrix) -> tuple[Array
 
 def sum_of_rows(K: Array, rows: Array, weights: Array) -> Array:
     """weights @ K[rows] for a symmetric, contiguous float64 matrix, without copying the rows."""
-    K, weights = K if K.flags.c_contiguous else K.T, c_ordered(weights)
-    total, whole_vectors = np.zeros(len(K)), len(K) - len(K) % lanes(np.float64)
+    K = K if K.flags.c_contiguous else K.T
+    weights = c_ordered(weights)
+    total = np.zeros(len(K))
+    whole_vectors = len(K) - len(K) % lanes(np.float64)
     parts = tasks(whole_vectors, FORMULA_COST * len(rows))
     parallel_map(lambda part: add_rows(K, rows, weights, part.start, part.stop, total), parts)
     total[whole_vectors:] = weights @ K[rows, whole_vectors:]
@@ -88,7 +90,8 @@ def compiled_sums(
 ) -> Array:
     """The expansion at all rows of a data set of this ``shape``, by group, function and row."""
     support, chosen, weights, bounds = expansion
-    (n, d), dtype = shape, support.values.dtype
+    n, d = shape
+    dtype = support.values.dtype
     expansion = expansion._replace(weights=c_ordered(weights, dtype))
     out = np.zeros((len(bounds) - 1, len(weights), padded(n, dtype)))
 

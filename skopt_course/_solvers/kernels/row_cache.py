@@ -10,6 +10,9 @@ from ..._base.runtime.vectors import aligned, padded
 from .matrix import Gram
 from .products import FORMULA_COST, blocks, tasks
 
+#: Reading a cached value from memory takes as long as about this many multiplications.
+_READING_COST = 16
+
 
 def write_rows(gram: Gram, chosen: Array, slots: Array, out: Array) -> None:
     """Set ``out[slots]`` to ``K[chosen]``. The rows of ``out`` are padded to whole SIMD vectors."""
@@ -62,8 +65,7 @@ class RowCache:
 
         total = np.zeros(self._rows.shape[1])
         used, factors = slots[slots >= 0], weights[slots >= 0].astype(dtype)
-        # Reading a cached value from memory takes as long as about 16 multiplications.
-        parts = tasks(len(total), FORMULA_COST * len(used))
+        parts = tasks(len(total), _READING_COST * len(used))
         parallel_map(
             lambda p: _loops.add_rows(self._rows, used, factors, p.start, p.stop, total), parts
         )
@@ -79,8 +81,14 @@ class RowCache:
         Return which rows those are.
         """
         known = np.flatnonzero(self._slot_of[positions] >= 0)
-        for line, slot in enumerate(self._slot_of[positions[known]]):
-            self._rows[slot].take(positions, out=out[line, : len(positions)], mode="clip")
+        slots = self._slot_of[positions[known]].tolist()
+
+        def copy(part: slice) -> None:
+            for slot, copied in zip(slots[part], out[part, : len(positions)], strict=True):
+                self._rows[slot].take(positions, out=copied, mode="clip")
+
+        # Picking from a row brings most of it in from memory.
+        parallel_map(copy, tasks(len(slots), _READING_COST * len(self._gram)))
         out[: len(known), len(positions) :] = 0
         return known
 

@@ -12,8 +12,9 @@ from .matrix import Gram
 #: Rows whose kernel matrix is factored to test it. This many take a few milliseconds.
 _TESTED_ROWS = 500
 #: Most indefinite kernels show it on this many rows already.
-_GLANCE = 64
-_RUN = 4
+_FIRST_TESTED_ROWS = 64
+#: The sample takes this many neighbours at a time.
+_RUN_LENGTH = 4
 #: Negative eigenvalues below this share of the trace are rounding, even that of float32 data.
 _ROUNDING = 1e-7
 
@@ -37,7 +38,7 @@ def is_convex(gram: Gram) -> bool | None:
     """Whether the problem is convex. None means that only a sample of the rows was found so."""
     if gram.is_semidefinite:
         return True
-    for n_rows in (_GLANCE, _TESTED_ROWS):
+    for n_rows in (_FIRST_TESTED_ROWS, _TESTED_ROWS):
         sample = gram.take(_spread_runs(len(gram), n_rows))
         if centred_if_semidefinite(sample.dense()) is None:
             return False
@@ -50,8 +51,8 @@ def _spread_runs(n: int, count: int) -> Array:
     """About ``count`` of n positions, in short runs, since neighbours share a cache line."""
     if n <= count:
         return np.arange(n)
-    starts = np.linspace(0, n - _RUN, count // _RUN).astype(np.intp)
-    return (starts[:, None] + np.arange(_RUN)).ravel()
+    starts = np.linspace(0, n - _RUN_LENGTH, count // _RUN_LENGTH).astype(np.intp)
+    return (starts[:, None] + np.arange(_RUN_LENGTH)).ravel()
 
 
 def are_convex(gram: Gram, rows: Array, sizes: Array) -> bool | None:
@@ -59,8 +60,9 @@ def are_convex(gram: Gram, rows: Array, sizes: Array) -> bool | None:
     if gram.is_semidefinite or (len(gram) <= _TESTED_ROWS < rows.size and is_convex(gram)):
         return True
     verdict: bool | None = True
-    for line, size in zip(rows, sizes, strict=True):
-        if (own := is_convex(gram.take(line[:size]))) is False:
+    for own_rows, size in zip(rows, sizes, strict=True):
+        own = is_convex(gram.take(own_rows[:size]))
+        if own is False:
             return False
         verdict = verdict and own
     return verdict

@@ -9,8 +9,10 @@ from .kernel import Kernel
 from .matrix import Gram
 from .row_cache import write_rows
 
-#: The values that a kernel function is asked for at once, and the fewest rows of such a block.
-_BLOCK, _FEWEST_ROWS = 2**19, 64
+#: The values that a kernel function is asked for at once.
+_VALUES_AT_ONCE = 2**19
+#: A block has at least this many rows, or the calls of the function would cost more than its work.
+_FEWEST_ROWS = 64
 
 
 def stored(gram: Gram) -> Gram:
@@ -37,5 +39,5 @@ def _by_blocks(gram: Gram) -> Array:
         K[part, : part.stop] = values = gram.block(part, slice(part.stop))
         K[: part.start, part] = values[:, : part.start].T
 
-    gram.map(fill, spans(len(K), max(_BLOCK // len(K), _FEWEST_ROWS)))
+    gram.map(fill, spans(len(K), max(_VALUES_AT_ONCE // len(K), _FEWEST_ROWS)))
     return K

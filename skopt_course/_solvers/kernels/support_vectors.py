@@ -17,28 +17,32 @@ _FEW_ROWS = 4
 #: NumPy computes this many kernel values in less time than it takes to set that loop up.
 _FEW_VALUES = 10_000
 #: Multiplying this many numbers takes as long as one more call of NumPy.
-_CALL = 2000
+_COST_OF_A_CALL = 2000
 #: A row with a larger entry than this may have a length that overflows.
-_HUGE = 1e100
+_LARGEST_SAFE_ENTRY = 1e100
 
 
 class SupportVectors:
     """Support vectors, prepared once for any number of predictions."""
 
     def __init__(self, kernel: Kernel, vectors: Matrix) -> None:
-        self.kernel, self._shape, self._columns = kernel, vectors.shape, None
+        self.kernel = kernel
+        self._shape = vectors.shape
+        self._columns = None
         if kernel.has_formula and is_wide(vectors):
-            self._columns = Columns.of(vectors := sparse.csr_array(vectors))
+            vectors = sparse.csr_array(vectors)
+            self._columns = Columns.of(vectors)
             vectors = self._columns.narrow(vectors, spare=1)
         # A new row that lies far from all of them has nothing to cancel against.
         self._vectors, self._origin, self._uses_differences, self._norms = kernel.centred(vectors)
 
     def sums(self, X: Matrix, weights: Array, groups: Array | None = None) -> Array:
-        """k(X, vectors) @ weights.T in float64, of shape (rows, groups, lines of ``weights``).
+        """k(X, vectors) @ weights.T in float64, of shape (rows, groups, rows of ``weights``).
 
         ``groups`` has the sizes of runs of vectors that are summed apart. By default, one.
         """
-        (n, d), (n_vectors, n_features) = X.shape, self._shape
+        n, d = X.shape
+        n_vectors, n_features = self._shape
         # The compiled loops check no bounds.
         sizes = [n_vectors] if groups is None else groups.tolist()
         is_grouped = sum(sizes) == n_vectors and min(sizes) >= 0
@@ -62,7 +66,7 @@ class SupportVectors:
         X = self._centred(X)
         if kernel.form != "rbf":
             return kernel.of_products(to_dense(X @ self._transposed))
-        if self._uses_differences or not largest(X) < _HUGE:
+        if self._uses_differences or not largest(X) < _LARGEST_SAFE_ENTRY:
             return kernel(X, self._vectors)
         exponents = to_dense(X @ self._transposed)
         exponents -= self._half_norms
@@ -108,11 +112,11 @@ class SupportVectors:
 
 
 def group_sums(K: Array, weights: Array, groups: Array | None) -> Array:
-    """K @ weights.T, apart for each run of columns; of shape (rows, groups, lines)."""
+    """K @ weights.T, apart for each run of columns; of shape (rows, groups, rows of weights)."""
     if groups is None:
         return (K @ weights.T)[:, None]
     ends = groups.cumsum()
-    if len(K) * weights.size < _CALL * len(groups) and groups.all():
+    if len(K) * weights.size < _COST_OF_A_CALL * len(groups) and groups.all():
         return np.add.reduceat(K[:, None] * weights, ends - groups, axis=2).transpose(0, 2, 1)
     sums = np.empty((len(K), len(groups), len(weights)))
     for group, (start, end) in enumerate(pairwise([0, *ends.tolist()])):

@@ -18,7 +18,9 @@ from .packed import Formula, PackedRows
 from .products import FORMULA_COST, LARGEST_TASK, LEAST_TASK
 
 #: The work is cut into this many tasks, unless that makes them too small or too large.
-_TASKS = 16
+_TASKS = 8
+#: The most stripes of one block that can run at once, since each needs an output of its own.
+_MOST_OUTPUTS = 16
 #: With fewer rows in all pairs together, sharing their classes saves less than it takes to set up.
 _FEWEST_SHARED_ROWS = 1000
 _NO_CLASSES = np.zeros((0, 0), np.intp)
@@ -76,8 +78,7 @@ def _sum_over_blocks(
         return out
     n_tasks = max(min(_TASKS, cost / LEAST_TASK), cost / LARGEST_TASK)
     n_stripes = math.ceil(n_tasks / n_blocks)
-    # Stripes of one block add to the same sums, so those that may run at once have their own.
-    outs = np.zeros((min(n_stripes, _TASKS), *shape))
+    outs = np.zeros((min(n_stripes, _MOST_OUTPUTS), *shape))
 
     def run(task: tuple[slice, int]) -> None:
         blocks, own = task

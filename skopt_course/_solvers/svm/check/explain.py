@@ -61,7 +61,8 @@ def with_unit_margins(stack: Stack, found: Solutions) -> Solutions:
     An indefinite kernel can make β'Kβ negative, and the margin with it. Such an f is lower on the
     positive class, and dividing by ρ turns it round. Any other f keeps its sign.
     """
-    least, outcome = finest_margin(stack.gram.diagonal()[stack.rows], found.beta), found.certificate
+    least = finest_margin(stack.gram.diagonal()[stack.rows], found.beta)
+    outcome = found.certificate
     rho = -found.epsilon
     if (rho > least).all():
         return found.scaled(1 / rho)

@@ -3,14 +3,38 @@
 Both are the loss of `SupportVectorProblem`. With C = ∞ it is a constraint.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._base.arrays import EPSILON, Array
 from ..problem import SupportVectorProblem
 from ..units import Units
-from .verdict import LARGEST_SHARE, Measures
+from .verdict import LARGEST_SHARE, Measures, Penalty, Verdict
+
+#: The noise of a residual, as a share of the numbers that it is the difference of.
+NOISE = 8 * EPSILON
+
+
+class ModelValues(NamedTuple):
+    """What the check has computed from a model before it chooses b."""
+
+    #: w'φ(x) at each row.
+    output: Array
+    #: The rounding error of t - w'φ(x) at each row.
+    noise: Array
+    penalty: Penalty
+
+
+class Judged(NamedTuple):
+    """The verdict on a model, and the parts of the model that the check has chosen."""
+
+    verdict: Verdict
+    intercept: Any
+    #: t - f(x) at each row.
+    residual: Array
+    #: The ε of a ν model, which is -ρ if it has no targets.
+    epsilon: Any = 0.0
 
 
 def measure(

@@ -14,13 +14,11 @@ from ...._base.arrays import EPSILON, Array, Matrix, to_dense
 from ...kernels.products import plane_products, rows_of
 from ..problem import SupportVectorProblem
 from ..units import Units
-from .hinge import from_kink, measure, row_losses
+from .hinge import NOISE, Judged, ModelValues, from_kink, measure, row_losses
 from .intercept import best_intercept
-from .nu import Judged, ModelValues, judge_nu_model
+from .nu import judge_nu_model
 from .verdict import Measures, Penalty, judge
 
-#: The noise of a residual, as a share of the numbers that it is the difference of.
-NOISE = 8 * EPSILON
 #: Noise matters only for rows within this share of the targets' spread of their margin.
 _NEAR = 1e-5
 

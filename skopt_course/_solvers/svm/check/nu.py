@@ -4,16 +4,16 @@ Without targets, errors are judged against the margin ρ. It shrinks with ν, so
 would accept anything at a tiny ν.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...._base.arrays import Array
 from ..problem import SupportVectorProblem
 from ..units import Units
-from .hinge import measure
+from .hinge import Judged, ModelValues, measure
 from .intercept import at_best_epsilon
-from .verdict import Penalty, Verdict, judge
+from .verdict import judge
 
 #: The check of a ν model cannot resolve values of f below this share of the size of their terms.
 FINEST_MARGIN = 1e-10
@@ -23,27 +23,6 @@ _BEYOND_ROWS = 1e-11
 _UNRESOLVED_GAP = 0.01
 #: A classifier's violation is divided by its margin, or by this if it has none.
 _LEAST_MARGIN = np.finfo(float).tiny
-
-
-class ModelValues(NamedTuple):
-    """What the check has computed from a model before it chooses b."""
-
-    #: w'φ(x) at each row.
-    output: Array
-    #: The rounding error of t - w'φ(x) at each row.
-    noise: Array
-    penalty: Penalty
-
-
-class Judged(NamedTuple):
-    """The verdict on a model, and the parts of the model that the check has chosen."""
-
-    verdict: Verdict
-    intercept: Any
-    #: t - f(x) at each row.
-    residual: Array
-    #: The ε of a ν model, which is -ρ if it has no targets.
-    epsilon: Any = 0.0
 
 
 def judge_nu_model(

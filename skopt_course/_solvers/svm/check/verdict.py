@@ -31,7 +31,7 @@ LARGEST_SHARE = 100.0
 SUM_ROUNDING = 1e-11
 
 # What each failed condition means. `Condition.describe` fills in the figures.
-GAP = "The gap is {ratio:.1e} of the objective without outliers, and {share:.1e} is allowed."
+_GAP = "The gap is {ratio:.1e} of the objective without outliers, and {share:.1e} is allowed."
 _HIDDEN_GAP = "Rounding may hide a relative gap of {ratio:.1e}, and {share:.1e} is allowed."
 _VIOLATION = "At the problem's own scale the violation is {ratio:.1e}, and {share:.1e} is allowed."
 _HIDDEN_VIOLATION = "Rounding may hide a violation of {ratio:.1e}, and {share:.1e} is allowed."
@@ -195,14 +195,14 @@ def judge(
     violation = np.maximum(measures.best_rise + measures.best_fall, 0.0)
     if is_linear:
         conditions = [
-            Condition(gap, min(tol, LARGEST_GAP), objective, GAP),
+            Condition(gap, min(tol, LARGEST_GAP), objective, _GAP),
             Condition(measures.miss, tol, unit, _MISS),
         ]
     else:
         conditions = [
             Condition(violation, tol, unit, _VIOLATION),
             Condition(measures.noisy_rise + measures.noisy_fall, tol, unit, _HIDDEN_VIOLATION),
-            Condition(gap, LARGEST_GAP, objective, GAP),
+            Condition(gap, LARGEST_GAP, objective, _GAP),
         ]
     conditions += [
         Condition(gap + measures.gap_noise, LARGEST_GAP, objective, _HIDDEN_GAP),
