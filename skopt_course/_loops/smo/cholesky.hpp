@@ -49,8 +49,11 @@ public:
         size_ = new_size;
     }
 
-    // Takes a row and column out of M by Givens rotations, which keep y and z as R'⁻¹ of theirs.
-    void remove(Index hole, Span<double> y, Span<double> z) {
+    // Takes a row and column out of M by Givens rotations, which keep each vector as R'⁻¹ of its
+    // own.
+    template <class... Spans>
+    void remove(Index hole, const Spans&... given) {
+        const Span<double> vectors[] = {given...};
         const Index size = size_;
         const Span<double> gone = R_[hole];
         inverse_[hole] = 0;
@@ -68,14 +71,15 @@ public:
                 store(kept, p, cos * a + sin * b);
                 store(gone, p, cos * b - sin * a);
             }
-            for (const Span<double>& v : {y, z}) {
+            for (const Span<double>& v : vectors) {
                 const double a = v[k];
                 v[k] = cos * a + sin * v[hole];
                 v[hole] = cos * v[hole] - sin * a;
             }
         }
-        y[hole] = 0;
-        z[hole] = 0;
+        for (const Span<double>& v : vectors) {
+            v[hole] = 0;
+        }
     }
 
     // Moves the rows of R together, and with them the caller's labels for them.

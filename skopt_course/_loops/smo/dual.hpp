@@ -15,6 +15,9 @@
 
 namespace loops {
 
+// ‖β‖₁ has reached its limit if it is within this share of it.
+constexpr double limit_tolerance = 1e-12;
+
 // The fields of one problem that its caller owns.
 struct Problem {
     // The problem's rows among those of the data set.
@@ -71,7 +74,9 @@ struct Dual : Problem {
     // Whether a multiplier may take either sign, as in a regression.
     bool is_two_sided() const { return lower[0] < 0 && upper[0] > 0; }
     // Whether β_i lies strictly between its bounds and kinks.
-    bool is_free(Index i) const { return rise[i] == fall[i]; }
+    bool is_free(Index i) const {
+        return rise[i] == fall[i] || rise_below_zero[i] == fall_below_zero[i];
+    }
     T rising_slope(Index i) const { return residual[i] + rise[i]; }
     T falling_slope(Index i) const { return residual[i] + fall[i]; }
 
@@ -85,12 +90,29 @@ struct Dual : Problem {
             rise_below_zero[i] = value < 0 ? 0 : -forbidden;
             fall_below_zero[i] = lower[i] < value && value <= 0 ? 0 : forbidden;
         } else {
-            const auto kink = static_cast<T>(epsilon);
-            const T slope_above = value >= 0 ? -kink : kink;
-            const T slope_below = value > 0 ? -kink : kink;
-            rise[i] = value >= upper[i] ? -forbidden : slope_above;
-            fall[i] = value <= lower[i] ? forbidden : slope_below;
+            set_ordinary_offsets(i, static_cast<T>(epsilon));
         }
+    }
+
+    // The offsets of a row in the problem that has this ε, and no limit on ‖β‖₁.
+    LOOPS_INLINE void set_ordinary_offsets(Index i, T kink) {
+        const double value = beta[i];
+        const T slope_above = value >= 0 ? -kink : kink;
+        const T slope_below = value > 0 ? -kink : kink;
+        rise[i] = value >= upper[i] ? -infinity<T> : slope_above;
+        fall[i] = value <= lower[i] ? infinity<T> : slope_below;
+    }
+
+    // By how much a regression's ‖β‖₁ may still grow.
+    double spare_norm() const {
+        if (!has_limit() || !is_two_sided()) {
+            return 0;
+        }
+        double spare = norm_limit;
+        for (const double value : beta) {
+            spare -= std::abs(value);
+        }
+        return spare > limit_tolerance * norm_limit ? spare : 0;
     }
 
     // How far β_i may fall and rise in one step: to a bound, or to zero, where ‖β‖₁ has a kink.

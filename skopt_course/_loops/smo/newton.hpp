@@ -9,6 +9,8 @@
 // worst violators join it. This is the active-set method of Scheinberg (2006), "An efficient
 // implementation of an active set method for SVMs", with a Cholesky factor that is only updated.
 //
+// While ‖β‖₁ is at its limit, the step also keeps Σ sign(β_i) d_i = 0, whose multiplier is ε.
+//
 // M is K on the set, plus a constant, which changes nothing since Σ d = 0, plus a tiny shift of the
 // diagonal. Where K is singular, the shift makes a long step along its null space, up to a bound.
 
@@ -30,6 +32,50 @@ constexpr double read_cost = 4;
 // The scalar passes of a round or a step cost as much as reading this many more rows.
 constexpr double scalar_passes = 200;
 
+// The second constraint repeats the first if less than this share of its square is left beside it.
+constexpr double dependent_share = 1e-24;
+
+inline double inner_product(Span<const double> a, Span<const double> b) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (Index k = 0; k < a.size; ++k) {
+        sum += a[k] * b[k];
+    }
+    return sum;
+}
+
+// The mean slope of the rows that are free with these offsets, or else one that fits the others.
+inline double common_slope(const Dual<double>& dual, Span<const double> rise,
+                           Span<const double> fall) {
+    double high = -infinity<double>;
+    double low = infinity<double>;
+    double sum_of_free = 0;
+    double n_free = 0;
+    for (Index i = 0; i < dual.count(); ++i) {
+        high = std::max(high, dual.residual[i] + rise[i]);
+        low = std::min(low, dual.residual[i] + fall[i]);
+        if (rise[i] == fall[i]) {
+            sum_of_free += dual.residual[i] + rise[i];
+            n_free += 1;
+        }
+    }
+    if (n_free > 0) {
+        return sum_of_free / n_free;
+    }
+    if (std::isinf(high) || std::isinf(low)) {
+        return std::isinf(high) ? low : high;
+    }
+    return (high + low) / 2;
+}
+
+// Takes from `vector` its part along `other`, whose square is given.
+inline void project_out(Span<double> vector, Span<const double> other, double square) {
+    const double share = inner_product(vector, other) / square;
+    for (Index k = 0; k < vector.size; ++k) {
+        vector[k] -= share * other[k];
+    }
+}
+
 // What a round of Newton steps has done. The work is in multiplications.
 struct Round {
     Index steps = 0;
@@ -48,9 +94,11 @@ public:
           is_member_(most_rows),
           gradient_(factor_memory.columns, 0),
           ones_(factor_memory.columns, 0),
+          signs_(factor_memory.columns, 0),
           direction_(factor_memory.columns, 0),
           spare_(factor_memory.columns, 0),
           value_(factor_.capacity()),
+          side_(factor_.capacity()),
           reach_(factor_.capacity()) {}
 
     Index capacity() const { return factor_.capacity(); }
@@ -63,7 +111,14 @@ public:
                      double max_work) {
         factor_.close_holes(members_, scratch_);
         const auto old_size = static_cast<double>(factor_.size());
-        const auto [size, level] = choose_members(dual, tol);
+        has_limit_ = dual.has_limit();
+        keeps_norm_ = false;
+        if (has_limit_) {
+            choose_epsilon(dual);
+        }
+        // With a limit, `tol` bounds the sum of the violations on both sides of zero.
+        const double level = common_slope(dual, dual.rise, dual.fall);
+        const Index size = choose_members(dual, level, has_limit_ ? tol / 2 : tol);
         K.require_rows(dual.beta, members_.first(size));
         extend_factor(dual, K, size);
         set_up(dual, level);
@@ -87,39 +142,37 @@ public:
     }
 
 private:
-    struct Choice {
-        Index size;
-        // An estimate of b.
-        double level;
-    };
+    // Gives a problem with a limit on ‖β‖₁ the offsets of the ordinary one that it is like now.
+    void choose_epsilon(Dual<double>& dual) {
+        const double above = common_slope(dual, dual.rise, dual.fall);
+        const double below = common_slope(dual, dual.rise_below_zero, dual.fall_below_zero);
+        spare_norm_ = dual.spare_norm();
+        keeps_norm_ = !dual.is_two_sided() || (spare_norm_ == 0 && above > below);
+        // Even without a tube, a multiplier at zero is at a kink, and so is not free.
+        const double epsilon =
+            keeps_norm_ ? (above - below) / 2 : std::numeric_limits<double>::min();
+        for (Index i = 0; i < dual.count(); ++i) {
+            dual.set_ordinary_offsets(i, epsilon);
+        }
+    }
 
-    // Adds the free rows and the worst violators to the members.
-    Choice choose_members(const Dual<double>& dual, double tol) {
+    // Adds the free rows and the worst violators to the members. `level` is an estimate of b.
+    Index choose_members(const Dual<double>& dual, double level, double tol) {
         Index size = factor_.size();
         is_member_.first(dual.count()).fill(false);
         for (const Index i : members_.first(size)) {
             is_member_[i] = true;
         }
-        double high = -infinity<double>;
-        double low = infinity<double>;
-        double sum_of_free = 0;
-        double n_free = 0;
+        double worst = -infinity<double>;
         for (Index i = 0; i < dual.count(); ++i) {
-            high = std::max(high, dual.rising_slope(i));
-            low = std::min(low, dual.falling_slope(i));
-            if (dual.is_free(i)) {
-                sum_of_free += dual.rising_slope(i);
-                n_free += 1;
-                if (!is_member_[i] && size < capacity()) {
-                    members_[size++] = i;
-                    is_member_[i] = true;
-                }
+            worst = std::max({worst, dual.rising_slope(i) - level, level - dual.falling_slope(i)});
+            if (dual.is_free(i) && !is_member_[i] && size < capacity()) {
+                members_[size++] = i;
+                is_member_[i] = true;
             }
         }
-        const double level = n_free > 0 ? sum_of_free / n_free : (high + low) / 2;
         const Span<Index> room = members_.slice(size, size + fewest_joining + size / 4);
-        const double worst = std::max(high - level, level - low);
-        return {size + choose_violators(dual, level, std::min(tol, worst) / 2, worst, room), level};
+        return size + choose_violators(dual, level, std::min(tol, worst) / 2, worst, room);
     }
 
     // Lists the other rows whose violation exceeds a bar, and raises it until they fit the room.
@@ -174,34 +227,54 @@ private:
             if (!dual.is_free(i)) {
                 (rises ? reach_[k].low : reach_[k].high) = value_[k];
             }
+            side_[k] = has_limit_ && reach_[k].low < 0 ? -1 : 1;
             spare_[k] = rises ? rising : falling;
             direction_[k] = 1;
         }
         factor_.solve_forward(spare_, gradient_);
         factor_.solve_forward(direction_, ones_);
+        if (has_limit_) {
+            std::copy_n(side_.data, factor_.size(), direction_.data);
+            factor_.solve_forward(direction_, signs_);
+        }
     }
 
     // Sets the direction d, and returns the Newton decrement d'Md.
     double find_direction() {
         const Index size = factor_.size();
-        const Span<double> gradient = gradient_;
-        const Span<const double> ones = ones_;
-        double product = 0;
-        double square = 0;
-#pragma omp simd reduction(+ : product, square)
-        for (Index k = 0; k < size; ++k) {
-            product += ones[k] * gradient[k];
-            square += ones[k] * ones[k];
+        const Span<double> gradient = gradient_.first(size);
+        const Span<const double> ones = ones_.first(size);
+        const double square = inner_product(ones, ones);
+        project_out(gradient, ones, square);
+        if (keeps_norm_) {
+            const Span<double> signs = signs_.first(size);
+            project_out(signs, ones, square);
+            if (const double rest = inner_product(signs, signs); rest > dependent_share * square) {
+                project_out(gradient, signs, rest);
+            }
         }
-        const double b = product / square;
-        double decrement = 0;
-#pragma omp simd reduction(+ : decrement)
-        for (Index k = 0; k < size; ++k) {
-            gradient[k] -= b * ones[k];
-            decrement += gradient[k] * gradient[k];
+        factor_.solve_backward(gradient_, direction_);
+        return inner_product(gradient, gradient);
+    }
+
+    // Makes Σ d = 0 whatever rounding has done: over the members on this side of zero, or over all
+    // if `side` is 0. Returns their Σ|d|.
+    double balance(double side) {
+        const Span<double> d = direction_.first(factor_.size());
+        const Span<const double> sides = side_;
+        double excess = 0;
+        double norm = 0;
+#pragma omp simd reduction(+ : excess, norm)
+        for (Index k = 0; k < d.size; ++k) {
+            const double own = side * sides[k] >= 0 ? d[k] : 0.0;
+            excess += own;
+            norm += std::abs(own);
         }
-        factor_.solve_backward(gradient, direction_);
-        return decrement;
+        const double correction = norm > 0 ? excess / norm : 0.0;
+        for (Index k = 0; k < d.size; ++k) {
+            d[k] -= side * sides[k] >= 0 ? correction * std::abs(d[k]) : 0.0;
+        }
+        return norm;
     }
 
     // Takes one step, as far as the bounds allow. Returns its length, and adds to the dual's gain.
@@ -210,24 +283,22 @@ private:
         const Index size = factor_.size();
         const Span<double> d = direction_;
         const Span<double> room = spare_;
-        double excess = 0;
-        double norm = 0;
-#pragma omp simd reduction(+ : excess, norm)
-        for (Index k = 0; k < size; ++k) {
-            excess += d[k];
-            norm += std::abs(d[k]);
-        }
+        const double norm = keeps_norm_ ? balance(1) + balance(-1) : balance(0);
         if (!(0 < norm && norm < infinity<double>)) {
             return 1;
         }
-        const double correction = excess / norm;  // Σ d = 0 must hold whatever rounding has done.
         for (Index k = 0; k < size; ++k) {
-            d[k] -= correction * std::abs(d[k]);
             room[k] = d[k] != 0 ? (end_of(k) - value_[k]) / d[k] : infinity<double>;
         }
         double length = 1;
         for (Index k = 0; k < size; ++k) {
             length = std::min(length, room[k]);
+        }
+        if (has_limit_ && !keeps_norm_) {
+            const double growth = inner_product(d.first(size), side_);
+            keeps_norm_ = length * growth > spare_norm_;
+            length = keeps_norm_ ? spare_norm_ / growth : length;
+            spare_norm_ = std::max(spare_norm_ - length * growth, 0.0);
         }
         for (Index k = 0; k < size; ++k) {
             const auto [low, high] = reach_[k];
@@ -237,7 +308,7 @@ private:
         for (Index k = size - 1; k >= 0; --k) {
             if (room[k] <= length) {
                 value_[k] = end_of(k);
-                factor_.remove(k, gradient_, ones_);
+                factor_.remove(k, gradient_, ones_, signs_);
             }
         }
         gain += decrement * length * (1 - length / 2);
@@ -270,14 +341,22 @@ private:
     Buffer<Index> members_;
     Buffer<Index> scratch_;
     Buffer<bool> is_member_;
-    // R'⁻¹ of the members' slopes, and of a vector of ones.
+    // R'⁻¹ of the members' slopes, of a vector of ones, and of their sides of zero.
     Buffer<double> gradient_;
     Buffer<double> ones_;
+    Buffer<double> signs_;
     Buffer<double> direction_;
     Buffer<double> spare_;
-    // Each member's multiplier, and how far it may move.
+    // Each member's multiplier.
     Buffer<double> value_;
+    // With a limit on ‖β‖₁, each member's side of zero: ±1.
+    Buffer<double> side_;
+    // How far each member may move.
     Buffer<Interval> reach_;
+    bool has_limit_ = false;
+    // Whether ‖β‖₁ must stay as it is, and otherwise by how much it may grow.
+    bool keeps_norm_ = false;
+    double spare_norm_ = 0;
 };
 
 }  // namespace loops

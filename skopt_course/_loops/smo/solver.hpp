@@ -73,9 +73,8 @@ public:
           active_set_(factor_memory, most_rows),
           newton_(newton) {}
 
-    // Newton steps do not keep ‖β‖₁.
     bool takes_newton_steps() const {
-        return std::is_same_v<T, double> && active_set_.capacity() > 0 && !dual.has_limit();
+        return std::is_same_v<T, double> && active_set_.capacity() > 0;
     }
 
     // Forgets the Newton factor, and counts this much work as done by SMO.

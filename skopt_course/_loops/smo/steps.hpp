@@ -13,8 +13,6 @@
 
 namespace loops {
 
-// ‖β‖₁ has reached its limit if it is within this share of it.
-constexpr double limit_tolerance = 1e-12;
 // Between two rows that are nearly alike, a step is longer than the exact one by this share. As in
 // successive over-relaxation, that saves some of the zigzag: a tenth to a fifth of the steps.
 constexpr double over_relaxation = 0.5;
@@ -138,19 +136,6 @@ void compute_with_violators(const Dual<T>& dual, KernelRows<T>& K, const Move<T>
     K.compute_batch(count);
 }
 
-// By how much ‖β‖₁ may still grow.
-template <class T>
-double spare_norm(const Dual<T>& dual) {
-    if (!dual.has_limit() || !dual.is_two_sided()) {
-        return 0;
-    }
-    double spare = dual.norm_limit;
-    for (const double value : dual.beta) {
-        spare -= std::abs(value);
-    }
-    return spare > limit_tolerance * dual.norm_limit ? spare : 0;
-}
-
 // The smallest |K_ii| that is not zero.
 template <class T>
 T smallest_diagonal(const Dual<T>& dual) {
@@ -174,7 +159,7 @@ Steps take_steps(Dual<T>& dual, KernelRows<T>& K, double tol, Index max_steps, b
         dual.set_offsets(i);
     }
     const T smallest = smallest_diagonal(dual);
-    double spare = spare_norm(dual);
+    double spare = dual.spare_norm();
     Move<T> move = steepest_move<T>(dual, dual.rise, dual.fall);
     for (Index steps = 0;; ++steps) {
         if (dual.has_limit()) {

@@ -26,12 +26,12 @@ SMALL_DATA = 150
 COURSE_ROWS = 100
 #: Up to this many rows, factoring the kernel matrix takes seconds at most.
 FACTORABLE_ROWS = 3000
+#: Up to this many rows, SMO solves a linear problem before another solver is set up.
+SMO_LINEAR_ROWS = 500
 #: Up to this many rows for each column, classes tend to be separable, and SMO is then quick.
 SMO_ROWS_PER_COLUMN = 10
 #: Up to this many rows, SMO on many linear problems at once beats other solvers on each in turn.
 SMO_ROWS_OF_MANY = 1600
-#: Beyond this many wide sparse rows, coordinate ascent is faster than SMO.
-SMO_WIDE_ROWS = 500
 #: The SMO steps that a problem always gets. They take less time than starting another solver.
 FEWEST_SMO_STEPS = 20_000
 #: The SMO steps after which C = ∞ is suspected to have no solution, which SMO would not find out.
@@ -81,8 +81,10 @@ class Facts(NamedTuple):
         """Whether SMO is likely to beat the solvers that work on the features."""
         if self.is_hard:
             return False
-        if self.is_wide:
-            return self.n_rows <= SMO_WIDE_ROWS
+        if self.n_rows <= SMO_LINEAR_ROWS:
+            return True
+        if self.is_wide:  # Coordinate ascent is faster on those.
+            return False
         has_few_rows = self.n_rows <= min(SMO_ROWS_PER_COLUMN * self.n_features, FACTORABLE_ROWS)
         return has_few_rows or (self.is_one_of_many and self.n_rows <= SMO_ROWS_OF_MANY)
 
@@ -92,21 +94,12 @@ def wants_course_qp(n_rows: int, *, dual: bool, follows_course: bool, is_one_of_
     return not dual or (follows_course and not is_one_of_many and n_rows <= COURSE_ROWS)
 
 
-def _linear_smo_steps(facts: Facts) -> float:
-    """The SMO steps that cost about as much as the interior-point method on the features."""
+def _smo_steps(facts: Facts) -> float:
+    """The SMO steps that cost about as much as the interior-point method."""
     n, d = facts.n_rows, facts.n_features
-    # That method takes about 2e6 + n min(n, d)²/2 nanoseconds, and a step n + 100.
-    return max((2e6 + n * min(n, d) ** 2 / 2) / (n + 100), FEWEST_SMO_STEPS)
-
-
-def _kernel_smo_steps(facts: Facts) -> float:
-    """The SMO steps that cost about as much as the interior-point method on the kernel matrix."""
-    return HARD_SMO_STEPS if facts.is_hard else max(2 * facts.n_rows**2, FEWEST_SMO_STEPS)
-
-
-def _nu_smo_steps(facts: Facts) -> float:
-    """With a kernel, SMO itself notices when ordinary problems' Newton steps would be faster."""
-    return _linear_smo_steps(facts) if facts.is_linear else math.inf
+    if facts.is_linear:  # It takes about 2e6 + n min(n, d)²/2 nanoseconds, and a step n + 100.
+        return max((2e6 + n * min(n, d) ** 2 / 2) / (n + 100), FEWEST_SMO_STEPS)
+    return HARD_SMO_STEPS if facts.is_hard else max(2 * n**2, FEWEST_SMO_STEPS)
 
 
 # fmt: off
@@ -121,24 +114,22 @@ ON_FEATURES = [
 LINEAR = [
     Route("qp",                lambda f: f.wants_qp),
     Route("smo",               lambda f: f.is_small or f.suits_linear_smo,
-                               limit=_linear_smo_steps),
+                               limit=_smo_steps),
     Route("qp",                lambda f: f.is_small and not f.wants_qp),
     *ON_FEATURES,
 ]
 KERNEL = [
     Route("qp",                lambda f: f.wants_qp),
     Route("smo",               lambda f: f.is_small or f.is_factorable or f.may_be_infeasible,
-                               limit=_kernel_smo_steps),
+                               limit=_smo_steps),
     Route("qp",                lambda f: f.is_small and not f.wants_qp),
     Route("test-a-sample",     lambda f: f.may_be_infeasible and f.n_rows > SAMPLE_ROWS),
     Route("interior-point",    lambda f: f.is_factorable),
     Route("smo",               lambda f: not f.is_factorable),
 ]
 NU = [
-    Route("smo",               lambda f: f.is_small or f.is_factorable
-                                         or not (f.is_linear or f.has_max_iter),
-                               limit=_nu_smo_steps),
-    Route("smo",               lambda f: f.has_max_iter and not (f.is_small or f.is_linear)),
+    Route("smo",               lambda f: f.is_small or f.is_factorable, limit=_smo_steps),
+    Route("smo",               lambda f: not (f.is_small or f.is_factorable or f.is_linear)),
     Route("as-ordinary"),
 ]
 #: Where a linear problem has no solution, SMO's multipliers only creep toward infinity.

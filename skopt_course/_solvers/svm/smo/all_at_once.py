@@ -24,7 +24,7 @@ def descend_all_at_once(
     if (start := feasible_start(problems, start)) is not None:
         descent.beta[0] = start
 
-    takes_newton_steps = dtype is np.float64 and problems.size is None and rule.is_convex
+    takes_newton_steps = dtype is np.float64 and rule.is_convex
     kernel = KernelSource.of(
         problems.gram,
         dtype,

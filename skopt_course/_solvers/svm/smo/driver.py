@@ -80,9 +80,9 @@ def _go_on(unsolved: _Unsolved, last: Round) -> Solution:
             return solution.with_status(Status.INFEASIBLE)
         if unsolved.is_done:
             following = last.after_failure(problem, solution)
-        elif unsolved.is_paused or (problem.size is None and last.precision(problem) is np.float32):
+        elif unsolved.is_paused or last.precision(problem) is np.float32:
             following = last.after_pause(solution)
-        else:  # SMO has given up, in favour of another solver.
+        else:  # Its Newton steps have taken as much work as all the steps that it may take.
             return solution.with_status(Status.ITERATION_LIMIT)
         if following is None:
             break

@@ -49,10 +49,9 @@ _EXTRA_ROWS = 1000
 _DEFAULT_STEPS = 10**7
 #: That limit is at least this many steps for each row.
 _DEFAULT_STEPS_PER_ROW = 100
-#: float32 makes way for Newton steps this many times later, since it often ends soon after.
-_FLOAT32_PATIENCE = 4.0
-#: A ν model's search for ε costs about as much as this many ordinary problems' Newton steps.
-_NU_PATIENCE = 30.0
+#: SMO makes way for Newton steps once it has cost this many times what they are going to. They need
+#: float64, and a run in float32 often ends soon after it would have been given up.
+_PATIENCE: dict[DTypeLike, float] = {np.float32: 4.0, np.float64: 1.0}
 
 
 class SmoOptions(NamedTuple):
@@ -63,8 +62,7 @@ class SmoOptions(NamedTuple):
     #: A problem that is not convex gets neither Newton steps nor a start from another point, so
     #: that it tends to end at the same stationary point as in libsvm.
     is_convex: bool = True
-    #: The steps after which a problem is left to another solver, if there is one. A problem with a
-    #: limit on ‖β‖₁, which has no Newton steps, is also left to it once it needs them.
+    #: The steps after which a problem is left to another solver, if there is one.
     step_limit: float | None = None
 
 
@@ -153,17 +151,10 @@ class Round(NamedTuple):
             least_violation=_FLOAT32_FINEST * _first_scale(problem) if is_float32 else 0.0,
             largest_gap=LARGEST_GAP,
             polishes=polishes,
-            patience=self._patience(problem, is_float32),
+            patience=_PATIENCE[dtype] if self.options.is_convex else math.inf,
             most_free=most_free(n_rows, factor_bytes),
             is_convex=self.options.is_convex,
         )
-
-    def _patience(self, problem: SupportVectorProblem, is_float32: bool) -> float:
-        if not self.options.is_convex:
-            return math.inf
-        if problem.size is not None:
-            return math.inf if self.options.step_limit is None else _NU_PATIENCE
-        return _FLOAT32_PATIENCE if is_float32 else 1.0
 
     def after_pause(self, failed: Solution) -> "Round":
         """The next round for a problem that was still on its way."""

@@ -129,7 +129,7 @@ class _WorkingSets:
         self.interruption: Status | None = None
         self.whole_beta = beta
         self.spread = 2 * problem.units.spread
-        self.takes_newton_steps = dtype is np.float64 and problem.size is None and rule.is_convex
+        self.takes_newton_steps = dtype is np.float64 and rule.is_convex
 
         # The *active* rows are those that have not been set aside.
         self.problem = problem
