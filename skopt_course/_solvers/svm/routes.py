@@ -255,10 +255,8 @@ ALL_AT_ONCE_ROWS = 3000
 ALL_AT_ONCE_COST = 1e10
 #: All rows are taken at once only if this share of their kernel matrix fits. Few need all of it.
 ALL_AT_ONCE_SHARE = 0.7
-#: With up to this many rows at once, float32 saves less than converting the rows costs.
-FLOAT64_ROWS = 500
-#: Beyond this C the gap needs more digits than float32 has, so it serves only in working sets.
-FLOAT32_LARGEST_C = 30.0
+#: Beyond this C the gap needs more digits than float32 has, so that serves only in working sets.
+FLOAT32_LARGEST_C = 100.0
 #: With up to this many multiplications, computing a kernel value is faster than reading it from
 #: memory. SMO then keeps no kernel values beyond those of the problem or working set at hand.
 CHEAP_KERNEL = 64

@@ -15,12 +15,19 @@ from tests._solvers.svm.linear.problems import DEFAULT, classification, noisy_pl
 
 @pytest.fixture
 def problem():
-    X, z = noisy_plane(300, 6)
+    X, z = noisy_plane(600, 6)
     return classification(X, z > 0)
 
 
 def test_tall_rows_take_the_interior_point_method(problem):
     assert solve(problem, DEFAULT).certificate.solver == "interior-point"
+
+
+def test_few_rows_take_smo_and_get_the_same_exact_model(problem):
+    few = problem.take(np.arange(400))
+    ours, other = (solve(few, replace(DEFAULT, solver=name)) for name in ("auto", "interior-point"))
+    assert ours.certificate.solver == "smo"
+    np.testing.assert_allclose(ours.coef, other.coef, atol=1e-7)
 
 
 def test_wide_sparse_rows_take_coordinate_ascent():

@@ -79,6 +79,8 @@ def _judge_classifier(
         capped_loss=0.0,
         gain=0.0,
         gap=measures.gap + missing * epsilon,
+        # A margin that is narrower by the noise costs this much, and lets no row's loss grow.
+        gap_noise=np.minimum(measures.gap_noise, size * values.noise.max(-1)),
         imbalance=abs(measures.imbalance) + abs(missing),
     )
     margin = abs(epsilon)

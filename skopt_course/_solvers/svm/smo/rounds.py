@@ -16,7 +16,6 @@ from ..routes import (
     ALL_AT_ONCE_ROWS,
     ALL_AT_ONCE_SHARE,
     FLOAT32_LARGEST_C,
-    FLOAT64_ROWS,
 )
 from ..stack import Path, Stack
 from .compiled import StoppingRule, most_free
@@ -39,8 +38,10 @@ _MOST_IDLE_CHECKS = 2
 _FLOAT32_ERROR = 1e-3
 #: Within this factor of 1, the squares of kernel values and targets stay inside float32's range.
 _FLOAT32_RANGE = 1e8
-#: float32 cannot reach a violation below this share of the scale.
-_FLOAT32_FINEST = 1e-4
+#: A descent in float32 goes no further than to a violation of this share of the scale.
+_FLOAT32_FINEST = 1e-5
+#: Its answer is unlikely to pass a check at a finer tolerance than this.
+_FLOAT32_TOLERANCE = 2e-4
 #: The steps for each row after which the first round pauses for a check.
 _STEPS_PER_ROW = 50
 #: For that, a problem counts as having this many more rows.
@@ -100,12 +101,13 @@ class Round(NamedTuple):
         else:
             tolerance = min(settings.tol, _LOOSEST_TOLERANCE)
         in_working_sets = not _fits_at_once(gram, n_rows, len(path), settings.cache_bytes)
-        # In working sets most of the work comes early, so float32 pays even if it cannot finish.
+        # float32 is used where it is likely to finish. In working sets most of the work comes
+        # early, so there it pays even if it cannot.
         may_use_float32 = in_working_sets or (
-            n_rows > FLOAT64_ROWS
+            not options.polishes
             and len(path) == 1
             and path[0].C * stack.units.cost <= FLOAT32_LARGEST_C
-            and tolerance * _SHARE_OF_TOLERANCE[np.float32] >= _FLOAT32_FINEST
+            and tolerance >= _FLOAT32_TOLERANCE
         )
         step_limit = settings.budget.steps(max(_DEFAULT_STEPS, _DEFAULT_STEPS_PER_ROW * n_rows))
         return cls(
@@ -174,7 +176,7 @@ class Round(NamedTuple):
             tolerance /= _TIGHTENING
             clearance = 0.0 if problem.is_nu else _CLEARANCE_SHARE * tolerance * problem.units.scale
         # Working sets may have failed only through rows that they had set aside.
-        keeps_float32 = self.in_working_sets and not is_idle and tolerance >= _FLOAT32_FINEST
+        keeps_float32 = self.in_working_sets and not is_idle and tolerance >= _FLOAT32_TOLERANCE
         return self._replace(
             tolerance=tolerance,
             may_use_float32=was_float32 and keeps_float32,

@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn import svm as peers
 from sklearn.metrics.pairwise import rbf_kernel
 
 from skopt_course._base.runtime.budget import Budget
@@ -88,6 +91,30 @@ def test_a_path_takes_fewer_steps_than_its_points_alone():
     together = sum(found.nit.sum() for found in solve_path(stack, path, Settings(1e-3)))
     apart = sum(solve_path(stack, [point], Settings(1e-3))[0].nit.sum() for point in path)
     assert together < apart
+
+
+@given(seed=st.integers(0, 1000), nu=st.sampled_from([0.3, 0.6, 1.0]), is_regression=st.booleans())
+def test_newton_steps_keep_the_norm_of_a_nu_model_and_end_at_its_optimum(seed, nu, is_regression):
+    X, signal = data(120, 4, seed)
+    gram, labels = Gram.of(X, Kernel("rbf", 0.25)), np.sign(signal - np.median(signal))
+    if is_regression:
+        stack, point = Stack.regression(gram, signal, np.ones(120)), PathPoint(30.0, nu=nu)
+    else:
+        stack, point = (
+            Stack.of(gram, [(gram.rows, labels, np.ones(120))]),
+            PathPoint(1.0, nu=0.9 * nu),
+        )
+    ((found, others),) = solve_by_smo(stack, [point], Settings(1e-3), SmoOptions(polishes=True))
+    assert not others
+    assert found.nit[0] < 2000
+    beta, K = found.beta[0], rbf_kernel(X, gamma=0.25)
+    assert np.abs(beta).sum() <= point.nu * point.C * 120 * (1 + 1e-11)
+    peer = peers.NuSVR(C=30) if is_regression else peers.NuSVC()
+    peer.set_params(nu=point.nu, gamma=0.25, tol=1e-8).fit(X, stack.target[0])
+    expected = K[:, peer.support_] @ peer.dual_coef_[0]
+    if not is_regression:  # libsvm has divided its multipliers by the margin.
+        expected *= point.nu * 120 / np.abs(peer.dual_coef_).sum()
+    np.testing.assert_allclose(K @ beta, expected, atol=1e-3)
 
 
 def test_long_problems_in_float32_are_checked_in_float64():
