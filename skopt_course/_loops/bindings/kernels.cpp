@@ -106,10 +106,10 @@ void find_quantiles(Matrix<const double> values, Matrix<const double> weights,
                     Matrix<double> amounts) {
     require(weights.has_shape(values.rows, values.columns) && amounts.rows == values.rows,
             "The weights and the amounts must match the values.");
-    const Buffer<WeightedValue> room(values.columns);
+    QuantileFinder finder(values.columns);
     for (Index row = 0; row < values.rows; ++row) {
         for (double& amount : amounts[row]) {
-            amount = weighted_quantile(values[row], weights[row], amount, room);
+            amount = finder.find(values[row], weights[row], amount);
         }
     }
 }

@@ -274,13 +274,24 @@ private:
     // Adds Σ_i weights[function][first + i] k(row i of the band, c) to sums[function][start + c].
     void add_transposed(Index count, Matrix<const double> weights, Index first, Matrix<double> sums,
                         Index start) const {
+        constexpr Index n_panels = Band<double>::most_panels;
         for (Index function = 0; function < weights.rows; ++function) {
+            // A fixed number of panels keeps their weights in registers. One that the band lacks
+            // stands for the first, with weights of zero.
+            Vector<double> own[n_panels];
+            const Tile<double>* tiles[n_panels];
+            for (Index p = 0; p < n_panels; ++p) {
+                const bool is_used = p < band_.n_panels();
+                own[p] = is_used ? load(weights[function], first + p * lanes<double>) : 0.0;
+                tiles[p] = &band_[is_used ? p : 0];
+            }
+            const Span<double> out = sums[function];
             for (Index c = 0; c < count; ++c) {
-                Vector<double> sum = 0;
-                for (Index p = 0; p < band_.n_panels(); ++p) {
-                    sum += load(weights[function], first + p * lanes<double>) * band_[p][c];
+                Vector<double> sum = own[0] * (*tiles[0])[c];
+                for (Index p = 1; p < n_panels; ++p) {
+                    sum += own[p] * (*tiles[p])[c];
                 }
-                sums[function][start + c] += total(sum);
+                out[start + c] += total(sum);
             }
         }
     }

@@ -38,9 +38,12 @@ class Judged(NamedTuple):
 
 
 def measure(
-    problem: SupportVectorProblem, units: Units, beta: Array, residual: Array, noise: Any
+    problem: SupportVectorProblem, units: Units, beta: Array, residual: Array, noise: Array
 ) -> Measures:
-    """What the rows achieve with a β within its bounds and the residuals t - f(x)."""
+    """What the rows achieve with a β within its bounds and the residuals t - f(x).
+
+    The ``noise`` is given for each row, or once for all the rows of a problem.
+    """
     epsilon = problem.epsilon
     size = np.abs(beta).sum(-1)
     # A row's gap is its loss less β (r - ε sign β). At a bound, the two are the same product.
@@ -60,6 +63,14 @@ def measure(
     if epsilon:
         gain -= epsilon * size
     rising, falling = problem.slopes(beta, residual)
+    best_rise = rising.max(-1, initial=-np.inf)
+    best_fall = -falling.min(-1, initial=np.inf)
+    if noise.shape[-1] != 1:
+        noisy_rise = (rising + noise).max(-1, initial=-np.inf)
+        noisy_fall = (noise - falling).max(-1, initial=-np.inf)
+    else:
+        noisy_rise = best_rise + noise[..., 0]
+        noisy_fall = best_fall + noise[..., 0]
     return Measures(
         loss=loss,
         capped_loss=capped_loss,
@@ -68,10 +79,10 @@ def measure(
         gap_noise=gap_noise,
         imbalance=beta.sum(-1),
         size=size,
-        best_rise=rising.max(-1, initial=-np.inf),
-        best_fall=-falling.min(-1, initial=np.inf),
-        noisy_rise=(rising + noise).max(-1, initial=-np.inf),
-        noisy_fall=(noise - falling).max(-1, initial=-np.inf),
+        best_rise=best_rise,
+        best_fall=best_fall,
+        noisy_rise=noisy_rise,
+        noisy_fall=noisy_fall,
         miss=miss,
     )
 
@@ -97,7 +108,7 @@ def from_kink(problem: SupportVectorProblem, residual: Array) -> Array:
     return np.abs(distance - problem.epsilon) if problem.epsilon else distance
 
 
-def _gap_noise(problem: SupportVectorProblem, residual: Array, noise: Any) -> Any:
+def _gap_noise(problem: SupportVectorProblem, residual: Array, noise: Array) -> Any:
     """The loss that rounding could hide: that of the rows which it could move past their kink."""
     if problem.offset:  # The intercept that the caller gets is rounded at the size of the offset.
         noise = noise + EPSILON * abs(problem.offset)

@@ -24,7 +24,9 @@ def judge_kernel_model(
     noise = rounding_error(
         problem.gram, rows, beta, negligible=_NEGLIGIBLE_NOISE * tol * units.scale
     )
-    noise = noise + NOISE * np.abs(problem.target)
+    # Labels all have one size. With the RBF kernel, a problem's rows then all have the same noise.
+    target_size = np.abs(problem.target)
+    noise = noise + NOISE * (target_size if problem.is_regression else target_size.max())
     if problem.is_nu:
         return judge_nu_model(problem, units, rows, beta, ModelValues(output, noise, penalty), tol)
     residual = problem.target - output

@@ -92,7 +92,7 @@ def _measure(
     # An exact fit has no safe side to move its rows to, and all of its loss is their noise.
     denoised = np.where(np.abs(residual) <= noise, 0.0, residual)
     loss = 0.0 if problem.is_hard else row_losses(problem, residual).sum(-1)
-    return measure(problem, units, beta, denoised, 0.0)._replace(loss=loss, gap_noise=0.0)
+    return measure(problem, units, beta, denoised, np.zeros(1))._replace(loss=loss, gap_noise=0.0)
 
 
 def _is_near(problem: SupportVectorProblem, units: Units, residual: Array) -> Array:

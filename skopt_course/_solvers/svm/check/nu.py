@@ -103,7 +103,7 @@ def _judge_one_class(
     """The dual has Σβ = total, and the primal pays total · b, where b = -ρ."""
     best = at_best_epsilon(problem, beta, -values.output)
     margin = np.abs(best.epsilon)
-    support_noise = values.noise.max(-1, where=beta > 0, initial=0.0, keepdims=True)
+    support_noise = np.where(beta > 0, values.noise, 0.0).max(-1, keepdims=True)
     clearance = _BEYOND_ROWS * margin + support_noise
     residual = best.residual - clearance
     intercept = _per_problem(best.intercept + clearance)
