@@ -152,6 +152,16 @@ def test_the_answer_to_another_point_fails(model, form, passes):
         assert not passes(stack, PATHS[model], beta[::-1]).any()
 
 
+@pytest.mark.parametrize("model", ["ν-SVC", "ν-SVR", "one class"])
+@both_forms
+@every_way
+def test_the_answer_for_a_slightly_larger_nu_fails(model, form, passes):
+    """Only its sum gives it away: the objectives and the slopes are within the tolerance."""
+    _, stack, beta = solved(model, form)
+    point = PATHS[model][0]
+    assert not passes(stack, [point._replace(nu=point.nu * (1 - 1e-9))], beta[:1]).any()
+
+
 @every_model
 @every_way
 def test_the_answer_for_another_gamma_fails(model, passes):
