@@ -8,6 +8,7 @@ import numpy as np
 from joblib import cpu_count
 from scipy import sparse
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
+from sklearn.multiclass import OneVsRestClassifier
 
 from .. import data
 from ..estimators import build, certificate
@@ -24,7 +25,9 @@ CLASSIFICATIONS = (
     "adult",
     "magic",
 )
-QUICK_PROBLEMS, QUICK_ROWS = ("polarity", "letter"), 2_000
+TEXTS = ("polarity", "banking77")
+QUICK_PROBLEMS = ("polarity", "letter")
+QUICK_ROWS = 2_000
 #: Small tables in their own units, which makes any C large: the loader, the first rows, and C.
 RAW_TABLES = {
     "digits, 400 rows, C = 10": (load_digits, 400, 10),
@@ -83,6 +86,17 @@ def multicore(name: str, quick: bool) -> Figures:
     return {"fit s": fit.seconds} | describe(np.array(coef), np.array(intercept), labels, split)
 
 
+def one_vs_rest(package: str, quick: bool) -> Figures:
+    """One fit of two classes for each of banking77's, so each pays the estimator's fixed costs."""
+    split = load("banking77", quick)
+    model = OneVsRestClassifier(build(f"{package}.svm.LinearSVC"))
+    with warnings.catch_warnings(action="ignore"):
+        fit = measure(lambda: model.fit(split.X, split.y), quick=quick, least_runs=2)
+    coef = np.vstack([each.coef_ for each in model.estimators_])
+    intercept = np.hstack([each.intercept_ for each in model.estimators_])
+    return {"fit s": fit.seconds} | describe(coef, intercept, model.classes_, split)
+
+
 def growth(name: str, quick: bool) -> Figures:
     """The time on the rows and on ten times as many, which are noisy copies of them."""
     X, y, _, _ = load(name, quick)
@@ -130,12 +144,21 @@ def agreement(outcome: Outcome) -> float:
 
 def tables(quick: bool) -> list[Table]:
     exact = Target("objective above scikit-learn's", excess, at_most=1e-10)
+    agrees = Target("agreement with scikit-learn", agreement, at_least=0.999)
     classifier = [
         speedup("fit s", PEER, at_least=1, mean_at_least=4),
+        speedup("fit s", PEER, at_least=2.5, rows=TEXTS),
         speedup("fit s", MULTICORE),
         exact,
-        Target("agreement with scikit-learn", agreement, at_least=0.999),
+        agrees,
     ]
+    wrapped = Row(
+        "banking77, one against the rest",
+        [
+            Contender(OURS, partial(one_vs_rest, OURS, quick)),
+            Contender(PEER, partial(one_vs_rest, "sklearn", quick)),
+        ],
+    )
     tall = [
         Row(f"{name} x 10", [Contender(OURS, partial(growth, name, quick))])
         for name in ("letter", "adult", "diamonds")[2 * quick :]
@@ -144,6 +167,11 @@ def tables(quick: bool) -> list[Table]:
     raw = [raw_row(name, quick) for name in list(RAW_TABLES)[: 1 if quick else None]]
     return [
         Table("LinearSVC", [row(name, quick) for name in names], classifier),
+        Table(
+            "OneVsRestClassifier(LinearSVC())",
+            [wrapped],
+            [speedup("fit s", PEER, at_least=1.2), exact, agrees],
+        ),
         Table("LinearSVC on small raw tables", raw, [speedup("fit s", PEER, at_least=0.5)]),
         Table("LinearSVR", [row("diamonds", quick)], [speedup("fit s", PEER, at_least=3), exact]),
         # Linear growth is 10; the rest allows for more steps and for leaving the caches.

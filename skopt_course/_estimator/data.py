@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, RegressorMixin, is_regressor
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
 
-from .._base.arrays import Array, Matrix
-from .._solvers.features import sorted_copy
+from .. import _loops
+from .._base.arrays import Array, CompressedRows, Matrix
 from .weights import check_weights
 
 if TYPE_CHECKING:
@@ -23,16 +23,19 @@ _MOST_ENTRIES_FOR_SHORTCUT = 2**18
 
 
 def check_training_data(
-    estimator: BaseEstimator, X: Any, y: Any, *, finite: bool = True
+    estimator: BaseEstimator, X: Any, y: Any, *, finite: bool = True, sort: bool = True
 ) -> tuple[Matrix, Array]:
-    """Validate the arguments of a supervised ``fit``, and record the features on the estimator."""
+    """Validate the arguments of a supervised ``fit``, and record the features on the estimator.
+
+    Without ``sort``, the columns of a sparse row may stay in any order.
+    """
     if _is_clean(X) and _is_clean_target(y, len(X)):
         X = _recorded(estimator, X)
         return X, y.astype(np.float64, copy=False) if isinstance(estimator, RegressorMixin) else y
     refuse_missing(y)
     several = _takes_targets(estimator) and _has_targets(y)
     X, y = validate_data(estimator, X, y, ensure_all_finite=finite, multi_output=several, **_FORMAT)
-    return _canonical(X), as_targets(y) if is_regressor(estimator) else y
+    return _canonical(X, sort=sort), as_targets(y) if is_regressor(estimator) else y
 
 
 def _takes_targets(estimator: BaseEstimator) -> bool:
@@ -166,8 +169,8 @@ def _float_type(X: Any) -> type:
     return np.float32 if np.asarray(X).dtype == np.float32 else np.float64
 
 
-def _canonical(X: Matrix) -> Matrix:
-    """A sparse X with sorted indices that lie within its shape, and without duplicates."""
+def _canonical(X: Matrix, *, sort: bool = True) -> Matrix:
+    """A sparse X without duplicates, whose indices lie within its shape and are sorted if asked."""
     if not sparse.issparse(X):
         return X
     # SciPy does not check the indices that a matrix is built from, and compiled loops trust them.
@@ -180,7 +183,14 @@ def _canonical(X: Matrix) -> Matrix:
         raise ValueError(
             f"X is a broken sparse matrix: its indices do not fit its shape {X.shape}."
         )
-    # SciPy sorts and merges entries in place as a side effect of many operations.
-    if not X.has_canonical_format:
-        X = sorted_copy(X)
+    if X.has_canonical_format:
+        return X
+    # With more columns than entries, a pass over the columns would cost more than sorting.
+    is_narrow = X.shape[1] <= X.nnz
+    if not sort and is_narrow and not _loops.has_duplicates(CompressedRows.of(X)):
+        return X
+    # SciPy sorts and merges entries in place as a side effect of many operations, so this is a
+    # copy. Transposing twice sorts the entries too.
+    X = X.tocsc().tocsr() if is_narrow else X.copy()
+    X.sum_duplicates()
     return X

@@ -24,29 +24,14 @@ _PANEL_ROWS = 512
 _FEW_NONZEROS = 24
 #: The rows that are enough to tell what a typical row is like.
 _SAMPLE_ROWS = 64
-#: Rows with up to this many entries are sorted faster by counting than by SciPy.
-_SHORT_ROW = 400
-
-
-def sorted_copy(X: Matrix) -> Matrix:
-    """A copy of a CSR matrix with each row's columns in order, and without duplicates."""
-    has_usual_types = X.dtype == np.float64 and X.indices.dtype == np.int32
-    lengths = np.diff(X.indptr).astype(float)
-    if has_usual_types and lengths @ lengths <= _SHORT_ROW * X.nnz:
-        columns, values = np.empty(len(X.data), np.int32), np.empty(len(X.data))
-        if _loops.sort_rows(CompressedRows.of(X), columns, values):
-            copy = type(X)((values, columns, X.indptr.copy()), X.shape)
-            copy.has_canonical_format = True
-            return copy
-    # Transposing twice sorts the entries too, and is faster unless most columns are empty.
-    copy = X.tocsc().tocsr() if X.shape[1] <= X.nnz else X.copy()
-    copy.sum_duplicates()
-    return copy
 
 
 @dataclass(frozen=True)
 class Features:
-    """X̃ = (X, constant), for a float64 X that is dense or CSR."""
+    """X̃ = (X, constant), for a float64 X that is dense, or CSR without duplicates.
+
+    Sparse rows need not be sorted, except for `squared` and the sums of outer products.
+    """
 
     X: Matrix
     #: ``intercept_scaling``, or 0 without an intercept.
@@ -65,6 +50,12 @@ class Features:
     def take(self, rows: Array | slice) -> "Features":
         """Some of the rows."""
         return Features(self.X[rows], self.constant)
+
+    @cached_property
+    def canonical(self) -> "Features":
+        """The same rows with their columns in order. SciPy would sort the caller's in place."""
+        is_canonical = not sparse.issparse(self.X) or self.X.has_canonical_format
+        return Features(self.X if is_canonical else self.X.tocsc().tocsr(), self.constant)
 
     def sample(self) -> Matrix:
         """A few evenly spaced rows of X."""
@@ -91,7 +82,8 @@ class Features:
         if isinstance(self.X, np.ndarray):
             outputs = theta[:, :-1] @ self.X.T
         else:
-            outputs = np.ascontiguousarray((self.X @ theta[:, :-1].T).T)
+            outputs = np.empty((len(theta), self.X.shape[0]))
+            _loops.sparse_outputs(CompressedRows.of(self.X), c_ordered(theta), outputs)
         outputs += self.constant * theta[:, -1:]
         return outputs
 

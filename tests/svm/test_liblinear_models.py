@@ -131,7 +131,7 @@ def test_text_beside_a_raw_column(model):
 
 @pytest.mark.parametrize("passes", [1, 3000])
 def test_a_system_too_large_to_factor(passes, monkeypatch):
-    monkeypatch.setattr(routes, "ACTIVE_SET_ROWS", 0)
+    monkeypatch.setattr(routes, "ACTIVE_SET_ENTRIES", 0)
     monkeypatch.setattr(routes, "LARGEST_ORDER", 10)
     monkeypatch.setattr(routes, "MOST_PASSES", passes)
     X, y = tfidf(1200, 12)

@@ -65,7 +65,12 @@ class LinearTargets:
         if not weights.all():
             rows = np.flatnonzero(weights)
             X, y, weights = X[rows], y[rows], weights[rows]
-        X = as_plain_csr(X) if sparse.issparse(X) else c_ordered(X)
+        if sparse.issparse(X):
+            is_sorted = X.has_canonical_format
+            X = as_plain_csr(X)
+            X.has_canonical_format = X.has_sorted_indices = is_sorted
+        else:
+            X = c_ordered(X)
         return Examples(Features(X, constant), y, weights, self.class_weight)
 
 

@@ -157,7 +157,9 @@ def _check_numbers(estimator: Any, settings: FitSettings, X: Any, y: Any) -> tup
         X = check_training_rows(estimator, X, finite=must_be_finite)
         y = np.zeros(X.shape[0])
     else:
-        X, y = check_training_data(estimator, X, y, finite=must_be_finite)
+        # Sorting a vectorizer's rows would take a third of the time of `LinearSVC`.
+        must_be_sorted = settings.penalized is None
+        X, y = check_training_data(estimator, X, y, finite=must_be_finite, sort=must_be_sorted)
     if is_precomputed and X.shape[0] != X.shape[1]:
         assert_all_finite(X, input_name="X")
         raise ValueError(

@@ -123,12 +123,16 @@ void bind_products(nb::module_& module) {
             add_sparse_rows(X, beta, w);
         });
     });
-    module.def("sort_rows", [](nb::handle matrix, Span<std::int32_t> columns, Span<double> values) {
-        const auto X = read_compressed<std::int32_t>(matrix);
-        const ReleasedGil released;
-        require(columns.size == X.values.size && values.size == X.values.size,
-                "The copy does not match the matrix.");
-        return sort_rows(X, columns, values);
+    module.def("sparse_outputs",
+               [](nb::handle matrix, Matrix<const double> weights, Matrix<double> out) {
+                   with_compressed(matrix, [&](const auto& X) {
+                       require(weights.columns >= X.width && out.has_shape(weights.rows, X.count()),
+                               "The arrays do not match the rows.");
+                       sparse_outputs(X, weights, out);
+                   });
+               });
+    module.def("has_duplicates", [](nb::handle matrix) {
+        return with_compressed(matrix, [](const auto& X) { return has_duplicates(X); });
     });
 }
 
@@ -240,7 +244,7 @@ void bind_sweeps(nb::module_& module) {
                    require(outputs.size == beta.size && priority.size == beta.size,
                            "Each array needs an entry for each row.");
                    const Pricing sums = price_rows(dual, beta, outputs, priority);
-                   return std::tuple(sums.loss, sums.gap, sums.violation, sums.n_support_vectors);
+                   return std::tuple(sums.loss, sums.gap, sums.violation, sums.violation_norm, sums.n_support_vectors);
                });
     module.def("solve_by_active_set", solve_by_active_set);
     module.def("sweep_jointly", checked_sweep_jointly);

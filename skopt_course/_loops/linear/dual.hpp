@@ -51,8 +51,9 @@ struct Pricing {
     // The rows' loss, and their share of the duality gap. A row with infinite cost has no loss.
     double loss;
     double gap;
-    // The largest violation of an optimality condition.
+    // The largest violation of an optimality condition, and the Euclidean norm of all of them.
     double violation;
+    double violation_norm;
     double n_support_vectors;
 };
 
@@ -63,8 +64,9 @@ inline Pricing price_rows(LinearDual dual, Span<const double> beta, Span<const d
     double loss = 0;
     double gap = 0;
     double violation = 0;
+    double squares = 0;
     double n_support_vectors = 0;
-#pragma omp simd reduction(+ : loss, gap, n_support_vectors) reduction(max : violation)
+#pragma omp simd reduction(+ : loss, gap, squares, n_support_vectors) reduction(max : violation)
     for (Index i = 0; i < beta.size; ++i) {
         const double residual = dual.target[i] - outputs[i];
         const double softness = dual.softness[i];
@@ -82,10 +84,11 @@ inline Pricing price_rows(LinearDual dual, Span<const double> beta, Span<const d
         loss += own_loss;
         gap += std::abs(own_loss - term(beta[i]));
         violation = larger_of(steepest, violation);
+        squares += steepest > 0 ? steepest * steepest : 0.0;
         n_support_vectors += beta[i] == 0 ? 0.0 : 1.0;
         priority[i] = is_free(dual, i, beta[i]) ? infinity<double> : steepest;
     }
-    return {loss, gap, violation, n_support_vectors};
+    return {loss, gap, violation, std::sqrt(squares), n_support_vectors};
 }
 
 }  // namespace loops

@@ -45,34 +45,27 @@ public:
     Buffer<double> scale_columns(Span<const double> factors) const {
         Buffer<double> squares(own_squares.size);
         for (Index row = 0; row < squares.size; ++row) {
-            ShortVector sums = 0;
-            const Index first = is_dense_ ? row * width() : starts_[row];
-            const Index stop = is_dense_ ? first + width() : starts_[row + 1];
-            for (Index k = first; k < stop; k += short_lanes) {
-                double own[short_lanes];
-                for (Index lane = 0; lane < short_lanes; ++lane) {
-                    own[lane] = factors[is_dense_ ? k - first + lane : columns_[k + lane]];
+            double sum = 0;
+            if (is_dense_) {
+                const Span<double> x = values_.table(squares.size, width())[row];
+#pragma omp simd reduction(+ : sum)
+                for (Index j = 0; j < x.size; ++j) {
+                    x[j] *= factors[j];
+                    sum += x[j] * x[j];
                 }
-                const ShortVector scaled = ShortVector::at(&values_[k]) * ShortVector::at(own);
-                store(values_, k, scaled);
-                sums += scaled * scaled;
+            } else {
+                sum = sum_over_entries(starts_[row], starts_[row + 1], [&](Index k) {
+                    const double scaled = values_[k] * factors[columns_[k]];
+                    values_[k] = scaled;
+                    return scaled * scaled;
+                });
             }
-            squares[row] = total(sums);
+            squares[row] = sum;
         }
         return squares;
     }
 
 private:
-    // A row is fetched from memory this many rows before it is read.
-    static constexpr Index ahead = 4;
-
-    static void prefetch_ahead(const Rows& X, Span<const Index> rows, Index position) {
-        if (position + 2 * ahead < rows.size) {
-            X.prefetch_start(rows[position + 2 * ahead]);
-            X.prefetch_entries(rows[position + ahead]);
-        }
-    }
-
     void gather_dense(const Rows& X, double constant, Span<const Index> rows) {
         const Index d = X.width();
         kept = Buffer<Index>(d + 1);
@@ -80,7 +73,7 @@ private:
         column_squares = Buffer<double>(round_up(d + 1, short_lanes), 0);
         values_ = Buffer<double>(rows.size * width());
         for (Index position = 0; position < rows.size; ++position) {
-            prefetch_ahead(X, rows, position);
+            X.prefetch_ahead(rows, position);
             const Span<const double> x = X.values(rows[position]);
             const Span<double> copy = values_.table(rows.size, width())[position];
             store(copy, width() - short_lanes, ShortVector(0));
@@ -103,7 +96,7 @@ private:
         values_ = Buffer<double>(columns_.size);
         Index count = 0;
         for (Index position = 0; position < rows.size; ++position) {
-            prefetch_ahead(X, rows, position);
+            X.prefetch_ahead(rows, position);
             const Span<const std::int32_t> columns = X.columns(rows[position]);
             const Span<const double> values = X.values(rows[position]);
             double squares = 0;
@@ -139,7 +132,7 @@ private:
     Index number_shared_columns(const Rows& X, Span<const Index> rows, Span<std::int32_t> numbers) {
         Index n_entries = 0;
         for (Index position = 0; position < rows.size; ++position) {
-            prefetch_ahead(X, rows, position);
+            X.prefetch_ahead(rows, position);
             const Span<const std::int32_t> columns = X.columns(rows[position]);
             for_each_entry(0, columns.size, [&](Index k) { ++numbers[columns[k]]; });
             n_entries += columns.size;

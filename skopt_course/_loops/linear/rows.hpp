@@ -68,6 +68,20 @@ LOOPS_INLINE void for_each_entry(Index first, Index stop, Body body) {
     }
 }
 
+// The sum of term(k) over the same range. Only one addition in four waits for the sum so far.
+template <class Term>
+LOOPS_INLINE double sum_over_entries(Index first, Index stop, Term term) {
+    Index k = first;
+    double sum = 0;
+    for (; k + 4 <= stop; k += 4) {
+        sum += (term(k) + term(k + 1)) + (term(k + 2) + term(k + 3));
+    }
+    for (; k < stop; ++k) {
+        sum += term(k);
+    }
+    return sum;
+}
+
 // A matrix in CSR form, whose positions nobody has checked. It is for loops that read an entry only
 // once, where a check on the way costs far less than a pass of its own.
 template <class Integer>
@@ -138,17 +152,8 @@ public:
         if (is_dense_) {
             return dot(dense_row(row), w);
         }
-        const auto term = [&](Index k) { return values_[k] * w[columns_[k]]; };
-        const Index stop = starts_[row + 1];
-        Index k = starts_[row];
-        double sum = 0;
-        for (; k + 4 <= stop; k += 4) {  // Only one addition in four waits for the sum so far.
-            sum += term(k) + term(k + 1) + term(k + 2) + term(k + 3);
-        }
-        for (; k < stop; ++k) {
-            sum += term(k);
-        }
-        return sum;
+        return sum_over_entries(starts_[row], starts_[row + 1],
+                                [&](Index k) { return values_[k] * w[columns_[k]]; });
     }
 
     // w += factor x for a row x.
@@ -177,6 +182,15 @@ public:
         }
         for (Index k = 0; k < entries && !is_dense_; k += cache_line / sizeof(std::int32_t)) {
             prefetch(columns_.data, first + k);
+        }
+    }
+
+    // For a loop that is at this position of `rows`, starts to fetch the rows that come soon.
+    LOOPS_INLINE void prefetch_ahead(Span<const Index> rows, Index position) const {
+        constexpr Index ahead = 4;
+        if (position + 2 * ahead < rows.size) {
+            prefetch_start(rows[position + 2 * ahead]);
+            prefetch_entries(rows[position + ahead]);
         }
     }
 

@@ -18,43 +18,35 @@ void add_sparse_rows(CompressedRows<Integer> X, Span<const double> beta, Span<do
     }
 }
 
-// Copies each row's entries in the order of their columns. Returns false, and leaves the copy
-// unfinished, if a row has a column twice.
-//
-// An entry's place is the number of smaller columns in its row. That takes quadratic time, but
-// has no branches and fills the vector registers, so it beats other sorts on short rows.
+// Sets each row of `out` to Xw, where w is the start of the same row of `weights`.
 template <class Integer>
-bool sort_rows(CompressedRows<Integer> X, Span<Integer> columns, Span<double> values) {
-    constexpr Index batch = 16;
-    for (Index row = 0; row < X.count(); ++row) {
-        const auto [first, stop] = X.range(row);
-        Index sum_of_places = 0;
-        for (Index start = first; start < stop; start += batch) {
-            // The batch may reach into the next row, whose places are not used.
-            Integer own[batch] = {};
-            Integer places[batch] = {};
-            if (start + batch <= X.columns.size) {
-                std::copy_n(&X.columns[start], batch, own);
-            } else {
-                std::copy(&X.columns[start], X.columns.end(), own);
-            }
-            for (const Integer other : X.columns.slice(first, stop)) {
-#pragma omp simd
-                for (Index lane = 0; lane < batch; ++lane) {
-                    places[lane] += static_cast<Integer>(other < own[lane]);
-                }
-            }
-            for (Index lane = 0; lane < std::min(batch, stop - start); ++lane) {
-                columns[first + places[lane]] = own[lane];
-                values[first + places[lane]] = X.values[start + lane];
-                sum_of_places += places[lane];
-            }
-        }
-        if (2 * sum_of_places != (stop - first) * (stop - first - 1)) {
-            return false;
+void sparse_outputs(CompressedRows<Integer> X, Matrix<const double> weights, Matrix<double> out) {
+    for (Index model = 0; model < out.rows; ++model) {
+        const Span<const double> w = weights[model];
+        for (Index row = 0; row < X.count(); ++row) {
+            const auto [first, stop] = X.range(row);
+            out[model][row] = sum_over_entries(
+                first, stop, [&](Index k) { return X.values[k] * w[X.column(k)]; });
         }
     }
-    return true;
+}
+
+// Whether a row has a column twice. Unlike SciPy's test, it needs no sorted rows.
+template <class Integer>
+bool has_duplicates(CompressedRows<Integer> X) {
+    // For each column, the last row that has it, counted from 1.
+    const Buffer<std::make_unsigned_t<Integer>> last_rows(X.width, 0);
+    Index n_duplicates = 0;
+    for (Index row = 0; row < X.count(); ++row) {
+        const auto [first, stop] = X.range(row);
+        const auto mark = static_cast<std::make_unsigned_t<Integer>>(row + 1);
+        for_each_entry(first, stop, [&](Index k) {
+            auto& last_row = last_rows[X.column(k)];
+            n_duplicates += static_cast<Index>(last_row == mark);
+            last_row = mark;
+        });
+    }
+    return n_duplicates > 0;
 }
 
 }  // namespace loops

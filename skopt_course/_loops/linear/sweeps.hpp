@@ -91,10 +91,10 @@ public:
         std::iota(active_.begin(), active_.end(), Index{0});
     }
 
-    // Sweeps until no row violates optimality by more than `tolerance`, and returns how often.
+    // Sweeps until the norm of the violations is at most `tolerance`, and returns how often.
     Index run(Index at_most, double tolerance) {
         Index done = 0;
-        for (; done < at_most && violation_ > tolerance; ++done, ++n_sweeps_) {
+        for (; done < at_most && violation_norm_ > tolerance; ++done, ++n_sweeps_) {
             if (n_sweeps_ >= options_.plain_sweeps && n_sweeps_ % momentum_interval == 0) {
                 if (momentum_) {
                     momentum_->step();
@@ -108,10 +108,12 @@ public:
         return done;
     }
 
-    // Writes what the sweeps have reached to the point that they started from.
-    void store() const {
+    // Writes what the sweeps have reached to the point that they started from. Returns
+    // ‖θ - X̃'β‖², without a free intercept.
+    double store() const {
         const auto& [beta, combination, theta] = point_;
         for (Index i = 0; i < rows_.size; ++i) {
+            X_.prefetch_ahead(rows_, i);
             const double change = beta_[i] - beta[rows_[i]];
             if (change != 0) {
                 beta[rows_[i]] = beta_[i];
@@ -120,10 +122,15 @@ public:
             }
         }
         std::copy(combination.begin(), combination.end(), theta.begin());
+        double distance = 0;
         for (Index c = 0; c < centres().size; ++c) {
-            const Index j = damped_[c].column;
-            theta[copy_.kept[j]] = centres()[c] * roots_[j];
+            const Index j = copy_.kept[damped_[c].column];
+            theta[j] = centres()[c] * roots_[damped_[c].column];
+            if (j < X_.width() || !dual_.has_free_intercept) {
+                distance += (theta[j] - combination[j]) * (theta[j] - combination[j]);
+            }
         }
+        return distance;
     }
 
 private:
@@ -223,6 +230,7 @@ private:
         }
         random_state_ = shuffle(runs, random_state_);
         double worst = 0;
+        double squares = 0;
         for (Index r = 0; r < runs.size; ++r) {
             if (r + 2 < runs.size) {
                 X.prefetch_start(active[runs[r + 2]]);
@@ -238,7 +246,9 @@ private:
                 const double next = smaller_of(row.upper, larger_of(row.lower, best));
                 if (next != old) {
                     beta_[i] = next;
-                    worst = larger_of(std::abs(next - old) * row.curvature, worst);
+                    const double violation = std::abs(next - old) * row.curvature;
+                    worst = larger_of(violation, worst);
+                    squares += violation * violation;
                     X.add(i, next - old, w);
                 } else if (std::abs(best - next) * row.curvature > firmly_held &&
                            (!momentum_ || momentum_->is_at_rest(i))) {
@@ -248,6 +258,7 @@ private:
         }
         active_.size = std::remove(active.begin(), active.end(), Index{-1}) - active.begin();
         violation_ = worst;
+        violation_norm_ = std::sqrt(squares);
     }
 
     void move_centres() const {
@@ -280,8 +291,9 @@ private:
     Buffer<double> weights_;
     std::optional<Momentum> momentum_;
     Index n_sweeps_ = 0;
-    // The largest violation that the last sweep has met.
+    // The largest violation that the last sweep has met, and the Euclidean norm of all of them.
     double violation_ = infinity<double>;
+    double violation_norm_ = infinity<double>;
 };
 
 }  // namespace loops

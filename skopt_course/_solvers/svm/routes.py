@@ -155,9 +155,12 @@ def table_for(solver: str, *, is_linear: bool, is_nu: bool, is_convex: bool) -> 
 
 #: The active-set method gives up at this many free multipliers. Its work grows with their cube.
 MOST_FREE_MULTIPLIERS = 256
-#: It gets tables of up to this many rows. On longer ones its first sweeps are too often in vain.
-ACTIVE_SET_ROWS = 2000
-#: The same for the table's entries, which each of its rounds reads.
+#: With a squared loss most rows may be free, so it gets tables of up to that many rows. With any
+#: other loss few are, and it gets this many rows.
+ACTIVE_SET_HINGE_ROWS = 1000
+#: It also gets up to this many rows for each entry of a row, since few of those tend to be free.
+ACTIVE_SET_ROWS_PER_ENTRY = 30
+#: It never gets more entries than this, since each of its rounds reads them all.
 ACTIVE_SET_ENTRIES = 2**18
 #: The largest order of a Hessian that is factored for a squared or a joint loss.
 LARGEST_ORDER = 4000
@@ -203,8 +206,12 @@ class PenalizedFacts(NamedTuple):
     @property
     def is_small(self) -> bool:
         """Whether the active-set method is worth a try."""
-        is_short = self.n_rows <= ACTIVE_SET_ROWS and self.n_entries <= ACTIVE_SET_ENTRIES
-        return is_short and not (self.is_l1 or self.is_joint or self.is_observed)
+        if self.is_l1 or self.is_joint or self.is_observed or self.n_entries > ACTIVE_SET_ENTRIES:
+            return False
+        most_rows = MOST_FREE_MULTIPLIERS if self.is_squared else ACTIVE_SET_HINGE_ROWS
+        return self.n_rows <= max(
+            most_rows, ACTIVE_SET_ROWS_PER_ENTRY * self.n_entries / self.n_rows
+        )
 
     @property
     def is_factorable(self) -> bool:

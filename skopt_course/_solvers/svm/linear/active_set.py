@@ -19,7 +19,10 @@ from .sweeps import AscentPoint, SweepOptions
 
 NAME = "active set"
 #: The sweeps that make the guess. Later ones would cost more than the rounds that they save.
-_SWEEPS = 16
+_SWEEPS = 12
+#: A loss that is not squared gets this many more for each row per column, since its multipliers
+#: reach their bounds slowly, and all but one for each column have to.
+_SWEEPS_PER_TALLNESS = 2
 #: Few problems take half as many rounds, unless rounding makes the method cycle.
 _MOST_ROUNDS = 200
 
@@ -53,6 +56,9 @@ def solve_by_active_set(
     X, every_row = rows_to_sweep(features.X), np.arange(beta.shape[1])
     # The sweeps count as the first round.
     options = ActiveSetOptions(min(budget.steps(_MOST_ROUNDS), _MOST_ROUNDS) - 1, max_free)
+    n_sweeps = _SWEEPS
+    if not problems.form.is_squared:
+        n_sweeps += _SWEEPS_PER_TALLNESS * len(every_row) // features.width
     nit = n_failed = 0
     for index, dual in enumerate(duals_of(problems)):
         n_solved = index - n_failed
@@ -60,7 +66,7 @@ def solve_by_active_set(
             break
         point = points.of_problem(index)
         sweeps = _loops.Sweeps(X, dual, every_row, point, SweepOptions(seed=0, plain_sweeps=0))
-        sweeps.run(_SWEEPS, 0.0)
+        sweeps.run(n_sweeps, 0.0)
         sweeps.store()
         rounds = _loops.solve_by_active_set(X, dual, point.beta, point.combination, options)
         if rounds < 0:

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ...._base.arrays import Array, squared_norms
+from ...._base.arrays import Array
 from ...._base.certificate import Certificate, combine
 from ...._base.result import Status
 from ...._base.runtime.blas import single_threaded_blas
@@ -178,6 +179,7 @@ class _GroupSolver:
         if route.solver == "coordinate-ascent":
             assert route.limit is not None
             return solve_by_ascent(problems, beta, tol, budget, route.limit(self.facts))
+        problems = replace(problems, features=problems.features.canonical)
         if route.solver == "matrix-free-newton":
             if self.facts.is_l1:
                 return l1.solve_wide(problems, theta, tol, budget)
@@ -214,7 +216,9 @@ def _facts(examples: Examples, job: PenalizedJob) -> PenalizedFacts:
     passes, hardness = second_order_passes(X, d, n_coupled), 0.0
     if passes:
         cost = max(point.C for point in job.path) * examples.weights.mean()
-        hardness = cost * squared_norms(examples.features.sample()).mean()
+        sample = examples.features.sample()
+        entries = sample.data if sparse.issparse(sample) else sample
+        hardness = cost * np.vdot(entries, entries) / sample.shape[0]
     return PenalizedFacts(
         is_squared=form.is_squared,
         is_l1=form.is_l1,

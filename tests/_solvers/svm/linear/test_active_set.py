@@ -18,7 +18,7 @@ from tests.svm.test_liblinear_models import assert_no_worse, peer
 
 
 def without_active_set():
-    return mock.patch.object(routes, "ACTIVE_SET_ROWS", 0)
+    return mock.patch.object(routes, "ACTIVE_SET_ENTRIES", -1)
 
 
 @pytest.mark.parametrize("load", [load_iris, load_wine, load_breast_cancer, load_diabetes])

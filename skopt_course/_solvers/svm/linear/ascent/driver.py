@@ -26,8 +26,11 @@ from .steps import NAME, AscentSteps
 _SQUARED_LOSS_SHARE = 1e-3
 #: If the check fails though the estimate had met its goal, the new goal is this share of it.
 _TIGHTENING = 0.1
-#: A round aims at this share of the violation that would just meet the goal.
-_SAFETY = 0.25
+#: A round aims at this share of the violation that would just meet the goal, if the gap fell with
+#: its square. A few more sweeps cost much less than another round.
+_SAFETY_IF_SQUARED = 0.4
+#: The same for the other losses, whose gap falls more slowly.
+_SAFETY = 0.1
 #: Rounds without a better point, after which a problem has stalled.
 _PATIENCE = 30
 #: A class is rare below this share of the rows.
@@ -48,6 +51,7 @@ def _ascend(
     *,
     goal: float,
     most_passes: float,
+    safety: float = _SAFETY,
     infeasibility: Callable[[int], Checked | None] = lambda n_rounds: None,
 ) -> Checked:
     """Advance each problem until its estimated gap is below ``goal`` and the check agrees.
@@ -59,30 +63,32 @@ def _ascend(
     rounds.estimate(np.arange(count))
     goals, idle = np.full(count, min(goal, LARGEST_GAP)), np.zeros(count)
     lowest_errors, lowest_objectives = rounds.errors.copy(), rounds.objectives.copy()
-    best_theta = rounds.theta.copy()
+    best_theta, is_best = np.empty(rounds.theta.shape), np.ones(count, bool)
     while True:
         errors = rounds.errors
         may_go_on = (errors > 0) & (errors < np.inf) & (steps.status is None)
         may_go_on &= (idle <= _PATIENCE) & (rounds.passes <= most_passes)
         is_open = may_go_on & (errors > goals)
         if not is_open.any():
-            has_arrived = errors <= goals
+            keeps_theta = is_best | (errors <= goals)
             theta = rounds.theta
-            if not has_arrived.all():
-                theta = np.where(has_arrived[:, None], theta, best_theta)
+            if not keeps_theta.all():
+                theta = np.where(keeps_theta[:, None], theta, best_theta)
             answer, has_passed = check(theta)
             is_open = may_go_on & np.logical_not(has_passed)
             if not is_open.any():
                 return answer
             goals[is_open] = _TIGHTENING * errors[is_open]
+        indices = is_open.nonzero()[0]
+        for index in indices[is_best[indices]].tolist():
+            own = index if count > 1 else slice(None)  # A joint problem has all of θ.
+            best_theta[own] = rounds.theta[own]
         steps.error = float(errors.max())
-        # The gap falls with the square of the violation at best.
-        rounds.advance(is_open.nonzero()[0], _SAFETY * np.sqrt(goals / errors), steps)
+        rounds.advance(indices, safety * np.sqrt(goals / errors), steps)
         steps.end_round()
-        rounds.estimate(is_open.nonzero()[0])
-        is_better = rounds.objectives < lowest_objectives
-        np.copyto(best_theta, rounds.theta, where=is_better[:, None])
-        idle = np.where(is_better | (rounds.errors < lowest_errors), 0, idle + 1)
+        rounds.estimate(indices)
+        is_best[indices] = rounds.objectives[indices] < lowest_objectives[indices]
+        idle = np.where(is_best | (rounds.errors < lowest_errors), 0, idle + 1)
         lowest_errors = np.fmin(lowest_errors, rounds.errors)
         lowest_objectives = np.fmin(lowest_objectives, rounds.objectives)
         n_rounds += 1
@@ -117,8 +123,12 @@ def solve_by_ascent(
         )
         return answer, answer.verdict.passed
 
-    goal = _SQUARED_LOSS_SHARE * tol if problems.form.is_squared else tol
-    return _ascend(rounds, steps, check, goal=goal, most_passes=most_passes)
+    if not problems.form.is_squared:
+        return _ascend(rounds, steps, check, goal=tol, most_passes=most_passes)
+    goal = _SQUARED_LOSS_SHARE * tol
+    return _ascend(
+        rounds, steps, check, goal=goal, most_passes=most_passes, safety=_SAFETY_IF_SQUARED
+    )
 
 
 def _first_point(problems: PenalizedProblems, guess: Array | None) -> AscentPoint:

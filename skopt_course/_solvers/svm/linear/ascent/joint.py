@@ -91,7 +91,7 @@ class JointRounds:
             violation = _loops.sweep_jointly(
                 self._rows, self._dual, moving, self.theta, order, self._n_sweeps
             )
-            if violation <= PROGRESS**2 * self._violation or not steps.may_go_on(1):
+            if violation <= PROGRESS * self._violation or not steps.may_go_on(1):
                 break
         self.beta[classes, rows] = moving.beta
         self.passes += ROUND_COST

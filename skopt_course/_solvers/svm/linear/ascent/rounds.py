@@ -18,13 +18,13 @@ from ..dual import LinearDual, rows_to_sweep
 from ..sweeps import AscentPoint, SweepOptions
 from .steps import AscentSteps
 
-#: A working set has this many times the support vectors,
-_GROWTH = 2
-#: and this many rows more.
-_EXTRA_ROWS = 500
-#: A round cuts the violation to this share. More is in vain while other rows may still join.
-PROGRESS = 0.1
-#: If its working set has all rows that matter, it may cut the violation to this share.
+#: A working set has this many times the support vectors, plus `_EXTRA_ROWS`.
+_GROWTH = 1.5
+#: So many more rows cost less than the round that their absence might add.
+_EXTRA_ROWS = 400
+#: A round cuts the norm of the violations to this share. More is in vain while other rows may still join.
+PROGRESS = 0.01
+#: If its working set has all rows that matter, it may cut that norm to this share.
 _FULL_PROGRESS = 1e-6
 #: A row matters unless it is held at its bound by this share of the violation.
 _MATTERS = 0.25
@@ -59,10 +59,13 @@ class AscentRounds:
         self.beta, self.theta = start.beta, start.theta
         count = len(duals)
         self.passes = np.zeros(count)
+        # ‖θ - βX̃‖², which is 0 at the start.
+        self._distances = np.zeros(count)
         # What `estimate` has found.
         self.errors, self.objectives = np.empty(count), np.empty(count)
         self._priorities = np.empty(self.beta.shape)
-        self._violations, self._n_support_vectors = np.empty(count), np.empty(count, int)
+        self._violations, self._violation_norms = np.empty(count), np.empty(count)
+        self._n_support_vectors = np.empty(count, int)
 
     def estimate(self, indices: Array) -> None:
         """Set the objectives and the relative gaps of some problems, and rank their rows."""
@@ -70,18 +73,17 @@ class AscentRounds:
         for index, outputs in zip(indices.tolist(), self._features.outputs(theta), strict=True):
             dual = self._duals[index]
             point = self._points.of_problem(index)
-            loss, gap, violation, n_support_vectors = _loops.price_rows(
+            loss, gap, violation, violation_norm, n_support_vectors = _loops.price_rows(
                 dual, point.beta, outputs, self._priorities[index]
             )
-            penalized = slice(-1 if dual.has_free_intercept else None)
-            weights = point.theta[penalized]
-            apart = weights - point.combination[penalized]
+            weights = point.theta[:-1] if dual.has_free_intercept else point.theta
             objective = weights @ weights / 2 + loss
-            error = (gap + apart @ apart / 2) / max(objective, np.finfo(float).tiny)
+            error = (gap + self._distances[index] / 2) / max(objective, np.finfo(float).tiny)
             if self._unit is not None:  # The objective says nothing while rows miss their margins.
                 objective = error = max(min(error, 1.0), violation / self._unit)
             self.errors[index], self.objectives[index] = error, objective
-            self._violations[index], self._n_support_vectors[index] = violation, n_support_vectors
+            self._violations[index], self._violation_norms[index] = violation, violation_norm
+            self._n_support_vectors[index] = n_support_vectors
 
     def advance(self, indices: Array, needed: Array, steps: AscentSteps) -> None:
         """One round for some problems. It is enough to cut their violations to these shares."""
@@ -99,13 +101,12 @@ class AscentRounds:
         share = len(rows) / len(point.beta)
         at_once = steps.sweeps_at_once(share * self._features.X.size + len(rows))
         at_most, n_sweeps = min(ROUND_SWEEPS, int(_ROUND_PASSES / share)), 0
-        while done := sweeps.run(
-            min(at_once, at_most - n_sweeps), progress * self._violations[index]
-        ):
+        tolerance = progress * self._violation_norms[index]
+        while done := sweeps.run(min(at_once, at_most - n_sweeps), tolerance):
             n_sweeps += done
             if not steps.may_go_on(done):
                 break
-        sweeps.store()
+        self._distances[index] = sweeps.store()
         self.passes[index] += ROUND_COST + share * n_sweeps
 
     def _working_set(self, index: int) -> tuple[Array, bool]:
@@ -113,7 +114,7 @@ class AscentRounds:
         priority, violation = self._priorities[index], self._violations[index]
         least = min(-violation, priority.max()) if self._shrinking else -math.inf
         rows = (~(priority < least)).nonzero()[0]
-        size = _GROWTH * (self._n_support_vectors[index] or len(priority)) + _EXTRA_ROWS
+        size = int(_GROWTH * (self._n_support_vectors[index] or len(priority))) + _EXTRA_ROWS
         if len(rows) <= size or not self._shrinking:
             return rows, True
         chosen = rows[priority[rows].argpartition(-size)[-size:]]
