@@ -52,10 +52,17 @@ def assert_is_optimal(dual, beta, outputs):
 
 
 @pytest.mark.parametrize("index", [np.int32, np.int64])
-def test_a_sum_of_sparse_rows(index):
+def test_single_passes_over_sparse_rows(index):
     X, beta = table(20, 61), table(3, 20)[1]
     _loops.add_sparse_rows(CompressedRows.of(stored(X, index)), beta, sums := np.ones(61))
     assert_allclose(sums, 1 + beta @ X)
+    compressed, theta = CompressedRows.of(stored(X, index)), table(3, 62)
+    _loops.sparse_outputs(compressed, theta, outputs := np.empty((3, 20)))
+    assert_allclose(outputs, theta[:, :-1] @ X.T)
+    assert not _loops.has_duplicates(compressed)
+    columns = compressed.columns.copy()
+    columns[-1] = columns[-30]
+    assert _loops.has_duplicates(compressed._replace(columns=columns))
 
 
 @every_storage
@@ -70,7 +77,7 @@ def test_sweeps_reach_the_optimum_in_a_box(index, d, n, plain, is_free):
     options = SweepOptions(0, plain, shrinking_margin=np.inf)
     sweeps = _loops.Sweeps(rows_to_sweep(stored(X, index)), dual, np.arange(n), point, options)
     assert sweeps.run(20_000, 1e-12) < 20_000
-    sweeps.store()
+    assert sweeps.store() < 1e-16
     beta, combination, theta = point
     assert_allclose(combination, [*beta @ X, dual.constant * beta.sum()], atol=1e-10)
     assert_allclose(combination, [*theta[:-1], 0 if is_free else theta[-1]], atol=1e-8)
@@ -100,7 +107,9 @@ def test_sweeps_over_some_rows_solve_their_linear_system(index, constant):
 def test_pricing(softness):
     dual, outputs = box_problem(41, softness), table(2, 41)[1]
     beta = frozen(np.resize([-0.3, -0.1, 0.0, 0.2, 0.3], 41))
-    loss, gap, violation, count = _loops.price_rows(dual, beta, outputs, priority := np.empty(41))
+    loss, gap, violation, norm, count = _loops.price_rows(
+        dual, beta, outputs, priority := np.empty(41)
+    )
 
     def terms(beta):
         return beta * (dual.target - outputs - softness * beta / 2) - 0.1 * abs(beta)
@@ -110,6 +119,7 @@ def test_pricing(softness):
     slopes = [(terms(beta + h) - terms(beta)) / 1e-7 for h in (1e-7, -1e-7)]
     steepest = np.where([beta < 0.3, beta > -0.3], slopes, -np.inf).max(axis=0)
     assert_allclose(priority, np.where(np.isin(beta, [-0.1, 0.2]), np.inf, steepest), atol=1e-6)
+    assert norm == pytest.approx(np.linalg.norm(steepest.clip(0)))
     assert (violation, count) == (pytest.approx(steepest.max()), np.count_nonzero(beta))
 
 
@@ -215,13 +225,18 @@ def test_broken_sparse_rows_are_errors():
         {"starts": good.starts[:0]},
         {"values": good.values[1:]},
     ]:
-        for loop, *arguments in [(_loops.Rows,), (_loops.add_sparse_rows, w[:3], w.copy())]:
+        for loop, *arguments in [
+            (_loops.Rows,),
+            (_loops.has_duplicates,),
+            (_loops.add_sparse_rows, w[:3], w.copy()),
+            (_loops.sparse_outputs, w[None], np.ones((1, 3))),
+        ]:
             with pytest.raises(ValueError, match=r"range|match"):
                 loop(good._replace(**change), *arguments)
     for loop, *arguments in [
         (_loops.add_sparse_rows, good, w, w.copy()),
-        (_loops.sort_rows, good, good.columns[1:].copy(), good.values.copy()),
-        (_loops.sort_rows, good._replace(starts=good.starts + 1), good.columns.copy(), np.ones(12)),
+        (_loops.sparse_outputs, good, np.ones((2, 3)), np.ones((2, 3))),
+        (_loops.sparse_outputs, good, np.ones((2, 4)), np.ones((1, 3))),
     ]:
         with pytest.raises(ValueError, match=r"range|needs|match"):
             loop(*arguments)

@@ -123,6 +123,21 @@ def test_text(model, n_classes, rows):
 
 
 @each_model
+@pytest.mark.parametrize("shape", [(60, 40), (1500, 40), (1500, 3000)])
+@pytest.mark.parametrize("has_duplicates", [False, True])
+def test_sparse_rows_in_any_order_are_left_as_they_are(model, shape, has_duplicates):
+    rng, (n, d) = np.random.default_rng(0), shape
+    columns = np.concatenate([rng.choice(d, 8, replace=has_duplicates) for _ in range(n)])
+    parts = rng.random(8 * n), columns.astype(np.int32), 8 * np.arange(n + 1, dtype=np.int32)
+    X, y = sparse.csr_array(parts, shape), np.arange(n) % 3
+    for part in X.data, X.indices, X.indptr:
+        part.flags.writeable = False
+    found, expected = (clone(model).fit(rows, y) for rows in (X, sparse.csr_array(X.toarray())))
+    assert_certified(found, X.toarray(), y)
+    assert_allclose(found.coef_, expected.coef_, atol=1e-2)
+
+
+@each_model
 def test_text_beside_a_raw_column(model):
     X, y = tfidf(700, 3)
     X = sparse.hstack([X, np.random.default_rng(0).lognormal(8, 1, (700, 1))], "csr")

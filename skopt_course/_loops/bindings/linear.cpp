@@ -244,7 +244,8 @@ void bind_sweeps(nb::module_& module) {
                    require(outputs.size == beta.size && priority.size == beta.size,
                            "Each array needs an entry for each row.");
                    const Pricing sums = price_rows(dual, beta, outputs, priority);
-                   return std::tuple(sums.loss, sums.gap, sums.violation, sums.violation_norm, sums.n_support_vectors);
+                   return std::tuple(sums.loss, sums.gap, sums.violation, sums.violation_norm,
+                                     sums.n_support_vectors);
                });
     module.def("solve_by_active_set", solve_by_active_set);
     module.def("sweep_jointly", checked_sweep_jointly);

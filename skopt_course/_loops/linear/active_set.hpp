@@ -25,7 +25,7 @@ struct ActiveSetOptions {
     Index max_free;
     // The most rows that join F in a round.
     Index new_rows;
-    // The share of ‖x̃‖² that is added to the system's diagonal.
+    // The share of ‖x̃‖² that is added to the system's diagonal, unless the softness is more.
     double ridge;
     // A slope is zero below this share of |t| + |f(x)|.
     double rounding;
@@ -52,7 +52,7 @@ public:
           slopes_(length_, 0),
           halfway_(length_, 0),
           step_(length_, 0),
-          moved_(capacity_),
+          moves_(capacity_),
           scratch_(capacity_) {}
 
     // Returns the number of rounds, or -1 if the method has given up.
@@ -91,6 +91,13 @@ private:
         Index row;
         double violation;
         double side;
+    };
+
+    // How far a multiplier has moved in this round, and how far it may.
+    struct Move {
+        double done;
+        double least;
+        double most;
     };
 
     void compute_outputs() const {
@@ -136,77 +143,93 @@ private:
     }
 
     void add_to_system(const std::vector<Candidate>& joining) {
-        const double constant_square = dual_.constant * dual_.constant;
-        Index size = factor_.size();
+        const Index old_size = factor_.size();
+        Index size = old_size;
         for (const Candidate& candidate : joining) {
-            free_[size] = candidate.row;
+            free_[size++] = candidate.row;
             sides_[candidate.row] = candidate.side;
-            X_.add(candidate.row, 1, dense_row_);
-            for (Index k = 0; k <= size; ++k) {
-                factor_.entry(k, size) = X_.times(free_[k], dense_row_) + constant_square;
-            }
-            X_.add(candidate.row, -1, dense_row_);
-            double& diagonal = factor_.entry(size, size);
-            diagonal += options_.ridge * diagonal + dual_.softness[candidate.row];
-            ++size;
+        }
+        for (Index c = old_size; c < size; ++c) {
+            fill_column(c);
+            double& diagonal = factor_.entry(c, c);
+            diagonal += larger_of(options_.ridge * diagonal, dual_.softness[free_[c]]);
         }
         factor_.extend(size);
+    }
+
+    // Writes the products of one row in F with those up to it.
+    void fill_column(Index c) const {
+        // Copies stay in registers, where members would be read again after each store.
+        const Rows X = X_;
+        const Span<double> x = dense_row_;
+        const double constant_square = dual_.constant * dual_.constant;
+        X.add(free_[c], 1, x);
+        for (Index k = 0; k <= c; ++k) {
+            factor_.entry(k, c) = X.times(free_[k], x) + constant_square;
+        }
+        X.add(free_[c], -1, x);
     }
 
     // Moves to the optimum over those of F that stay free. Returns whether any has been dropped.
     bool move_free_multipliers() {
         const Span<Index> rows = free_.first(factor_.size());
         for (Index k = 0; k < rows.size; ++k) {
-            slopes_[k] = free_slope(rows[k]);
-            moved_[k] = 0;
+            const Index i = rows[k];
+            slopes_[k] = free_slope(i);
+            moves_[k] = {0, lowest(i) - beta_[i], highest(i) - beta_[i]};
         }
         factor_.solve_forward(slopes_, halfway_);
-        Index n_dropped = 0;
-        while (step_to_first_bound(rows)) {
-            ++n_dropped;
+        std::vector<Index> dropped;
+        for (Index k = step_to_first_bound(); k >= 0; k = step_to_first_bound()) {
+            dropped.push_back(rows[k]);
         }
-        // θ takes the steps themselves, which have more digits than the differences of β.
         for (Index k = 0; k < rows.size; ++k) {
-            X_.add(rows[k], moved_[k], theta_);
-            theta_[X_.width()] += moved_[k] * dual_.constant;
+            const Index i = rows[k];
+            const auto [done, least, most] = moves_[k];
+            const double inside = smaller_of(highest(i), larger_of(lowest(i), beta_[i] + done));
+            const double unless_lowest = done >= most ? highest(i) : inside;
+            beta_[i] = done <= least ? lowest(i) : unless_lowest;
+            // θ takes the move itself, which has more digits than the difference of the two β.
+            X_.add(i, done, theta_);
+            theta_[X_.width()] += done * dual_.constant;
+        }
+        for (const Index i : dropped) {
+            sides_[i] = 0;
         }
         factor_.close_holes(free_, scratch_);
-        return n_dropped > 0;
+        return !dropped.empty();
     }
 
-    // Takes the Newton step, or as much of it as the bounds allow. Returns whether one was met.
-    bool step_to_first_bound(Span<const Index> rows) {
+    // Takes the Newton step, or as much of it as the bounds allow. Returns the position in F of the
+    // multiplier that has met one, or -1.
+    Index step_to_first_bound() {
+        const Index size = factor_.size();
         factor_.solve_backward(halfway_, step_);
         double length = 1;
         Index blocking = -1;
-        for (Index k = 0; k < rows.size; ++k) {
-            const double room = std::abs(bound_ahead(rows[k], step_[k]) - beta_[rows[k]]);
-            if (room < length * std::abs(step_[k])) {
-                length = room / std::abs(step_[k]);
+        for (Index k = 0; k < size; ++k) {
+            const auto [done, least, most] = moves_[k];
+            const double reached = done + length * step_[k];
+            if (larger_of(reached - most, least - reached) > 0 && step_[k] != 0) {
+                length = larger_of(((step_[k] > 0 ? most : least) - done) / step_[k], 0.0);
                 blocking = k;
             }
         }
-        for (Index k = 0; k < rows.size; ++k) {
-            const double bound = bound_ahead(rows[k], step_[k]);
-            const double change = length * step_[k];
-            double& beta = beta_[rows[k]];
-            const bool arrives = k == blocking || std::abs(change) > std::abs(bound - beta);
-            beta = arrives ? bound : beta + change;
-            moved_[k] += change;
+        for (Index k = 0; k < size; ++k) {
+            moves_[k].done += length * step_[k];
             halfway_[k] *= 1 - length;
         }
         if (blocking >= 0) {
-            sides_[rows[blocking]] = 0;
+            Move& move = moves_[blocking];
+            move.done = step_[blocking] > 0 ? move.most : move.least;
             factor_.remove(blocking, halfway_, step_);
         }
-        return blocking >= 0;
+        return blocking;
     }
 
-    // Where a free multiplier has to stop in this direction: at a bound, or at zero.
-    double bound_ahead(Index i, double direction) const {
-        const double bound = direction > 0 ? dual_.upper[i] : dual_.lower[i];
-        return direction * sides_[i] > 0 ? bound : 0.0;
-    }
+    // The range of a multiplier in F, which ends at a bound and at zero.
+    double lowest(Index i) const { return sides_[i] > 0 ? 0.0 : dual_.lower[i]; }
+    double highest(Index i) const { return sides_[i] > 0 ? dual_.upper[i] : 0.0; }
 
     Rows X_;
     LinearDual dual_;
@@ -224,11 +247,11 @@ private:
     Buffer<double> outputs_;
     // Zeros, except while one row is spread out in it.
     Buffer<double> dense_row_;
-    // For each row in F: its slope, that after the forward solve, the step, and the round's steps.
+    // For each row in F: its slope, that after the forward solve, the step, and its move.
     Buffer<double> slopes_;
     Buffer<double> halfway_;
     Buffer<double> step_;
-    Buffer<double> moved_;
+    Buffer<Move> moves_;
     Buffer<Index> scratch_;
 };
 

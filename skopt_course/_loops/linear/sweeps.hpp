@@ -138,9 +138,9 @@ private:
     static constexpr Index momentum_interval = 4;
     // Rows are visited in runs of this many neighbours, which memory delivers faster than single
     // rows. The copy is in random order, so that costs hardly any sweeps.
-    static constexpr Index longest_run = 8;
+    static constexpr Index longest_run = 32;
     // With fewer runs than this, the order would not be random enough.
-    static constexpr Index fewest_runs = 64;
+    static constexpr Index fewest_runs = 128;
     // It sends the multiplier of an empty row to a bound.
     static constexpr double least_curvature = 1e-200;
 

@@ -35,8 +35,8 @@ class ActiveSetOptions(NamedTuple):
     max_free: int
     #: The most rows that become free in a round. If they are more, most are dropped again.
     new_rows: int = 8
-    #: The share of ‖x̃‖² that is added to the system's diagonal. If the free rows depend on each
-    #: other, the step is then long but finite, and ends at a bound.
+    #: The least share of ‖x̃‖² that is added to the system's diagonal. If the free rows depend on
+    #: each other, the step is then long but finite, and ends at a bound.
     ridge: float = 1e-12
     #: A slope is zero below this share of |t| + |f(x)|.
     rounding: float = 1e-15

@@ -6,6 +6,7 @@ group are solved side by side, so that they share each pass over the rows.
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -39,10 +40,9 @@ from .newton import Conjugate, Factored, solve_by_newton
 
 #: A group grows until an array of its problems has this many entries, and so stays in the cache.
 _GROUP_ENTRIES = 2**16
-#: The rows are read once for each group. So it has at least one problem for this many entries of a
-#: row,
+#: The rows are read once for each group, so it has a problem for every so many entries of a row.
 _ENTRIES_PER_PROBLEM = 2.5
-#: up to this many problems, which are enough to hide the reading.
+#: This many problems hide the cost of reading the rows, however long they are.
 _ENOUGH_PROBLEMS = 10
 #: Up to this many multipliers in all, a second group costs more than its thread saves.
 _ONE_GROUP_ENTRIES = 2**14
@@ -50,6 +50,9 @@ _ONE_GROUP_ENTRIES = 2**14
 _HESSIAN_ENTRIES = 2**22
 #: If they have more than this many, the rows are not cut into blocks, which would each return them.
 _BLOCK_HESSIAN_ENTRIES = 2**20
+#: BLAS starts no threads for products with up to this many terms, and telling it so would take a
+#: tenth of such a fit's time.
+_UNTHREADED_PRODUCT = 2**13
 
 
 class Planes(NamedTuple):
@@ -76,7 +79,10 @@ class PenalizedJob:
 def solve_penalized(examples: Examples, job: PenalizedJob) -> list[Planes]:
     """The models at each point of the path. Each starts from the one before."""
     runner = _GroupSolver(examples, job)
-    with single_threaded_blas(), np.errstate(all="ignore"):  # What overflows fails the check.
+    X = examples.features.X
+    is_tiny = X.shape[0] * X.shape[1] * examples.n_models <= _UNTHREADED_PRODUCT
+    one_thread = nullcontext() if is_tiny else single_threaded_blas()
+    with one_thread, np.errstate(all="ignore"):  # What overflows fails the check.
         return _joined(parallel_map(runner.follow_path, runner.groups()))
 
 
@@ -186,9 +192,8 @@ class _GroupSolver:
             directions = Conjugate(is_l1=False, budget=budget)
             return _whole(solve_by_newton(_cut(problems), directions, theta, tol, budget))
         order = self.facts.order
-        with reserved_memory(
-            bytes_needed(order, order), f"The Newton system of order {order:,}", ""
-        ):
+        what = f"The Newton system of order {order:,}"
+        with reserved_memory(bytes_needed(order, order), what, ""), single_threaded_blas():
             # The L1 penalty would not be the same in another basis.
             if not self.facts.is_l1 and has_better_basis(problems.features):
                 return self._in_better_basis(problems, len(theta))

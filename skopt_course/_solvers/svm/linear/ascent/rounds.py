@@ -22,7 +22,8 @@ from .steps import AscentSteps
 _GROWTH = 1.5
 #: So many more rows cost less than the round that their absence might add.
 _EXTRA_ROWS = 400
-#: A round cuts the norm of the violations to this share. More is in vain while other rows may still join.
+#: A round cuts the norm of the violations to this share. More is in vain while other rows may
+#: still join.
 PROGRESS = 0.01
 #: If its working set has all rows that matter, it may cut that norm to this share.
 _FULL_PROGRESS = 1e-6
