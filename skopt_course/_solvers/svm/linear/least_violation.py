@@ -21,6 +21,10 @@ _GROWTH = 30.0
 _ROUNDS = 14
 #: The violation must meet its bound this closely, or ``tol``: near the limit it is flat in w.
 _TIGHT = 1e-10
+#: If it meets its bound this closely, the rest may be the solver's tolerance and not a small C.
+_NEARLY_TIGHT = 1e-5
+#: The soft margin is then solved again to this gap, which costs far less than a larger C.
+_FINE_GAP = 1e-12
 
 
 def raise_c_to_its_limit(
@@ -39,7 +43,8 @@ def raise_c_to_its_limit(
     X = problem.gram.features()
     farkas = FarkasBound(problem, X)
     weights = problem.upper - problem.lower
-    C, nit, last = 1 / (_variance(X, weights / weights.sum()) or 1.0), 0, None
+    C = 1 / (_variance(X, weights / weights.sum()) or 1.0)
+    nit, last = 0, None
     for _ in range(_ROUNDS):
         C *= _GROWTH
         soft = replace(problem, lower=C * problem.lower, upper=C * problem.upper)
@@ -51,10 +56,17 @@ def raise_c_to_its_limit(
         if status != Status.OPTIMAL and last is not None and last[1] <= violation:
             break
         bound = farkas.bound(farkas.cancelled(solution.beta / C, settings.budget))
+        size = max(violation, weights.min())
+        allowed = min(settings.tol, _TIGHT) * size
+        if status == Status.OPTIMAL and allowed < violation - bound <= _NEARLY_TIGHT * size:
+            finer = solve(soft, replace(settings, tol=min(settings.tol, _FINE_GAP)), solution.beta)
+            nit += finer.nit
+            if finer.certificate.optimal:
+                solution, violation = finer, row_losses(problem, finer.residual).sum()
+                gamma = farkas.cancelled(finer.beta / C, settings.budget)
+                bound = max(bound, farkas.bound(gamma))
         last = solution, violation, bound
-        if status != Status.OPTIMAL:
-            break
-        if violation - bound <= min(settings.tol, _TIGHT) * max(violation, weights.min()):
+        if status != Status.OPTIMAL or violation - bound <= allowed:
             break
     else:
         status, failure = Status.STALLED, "No C has proved it to be the least. Scale the features."

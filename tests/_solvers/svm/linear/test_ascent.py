@@ -30,6 +30,16 @@ def test_agrees_with_the_interior_point_method(regress, C, container):
     assert_allclose(solution.residual, exact.residual, atol=1e-4)
 
 
+@pytest.mark.parametrize("n_positive", [295, 299, 301, 320])
+def test_a_cost_so_small_that_no_multiplier_is_free(n_positive):
+    X, z = word_counts(600)
+    problem = classification(sparse.csr_array(X), z > np.sort(z)[-n_positive - 1], C=1e-4)
+    certificate = solve_by_coordinates(problem, DEFAULT).certificate
+    assert certificate.optimal
+    expected = solve_in_memory(problem, DEFAULT).certificate.primal_objective
+    assert certificate.primal_objective == pytest.approx(expected, rel=2e-7)
+
+
 def test_contradictory_copies_are_infeasible():
     X, z = word_counts()
     X, y = sparse.csr_array(np.vstack([X, X[:1]])), np.append(z > 0, z[0] <= 0)

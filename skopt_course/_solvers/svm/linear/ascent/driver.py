@@ -66,7 +66,7 @@ def _ascend(
     best_theta, is_best = np.empty(rounds.theta.shape), np.ones(count, bool)
     while True:
         errors = rounds.errors
-        may_go_on = (errors > 0) & (errors < np.inf) & (steps.status is None)
+        may_go_on = np.isfinite(errors) & (steps.status is None)
         may_go_on &= (idle <= _PATIENCE) & (rounds.passes <= most_passes)
         is_open = may_go_on & (errors > goals)
         if not is_open.any():
@@ -78,13 +78,15 @@ def _ascend(
             is_open = may_go_on & np.logical_not(has_passed)
             if not is_open.any():
                 return answer
-            goals[is_open] = _TIGHTENING * errors[is_open]
+            errors = rounds.errors  # The check may have moved the point.
+            is_too_lax = is_open & (errors > 0) & (errors <= goals)
+            goals[is_too_lax] = _TIGHTENING * errors[is_too_lax]
         indices = is_open.nonzero()[0]
         for index in indices[is_best[indices]].tolist():
             own = index if count > 1 else slice(None)  # A joint problem has all of θ.
             best_theta[own] = rounds.theta[own]
         steps.error = float(errors.max())
-        rounds.advance(indices, safety * np.sqrt(goals / errors), steps)
+        rounds.advance(indices, safety * np.sqrt(np.fmin(goals / errors, 1.0)), steps)
         steps.end_round()
         rounds.estimate(indices)
         is_best[indices] = rounds.objectives[indices] < lowest_objectives[indices]
@@ -178,6 +180,11 @@ def solve_by_coordinates(
     def check(theta: Array) -> tuple[Solution, bool]:
         balanced = made_feasible(beta[0], problem.lower, problem.upper)
         solution = judged(balanced, theta, steps.status or Status.STALLED)
+        if not solution.certificate.optimal:
+            # With no free multiplier, the sweeps hardly move b, and Σβ stays away from 0. So they
+            # go on from the best b for their w, which the check has found.
+            theta[0, -1] = np.median(dual.target - dual.X @ theta[0, :-1] - solution.residual)
+            rounds.estimate(np.arange(1))
         return solution, solution.certificate.optimal
 
     def infeasibility(n_rounds: int) -> Solution | None:

@@ -12,11 +12,13 @@ from ..... import _loops
 from ....._base.arrays import Array, c_ordered, squared_norms
 from ...penalized import JointProblem
 from ..dual import rows_to_sweep
-from .rounds import PROGRESS, ROUND_COST, ROUND_SWEEPS
+from .rounds import PROGRESS, ROUND_COST
 from .steps import AscentSteps
 
 #: A row's step may move this many classes besides those that it uses already.
 _NEW_CLASSES = 3
+#: The most sweeps in a round, since other multipliers may need to move.
+_ROUND_SWEEPS = 500
 #: The most passes that a round's sweeps may be worth.
 _ROUND_PASSES = 10
 #: A round has at most this many times the sweeps so far, since early working sets are poor.
@@ -81,7 +83,7 @@ class JointRounds:
         moving = JointMultipliers(starts, classes.copy(), self.beta[classes, rows])
         order = np.unique(rows)
         share = max(len(rows), 1) / self.beta.size
-        at_most = min(ROUND_SWEEPS, int(_ROUND_PASSES / share), 1 + _ROUND_GROWTH * self._n_sweeps)
+        at_most = min(_ROUND_SWEEPS, int(_ROUND_PASSES / share), 1 + _ROUND_GROWTH * self._n_sweeps)
         momentum = _loops.Momentum(moving.beta, self.theta.ravel())
         for count in range(at_most):
             if count and count % _MOMENTUM_INTERVAL == 0:

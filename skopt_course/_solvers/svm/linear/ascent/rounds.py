@@ -20,7 +20,7 @@ from .steps import AscentSteps
 
 #: A working set has this many times the support vectors, plus `_EXTRA_ROWS`.
 _GROWTH = 1.5
-#: So many more rows cost less than the round that their absence might add.
+#: So many rows cost less than the round that their absence might add. No working set has fewer.
 _EXTRA_ROWS = 400
 #: A round cuts the norm of the violations to this share. More is in vain while other rows may
 #: still join.
@@ -30,9 +30,10 @@ _FULL_PROGRESS = 1e-6
 #: A row matters unless it is held at its bound by this share of the violation.
 _MATTERS = 0.25
 #: The most sweeps in a round, since rows that were set aside may need to come back.
-ROUND_SWEEPS = 500
-#: The most passes that a round's sweeps may be worth.
-_ROUND_PASSES = 100
+_ROUND_SWEEPS = 1000
+#: The most passes that a round's sweeps may be worth at first. Momentum starts anew in each round,
+#: so that doubles after every round that has used them up.
+_FIRST_ROUND_PASSES = 50
 #: What a round costs besides its sweeps, in passes.
 ROUND_COST = 2
 
@@ -60,6 +61,7 @@ class AscentRounds:
         self.beta, self.theta = start.beta, start.theta
         count = len(duals)
         self.passes = np.zeros(count)
+        self._round_passes = np.full(count, float(_FIRST_ROUND_PASSES))
         # ‖θ - βX̃‖², which is 0 at the start.
         self._distances = np.zeros(count)
         # What `estimate` has found.
@@ -101,22 +103,29 @@ class AscentRounds:
         sweeps = _loops.Sweeps(self._rows, self._duals[index], rows, point, options)
         share = len(rows) / len(point.beta)
         at_once = steps.sweeps_at_once(share * self._features.X.size + len(rows))
-        at_most, n_sweeps = min(ROUND_SWEEPS, int(_ROUND_PASSES / share)), 0
+        at_most = int(min(_ROUND_SWEEPS, self._round_passes[index] / share))
+        n_sweeps = 0
         tolerance = progress * self._violation_norms[index]
         while done := sweeps.run(min(at_once, at_most - n_sweeps), tolerance):
             n_sweeps += done
             if not steps.may_go_on(done):
                 break
         self._distances[index] = sweeps.store()
+        if n_sweeps == at_most:
+            self._round_passes[index] *= 2
         self.passes[index] += ROUND_COST + share * n_sweeps
 
     def _working_set(self, index: int) -> tuple[Array, bool]:
         """The rows to sweep, and whether they are all the rows that matter."""
         priority, violation = self._priorities[index], self._violations[index]
-        least = min(-violation, priority.max()) if self._shrinking else -math.inf
-        rows = (~(priority < least)).nonzero()[0]
-        size = int(_GROWTH * (self._n_support_vectors[index] or len(priority))) + _EXTRA_ROWS
-        if len(rows) <= size or not self._shrinking:
+        n_rows = len(priority)
+        if not self._shrinking or n_rows <= _EXTRA_ROWS:
+            return np.arange(n_rows), True
+        most = int(_GROWTH * (self._n_support_vectors[index] or n_rows)) + _EXTRA_ROWS
+        rows = (priority >= -violation).nonzero()[0]
+        if len(rows) < _EXTRA_ROWS:
+            return np.sort(priority.argpartition(-_EXTRA_ROWS)[-_EXTRA_ROWS:]), True
+        if len(rows) <= most:
             return rows, True
-        chosen = rows[priority[rows].argpartition(-size)[-size:]]
+        chosen = rows[priority[rows].argpartition(-most)[-most:]]
         return np.sort(chosen), bool(priority[chosen[0]] < -_MATTERS * violation)
