@@ -63,8 +63,6 @@ def raise_c_to_its_limit(
             nit += finer.nit
             if finer.certificate.optimal:
                 solution, violation = finer, row_losses(problem, finer.residual).sum()
-                gamma = farkas.cancelled(finer.beta / C, settings.budget)
-                bound = max(bound, farkas.bound(gamma))
         last = solution, violation, bound
         if status != Status.OPTIMAL or violation - bound <= allowed:
             break
