@@ -27,9 +27,9 @@ _NOISY_GAP = 1e-13
 class Thresholds(NamedTuple):
     """When to polish, and when to give up."""
 
-    #: Polishing is tried once the relative gap is below the first number, and the count of
-    #: undecided pieces is at most the second.
+    #: Polishing is tried only below this relative gap.
     polish_gap: float
+    #: It also waits until at most this many pieces are undecided.
     undecided: int
     #: The path ends at this relative gap.
     last_gap: float

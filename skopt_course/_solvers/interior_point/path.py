@@ -39,9 +39,10 @@ _START = 0.1
 #: Slacks start this many times the targets' spread. Nearly separable data need a large w, and
 #: slacks shrink much faster than they grow.
 _START_SLACK = 4.0
-#: The starting share and slack without a ridge. Half the multipliers then end at 1, and w stays
-#: near its start.
-_RIDGELESS_START = 0.5, 1.0
+#: The starting share without a ridge. Half the multipliers then end at 1.
+_RIDGELESS_START = 0.5
+#: The starting slack without a ridge, where w stays near its start.
+_RIDGELESS_SLACK = 1.0
 #: Every step aims at no more than this share of μ, since steps that only centre do not pay.
 _LEAST_PROGRESS = 0.1
 
@@ -95,7 +96,7 @@ def follow_path(
     theta = np.zeros(len(ridge))
     theta[-1] = 0.0 if ridge[-1] else kinks / weight
     spread = sum(blocks.apply(_deviation, None, theta[-1])[1]) / weight or 1.0
-    share, slack = (_START, _START_SLACK) if ridge.any() else _RIDGELESS_START
+    share, slack = (_START, _START_SLACK) if ridge.any() else (_RIDGELESS_START, _RIDGELESS_SLACK)
     # Both sides start with the same total, so that Σβ = 0 holds all along the path.
     total = min(upward, downward) * share
     shares = (total / upward, total / downward) if total else (share, share)

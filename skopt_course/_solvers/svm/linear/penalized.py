@@ -1,4 +1,4 @@
-"""Solving the problems of ``LinearSVC`` and ``LinearSVR``, by the routes that `..routes` lists.
+"""Solving the problems of ``LinearSVC`` and ``LinearSVR``, by the table `PENALIZED` of the routes.
 
 The models of a fit are cut into *groups*, one for each task of the thread pool. The problems of a
 group are solved side by side, so that they share each pass over the rows.
