@@ -42,7 +42,7 @@ inline double hand_over_cost(double kernel_work) { return 2 * kernel_work + pyth
 struct NewtonRule {
     // SMO may cost this many times what Newton steps are going to.
     double patience;
-    // The free rows for which they have room.
+    // The free rows for which another run would have room.
     Index most_free;
 };
 
@@ -108,13 +108,13 @@ public:
                 progress.work >= work_slice) {
                 return progress;
             }
-            const bool is_newton_due = !active_set_.empty() || newton_pays();
-            if (is_newton_due && !takes_newton_steps()) {
+            const Next next = active_set_.empty() ? next_method() : Next::newton;
+            if (next == Next::give_up) {
                 progress.gives_up = true;
                 return progress;
             }
             if constexpr (std::is_same_v<T, double>) {
-                if (is_newton_due) {
+                if (next == Next::newton) {
                     const Round round = active_set_.take_round(
                         dual, K, tol, max_steps - progress.steps, work_slice);
                     note_slope(round.slope);
@@ -127,23 +127,29 @@ public:
     }
 
 private:
-    bool newton_pays() const {
+    enum class Next : std::uint8_t { smo, newton, give_up };
+
+    Next next_method() const {
         const Index n = dual.count();
         // At first few rows are free, since SMO takes them straight to a bound, two in each step.
         if (credit_ < newton_.patience * smo_cost(n / 2, n)) {
-            return false;
+            return Next::smo;
         }
         Index n_free = 0;
         for (Index i = 0; i < n; ++i) {
             n_free += static_cast<Index>(dual.is_free(i));
         }
-        double cost = newton_cost(n_free, n);
-        if (!takes_newton_steps()) {
-            cost += hand_over_cost(static_cast<double>(K.n_kept() * n) * K.cost());
+        const auto fits = [&](Index room) {
+            return n <= room ||
+                   static_cast<double>(n_free) < fullest_factor * static_cast<double>(room);
+        };
+        const double cost = newton_cost(n_free, n);
+        if (takes_newton_steps() && fits(active_set_.capacity())) {
+            return newton_.patience * cost <= credit_ ? Next::newton : Next::smo;
         }
-        const double room = fullest_factor * static_cast<double>(newton_.most_free);
-        const bool has_room = n <= newton_.most_free || static_cast<double>(n_free) < room;
-        return has_room && newton_.patience * cost <= credit_;
+        const double extra = hand_over_cost(static_cast<double>(K.n_kept() * n) * K.cost());
+        const bool pays = fits(newton_.most_free) && newton_.patience * (cost + extra) <= credit_;
+        return pays ? Next::give_up : Next::smo;
     }
 
     // Hands back to SMO for a while if Newton's rounds only follow rounding errors.

@@ -7,7 +7,7 @@ from ...._base.result import Status
 from ...._loops import PathSolver
 from ..stack import Path, Stack, runs
 from ..starts import feasible_start
-from .compiled import Descent, KernelSource, PathArrays, StackArrays, run
+from .compiled import Descent, KernelSource, PathArrays, StackArrays, most_free, run
 from .rounds import Round, slots_that_fit
 from .within_classes import sorted_by_class, within_classes
 
@@ -30,7 +30,7 @@ def descend_all_at_once(
         dtype,
         n_rows=n_rows,
         n_slots=slots_that_fit(n_rows, settings.cache_bytes),
-        n_free=rule.most_free if takes_newton_steps else 0,
+        n_free=most_free(n_rows, settings.cache_bytes) if takes_newton_steps else 0,
     )
     arrays = StackArrays(
         rows=c_ordered(stack.gram.rows[stack.rows], np.intp),

@@ -109,7 +109,7 @@ class StoppingRule(NamedTuple):
     #: SMO may cost this many times what Newton steps are going to. It then takes them, or gives up
     #: if it cannot.
     patience: float = math.inf
-    #: With more free rows than this, it does neither.
+    #: It gives up only with up to this many free rows, for which a later round has room.
     most_free: int = 0
     #: The work that counts as done by SMO already.
     earlier_work: float = 0.0

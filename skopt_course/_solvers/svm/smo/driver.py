@@ -80,12 +80,12 @@ def _go_on(unsolved: _Unsolved, last: Round) -> Solution:
             return solution.with_status(Status.INFEASIBLE)
         if unsolved.is_done:
             following = last.after_failure(problem, solution)
-        elif unsolved.is_paused or last.precision(problem) is np.float32:
+        elif unsolved.is_paused:
             following = last.after_pause(solution)
-        else:  # Its Newton steps have taken as much work as all the steps that it may take.
-            return solution.with_status(Status.ITERATION_LIMIT)
+        else:
+            following = last.after_giving_up(problem, solution)
         if following is None:
-            break
+            return solution if unsolved.is_done else solution.with_status(Status.ITERATION_LIMIT)
         last = following
         ((found, failed),) = _descend_and_check(stack, [point], last, solution.beta[None], solution)
         if not failed:

@@ -142,8 +142,6 @@ class Round(NamedTuple):
             scale = math.inf if problem.total is None else 1.0
         # A Newton step can cost as much as thousands of SMO's, so a count alone is no real limit.
         step_cost = (n_rows + _EXTRA_ROWS) * (STEP_COST + (gram.cost if gram.is_compiled else 0))
-        # Working sets leave the factor more room, since they keep fewer kernel values.
-        factor_bytes = self.settings.cache_bytes * (2 if self.in_working_sets else 1)
         return StoppingRule(
             tolerance=_POLISHED if polishes else self.tolerance * _SHARE_OF_TOLERANCE[dtype],
             unit=scale,
@@ -154,13 +152,25 @@ class Round(NamedTuple):
             largest_gap=LARGEST_GAP,
             polishes=polishes,
             patience=_PATIENCE[dtype] if self.options.is_convex else math.inf,
-            most_free=most_free(n_rows, factor_bytes),
+            # Working sets keep fewer kernel values, and so leave the factor twice the room.
+            most_free=most_free(n_rows, 2 * self.settings.cache_bytes),
             is_convex=self.options.is_convex,
         )
 
     def after_pause(self, failed: Solution) -> "Round":
-        """The next round for a problem that was still on its way."""
+        """The next round for a problem that has taken all the steps of this one."""
         return self._replace(earlier_steps=failed.nit, is_first=False, may_use_float32=False)
+
+    def after_giving_up(self, problem: SupportVectorProblem, failed: Solution) -> "Round | None":
+        """The next round for a problem that needs Newton steps, in float64 or with more room.
+
+        It is None if it has had those, and they have taken all the work that they may.
+        """
+        if self.precision(problem) is np.float32:
+            return self.after_pause(failed)
+        if self.in_working_sets:
+            return None
+        return self.after_pause(failed)._replace(in_working_sets=True)
 
     def after_failure(self, problem: SupportVectorProblem, failed: Solution) -> "Round | None":
         """The next round for a problem that had seemed solved, or None if SMO has stalled."""
