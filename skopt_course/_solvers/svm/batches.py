@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..._base.runtime.threads import spans
 from ..kernels import Gram, stored
 from .problem import Settings
-from .routes import CHEAP_KERNEL, WORKING_SET_BYTES
+from .routes import CHEAP_KERNEL, CHEAP_KERNEL_SHARE, EXPENSIVE_KERNEL_SHARE, KERNEL_FUNCTION_SHARE
 
 #: Small problems go to a worker together, which saves time under the GIL. This many batches still
 #: load the workers evenly.
@@ -24,12 +24,8 @@ _MOST_BATCH_ROWS = 24_000
 _AMPLE_BYTES = 10
 #: With this many bytes for each entry, a solver can still keep most of its kernel matrix.
 _TIGHT_BYTES = 7
-#: The share of the cache that stored kernel values may take if they are cheap to compute.
-_CHEAP_KERNEL_SHARE = 0.37
-#: That share if they are expensive to compute. The solvers need the rest.
-_EXPENSIVE_KERNEL_SHARE = 0.7
-#: That share if a kernel function gives them, which is slower still.
-_KERNEL_FUNCTION_SHARE = 0.9
+#: With this many bytes, a solver has room for working sets of a kernel that is cheap to compute.
+_WORKING_SET_BYTES = 16 * 2**20
 
 
 class Batches(NamedTuple):
@@ -57,11 +53,13 @@ def plan_batches(
     if callable(gram.kernel.form):
         at_once = 1  # The calls of a kernel function would only wait for each other.
     elif 0 < gram.n_features <= CHEAP_KERNEL:
-        at_once = max(solvers_that_fit(room, n_rows), room // WORKING_SET_BYTES)
+        at_once = max(solvers_that_fit(room, n_rows), room // _WORKING_SET_BYTES)
     else:
         at_once = solvers_that_fit(room, n_rows)
     at_once = min(at_once, len(parts))
-    return Batches(parts, at_once, replace(settings, cache_bytes=room // at_once, shares=at_once))
+    return Batches(
+        parts, at_once, replace(settings, cache_bytes=room // at_once, solvers_at_once=at_once)
+    )
 
 
 def solvers_that_fit(room: int, n_rows: int) -> int:
@@ -87,10 +85,10 @@ def stored_if_it_pays(
     is_expensive = kernel_is_expensive(kernel.form, gram.data.shape[1])
     if callable(kernel.form):
         pays = settings.solver in ("auto", "smo")
-        share = _KERNEL_FUNCTION_SHARE
+        share = KERNEL_FUNCTION_SHARE
     else:
         is_reused = for_folds or (for_path and is_expensive)
         pays = is_reused and kernel.is_semidefinite and kernel.form != "linear"
-        share = _EXPENSIVE_KERNEL_SHARE if is_expensive else _CHEAP_KERNEL_SHARE
+        share = EXPENSIVE_KERNEL_SHARE if is_expensive else CHEAP_KERNEL_SHARE
     fits = 8 * len(gram) ** 2 <= share * settings.cache_bytes
     return stored(gram) if pays and fits else gram

@@ -169,7 +169,7 @@ class Settings:
     cache_bytes: int = 200 * 2**20
     shrinking: bool = True
     #: The solvers that run at once, each with that many ``cache_bytes``.
-    shares: int = 1
+    solvers_at_once: int = 1
     #: Whether ``solver="auto"`` hands a problem of the course's size to OSQP.
     follows_course: bool = False
 

@@ -26,8 +26,14 @@ _SHARES = 0.3, 1e-3
 _TRIALS = 80
 #: Without a bracket, a step goes this many times as far as predicted, and further each time.
 _OVERSHOOT = 1.2
-#: A margin changes by at most this factor in one step, and not below this share of the finest.
-_LARGEST_LEAP, _VANISHED = 1e3, 0.01
+#: A margin changes by at most this factor in one step.
+_LARGEST_LEAP = 1e3
+#: A margin below this share of the finest one that the check can resolve has vanished.
+_VANISHED = 0.01
+#: The search begins with this many secant steps. After them, every other step uses tangents.
+_SECANT_TRIALS = 6
+#: Powers that grow with the number of trials stop at this one, so as not to overflow.
+_LARGEST_POWER = 100
 #: Two numbers are the same, but for rounding, if they differ by this share.
 _SAME = 1e-13
 
@@ -60,11 +66,13 @@ def _by_shift(
     problem: SupportVectorProblem, settings: Settings, start: Array, solve: Solver, tol: float
 ) -> Solution:
     """One class: with β⁰ = ν s, the change β - β⁰ solves a regression on the targets -Kβ⁰."""
-    gram, even = problem.gram, problem.upper * (problem.total / problem.upper.sum())
+    gram = problem.gram
+    even = problem.upper * (problem.total / problem.upper.sum())
     if not (even < problem.upper).all():  # ν = 1 leaves no choice.
         return certify(problem, problem.upper, tol=settings.tol, solver=settings.solver, nit=1)
     if problem.is_linear:  # The change sums to zero, so its rows may have a better origin.
-        coef, gram = even @ gram.features(), Gram.of(gram.features(), gram.kernel, narrows=False)
+        coef = even @ gram.features()
+        gram = Gram.of(gram.features(), gram.kernel, narrows=False)
         target = -(gram.features() @ coef)
     else:
         target = -gram.dot(even)
@@ -94,16 +102,26 @@ def _by_search(
 
     ‖β‖₁ is piecewise linear in ε, so the mix is exact once both lie on the same piece.
     """
-    size, trials, nit = float(np.sum(problem.size)), list[_Trial](), 0
+    size = float(np.sum(problem.size))
+    trials: list[_Trial] = []
+    nit = 0
     # With no margin, or with a tube around all targets, β = 0 is a solution.
-    widest, no_coef = float(np.ptp(problem.target)) / 2, np.zeros(problem.gram.n_features)
-    over, under = None, _Trial(widest, np.zeros(len(problem)), no_coef, -size, 0.0)
+    widest = float(np.ptp(problem.target)) / 2
+    no_coef = np.zeros(problem.gram.n_features)
+    # The closest trials whose ‖β‖₁ is under and over the limit.
+    under = _Trial(widest, np.zeros(len(problem)), no_coef, excess=-size, value=0.0)
+    over = None
     finest = 0.0 if problem.is_regression else finest_margin(problem.gram.diagonal(), start)
     epsilon = _first_guess(problem, start, finest)
     while True:
         found, trial = _try(problem, replace(settings, tol=tol), solve, epsilon, start)
-        nit, start, trials = nit + found.nit, trial.beta, [*trials, trial]
-        over, under = (trial, under) if trial.excess > 0 else (over, trial)
+        trials.append(trial)
+        nit += found.nit
+        start = trial.beta
+        if trial.excess > 0:
+            over = trial
+        else:
+            under = trial
         is_last = found.certificate.status not in (Status.OPTIMAL, Status.STALLED)
         is_last |= len(trials) == _TRIALS
         if over is None:
@@ -127,13 +145,16 @@ def _by_search(
         elif problem.is_regression:
             epsilon = min(max(_extrapolated(problem, trials, found), 0.0), (epsilon + widest) / 2)
         else:
-            leap = _OVERSHOOT * 2 ** min((len(trials) - 1) ** 2 / 2, 100)
-            leap = (
-                size
-                / max(size + trial.excess, size / _LARGEST_LEAP)
-                * leap ** -np.sign(trial.excess)
-            )
-            epsilon *= np.clip(leap, 1 / _LARGEST_LEAP, _LARGEST_LEAP)
+            epsilon *= _margin_factor(size, trials)
+
+
+def _margin_factor(size: float, trials: list[_Trial]) -> float:
+    """By how much a classifier's margin changes, while all trials are on one side of the answer."""
+    excess = trials[-1].excess
+    predicted = size / max(size + excess, size / _LARGEST_LEAP)
+    overshoot = _OVERSHOOT * 2 ** min((len(trials) - 1) ** 2 / 2, _LARGEST_POWER)
+    factor = predicted * overshoot ** -np.sign(excess)
+    return float(np.clip(factor, 1 / _LARGEST_LEAP, _LARGEST_LEAP))
 
 
 def _is_done(problem: SupportVectorProblem, solution: Solution, last: Solution) -> bool:
@@ -147,13 +168,16 @@ def _try(
     problem: SupportVectorProblem, settings: Settings, solve: Solver, epsilon: float, start: Array
 ) -> tuple[Solution, _Trial]:
     """Solve at this ε. A classifier with the margin ρ is ρ times the one with C = 1/ρ."""
-    ordinary, scale = replace(problem, size=None, epsilon=float(epsilon)), 1.0
+    ordinary = replace(problem, size=None, epsilon=float(epsilon))
+    scale = 1.0
     if not problem.is_regression:
-        labels, scale = np.where(problem.upper > 0, 1.0, -1.0), -epsilon
+        labels = np.where(problem.upper > 0, 1.0, -1.0)
+        scale = -epsilon
         costs = (problem.upper - problem.lower) / scale
         ordinary = SupportVectorProblem.classification(problem.gram, labels, costs)
     found = solve(ordinary, settings, start / scale)
-    beta, coef = scale * found.beta, 0.0 if found.coef is None else scale * found.coef
+    beta = scale * found.beta
+    coef = 0.0 if found.coef is None else scale * found.coef
     norm = float(np.abs(beta).sum())
     value = scale**2 * found.certificate.dual_objective + epsilon * norm
     return found, _Trial(epsilon, beta, coef, norm - float(np.sum(problem.size)), value)
@@ -180,29 +204,29 @@ def _first_guess(problem: SupportVectorProblem, start: Array, finest: float) -> 
 
 def _extrapolated(problem: SupportVectorProblem, trials: list[_Trial], last: Solution) -> float:
     """A regression's next ε, while all trials are on one side of the answer."""
-    (*_, before, now), typical = (
-        [trials[0], *trials],
-        trials[-1].epsilon or problem.units.scale / 100,
-    )
-    if (fall := before.excess - now.excess) * (now.epsilon - before.epsilon) > 0:
+    now = trials[-1]
+    before = trials[-2] if len(trials) > 1 else now
+    typical = now.epsilon or problem.units.scale / 100
+    fall = before.excess - now.excess
+    if fall * (now.epsilon - before.epsilon) > 0:
         distance = abs(now.excess * (now.epsilon - before.epsilon) / fall)
     else:
         distance = abs(_tube_for(problem, last.residual) - now.epsilon)
         distance = max(distance, typical * abs(now.excess) / np.sum(problem.size) / 2)
-    return now.epsilon + np.sign(now.excess) * distance * _OVERSHOOT ** min(len(trials) ** 2, 100)
+    overshoot = _OVERSHOOT ** min(len(trials) ** 2, _LARGEST_POWER)
+    return now.epsilon + np.sign(now.excess) * distance * overshoot
 
 
 def _interpolated(over: _Trial, under: _Trial, trials: list[_Trial]) -> float:
     """The next ε: by the secant, or where the two tangents meet, which finds a jump of ‖β‖₁."""
-    low, high, sides = over.epsilon, under.epsilon, [trial.excess > 0 for trial in trials]
+    low, high = over.epsilon, under.epsilon
+    sides = [trial.excess > 0 for trial in trials]
     streak = next(n for n in range(1, len(sides)) if sides[-n - 1] != sides[-1])
     guess = (over.value - under.value) / (over.excess - under.excess)
-    if len(trials) < 6 or len(trials) % 2 or not low < guess < high:
+    if len(trials) < _SECANT_TRIALS or len(trials) % 2 or not low < guess < high:
         # As in the Illinois method, an end that stays counts for less and less.
         stale = 0.5 ** (streak * (streak - 1) // 2)
-        a, b = (
-            over.excess * (1 if sides[-1] else stale),
-            -under.excess * (stale if sides[-1] else 1),
-        )
-        guess = (b * low + a * high) / (a + b)
+        above = over.excess if sides[-1] else stale * over.excess
+        below = -stale * under.excess if sides[-1] else -under.excess
+        guess = (below * low + above * high) / (above + below)
     return guess if low < guess < high else (low + high) / 2

@@ -267,7 +267,14 @@ FLOAT32_LARGEST_C = 100.0
 #: With up to this many multiplications, computing a kernel value is faster than reading it from
 #: memory. SMO then keeps no kernel values beyond those of the problem or working set at hand.
 CHEAP_KERNEL = 64
-#: Working sets of such a kernel need no more of the cache than this.
-WORKING_SET_BYTES = 16 * 2**20
 #: With fewer classes than this, their pairs have too few kernel values in common to share them.
 FEWEST_SHARING_CLASSES = 8
+
+# Whether a search or a kernel function has its whole kernel matrix stored: see `batches.py`.
+
+#: The share of the cache that stored kernel values may take if they are cheap to compute.
+CHEAP_KERNEL_SHARE = 0.37
+#: That share if they are expensive to compute. The solvers need the rest.
+EXPENSIVE_KERNEL_SHARE = 0.7
+#: That share if a kernel function gives them, which is slower still.
+KERNEL_FUNCTION_SHARE = 0.9

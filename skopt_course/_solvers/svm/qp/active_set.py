@@ -26,15 +26,19 @@ from ..problem import SupportVectorProblem, made_feasible
 
 #: Residuals are equal if they differ by less than this share of their terms.
 _NOISE = 4 * EPSILON
-#: The shift of K's diagonal, as a share of it: the least that Cholesky and QR can each resolve.
-_CHOLESKY_SHIFT, _QR_SHIFT = 16 * EPSILON, (16 * EPSILON) ** 2
+#: The shift of K's diagonal, as a share of it: the least that a Cholesky factor can resolve.
+_CHOLESKY_SHIFT = 16 * EPSILON
+#: The least such shift that QR can resolve, since it does not square the rows.
+_QR_SHIFT = _CHOLESKY_SHIFT**2
 #: Full steps on one free set. The first solves it; the others remove rounding and the shift.
 _REFINEMENTS = 4
 #: A gain below this multiple of the noise may be rounding that the free rows have amplified.
 _AMPLIFIED_NOISE = 1e6
 #: If the multipliers end this many times smaller than they once were, they still carry the rounding
-#: errors of their largest values. The method then starts again, at most this often in all.
-_SHRINKAGE, _STARTS = 1e3, 3
+#: errors of their largest values. The method then starts again.
+_SHRINKAGE = 1e3
+#: The most starts of the method.
+_STARTS = 3
 #: How far past its margin a row is safe from rounding, as a share of the terms in its residual.
 _CLEARANCE = 8 * _NOISE
 #: Free rows with more entries than this are not made dense for QR.
@@ -61,7 +65,8 @@ class Sides:
         """The sides of a problem, in row order."""
         costs = np.column_stack([problem.upper, -problem.lower])
         rows, side = costs.nonzero()
-        sign, target = 1.0 - 2 * side, problem.target
+        sign = np.where(side == 0, 1.0, -1.0)
+        target = problem.target
         # Since Σ v = 0, moving all goals alike changes nothing but the rounding.
         middle = (target.max() + target.min()) / 2
         return cls(rows, sign, target[rows] - middle - sign * problem.epsilon, costs[rows, side])
@@ -73,7 +78,8 @@ class KernelModel:
     coef = None
 
     def __init__(self, K: Array) -> None:
-        self.K, self.most_free = K, len(K) + 1
+        self.K = K
+        self.most_free = len(K) + 1
         self.lengths = np.sqrt(np.abs(K.diagonal()))
 
     def reset(self, beta: Array) -> None:
@@ -105,7 +111,8 @@ class LinearModel:
     """
 
     def __init__(self, X: Matrix) -> None:
-        self.X, self.most_free = X, X.shape[1] + 2
+        self.X = X
+        self.most_free = X.shape[1] + 2
         self.ranges = to_dense(abs(X).max(axis=0)).ravel()
 
     def without_units(self) -> "LinearModel":
@@ -133,7 +140,7 @@ class LinearModel:
         return bool((np.abs(beta @ self.X) <= _TOUCHING * np.abs(beta).sum() * self.ranges).all())
 
 
-Model: TypeAlias = KernelModel | LinearModel
+OutputModel: TypeAlias = KernelModel | LinearModel
 
 
 def _cholesky_of_differences(K: Array) -> Array:
@@ -149,13 +156,15 @@ def _cholesky_of_differences(K: Array) -> Array:
 class ActiveSet:
     """The method's state: feasible multipliers, and which of them are free to move."""
 
-    def __init__(self, sides: Sides, model: Model, multipliers: Array) -> None:
+    def __init__(self, sides: Sides, model: OutputModel, multipliers: Array) -> None:
         self.sides, self.model = sides, model
         self.low = np.where(sides.sign > 0, 0.0, -sides.C)
         self.high = np.where(sides.sign > 0, sides.C, 0.0)
         self.v = made_feasible(sides.sign * multipliers, self.low, self.high)
         self.free = (self.low < self.v) & (self.v < self.high)
-        self.steps, self.peak = 0, np.abs(self.v).sum()
+        self.steps = 0
+        #: The largest Σ|v| so far.
+        self.peak = np.abs(self.v).sum()
         #: How many free multipliers one step moves.
         self.window = model.most_free
         model.reset(self.beta())
@@ -191,20 +200,23 @@ class ActiveSet:
         return self.sides.goal - outputs[self.sides.rows], size + largest(self.sides.goal)
 
     def _descend(self, most_steps: int, budget: Budget) -> Status:
-        hard, full_steps, noise_factor = np.isinf(self.sides.C[0]), 0, 1.0
+        hard = np.isinf(self.sides.C[0])
+        full_steps = 0
+        noise_factor = 1.0
         while self.steps < most_steps:
             residual, size = self._residual()
             spread, gain, entering = self._most_violated(residual)
             noise = _NOISE * size
             settled = spread <= noise or full_steps >= _REFINEMENTS
             if (settled or full_steps) and gain > noise_factor * noise + 2 * spread:
-                self.free[entering], full_steps = True, 0
+                self.free[entering] = True
+                full_steps = 0
                 # Where many rows tie, chasing gains that are amplified rounding would never end.
                 noise_factor *= 2 if gain < _AMPLIFIED_NOISE * noise else 1
             elif settled:
                 return Status.STALLED
-            if stop := budget.spent("active set", 0, max(gain, spread), 1):
-                return stop
+            if status := budget.spent("active set", 0, max(gain, spread), default_steps=1):
+                return status
             self.peak = max(self.peak, np.abs(self.v).sum())
             full_steps = full_steps + 1 if self._step(residual) else 0
             self.steps += 1
@@ -243,7 +255,8 @@ class ActiveSet:
         change = min(room[first], 1.0) * direction
         self.v[moving] = np.minimum(np.maximum(v + change, self.low[moving]), self.high[moving])
         if room[first] <= 1:
-            self.v[moving[first]], self.free[moving[first]] = bounds[first], False
+            self.v[moving[first]] = bounds[first]
+            self.free[moving[first]] = False
         self.model.move(rows, change, self.beta())
         # If only some free rows moved and none reached a bound, they tie. Then more of them must
         # move in the next step, or the method would zigzag.

@@ -18,13 +18,16 @@ from ....optimize.qp.scaling import equilibrate
 from ...kernels.semidefinite import centred_if_semidefinite
 from ..check import certify
 from ..problem import Settings, Solution, SupportVectorProblem
-from .active_set import ActiveSet, KernelModel, LinearModel, Model, Sides
+from .active_set import ActiveSet, KernelModel, LinearModel, OutputModel, Sides
 
-#: Back ends need only come near the active set; polishing does the rest.
-_OSQP_ACCURACY, _PIQP = 1e-3, Attempt("piqp", 1e-9, 100)
-#: OSQP gets about one step for each multiplier, within these limits. Further steps would take
-#: longer than the polishing that they save.
-_LEAST_OSQP_STEPS, _MOST_OSQP_STEPS = 50, 4_000
+#: OSQP need only come near the active set; polishing does the rest.
+_OSQP_ACCURACY = 1e-3
+#: PIQP's accuracy and steps, which are also those of any other back end that the caller names.
+_PIQP = Attempt("piqp", 1e-9, 100)
+#: OSQP gets about one step for each multiplier, but at least this many.
+_LEAST_OSQP_STEPS = 50
+#: More steps of OSQP than this would take longer than the polishing that they save.
+_MOST_OSQP_STEPS = 4_000
 #: Polishing steps for each multiplier. Even from zero, each changes its state only a few times.
 _POLISH_STEPS = 20
 #: If a polished point fails the check, its free rows are moved past their margins by these
@@ -104,7 +107,9 @@ def _solve(
     return replace(best, nit=nit).with_status(status)
 
 
-def _formulate(problem: SupportVectorProblem, sides: Sides, dual: bool) -> tuple[Program, Model]:
+def _formulate(
+    problem: SupportVectorProblem, sides: Sides, dual: bool
+) -> tuple[Program, OutputModel]:
     if not problem.is_linear:
         K = _kernel_matrix(problem)
         return dual_program(K, sides), KernelModel(K)

@@ -40,7 +40,7 @@ def descend_all_at_once(
         upper=c_ordered(stack.upper),
         norm_limits=np.zeros(count) if problems.size is None else problems.size.ravel(),
     )
-    table = within_classes(stack, path, dtype, settings.shares * settings.cache_bytes)
+    table = within_classes(stack, path, dtype, settings.solvers_at_once * settings.cache_bytes)
     if table is not None:
         kernel = kernel._replace(within_class=table)
         arrays, order = sorted_by_class(arrays)
