@@ -10,7 +10,11 @@ scorers. Each shortcut therefore has a condition:
   then the steps must give the same values again. Steps that do not are not shared.
 - One kernel matrix serves all folds. So it must not tell a fold anything of its test rows, which
   holds only for a named kernel, with a γ that the rows do not decide, and without earlier steps.
+- A fold that leaves out few rows starts from the fit to all rows. So its optimum must be unique,
+  which holds for a convex problem: the start then changes nothing beyond ``tol``.
 - A path skips the last step's ``fit`` and ``predict``. So those must be ours, and not a subclass's.
+- Any other estimator is fitted whole. Our machines inside it reuse a model only for the very same
+  rows and settings, so nothing is assumed of what it does.
 - Our solvers run on threads. Steps and scorers need not be safe there, so they run in the calling
   thread, before and after each *wave* of splits.
 
@@ -22,7 +26,7 @@ shown in a warning.
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import chain
 from time import perf_counter
 from traceback import format_exc
@@ -36,15 +40,17 @@ from .._base.certificate import Certificate
 from .._base.runtime.blas import single_threaded_blas
 from .._base.runtime.threads import parallel_map
 from .._estimator.machines.outcomes import report_outcome
+from .._estimator.machines.shared_fits import SharedFits
 from .._estimator.warn import warn, warn_unless_converged
 from .._solvers.svm.model import Model
 from ..exceptions import ProblemTooLargeError
 from ._folds import Arguments, Data, Fold, SplitRows, duplicate, has_steps, with_steps
-from ._paths import Answers, PathTask, SharedFailure, make_tasks
-from ._plan import Candidate, Family, Parameters, SoloCandidate, configured
+from ._left_out import LeftOutPath, leave_out_few_rows
+from ._paths import MOST_VALUES_TO_JOIN, Answers, NeedsOwnFit, PathTask, SharedFailure, make_tasks
+from ._plan import Candidate, Family, ForeignGroup, Parameters, SoloCandidate, configured
 from ._results import Record
 from ._scoring import KnownAnswers, Scores, Scoring
-from ._shared_gram import SharedGram
+from ._shared_gram import ONE_MATRIX, SharedGram, obstacle_to_one_matrix, use_values_again
 
 #: A wave ends when it has this many paths, which is plenty to keep the threads busy.
 _WAVE_PATHS = 64
@@ -84,29 +90,80 @@ class Evaluation:
     scores_training: bool
     #: Is told how many fits have ended.
     on_fits: Callable[[int], object] | None
+    #: Is told why some work is not shared.
+    on_obstacle: Callable[[str], object] | None
     #: How many paths may be solved at once.
     threads: int = 1
     #: The seconds that have gone into work which threads cannot share.
     serial_time: float = 0.0
+    #: False once the machines inside foreign candidates have been seen to get other rows each time.
+    foreign_fits_repeat: bool = True
 
     def of_family(self, family: Family, splits: Sequence[int]) -> Iterator[Record]:
         """The records of a family's candidates on these splits."""
-        may_share_gram = len(splits) > 1 and not has_steps(family.pipeline)
         # A precomputed kernel needs other folds than features do.
         by_pairwise = {False: Family(family.pipeline), True: Family(family.pipeline)}
         for path in family.paths:
             pairwise = _is_pairwise(family, path[0])
-            shared = SharedGram.of(path[0], self.data, pairwise) if may_share_gram else None
-            if shared:
+            shared = self._shared_gram(family, path, splits, pairwise)
+            left_out = None
+            # Only a pipeline's own ``fit`` tells which metadata reach its last step.
+            is_routed = family.pipeline is not None and self.data.fit_metadata
+            if shared and not (self.scores_training or is_routed):
+                left_out = LeftOutPath.of(path, self.data, splits, self.scoring, shared)
+            if left_out:
+                for record in left_out.records():
+                    self.report_fits(1)
+                    yield record
+            elif shared and shared.is_stored:
                 yield from self._in_waves(Family(family.pipeline, [path]), splits, shared)
-                del shared  # Before the next one takes its memory.
             else:
+                if shared:
+                    self.explain(f"{ONE_MATRIX}, which is indefinite or too large for cache_size")
                 by_pairwise[pairwise].paths.append(path)
+            del shared, left_out  # Before the next matrix takes its memory.
         for solo in family.solos:
             by_pairwise[_is_pairwise(family, solo)].solos.append(solo)
         for alike in by_pairwise.values():
             if alike.paths or alike.solos:
                 yield from self._in_waves(alike, splits, None)
+
+    def _shared_gram(
+        self, family: Family, path: list[Candidate], splits: Sequence[int], pairwise: bool
+    ) -> SharedGram | None:
+        """The kernel matrix of all rows, if a path's folds may share it and gain from that."""
+        settings = path[0].settings
+        obstacle = obstacle_to_one_matrix(settings, pairwise, has_steps(family.pipeline))
+        if obstacle:
+            self.explain(f"{ONE_MATRIX}, because {obstacle}")
+            return None
+        own_splits = [self.data.splits[split] for split in splits]
+        if not use_values_again(own_splits):
+            return None
+        form = settings.kernel.form
+        if form == "linear" and self.scoring.needs_fitted_estimator(settings):
+            return None  # A fitted linear model needs its w, which the matrix does not give.
+        has_own_gamma = form == "rbf" and len(path) == 1 and len(family.paths) > 1
+        is_small = own_splits[0].n_rows ** 2 <= MOST_VALUES_TO_JOIN
+        if has_own_gamma and is_small and not leave_out_few_rows(own_splits):
+            return None  # It gains more from one call of the solver with the other values of γ.
+        return SharedGram.of(path[0], self.data)
+
+    def explain(self, reason: str) -> None:
+        """Say why some work is not shared."""
+        if self.on_obstacle:
+            self.on_obstacle(reason)
+
+    def of_foreign_group(self, group: ForeignGroup, split: int) -> Iterator[Record]:
+        """Fit and score each candidate whole. Our machines inside them share their paths."""
+        shared = SharedFits(group.paths if self.foreign_fits_repeat else {})
+        for number in group.numbers:
+            with shared.in_use(may_solve_paths=number == group.numbers[0]):
+                record = self.alone(number, split)
+            yield record
+        if shared.was_wasted:
+            self.explain("the inner fits, because each candidate gives them other rows")
+            self.foreign_fits_repeat = False
 
     def alone(self, number: int, split: int) -> Record:
         """Fit and score one candidate from scratch, as scikit-learn does."""
@@ -166,6 +223,7 @@ class Evaluation:
                 are_shared = False
                 traceback = format_exc()
             if not are_shared:
+                self.explain("the earlier steps, which fail, cannot be copied or do not repeat")
                 yield from self._each_alone(candidates, split, traceback)
                 continue
             fold.seconds = (perf_counter() - began) / len(candidates)
@@ -212,7 +270,7 @@ class Evaluation:
         problem_rows = task.rows.problems.count * task.rows.problems.largest
         entries = problem_rows if task.shared else problem_rows + task.rows.X.size
         numbers = _COPIES_OF_ROWS * entries / n_paths
-        if self.scoring.needs_models:
+        if self.scoring.needs_fitted_estimator(task.settings):
             numbers += _NUMBERS_IN_A_MODEL * len(task.path) * problem_rows
         return 8 * numbers
 
@@ -235,8 +293,8 @@ class Evaluation:
     def _one_by_one(self, failure: SharedFailure, fold: Fold) -> list[Record]:
         """The records of candidates whose shared work has failed."""
         records = [self._with_own_fit(candidate, fold) for candidate in failure.candidates]
-        needs_less_memory = isinstance(failure.error, ProblemTooLargeError | MemoryError)
-        if needs_less_memory or self._has_failure(records):
+        is_a_limit = isinstance(failure.error, ProblemTooLargeError | MemoryError | NeedsOwnFit)
+        if is_a_limit or self._has_failure(records):
             return records
         failure.error.add_note("This arose in work that candidates share. Each alone succeeds.")
         raise failure.error
@@ -268,7 +326,7 @@ class Evaluation:
         self.report_fits(len(models))
         return _SolvedPath(
             certificates=[model.certificate for model in models],
-            models=models if self.scoring.needs_models else [],
+            models=models if self.scoring.needs_fitted_estimator(task.settings) else [],
             answers=answers,
             fit_time=(solved - began) / len(models),
             score_time=(perf_counter() - solved) / len(models),
@@ -282,12 +340,13 @@ class Evaluation:
         ]
         shared_time = solved.score_time + (perf_counter() - began) / len(task.path)
         fit_time = solved.fit_time + task.fold.seconds
+        complete_models = cache(partial(task.with_probabilities, solved.models))
         for position, (number, machine, settings) in enumerate(task.path):
             began = perf_counter()
             certificate = solved.certificates[position]
             report_outcome(settings, task.rows.problems, certificate.status)
             warn_unless_converged(type(machine).__name__, certificate)
-            candidate = _SolvedCandidate(task, solved, position)
+            candidate = _SolvedCandidate(task, complete_models, position)
             if sides:
                 scores = [self._score_side(candidate, side) for side in sides]
             else:
@@ -323,12 +382,13 @@ class _SolvedCandidate:
     """A candidate on a solved path. It becomes a fitted estimator only if a scorer needs one."""
 
     task: PathTask
-    solved: _SolvedPath
+    #: Gives the path's models, with any probabilities.
+    complete_models: Callable[[], list[Model]]
     position: int
 
     @cached_property
     def fitted(self) -> Any:
-        return self.task.fitted(self.position, self.solved.models[self.position])
+        return self.task.fitted(self.position, self.complete_models()[self.position])
 
     def answer(self, side: SplitRows, method: str) -> Array:
         """What one of its methods returns for these rows."""

@@ -23,14 +23,51 @@ from .._base.arrays import Array
 Metadata = Mapping[str, Any]
 
 
+class Split(NamedTuple):
+    """The positions of the training rows and of the test rows, among ``n_rows``."""
+
+    #: None stands for all the other rows, in order. Leave-one-out would otherwise take n² numbers.
+    listed_train: Array | None
+    test: Array
+    n_rows: int
+    #: In a permutation test, the row whose target each row of the data takes.
+    target_order: Array | None = None
+
+    @classmethod
+    def of(cls, train: Array, test: Array, n_rows: int) -> "Split":
+        """The split with these positions."""
+        short = cls(None, test, n_rows)
+        is_the_rest = len(train) + len(test) == n_rows and np.array_equal(train, short.train)
+        return short if is_the_rest else cls(train, test, n_rows)
+
+    @property
+    def trains_on_the_rest(self) -> bool:
+        """Whether the training rows are all that are no test rows."""
+        return self.listed_train is None
+
+    @property
+    def n_training_rows(self) -> int:
+        """Their number."""
+        return self.n_rows - len(self.test) if self.listed_train is None else len(self.listed_train)
+
+    @property
+    def train(self) -> Array:
+        """The positions of the training rows."""
+        if self.listed_train is not None:
+            return self.listed_train
+        is_test = np.zeros(self.n_rows, bool)
+        is_test[self.test] = True
+        return (~is_test).nonzero()[0]
+
+
 class Data(NamedTuple):
-    """The arguments of the search's ``fit``, and the training and test rows of each split."""
+    """The arguments of a search's ``fit``, and its splits."""
 
     X: Any
     y: Any
     fit_metadata: Metadata
     score_metadata: Metadata
-    splits: list[tuple[Array, Array]]
+    splits: list[Split]
 
 
 class Arguments(NamedTuple):
@@ -80,6 +117,8 @@ class SplitRows:
     positions: Array
     #: For a precomputed kernel, the training rows, which are the columns of X that count.
     columns: Array | None
+    #: The positions of their targets in y.
+    target_positions: Array
 
     @cached_property
     def X(self) -> Any:
@@ -88,7 +127,7 @@ class SplitRows:
 
     @cached_property
     def y(self) -> Any:
-        return take(self.data.y, self.positions)
+        return take(self.data.y, self.target_positions)
 
     @cached_property
     def score_metadata(self) -> Metadata:
@@ -127,12 +166,13 @@ class Fold:
     def __init__(self, data: Data, number: int, pipeline: Pipeline | None, pairwise: bool) -> None:
         if pairwise and getattr(data.X, "shape", None) != (length(data.X),) * 2:
             raise ValueError("With a precomputed kernel, X must be a square array.")
-        train, test = data.splits[number]
+        split = data.splits[number]
+        train, test, order = split.train, split.test, split.target_order
         columns = train if pairwise else None
         self.number = number
         self.has_steps = has_steps(pipeline)
-        self.train = SplitRows(data, train, columns)
-        self.test = SplitRows(data, test, columns)
+        self.train = SplitRows(data, train, columns, train if order is None else order[train])
+        self.test = SplitRows(data, test, columns, test if order is None else order[test])
         #: What the last step's ``fit`` gets beside X and y.
         self.metadata = self.train.cut(data.fit_metadata)
         #: A candidate's part of the time that the earlier steps took.

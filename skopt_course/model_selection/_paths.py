@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Hashable
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from .._solvers.svm import PathPoint
 from .._solvers.svm.batches import kernel_is_expensive, solvers_that_fit, stored_if_it_pays
 from .._solvers.svm.model import Model, predictor_of
 from ._folds import Fold, SplitRows, duplicate
+from ._gammas import fit_in_turn
 from ._plan import ALONG_PATHS, Candidate, parameters_key
 from ._shared_gram import SharedGram
 
@@ -27,12 +29,18 @@ _VALUES_AT_ONCE = 2**17
 #: Fewer rows than this are not predicted at once, since they would fill no SIMD vector.
 _FEWEST_ROWS = 64
 #: Paths with up to this many kernel values are joined, to save calls of the solver.
-_MOST_VALUES_TO_JOIN = 300_000
+MOST_VALUES_TO_JOIN = 300_000
 #: No more paths are joined to one that has this many points.
 _LONGEST_PATH = 100
+#: The most candidates that are solved in turn in one task. Several tasks load the threads evenly.
+_MOST_IN_TURN = 10
 
 #: By the name of a method, what it returns for each model of a path.
 Answers = dict[str, Array]
+
+
+class NeedsOwnFit(Exception):
+    """Shared work has come to a limit that a candidate's own fit does not have."""
 
 
 class SharedFailure(NamedTuple):
@@ -66,22 +74,29 @@ class PathTask(NamedTuple):
             return sys.maxsize
         room = self.settings.solver.cache_bytes - self._shared_bytes
         if self._kernel_is_expensive and not self.shared:
-            # Half of its room is for the stored matrix of all its rows.
-            return solvers_that_fit(room // 2, len(self.rows.y))
+            # Beside the solver's room, it needs that for a stored matrix, and for any distances.
+            return solvers_that_fit(room // (2 if self.is_one_stack else 3), len(self.rows.y))
         return solvers_that_fit(room, self.rows.problems.largest)
 
+    @property
+    def is_one_stack(self) -> bool:
+        """Whether one call of the solver takes all its candidates, even with several γ."""
+        is_small = self.n_kernel_values <= MOST_VALUES_TO_JOIN and not self._kernel_is_expensive
+        return is_small or _count_gammas(self.path) == 1
+
     def joined(self, other: "PathTask") -> "PathTask | None":
-        """One task for two small ones that differ only in the γ of an RBF kernel."""
+        """One task for two that differ only in the γ of an RBF kernel, if that shares any work."""
         if self.rows is not other.rows or self.shared or self.settings.kernel.form != "rbf":
             return None
-        is_small = self.n_kernel_values <= _MOST_VALUES_TO_JOIN and len(self.path) <= _LONGEST_PATH
         own_gamma, other_gamma = self.settings.kernel.gamma, other.settings.kernel.gamma
         if isinstance(own_gamma, str) or isinstance(other_gamma, str):
             return None
-        if not is_small or self._kernel_is_expensive:
-            return None
         narrower = other if other_gamma > own_gamma else self
-        return narrower._replace(path=self.path + other.path)
+        both = narrower._replace(path=self.path + other.path)
+        if both.is_one_stack:
+            return both if len(self.path) <= _LONGEST_PATH else None
+        # A path of several candidates gains more from its own kernel values.
+        return both if _count_gammas(both.path) == len(both.path) <= _MOST_IN_TURN else None
 
     def solve(self, at_once: int) -> list[Model]:
         """Each candidate's model, without probabilities. ``at_once`` tasks share the cache."""
@@ -90,7 +105,16 @@ class PathTask(NamedTuple):
             own_share = (solver.cache_bytes - self._shared_bytes) // at_once
             solver = replace(solver, cache_bytes=self._shared_bytes + own_share)
         settings = self.settings._replace(solver=solver, calibration=None)
-        return fit_path(settings, self.rows, [self._point_of(each) for each in self.path])
+        if not self.is_one_stack:
+            candidates = [
+                each.settings._replace(solver=solver, calibration=None) for each in self.path
+            ]
+            return list(fit_in_turn(candidates, self.rows))
+        models = fit_path(settings, self.rows, self._points)
+        is_linear_by_matrix = self.shared and settings.kernel.form == "linear"
+        if is_linear_by_matrix and not all(model.certificate.optimal for model in models):
+            raise NeedsOwnFit("On raw features, x'z loses digits that a solver for w keeps.")
+        return models
 
     def answers(self, models: list[Model], side: SplitRows, methods: tuple[str, ...]) -> Answers:
         """What these methods of each model return for one side of the split."""
@@ -118,16 +142,29 @@ class PathTask(NamedTuple):
         answers["predict"] = predictor.labelled(answers["predict"])
         return answers
 
+    def with_probabilities(self, models: list[Any]) -> list[Any]:
+        """The models with their sigmoids, if the candidates ask for those."""
+        if not self.settings.calibration:
+            return models
+        # The folds depend on the rows' own values, which those of a shared matrix do not have.
+        rows = _read_rows(with_arguments(self.recorder), self.settings, self.fold)
+        gram = (self.rows if self.shared else rows).kernel_matrix(self.settings)
+        # Stored values are those of one γ.
+        gram = stored_if_it_pays(gram, self.settings.solver, for_path=_count_gammas(self.path) == 1)
+        # Each candidate's own fit would draw from a copy of the random state.
+        settings = self.settings._replace(calibration=deepcopy(self.settings.calibration))
+        return with_probabilities(models, self._points, settings, rows, gram)
+
     def fitted(self, position: int, model: Any) -> Any:
         """A candidate of the path as its own ``fit`` would have left it."""
         _, machine, settings = self.path[position]
         machine = clone(machine)
-        rows = _read_rows(machine, settings, self.fold)
-        if settings.calibration:
-            gram = stored_if_it_pays(rows.kernel_matrix(settings), settings.solver)
-            model = with_probabilities(model, settings.point, settings, rows, gram)
-        machine.__store_model__(rows, model)
+        machine.__store_model__(_read_rows(machine, settings, self.fold), model)
         return machine
+
+    @property
+    def _points(self) -> list[PathPoint]:
+        return [self._point_of(candidate) for candidate in self.path]
 
     def _point_of(self, candidate: Candidate) -> PathPoint:
         """The candidate's point. It names γ where that is not the one of the prepared kernel."""
@@ -160,12 +197,16 @@ def make_tasks(
             recorder = with_arguments(machine)
             try:
                 if shared:
-                    validated[key] = shared.training_rows(settings, fold), recorder
+                    train = fold.train
+                    rows: TrainingRows = shared.training_rows(
+                        settings, train.positions, train.target_positions, fold.metadata
+                    )
                 else:
-                    validated[key] = _read_rows(recorder, settings, fold), recorder
+                    rows = _read_rows(recorder, settings, fold)
             except Exception as error:
                 failures.append(SharedFailure(path, error))
                 continue
+            validated[key] = rows, recorder
         task = PathTask(path, fold, shared, settings, *validated[key])
         both = tasks[-1].joined(task) if tasks else None
         if both:
@@ -173,6 +214,10 @@ def make_tasks(
         else:
             tasks.append(task)
     return tasks, failures
+
+
+def _count_gammas(path: list[Candidate]) -> int:
+    return len({candidate.settings.kernel.gamma for candidate in path})
 
 
 def _read_rows(recorder: Any, settings: FitSettings, fold: Fold) -> TrainingRows:

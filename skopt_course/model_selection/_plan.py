@@ -1,7 +1,7 @@
 """Which candidates of a grid have work in common."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Number
 from typing import Any, NamedTuple
@@ -14,12 +14,14 @@ from .._estimator.base import with_arguments
 from .._estimator.callbacks import has_callbacks
 from .._estimator.machines.machine import SupportVectorMachine
 from .._estimator.machines.settings import FitSettings
+from .._estimator.machines.shared_fits import KnownPaths, path_key
 from .._solvers.svm import PathPoint
 
 #: The arguments of ``set_params``.
 Parameters = Mapping[str, Any]
 #: The arguments in which the candidates of one path may differ.
 ALONG_PATHS = "C", "epsilon", "nu"
+NO_MACHINE = "anything, because the estimator holds none of skopt_course's support vector machines"
 
 
 class Candidate(NamedTuple):
@@ -48,11 +50,21 @@ class Family:
     solos: list[SoloCandidate] = field(default_factory=list)
 
 
+class ForeignGroup(NamedTuple):
+    """Candidates that end in none of our machines, and differ only in parameters of a path."""
+
+    numbers: list[int]
+    #: The paths of any machines of ours inside them.
+    paths: KnownPaths
+
+
 class Plan(NamedTuple):
-    """The families, and the numbers of the candidates that end in none of our machines."""
+    """The candidates, by what they can share."""
 
     families: list[Family]
-    foreign_candidates: list[int]
+    foreign_groups: list[ForeignGroup]
+    #: Why some candidates share less than others would.
+    reasons: list[str]
 
 
 def make_plan(estimator: Any, candidates: Sequence[Parameters]) -> Plan:
@@ -66,6 +78,16 @@ def make_plan(estimator: Any, candidates: Sequence[Parameters]) -> Plan:
 def configured(estimator: Any, parameters: Parameters) -> Any:
     """A new estimator with these parameters, which may be estimators themselves."""
     return clone(estimator).set_params(**clone(dict(parameters), safe=False))
+
+
+def ends_in_machine(estimator: Any) -> bool:
+    """Whether it is one of our machines, or a plain pipeline that ends in one."""
+    return _is_ours(estimator.steps[-1][1] if _is_plain_pipeline(estimator) else estimator)
+
+
+def holds_machine(value: Any) -> bool:
+    """Whether it is one of our machines, or has one among its parameters at any depth."""
+    return bool(_machines_in(value))
 
 
 def parameters_key(parameters: Parameters) -> Hashable:
@@ -82,9 +104,7 @@ class _Planner:
 
     def __init__(self, estimator: Any) -> None:
         self._estimator = estimator
-        # A subclass of Pipeline may treat its steps differently, as one that resamples does.
-        is_pipeline = type(estimator) is Pipeline and bool(estimator.steps)
-        self._is_pipeline = is_pipeline and not has_callbacks(estimator)
+        self._is_pipeline = _is_plain_pipeline(estimator)
         self._name: str = estimator.steps[-1][0] if self._is_pipeline else ""
         self._last_step = estimator.steps[-1][1] if self._is_pipeline else estimator
         self._prefix = f"{self._name}__" if self._is_pipeline else ""
@@ -94,12 +114,13 @@ class _Planner:
         self._paths: dict[Hashable, tuple[Any, list[Candidate]]] = {}
         #: An unfitted clone of each last step, by its id.
         self._clones: dict[int, Any] = {}
-        self._foreign_candidates: list[int] = []
+        self._foreign_groups: dict[Hashable, ForeignGroup] = {}
+        self._reasons: list[str] = []
 
     def add(self, number: int, parameters: Parameters) -> None:
         last_step = parameters.get(self._name, self._last_step)
         if not _is_ours(last_step) or "steps" in parameters:
-            self._foreign_candidates.append(number)
+            self._add_foreign(number, parameters)
             return
         earlier, own, along_path = self._split(parameters, last_step)
         # With routing, the metadata that reach the last step depend on what it has requested.
@@ -109,17 +130,17 @@ class _Planner:
             self._families[family_key] = Family(pipeline if self._is_pipeline else None)
         family = self._families[family_key]
 
-        path_key = family_key, id(last_step), parameters_key(own)
-        if path_key not in self._paths:
+        key = family_key, id(last_step), parameters_key(own)
+        if key not in self._paths:
             if id(last_step) not in self._clones:
                 self._clones[id(last_step)] = clone(last_step)
             family.paths.append([])
             common = _quickly_configured(self._clones[id(last_step)], own)
-            self._paths[path_key] = common, family.paths[-1]
-        common, path = self._paths[path_key]
+            self._paths[key] = common, family.paths[-1]
+        common, path = self._paths[key]
 
         machine = _quickly_configured(common, along_path)
-        settings = _settings_for_a_path(machine)
+        settings = self._settings_for_a_path(machine)
         if settings:
             path.append(Candidate(number, machine, settings))
         else:
@@ -128,7 +149,47 @@ class _Planner:
     def plan(self) -> Plan:
         for family in self._families.values():
             family.paths = [_in_order(path) for path in family.paths if path]
-        return Plan(list(self._families.values()), self._foreign_candidates)
+            if all(
+                len(path) == 1 for path in family.paths
+            ):  # Neighbours can start from each other.
+                family.paths.sort(key=_numeric_gamma)
+        for group in self._foreign_groups.values():
+            for points in group.paths.values():
+                points.sort(key=_order_along(points))
+        return Plan([*self._families.values()], [*self._foreign_groups.values()], self._reasons)
+
+    def _add_foreign(self, number: int, parameters: Parameters) -> None:
+        off_path = {k: v for k, v in parameters.items() if k.rpartition("__")[2] not in ALONG_PATHS}
+        group = self._foreign_groups.setdefault(parameters_key(off_path), ForeignGroup([], {}))
+        group.numbers.append(number)
+        machines = _machines_in(configured(self._estimator, parameters))
+        if not machines:
+            self._reasons.append("the fits of candidates that hold none of our machines")
+        for settings in filter(None, map(self._settings_for_a_path, machines)):
+            points = group.paths.setdefault(path_key(settings), [])
+            if settings.point not in points:
+                points.append(settings.point)
+
+    def _settings_for_a_path(self, machine: SupportVectorMachine) -> FitSettings | None:
+        """The machine's settings, if a path gives it the model and the reports of its own fit."""
+        try:
+            settings = machine.__fit_settings__()
+        except (TypeError, ValueError):  # Its own fit raises that again, as a failed fit.
+            return None
+        name = type(machine).__name__
+        if machine.verbose or has_callbacks(machine):
+            self._reasons.append(f"the fits of {name}, because each reports on itself")
+        elif settings.has_limits:
+            self._reasons.append(
+                f"the fits of {name}, because each has its own max_iter or max_time"
+            )
+        elif math.isinf(settings.point.C):
+            self._reasons.append(
+                f"the fits of {name} with an infinite C, which may have no solution"
+            )
+        else:
+            return settings
+        return None
 
     def _split(self, parameters: Parameters, last_step: Any) -> tuple[Parameters, ...]:
         """Those of the earlier steps, those common to a path, and those that vary on it."""
@@ -145,6 +206,20 @@ class _Planner:
         return earlier, own, along_path
 
 
+def _is_plain_pipeline(estimator: Any) -> bool:
+    """A subclass of Pipeline may treat its steps differently, as one that resamples does."""
+    return type(estimator) is Pipeline and bool(estimator.steps) and not has_callbacks(estimator)
+
+
+def _machines_in(value: Any) -> list[SupportVectorMachine]:
+    if isinstance(value, SupportVectorMachine):
+        return [value]
+    if not hasattr(value, "get_params") or isinstance(value, type):
+        return []
+    parameters = value.get_params(deep=True).values()
+    return [inner for inner in parameters if isinstance(inner, SupportVectorMachine)]
+
+
 def _is_ours(step: Any) -> bool:
     """Whether it is one of our machines. The caller's subclass may fit or predict otherwise."""
     is_own_class = type(step).__module__.startswith("skopt_course.")
@@ -159,29 +234,28 @@ def _quickly_configured(machine: Any, parameters: Parameters) -> Any:
     return configured(machine, parameters)
 
 
-def _settings_for_a_path(machine: SupportVectorMachine) -> FitSettings | None:
-    """The machine's settings, if a path gives it the model and the reports of its own fit."""
-    if has_callbacks(machine):
-        return None
-    try:
-        settings = machine.__fit_settings__()
-    except (TypeError, ValueError):  # Its own fit raises that again, as a failed fit.
-        return None
-    if settings.has_limits or machine.verbose or math.isinf(settings.point.C):
-        return None
-    return settings
+def _numeric_gamma(path: list[Candidate]) -> float:
+    gamma = path[0].settings.kernel.gamma
+    return 0.0 if isinstance(gamma, str) else gamma
 
 
 def _in_order(path: list[Candidate]) -> list[Candidate]:
-    """From neighbour to neighbour: C rises for the widest tube, falls for the next, and so on."""
-    tightnesses = sorted({_tightness(candidate.settings.point) for candidate in path})
+    place = _order_along([candidate.settings.point for candidate in path])
+    return sorted(path, key=lambda candidate: place(candidate.settings.point))
 
-    def place(candidate: Candidate) -> tuple[int, float]:
-        point = candidate.settings.point
+
+def _order_along(points: list[PathPoint]) -> Callable[[PathPoint], tuple[int, float]]:
+    """A key that sorts from neighbour to neighbour.
+
+    C rises for the widest tube, falls for the next, and so on.
+    """
+    tightnesses = sorted(set(map(_tightness, points)))
+
+    def place(point: PathPoint) -> tuple[int, float]:
         rank = tightnesses.index(_tightness(point))
         return rank, -point.C if rank % 2 else point.C
 
-    return sorted(path, key=place)
+    return place
 
 
 def _tightness(point: PathPoint) -> float:

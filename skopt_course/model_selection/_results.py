@@ -11,6 +11,9 @@ from sklearn.exceptions import FitFailedWarning
 from .._base.arrays import Array
 from ._scoring import Scores
 
+#: The order of `Record.scores`.
+_SIDES = "test", "train"
+
 
 class Record(NamedTuple):
     """One candidate on one split."""
@@ -41,6 +44,15 @@ def report_failures(records: Sequence[Record], error_score: Any) -> None:
         )
 
 
+def score_table(
+    records: Sequence[Record], n_candidates: int, metric: str, error_score: Any, side: str = "test"
+) -> Array:
+    """One metric on the "test" or the "train" rows, by candidate and split."""
+    position = _SIDES.index(side)
+    values = [record.scores[position].get(metric, error_score) for record in records]
+    return np.array(values, dtype=np.float64).reshape(n_candidates, -1)
+
+
 def cv_results(
     candidates: Sequence[Mapping[str, Any]],
     records: Sequence[Record],
@@ -50,7 +62,7 @@ def cv_results(
     """The table. The records are sorted by candidate and split."""
     results: dict[str, Any] = {}
 
-    def summarize(name: str, values: list[Any], by_split: bool = False) -> Array:
+    def summarize(name: str, values: Any, by_split: bool = False) -> Array:
         table = np.array(values, dtype=np.float64).reshape(len(candidates), -1)
         if by_split:
             results.update({f"split{i}_{name}": column for i, column in enumerate(table.T)})
@@ -63,9 +75,9 @@ def cv_results(
         results[f"param_{name}"] = _column([settings.get(name, _UNSET) for settings in candidates])
     results["params"] = candidates
     for key in metrics:
-        for position, side in enumerate(("test", "train")[: len(records[0].scores)]):
+        for side in _SIDES[: len(records[0].scores)]:
             name = f"{side}_{key or 'score'}"
-            values = [record.scores[position].get(key, error_score) for record in records]
+            values = score_table(records, len(candidates), key, error_score, side)
             means = summarize(name, values, by_split=True)
             if not np.isfinite(means).all():
                 message = f"One or more of the {side} scores are non-finite: {means}"

@@ -12,7 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._base.runtime.threads import spans
 from .._estimator.workers import Workers
 from ._evaluation import Evaluation
-from ._plan import Family, Plan
+from ._plan import Family, ForeignGroup, Plan
 from ._results import Record
 
 #: Processes are started once the work that threads cannot share is going to take this many seconds.
@@ -39,11 +39,12 @@ def run(
     workers = Workers(n_jobs if n_jobs or n_workers == 1 else n_workers, n_tasks=sys.maxsize)
     evaluation.threads = workers.count
     remaining = [_FamilyWork(family, splits) for family in plan.families]
-    foreign_fits = [(number, split) for number in plan.foreign_candidates for split in splits]
+    foreign_fits = [(group, split) for group in _foreign_groups(plan) for split in splits]
     if n_workers == 1:
         for work in remaining:
             yield from evaluation.of_family(*work)
-        yield from (evaluation.alone(*fit) for fit in foreign_fits)
+        for fit in foreign_fits:
+            yield from evaluation.of_foreign_group(*fit)
         return
 
     if remaining and not workers.through_joblib:
@@ -56,7 +57,7 @@ def run(
                 yield from evaluation.of_family(*work)
             remaining = []
 
-    remote = replace(evaluation, on_fits=None)
+    remote = replace(evaluation, on_fits=None, on_obstacle=None)
     jobs = [partial(_family_job, remote, *piece) for piece in _pieces(remaining, n_workers)]
     jobs += [partial(_foreign_job, remote, *fit) for fit in foreign_fits]
     if jobs:
@@ -65,6 +66,15 @@ def run(
         for records in parallel(delayed(job)() for job in jobs):
             evaluation.report_fits(len(records))
             yield from records
+
+
+def _foreign_groups(plan: Plan) -> Iterator[ForeignGroup]:
+    """The plan's groups. One that has no path to share is taken apart, to load workers evenly."""
+    for group in plan.foreign_groups:
+        if any(len(points) > 1 for points in group.paths.values()):
+            yield group
+        else:
+            yield from (ForeignGroup([number], {}) for number in group.numbers)
 
 
 def _count_splits(remaining: list[_FamilyWork]) -> int:
@@ -87,5 +97,5 @@ def _family_job(evaluation: Evaluation, family: Family, splits: range) -> list[R
     return list(evaluation.of_family(family, splits))
 
 
-def _foreign_job(evaluation: Evaluation, number: int, split: int) -> list[Record]:
-    return [evaluation.alone(number, split)]
+def _foreign_job(evaluation: Evaluation, group: ForeignGroup, split: int) -> list[Record]:
+    return list(evaluation.of_foreign_group(group, split))

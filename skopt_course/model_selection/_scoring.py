@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 import sklearn
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import check_scoring, get_scorer
 
 from .._base.arrays import Array
+from .._estimator.machines.settings import FitSettings
 from .._estimator.scoring import score as default_score
 from ._folds import Arguments, Metadata, SplitRows
 
@@ -31,29 +32,41 @@ ONLY = ""
 _WEIGHTS_SCORES = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 7)
 
 
+def _mean(values: Array, weights: Any) -> Array:
+    """The mean along the last axis. For one test row, `np.average` would outlast the fold's fit."""
+    if weights is None:
+        return values.sum(axis=-1) / values.shape[-1]
+    return np.average(values, axis=-1, weights=weights)
+
+
 def _r2(y: Array, predictions: Array, weights: Any) -> Array:
-    variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
-    return 1 - np.average((y - predictions) ** 2, 1, weights) / variance
+    variance = _mean((y - _mean(y, weights)) ** 2, weights)
+    return 1 - _mean((y - predictions) ** 2, weights) / variance
 
 
 #: Each takes y, a row of predictions for each candidate, and the weights or None.
-_CLASSIFICATION = {"accuracy": lambda y, p, w: np.average(y == p, 1, w)}
+_CLASSIFICATION = {"accuracy": lambda y, p, w: _mean(y == p, w)}
 _REGRESSION = {
     "r2": _r2,
-    "neg_mean_squared_error": lambda y, p, w: -np.average((y - p) ** 2, 1, w),
-    "neg_root_mean_squared_error": lambda y, p, w: -np.sqrt(np.average((y - p) ** 2, 1, w)),
-    "neg_mean_absolute_error": lambda y, p, w: -np.average(np.abs(y - p), 1, w),
+    "neg_mean_squared_error": lambda y, p, w: -_mean((y - p) ** 2, w),
+    "neg_root_mean_squared_error": lambda y, p, w: -np.sqrt(_mean((y - p) ** 2, w)),
+    "neg_mean_absolute_error": lambda y, p, w: -_mean(np.abs(y - p), w),
 }
 
 
 class Scoring:
-    """The scorers of a search."""
+    """The scorers of a search. With ``only_one``, a function must return a single number."""
 
-    def __init__(self, estimator: Any, scoring: Any, error_score: Any) -> None:
+    def __init__(
+        self, estimator: Any, scoring: Any, error_score: Any, *, only_one: bool = False
+    ) -> None:
+        self._only_one = only_one
         #: Whether ``scoring`` names several metrics. A function may return several, too.
         self.is_list = not (scoring is None or isinstance(scoring, str) or callable(scoring))
-        #: What is called, by name. scikit-learn's scorer for a list routes the metadata itself.
-        self._calls = {ONLY: check_scoring(estimator, scoring, raise_exc=error_score == "raise")}
+        #: One scorer for all metrics. scikit-learn's scorer for a list routes the metadata itself.
+        self.whole_scorer = check_scoring(estimator, scoring, raise_exc=error_score == "raise")
+        #: What is called, by name.
+        self._calls = {ONLY: self.whole_scorer}
         given = {ONLY: scoring}
         if self.is_list:
             given = dict(scoring) if isinstance(scoring, dict) else {name: name for name in scoring}
@@ -73,10 +86,10 @@ class Scoring:
             for one in given.values()
         )
 
-    @property
-    def needs_models(self) -> bool:
-        """Whether a scorer may ask for what only a fitted estimator can give."""
-        return not (self.only_predicts and self.is_common)
+    def needs_fitted_estimator(self, settings: FitSettings) -> bool:
+        """Whether a scorer may ask a machine for more than the answers of its `methods`."""
+        has_other_methods = settings.calibration is not None or settings.task == "one class"
+        return not self.only_predicts or (has_other_methods and not self.is_common)
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -115,10 +128,10 @@ class Scoring:
 
     def at_once(self, machine: Any, rows: SplitRows, predictions: Array) -> list[Scores] | None:
         """The scores of a whole path without a scorer. None leaves an odd case to the scorers."""
-        if not self.is_common or not (is_classifier(machine) or is_regressor(machine)):
+        if not self.is_common or not isinstance(machine, ClassifierMixin | RegressorMixin):
             return None
         y = np.asarray(rows.y)
-        classifies = is_classifier(machine)
+        classifies = isinstance(machine, ClassifierMixin)
         metrics, default = (_CLASSIFICATION, "accuracy") if classifies else (_REGRESSION, "r2")
         fewest_rows = 1 if classifies else 2  # R² needs a variance.
         if y.shape != predictions.shape[1:] or len(y) < fewest_rows:
@@ -149,7 +162,7 @@ class Scoring:
                     raise
                 self._warn_of_failure(format_exc())
                 continue
-            several = name == ONLY and isinstance(answer, dict)
+            several = name == ONLY and isinstance(answer, dict) and not self._only_one
             for key, score in answer.items() if several else [(name, answer)]:
                 if is_for_list and isinstance(score, str):  # It returns each failure's traceback.
                     self._warn_of_failure(score)
@@ -160,6 +173,23 @@ class Scoring:
     def _warn_of_failure(self, traceback: str) -> None:
         message = f"Scoring failed, so this score is set to {self.error_score}.\n{traceback}"
         warnings.warn(message, stacklevel=3)
+
+
+class Predicting(Scoring):
+    """In place of scores, the ``"values"`` that one method returns, and the ``"n_classes"``."""
+
+    def __init__(self, estimator: Any, method: str) -> None:
+        super().__init__(estimator, "accuracy", error_score="raise")  # It is never called.
+        self._method = method
+        self.only_predicts = True
+        self.is_common = method == "predict"
+
+    def at_once(self, machine: Any, rows: SplitRows, predictions: Array) -> list[Scores] | None:
+        return [{"values": values} for values in predictions] if self.is_common else None
+
+    def __call__(self, estimator: Any, arguments: Arguments) -> Scores:
+        values = getattr(estimator, self._method)(arguments.X)
+        return {"values": values, "n_classes": len(getattr(estimator, "classes_", ()))}
 
 
 def _as_number(scorer: Any, score: Any) -> Number:

@@ -11,69 +11,93 @@ from .._estimator.machines.rows import TrainingRows, read_training_rows, state_p
 from .._estimator.machines.settings import FitSettings
 from .._solvers.kernels import Gram, Kernel, group_sums
 from .._solvers.svm.batches import stored_if_it_pays
-from ._folds import Data, Fold
+from ._folds import Data, Metadata, Split
 from ._plan import Candidate
+
+ONE_MATRIX = "one kernel matrix for all folds"
 
 
 class SharedGram(NamedTuple):
-    """All rows of the search, validated, and the stored kernel values between them."""
+    """All rows of the search, validated, and their kernel matrix."""
 
     rows: TrainingRows
     gram: Gram
 
     @classmethod
-    def of(cls, candidate: Candidate, data: Data, pairwise: bool) -> "SharedGram | None":
-        """None unless the kernel is the same in every fold, and its values fit in the cache."""
+    def of(cls, candidate: Candidate, data: Data) -> "SharedGram | None":
+        """The kernel's values are stored if they fit in the cache.
+
+        It is None for bad input, and for a linear kernel whose rows are smaller than their matrix.
+        """
         settings = candidate.settings
-        if not _is_the_same_in_every_fold(settings, pairwise):
-            return None
         try:
             rows = read_training_rows(with_arguments(candidate.machine), settings, data.X, data.y)
             gram = rows.kernel_matrix(settings)
-        except (TypeError, ValueError):  # Bad input. Each fold will say whether it has any of it.
+        except (TypeError, ValueError):  # Each fold will say whether it has any of it.
             return None
         with np.errstate(over="ignore"):
             if not np.isfinite(gram.whole_diagonal()).all():  # It may overflow in some folds only.
                 return None
         gram = stored_if_it_pays(gram, settings.solver, for_folds=True)
-        return cls(rows, gram) if gram.kernel.form == "precomputed" else None
+        return None if gram.kernel.form == "linear" else cls(rows, gram)
 
-    def training_rows(self, settings: FitSettings, fold: Fold) -> TrainingRows:
-        """A fold's training rows. Their models predict from the positions of other rows."""
-        y = self.rows.y[fold.train.positions]
-        problems = state_problems(settings, y, **fold.metadata)
-        return _RowsOfSharedGram(
-            self.rows.X, y, problems, gram=self.gram.take(fold.train.positions)
+    @property
+    def is_stored(self) -> bool:
+        """Whether the folds read the kernel's values, and do not compute them."""
+        return self.gram.kernel.form == "precomputed"
+
+    def training_rows(
+        self, settings: FitSettings, positions: Array, targets: Array | None, metadata: Metadata
+    ) -> "RowsOfSharedGram":
+        """Some of the rows. Their targets are their own, or those at the positions ``targets``."""
+        y = self.rows.y[positions if targets is None else targets]
+        problems = state_problems(settings, y, **metadata)
+        return RowsOfSharedGram(
+            self.rows.X, y, problems, gram=self.gram.take(positions), whole_gram=self.gram
         )
 
 
-def _is_the_same_in_every_fold(settings: FitSettings, pairwise: bool) -> bool:
+def obstacle_to_one_matrix(settings: FitSettings, pairwise: bool, has_steps: bool) -> str:
+    """Why the kernel's values differ from fold to fold; empty if they do not."""
     form = settings.kernel.form
-    if form == "precomputed":
-        return pairwise
-    # A kernel function may use all the rows that it gets, so it must not get a fold's test rows.
-    if pairwise or callable(form) or form == "linear":
-        return False
-    return settings.kernel.gamma != "scale"
+    if settings.penalized:
+        return "LinearSVC and LinearSVR have none"
+    if has_steps:
+        return "the earlier steps give each fold other features"
+    if callable(form):  # It may use all the rows that it gets.
+        return "a kernel function must not see a fold's test rows"
+    if pairwise != (form == "precomputed"):
+        return "the pipeline's tags do not say that X is one"
+    if settings.kernel.gamma == "scale" and form not in ("linear", "precomputed"):
+        return 'gamma="scale" gives each fold another kernel'
+    return ""
 
 
-class _StoredVectors(NamedTuple):
-    """Support vectors as columns of a stored matrix. New rows are given by their positions."""
+def use_values_again(splits: list[Split]) -> bool:
+    """Whether the folds' matrices together are larger than that of all rows."""
+    return sum(split.n_training_rows**2 for split in splits) > splits[0].n_rows ** 2
 
-    K: Array
+
+class _ColumnsOfGram(NamedTuple):
+    """Support vectors as columns of a data set's matrix. New rows are given by their positions."""
+
+    gram: Gram
     columns: Array
 
     def sums(self, X: Any, weights: Array, groups: Array | None) -> Array:
-        return group_sums(self.K[np.ix_(X, self.columns)], weights, groups)
+        return group_sums(self.gram.block(X, self.columns), weights, groups)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _RowsOfSharedGram(TrainingRows):
-    #: The part of the shared matrix that is about these rows.
+class RowsOfSharedGram(TrainingRows):
+    """Training rows whose models predict other rows of the data set, from their positions."""
+
+    #: The matrix of these rows, and that of the whole data set.
     gram: Gram
+    whole_gram: Gram
 
     def kernel_matrix(self, settings: FitSettings) -> Gram:
         return self.gram
 
-    def vectors_at(self, kernel: Kernel, support: Array) -> _StoredVectors:
-        return _StoredVectors(self.gram.data, self.gram.rows[support])
+    def vectors_at(self, kernel: Kernel, support: Array) -> _ColumnsOfGram:
+        return _ColumnsOfGram(self.whole_gram, self.gram.rows[support])

@@ -1,4 +1,4 @@
-"""The scores of a grid search over two parameters."""
+"""The scores of a search over two parameters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +14,17 @@ from ._display import Display
 
 #: With up to this many values on each axis, the scores are legible inside their cells.
 _LABELLED = 9
+#: The star of the best cell stands this far from its middle, so that the score stays legible.
+_CORNER = 0.33
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class GridSearchDisplay(Display):
     """The mean test score for each C and γ, or for any two parameters, with the best marked.
 
-    If the grid has further parameters, each cell shows the best score over those.
+    If the grid has further parameters, each cell shows the best score over those. Candidates that
+    were drawn at random fill no grid, and are shown as points. Of a halving search, it shows each
+    candidate's score in the last round that it has reached.
 
     Attributes
     ----------
@@ -28,6 +32,8 @@ class GridSearchDisplay(Display):
         NaN where there is no candidate, or where it has failed.
     x_name, y_name, score_name : str
     x_values, y_values : list
+    best : tuple or None
+        The row and the column of a halving search's winner. By default the highest score is marked.
     ax_, figure_ : matplotlib Axes and Figure
 
     Examples
@@ -47,6 +53,7 @@ class GridSearchDisplay(Display):
     score_name: str
     x_values: list[Any]
     y_values: list[Any]
+    best: tuple[int, int] | None = None
 
     @classmethod
     def from_search(
@@ -62,15 +69,16 @@ class GridSearchDisplay(Display):
 
         Parameters
         ----------
-        search : GridSearchCV
+        search : GridSearchCV, RandomizedSearchCV or a halving search
         x, y : str, default="gamma" and "C"
             The parameters on the axes. The name of a pipeline's step may be left out.
         metric : str, optional
             One of several metrics. By default, the one that ``refit`` names.
         ax : matplotlib Axes, optional
         """
-        if not hasattr(search, "param_grid"):
-            raise TypeError(f"search must be a GridSearchCV, not a {type(search).__name__}.")
+        if not (hasattr(search, "param_grid") or hasattr(search, "param_distributions")):
+            kind = type(search).__name__
+            raise TypeError(f"search must be a GridSearchCV or another search, not a {kind}.")
         check_is_fitted(search, "cv_results_")
         results, prefix = search.cv_results_, "mean_test_"
         metrics = [key.removeprefix(prefix) for key in results if key.startswith(prefix)]
@@ -85,27 +93,71 @@ class GridSearchDisplay(Display):
         y_values, x_values = axes = [_distinct(values) for values in settings]
         cells = [[*map(axis.index, values)] for axis, values in zip(axes, settings, strict=True)]
         scores = np.full((len(y_values), len(x_values)), np.nan)
-        np.fmax.at(scores, tuple(cells), results[prefix + metric][shown])
+        means = results[prefix + metric][shown]
+        rounds = results["iter"][shown] if "iter" in results else np.zeros(len(shown))
+        for number in np.unique(rounds):
+            own_cells = tuple(np.array(cells)[:, rounds == number])
+            scores[own_cells] = np.nan
+            np.fmax.at(scores, own_cells, means[rounds == number])
+        best = None
+        if "iter" in results and search.best_index_ in shown:
+            best = (
+                cells[0][shown.index(search.best_index_)],
+                cells[1][shown.index(search.best_index_)],
+            )
         labels = {"x_name": x, "y_name": y, "score_name": metric}
-        return cls(scores=scores, x_values=x_values, y_values=y_values, **labels).plot(ax)
+        return cls(scores=scores, x_values=x_values, y_values=y_values, best=best, **labels).plot(
+            ax
+        )
 
     def _draw(self, ax: Any) -> None:
-        scores, known = self.scores, self.scores[np.isfinite(self.scores)]
+        known = self.scores[np.isfinite(self.scores)]
         # A few hopeless candidates would leave all the good ones in one colour.
         floor = np.quantile(known, 0.25, method="lower") if len(known) else None
+        best_rows, best_columns = np.nonzero(self.scores == known.max(initial=-np.inf))
+        if self.best:
+            best_rows, best_columns = np.array([self.best]).T
+        are_numbers = all(isinstance(value, Real) for value in [*self.x_values, *self.y_values])
+        if are_numbers and max(self.scores.shape) > _LABELLED and len(known) < self.scores.size / 2:
+            colours = self._draw_points(ax, floor)
+            best = np.take(self.x_values, best_columns), np.take(self.y_values, best_rows)
+        else:
+            colours = self._draw_cells(ax, floor)
+            best = best_columns + _CORNER, best_rows + _CORNER
+        ax.figure.colorbar(colours, ax=ax, label=f"mean test {self.score_name}", extend="min")
+        ax.set(xlabel=self.x_name, ylabel=self.y_name)
+        ax.scatter(*best, marker="*", s=90, color="#E69F00", label="best")
+
+    def _draw_cells(self, ax: Any, floor: Any) -> Any:
+        scores = self.scores
         image = ax.imshow(scores, origin="lower", aspect="auto", cmap="Blues", vmin=floor)
-        label = f"mean test {self.score_name}"
-        ax.figure.colorbar(image, ax=ax, label=label, extend="min")
         ax.set_xticks(range(len(self.x_values)), [*map(_text, self.x_values)])
         ax.set_yticks(range(len(self.y_values)), [*map(_text, self.y_values)])
-        ax.set(xlabel=self.x_name, ylabel=self.y_name)
         if max(scores.shape) <= _LABELLED:
             for row, column in np.argwhere(np.isfinite(scores)):
                 ink = "white" if image.norm(scores[row, column]) > 0.6 else "black"
                 text = f"{scores[row, column]:.3g}"
                 ax.text(column, row, text, ha="center", va="center", color=ink, size="small")
-        rows, columns = np.nonzero(scores == known.max(initial=-np.inf))
-        ax.scatter(columns + 0.33, rows + 0.33, marker="*", s=90, color="#E69F00", label="best")
+        return image
+
+    def _draw_points(self, ax: Any, floor: Any) -> Any:
+        rows, columns = np.nonzero(np.isfinite(self.scores))
+        ax.set(xscale=_scale_of(self.x_values), yscale=_scale_of(self.y_values))
+        return ax.scatter(
+            np.take(self.x_values, columns),
+            np.take(self.y_values, rows),
+            c=self.scores[rows, columns],
+            cmap="Blues",
+            vmin=floor,
+            s=160,
+            edgecolors="grey",
+            label="candidates",
+        )
+
+
+def _scale_of(values: list[Any]) -> str:
+    """The scale for rising numbers, which is logarithmic if they span a power of ten."""
+    return "log" if 0 < 10 * values[0] <= values[-1] else "linear"
 
 
 def _full_name(candidates: Sequence[dict[str, Any]], name: str) -> str:

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from scipy.stats import loguniform
 from sklearn.datasets import load_iris
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 from skopt_course import KernelSVC
-from skopt_course.model_selection import GridSearchCV
+from skopt_course.model_selection import GridSearchCV, HalvingGridSearchCV, RandomizedSearchCV
 from skopt_course.plot import GridSearchDisplay
 
 
@@ -36,3 +37,31 @@ def test_bad_names(search, arguments):
 def test_the_search_must_be_fitted():
     with pytest.raises(NotFittedError):
         GridSearchDisplay.from_search(GridSearchCV(KernelSVC(), {}))
+
+
+def test_random_candidates_are_points_at_their_own_values():
+    space = {"C": loguniform(0.1, 100), "gamma": loguniform(0.01, 1)}
+    search = RandomizedSearchCV(KernelSVC(), space, n_iter=12, random_state=0)
+    results = search.fit(*load_iris(return_X_y=True)).cv_results_
+    ax = GridSearchDisplay.from_search(search).ax_
+    points, stars = ax.collections
+    expected = np.column_stack([results[k] for k in ("param_gamma", "param_C", "mean_test_score")])
+    shown = np.column_stack([points.get_offsets(), points.get_array()])
+    np.testing.assert_allclose(shown, expected[expected[:, 1].argsort()])
+    assert [search.best_params_["gamma"], search.best_params_["C"]] in stars.get_offsets().tolist()
+    assert ax.get_xscale() == ax.get_yscale() == "log"
+
+
+def test_a_halving_search_shows_each_candidates_last_round_and_its_winner():
+    search = HalvingGridSearchCV(
+        KernelSVC(), {"C": [0.1, 1, 10], "gamma": [0.01, 1]}, random_state=0
+    )
+    results = search.fit(*load_iris(return_X_y=True)).cv_results_
+    display = GridSearchDisplay.from_search(search)
+    cells = [
+        (display.y_values.index(p["C"]), display.x_values.index(p["gamma"]))
+        for p in results["params"]
+    ]
+    for cell, score in dict(zip(cells, results["mean_test_score"], strict=True)).items():
+        assert display.scores[cell] == score
+    assert display.best == cells[search.best_index_]

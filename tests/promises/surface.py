@@ -52,6 +52,8 @@ def surface():
     for module in (import_module(f"skopt_course{suffix}") for suffix in MODULES):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            if not is_ours(thing):  # `model_selection` passes scikit-learn's other names on.
+                continue
             if not inspect.isclass(thing):
                 yield path + signature(thing)
                 continue

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from ..._base.arrays import Array
-from ..._base.certificate import Certificate, combine
+from ..._base.certificate import combine
 from ..._base.hashes import row_hashes
 from ..._solvers.kernels import Gram
-from ..._solvers.svm import PathPoint, Settings, Solutions, Stack, solve_path
+from ..._solvers.svm import Path, Settings, Solutions, Stack, solve_path
 from ..._solvers.svm.batches import plan_batches
 from ..._solvers.svm.check import offset_of
 from ..._solvers.svm.model import DualModel, Sigmoids
@@ -37,7 +37,7 @@ class _PairFold(NamedTuple):
     """One fold of one pair."""
 
     pair: Pair
-    #: f at the pair's rows, by the model that has seen all of them.
+    #: For each point of the path, f at the pair's rows by the model that has seen all of them.
     own_values: Array
     is_held_out: Array
 
@@ -49,40 +49,45 @@ class _PairFold(NamedTuple):
 
 
 def with_probabilities(
-    model: DualModel,
-    point: PathPoint,
+    models: list[DualModel],
+    path: Path,
     settings: FitSettings,
     rows: TrainingRows,
     gram: Gram,
     progress: Progress | None = None,
-) -> DualModel:
-    """The model of these rows at this point, with its sigmoids."""
+) -> list[DualModel]:
+    """The models of these rows along a path, with their sigmoids. The folds follow the path too."""
     assert settings.calibration is not None
     classes: ClassPairs = rows.problems
-    fold_of_row = _assign_folds(rows, model, settings.calibration.random_state)
+    fold_of_row = _assign_folds(rows, models[0], settings.calibration.random_state)
+    residuals = np.array([model.residual for model in models])
     folds = []
     for pair in classes.pairs:
-        own_values = pair.signs - model.residual[pair.other_class, pair.rows]
+        own_values = pair.signs - residuals[:, pair.other_class, pair.rows]
         folds += [_PairFold(pair, own_values, fold_of_row[pair.rows] == k) for k in range(N_FOLDS)]
 
     in_steps = progress is not None and progress.is_watched
     batches = plan_batches(len(folds), classes.largest, gram, settings.solver, in_steps=in_steps)
-    task = partial(_held_out_values, gram, point, folds)
+    task = partial(_held_out_values, gram, path, folds)
     answers = run_batches(task, batches, settings.n_jobs, progress)
     values = [own for batch, _ in answers for own in batch]
 
-    held_out = []
+    held_out: list[list[HeldOut]] = [[] for _ in path]
     for number, pair in enumerate(classes.pairs):
         by_fold = fold_of_row[pair.rows].argsort(kind="stable")
-        own = np.concatenate(values[number * N_FOLDS : (number + 1) * N_FOLDS])
         weights = classes.sample_weight[pair.rows[by_fold]]
-        held_out.append(HeldOut(own, pair.signs[by_fold], weights))
-    sigmoids = _fit_sigmoids(held_out, settings.calibration.has_offset)
+        by_point = np.hstack(values[number * N_FOLDS : (number + 1) * N_FOLDS])
+        for pairs, own in zip(held_out, by_point, strict=True):
+            pairs.append(HeldOut(own, pair.signs[by_fold], weights))
 
-    certificates = [certificate for _, certificate in answers if certificate]
-    if certificates and has_converged(model.certificate):
-        warn_unless_converged("A fold for the probabilities", combine(certificates))
-    return replace(model, sigmoids=sigmoids)
+    calibrated = []
+    for position, model in enumerate(models):
+        sigmoids = _fit_sigmoids(held_out[position], settings.calibration.has_offset)
+        certificates = [by_point[position] for _, by_point in answers if by_point]
+        if certificates and has_converged(model.certificate):
+            warn_unless_converged("A fold for the probabilities", combine(certificates))
+        calibrated.append(replace(model, sigmoids=sigmoids))
+    return calibrated
 
 
 def _assign_folds(rows: TrainingRows, model: DualModel, random_state: object) -> Array:
@@ -105,26 +110,28 @@ def _assign_folds(rows: TrainingRows, model: DualModel, random_state: object) ->
 
 
 def _held_out_values(
-    gram: Gram, point: PathPoint, folds: Sequence[_PairFold], settings: Settings, part: slice
-) -> tuple[list[Array], Certificate | None]:
-    """For some folds, f at the held-out rows by the other rows' model, and its certificate.
+    gram: Gram, path: Path, folds: Sequence[_PairFold], settings: Settings, part: slice
+) -> tuple[list[Array], list[Any]]:
+    """For some folds, f at the held-out rows by the other rows' models, and their certificates.
 
-    If the other rows lack a class, the pair's own model has to serve.
+    Both are by point of the path. If the other rows lack a class, the pair's own model serves.
     """
     folds = folds[part]
-    values = [fold.own_values[fold.is_held_out] for fold in folds]
+    values = [fold.own_values[:, fold.is_held_out] for fold in folds]
     fitted = [position for position, fold in enumerate(folds) if fold.needs_fit]
     if not fitted:
-        return values, None
+        return values, []
     problems = []
     for position in fitted:
         pair, _, is_held_out = folds[position]
         kept = ~is_held_out
         problems.append((pair.rows[kept], pair.signs[kept], pair.weights[kept]))
-    (found,) = solve_path(Stack.of(gram, problems), [point], settings)
-    for problem, position in enumerate(fitted):
-        values[position] = _values_of_fold(gram, folds[position], found, problem)
-    return values, found.certificate
+    solutions = solve_path(Stack.of(gram, problems), path, settings)
+    for index, (point, found) in enumerate(zip(path, solutions, strict=True)):
+        own_gram = gram.with_gamma(point.gamma)
+        for problem, position in enumerate(fitted):
+            values[position][index] = _values_of_fold(own_gram, folds[position], found, problem)
+    return values, [found.certificate for found in solutions]
 
 
 def _values_of_fold(gram: Gram, fold: _PairFold, found: Solutions, problem: int) -> Array:

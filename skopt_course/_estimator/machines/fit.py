@@ -61,12 +61,12 @@ def fit_path(
     if inseparable:
         report_inseparable(problems.describe(inseparable), settings.on_inseparable)
 
-    models = []
-    for position, point in enumerate(path):
-        model = _model_at(position, point, settings, rows, gram, batches.parts, answers)
-        if settings.calibration and model.certificate.status != Status.INFEASIBLE:
-            model = with_probabilities(model, point, settings, rows, gram, progress)
-        models.append(model)
+    models = [
+        _model_at(position, point, settings, rows, gram, batches.parts, answers)
+        for position, point in enumerate(path)
+    ]
+    if settings.calibration and all(m.certificate.status != Status.INFEASIBLE for m in models):
+        return with_probabilities(models, path, settings, rows, gram, progress)
     return models
 
 
@@ -133,7 +133,7 @@ def _model_at(
     return DualModel(
         rule=settings.rule,
         labels=problems.labels,
-        coef=stack_rows([own.coef for own in found]) if kernel.form == "linear" else None,
+        coef=stack_rows([own.coef for own in found]) if gram.kernel.form == "linear" else None,
         intercept=np.concatenate([own.intercept for own in found]),
         nit=np.concatenate([own.nit for own in found]),
         certificate=combine([own.certificate for own in found if own.certificate]),

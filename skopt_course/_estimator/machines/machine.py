@@ -29,6 +29,7 @@ from .planes import stored_planes
 from .prepared import forget_prepared, prepared_for
 from .rows import TrainingRows, read_new_rows, read_training_rows
 from .settings import FitSettings
+from .shared_fits import shared_model
 
 
 class SupportVectorMachine(Estimator, ABC):
@@ -91,7 +92,10 @@ class SupportVectorMachine(Estimator, ABC):
         progress = Progress(self, rows.X, rows.y, sample_weight, n_tasks)
         is_warm = getattr(self, "warm_start", False)
         start = last_multipliers(vars(self), rows.problems) if is_warm else None
-        (model,) = fit_path(settings, rows, [settings.point], progress, start)
+        may_share = start is None and progress.budget.observer is None
+        model = shared_model(settings, rows) if may_share else None
+        if model is None:
+            (model,) = fit_path(settings, rows, [settings.point], progress, start)
         report_outcome(settings, rows.problems, model.certificate.status)
         self.__store_model__(rows, model)
         progress.finish_certified(model.certificate)

@@ -88,7 +88,10 @@ def stored_if_it_pays(
         share = KERNEL_FUNCTION_SHARE
     else:
         is_reused = for_folds or (for_path and is_expensive)
-        pays = is_reused and kernel.is_semidefinite and kernel.form != "linear"
+        pays = is_reused and kernel.is_semidefinite
+        if kernel.form == "linear":
+            rows_outweigh_matrix = for_folds and gram.cost > len(gram)
+            pays = rows_outweigh_matrix and settings.solver == "auto" and settings.dual
         share = EXPENSIVE_KERNEL_SHARE if is_expensive else CHEAP_KERNEL_SHARE
     fits = 8 * len(gram) ** 2 <= share * settings.cache_bytes
     return stored(gram) if pays and fits else gram
