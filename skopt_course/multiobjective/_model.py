@@ -98,3 +98,7 @@ def _count_variables(items: list[Any], constraints: Any, bounds: Any, x0: Array 
         counts = ", ".join(f"{name} has {size}" for name, size in sizes.items())
         raise ValueError(f"The number of variables must agree, but {counts}.")
     return next(iter(sizes.values()))
+
+
+#: Older pickles of a `MultiobjectiveProblem` look for the class under this name.
+Model = VectorProblem

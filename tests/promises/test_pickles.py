@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import skopt_course
+from skopt_course.multiobjective import MultiobjectiveProblem
+from skopt_course.optimize import Quadratic
 from tests.promises.pickles import FOLDER, cases, outputs, path
 
 
@@ -44,3 +46,11 @@ def test_an_older_state_is_upgraded_to_the_current_one(file):
 def test_every_estimator_has_a_pickle():
     names = {*skopt_course.__all__, *skopt_course.svm.__all__, "GridSearchCV"} - {"l1_min_c"}
     assert {type(model).__name__ for model, _, _ in cases().values()} == names
+
+
+def test_a_multiobjective_problem_loads_under_the_old_name_of_its_inner_class():
+    problem = MultiobjectiveProblem([Quadratic([[2]], [0]), Quadratic([[2]], [-2])])
+    saved = pickle.dumps(problem, protocol=0)
+    assert b"\nVectorProblem\n" in saved
+    loaded = pickle.loads(saved.replace(b"\nVectorProblem\n", b"\nModel\n"))
+    assert_allclose(loaded.pareto_front(3).x, problem.pareto_front(3).x)
