@@ -95,8 +95,9 @@ def test_weights_that_no_callback_asks_for_are_no_error():
 @needs_callbacks
 @pytest.mark.parametrize("n_classes", [2, 4])
 def test_a_callback_stops_the_fit(n_classes):
+    model = SoftMarginSVC(solver="interior-point")  # SMO would be done before its first report.
     with pytest.warns(ConvergenceWarning, match="stopped by callback"):
-        SoftMarginSVC().set_callbacks(Recorder(stop=True)).fit(*problem(n_classes))
+        model.set_callbacks(Recorder(stop=True)).fit(*problem(n_classes))
 
 
 @needs_callbacks

@@ -30,7 +30,7 @@ def model(request):
 
 @pytest.mark.parametrize("moment", ["validation", "spent", "finish"])
 def test_a_failed_refit_leaves_the_old_model_whole(model, moment, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     X, y = data(3)
