@@ -146,8 +146,6 @@ def interruption(budget: Budget, steps: int, violation: float) -> Status | None:
 
 def run(solver: PathSolver, budget: Budget, earlier_steps: int) -> Status | None:
     """Run the compiled loop to its end, or to an `interruption`, which is returned."""
-    if budget.is_over():  # Or each batch of pairs that is still waiting would take a slice of time.
-        return Status.TIME_LIMIT
     while True:
         has_ended = solver.advance()
         steps, violation, _ = solver.progress()
