@@ -114,10 +114,13 @@ def test_one_class_of_zeros_and_ones(kernel, nu):
     X = np.random.default_rng(0).integers(0, 2, (3000, 3)).astype(np.float32)
     with warnings.catch_warnings(action="ignore"):
         model = svm.OneClassSVM(kernel=kernel, nu=nu).fit(X)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("ignore", ".*: its support_vectors_ [^;]*$")
+        if nu == 0.5:  # All eight points are on the boundary, and tol decides on which side.
+            warnings.filterwarnings("always", ".*: some training rows lie on its boundary")
         other = model.to_sklearn()
-    assert_same_predictions(model, other, X)
+    if not caught:
+        assert_same_predictions(model, other, X)
     assert_allclose(other.decision_function(X), model.decision_function(X), atol=1e-7)
     assert_array_equal(svm.OneClassSVM.from_sklearn(other).predict(X), model.predict(X))
 

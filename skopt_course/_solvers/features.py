@@ -37,6 +37,10 @@ class Features:
     #: ``intercept_scaling``, or 0 without an intercept.
     constant: float
 
+    def __reduce__(self) -> tuple[type, tuple[Matrix, float]]:
+        # What has been derived from the rows need not travel between the workers of a cluster.
+        return Features, (self.X, self.constant)
+
     @property
     def width(self) -> int:
         """The columns of X̃."""

@@ -1,7 +1,6 @@
 """A block of rows of a linear problem, whose loss is cut into pieces with one kink each."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +30,11 @@ class Pieces:
     span: Array
     #: The last column of X̃, whose weight is the intercept. With 0 there is none.
     constant: float = field(default=1.0, kw_only=True)
+    #: The rows of X̃ = (X, constant).
+    features: Features = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "features", Features(self.X, self.constant))
 
     @classmethod
     def of(
@@ -52,11 +56,6 @@ class Pieces:
         return cls(
             X, target - epsilon * sign, np.where(np.isinf(span), sign, span), constant=constant
         )
-
-    @cached_property
-    def features(self) -> Features:
-        """The rows of X̃ = (X, constant)."""
-        return Features(self.X, self.constant)
 
     def outputs(self, theta: Array) -> Array:
         """f(x) = w'x + b at each piece, for θ = (w, b)."""

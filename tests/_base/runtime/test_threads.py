@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from sklearn.datasets import make_blobs
 from threadpoolctl import threadpool_limits
 
-from skopt_course import KernelSVC
+from skopt_course import KernelSVC, _loops
 from skopt_course._base.runtime import threads
 from skopt_course._base.runtime.threads import (
     parallel_map,
@@ -108,10 +108,13 @@ def test_many_large_pairs_keep_many_threads_busy_and_give_the_same_model(request
     with threadpool_limits(1):
         alone = KernelSVC().fit(X, y)
     request.getfixturevalue("many_threads")
-    workers, add_sums = set(), products.add_sums
-    monkeypatch.setattr(
-        products, "add_sums", lambda *a: workers.add(threading.get_ident()) or add_sums(*a)
-    )
+    workers = set()
+    # The kernel products of the solver, and those of the check.
+    for module, name in [(products, "add_sums"), (_loops, "add_products_between_classes")]:
+        loop = getattr(module, name)
+        monkeypatch.setattr(
+            module, name, lambda *a, loop=loop: workers.add(threading.get_ident()) or loop(*a)
+        )
     assert_array_equal(KernelSVC().fit(X, y).dual_coef_, alone.dual_coef_)
     assert len(workers) >= 12
 

@@ -80,7 +80,10 @@ def test_the_search_reads_no_private_member_of_another_object():
     of_named_tuples = {"_replace", "_fields", "_make"}
     for file in Path(model_selection.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self":
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in (
+                "self",
+                "super()",
+            ):
                 is_private = node.attr.startswith("_") and not node.attr.endswith("__")
                 # scikit-learn's protocol for callbacks is itself private.
                 allowed = of_named_tuples | {"_init_callback_context"}

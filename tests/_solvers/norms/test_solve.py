@@ -106,7 +106,8 @@ class Remote:
         step, arguments = pickle.loads(pickle.dumps((step, arguments)))
         before = pickle.dumps((self.inner.blocks, states))
         new_states, summaries = self.inner.apply(step, states, *arguments)
-        assert pickle.dumps((self.inner.blocks, states)) == before
+        is_unchanged = pickle.dumps((self.inner.blocks, states)) == before
+        assert is_unchanged  # pytest would take minutes to show how the bytes differ.
         self.sizes.append(len(pickle.dumps((arguments, summaries))))
         return new_states, summaries
 

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from skopt_course._base.runtime.budget import Budget
 from skopt_course._solvers.svm import routes, solve
-from skopt_course._solvers.svm.check import answers
+from skopt_course._solvers.svm.check import answers, stacks
 from skopt_course._solvers.svm.linear.ascent import solve_by_coordinates
 from skopt_course._solvers.svm.linear.interior import adapter, solve_in_memory
 from skopt_course._solvers.svm.solve import _SOLVERS
@@ -49,7 +49,7 @@ def test_a_stalled_interior_point_method_hands_over(problem, monkeypatch):
 
 
 def test_a_rough_answer_is_handed_on_and_kept_if_no_other_solver_passes(monkeypatch):
-    monkeypatch.setattr(answers, "EXACT", -1.0)  # So that SMO's answer counts as rough.
+    monkeypatch.setattr(stacks, "EXACT", -1.0)  # So that SMO's answer counts as rough.
     X, z = noisy_plane(200, 30)
     problem = classification(X, z > 0)
     assert solve(problem, DEFAULT).certificate.solver == "interior-point"
