@@ -19,6 +19,8 @@ from .symmetric import Submatrices, symmetric_products
 _DIAGONAL_BLOCK = 64
 #: If this share of a stored row is needed, reading all of it is faster than picking from it.
 _MOST_OF_A_ROW = 0.1
+#: Submatrices with this share of a stored matrix's rows gain more from BLAS than they waste.
+_MOST_OF_A_MATRIX = 0.9
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,9 @@ class Gram:
         Submatrix p is at the first ``sizes[p]`` of ``rows[p]``, and has the vectors ``beta[:, p]``.
         If each is a pair of whole classes, ``classes`` may give the class of each row of K.
         """
+        is_stored = self.kernel.form == "precomputed" and self.is_compiled
+        if is_stored and len(sizes) > 1 and sizes.min() >= _MOST_OF_A_MATRIX * len(self.data):
+            return self._dots_with_all_of_it(rows, sizes, beta)
         is_one_vector = len(sizes) == len(beta) == 1
         if self.is_compiled and not (is_one_vector and self._reads_whole_rows(sizes[0])):
             submatrices = Submatrices.of(self.rows, rows, sizes, beta, classes)
@@ -195,6 +200,14 @@ class Gram:
                 support = vector.nonzero()[0]
                 output[:] = self.take(rows[p, :size]).product(support, vector[support], np.float64)
         return out
+
+    def _dots_with_all_of_it(self, rows: Array, sizes: Array, beta: Array) -> Array:
+        """`dots` as one product with the whole stored matrix, which is then read only once."""
+        is_real = np.arange(rows.shape[1]) < sizes[:, None]
+        places = slice(None), np.arange(len(sizes))[:, None], self.rows[rows]
+        spread = np.zeros((*beta.shape[:2], len(self.data)))
+        np.add.at(spread, places, np.where(is_real, beta, 0.0))  # A fold may repeat a row.
+        return np.where(is_real, (spread @ self.data)[places], 0.0)
 
     def _reads_whole_rows(self, n_columns: int) -> bool:
         """Whether a product with this many columns of a stored matrix reads its rows whole."""
