@@ -204,7 +204,7 @@ class Gram:
     def _dots_with_all_of_it(self, rows: Array, sizes: Array, beta: Array) -> Array:
         """`dots` as one product with the whole stored matrix, which is then read only once."""
         is_real = np.arange(rows.shape[1]) < sizes[:, None]
-        places = slice(None), np.arange(len(sizes))[:, None], self.rows[rows]
+        places: Any = slice(None), np.arange(len(sizes))[:, None], self.rows[rows]
         spread = np.zeros((*beta.shape[:2], len(self.data)))
         np.add.at(spread, places, np.where(is_real, beta, 0.0))  # A fold may repeat a row.
         return np.where(is_real, (spread @ self.data)[places], 0.0)
