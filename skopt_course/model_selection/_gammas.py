@@ -5,16 +5,17 @@ similar multipliers.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array, squared_norms
 from .._estimator.machines.fit import fit_path
-from .._estimator.machines.rows import TrainingRows
+from .._estimator.machines.rows import RowsWithGram, TrainingRows
 from .._estimator.machines.settings import FitSettings
-from .._solvers.kernels import Gram, Kernel
+from .._solvers.kernels import Gram
+from .._solvers.kernels.storage import with_values
 from .._solvers.svm.batches import kernel_is_expensive
 from .._solvers.svm.model import DualModel
 
@@ -50,14 +51,6 @@ def _gamma_of(settings: FitSettings) -> float:
     return max(float(settings.kernel.gamma), np.finfo(float).tiny)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _RowsWithMatrix(TrainingRows):
-    gram: Gram
-
-    def kernel_matrix(self, settings: FitSettings) -> Gram:
-        return self.gram
-
-
 class _Distances:
     """‖x - z‖² for all pairs of training rows."""
 
@@ -87,7 +80,5 @@ class _Distances:
         gamma = float(settings.kernel.gamma)
         K = -gamma * self._squares
         np.exp(K, out=K)
-        K.flags.writeable = False  # The check reads it too.
-        source = self._narrowest.with_gamma(gamma)
-        gram = Gram(Kernel("precomputed"), K, np.zeros(0), source.rows, source=source)
-        return _RowsWithMatrix(self._rows.X, self._rows.y, self._rows.problems, gram=gram)
+        gram = with_values(self._narrowest.with_gamma(gamma), K)
+        return RowsWithGram(self._rows.X, self._rows.y, self._rows.problems, gram=gram)

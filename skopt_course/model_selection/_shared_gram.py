@@ -7,7 +7,12 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._estimator.base import with_arguments
-from .._estimator.machines.rows import TrainingRows, read_training_rows, state_problems
+from .._estimator.machines.rows import (
+    RowsWithGram,
+    TrainingRows,
+    read_training_rows,
+    state_problems,
+)
 from .._estimator.machines.settings import FitSettings
 from .._solvers.kernels import Gram, Kernel, group_sums
 from .._solvers.svm.batches import stored_if_it_pays
@@ -89,15 +94,11 @@ class _ColumnsOfGram(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RowsOfSharedGram(TrainingRows):
+class RowsOfSharedGram(RowsWithGram):
     """Training rows whose models predict other rows of the data set, from their positions."""
 
-    #: The matrix of these rows, and that of the whole data set.
-    gram: Gram
+    #: The matrix of the whole data set.
     whole_gram: Gram
-
-    def kernel_matrix(self, settings: FitSettings) -> Gram:
-        return self.gram
 
     def vectors_at(self, kernel: Kernel, support: Array) -> _ColumnsOfGram:
         return _ColumnsOfGram(self.whole_gram, self.gram.rows[support])

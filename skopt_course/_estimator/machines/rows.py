@@ -86,6 +86,16 @@ class TrainingRows:
         return Kernel(form, float(gamma), degree, coef0)
 
 
+@dataclass(frozen=True, kw_only=True)
+class RowsWithGram(TrainingRows):
+    """Training rows whose kernel matrix a search has prepared already."""
+
+    gram: Gram
+
+    def kernel_matrix(self, settings: FitSettings) -> Gram:
+        return self.gram
+
+
 def read_training_rows(
     estimator: Any, settings: FitSettings, X: Any, y: Any, sample_weight: Any = None
 ) -> TrainingRows:

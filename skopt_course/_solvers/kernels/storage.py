@@ -18,6 +18,11 @@ _FEWEST_ROWS = 64
 def stored(gram: Gram) -> Gram:
     """The matrix of all rows of a data set as a precomputed one, in float64."""
     K = _by_compiled_loops(gram) if gram.is_compiled else _by_blocks(gram)
+    return with_values(gram, K)
+
+
+def with_values(gram: Gram, K: Array) -> Gram:
+    """`stored`, for a matrix whose values K the caller has computed."""
     K.flags.writeable = False  # The check reads it, so no solver may change it.
     return Gram(Kernel("precomputed"), K, np.zeros(0), gram.rows, source=gram)
 
