@@ -28,16 +28,17 @@ _WEIGHT_OF_GAMMA = 2
 def fit_in_turn(candidates: list[FitSettings], rows: TrainingRows) -> list[DualModel]:
     """Each candidate's model. It starts from the nearest one that is solved already."""
     distances = _Distances.if_they_pay(candidates, rows)
-    models: list[DualModel] = []
-    for settings in candidates:
-        solved = [own for own, model in enumerate(models) if model.certificate.optimal]
+    models: dict[int, DualModel] = {}
+    # A small C is the quickest to solve from zero, and a large one gains the most from a start.
+    for position, settings in sorted(enumerate(candidates), key=lambda pair: pair[1].point.C):
+        solved = [own for own, model in models.items() if model.certificate.optimal]
         nearest = min(solved, key=lambda own: _separation(candidates[own], settings), default=None)
         start = None if nearest is None else models[nearest].beta
         own_rows = distances.rows_for(settings) if distances else rows
         (model,) = fit_path(settings, own_rows, [settings.point], start=start)
         # The model must not keep its kernel matrix alive.
-        models.append(replace(model, vectors_at=rows.vectors_at))
-    return models
+        models[position] = replace(model, vectors_at=rows.vectors_at)
+    return [models[position] for position in range(len(candidates))]
 
 
 def _separation(first: FitSettings, second: FitSettings) -> float:
