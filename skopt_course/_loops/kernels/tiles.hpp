@@ -20,9 +20,9 @@ public:
     static constexpr Index width = lanes<T>;
 
     // k(·, z) for the c-th support vector.
-    LOOPS_INLINE Values operator[](Index c) const { return Values::at(numbers_[c]); }
-    LOOPS_INLINE void set(Index c, const Values& values) { values.store_at(numbers_[c]); }
-    T value(Index c, Index lane) const { return numbers_[c][lane]; }
+    LOOPS_INLINE Values operator[](Index c) const { return Values::at(numbers_ + c * width); }
+    LOOPS_INLINE void set(Index c, const Values& values) { values.store_at(numbers_ + c * width); }
+    T value(Index c, Index lane) const { return numbers_[c * width + lane]; }
 
     // Computes the tile for up to `tile_size` chosen rows of `support`.
     void evaluate(const Formula& formula, const PackedRows<T>& support, Span<const Index> chosen,
@@ -61,10 +61,16 @@ public:
                Span<const Index> chosen) {
         const Values own_terms = load(panel[panel.rows - 1]);
         const auto scale = static_cast<T>(formula.scale);
-        for (Index c = 0; c < chosen.size && formula.form == Form::rbf; ++c) {
-            const Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
-            // A NaN, from a row whose length overflows, passes `minimum` in this order and gives 0.
-            set(c, exp2(minimum(T{0}, u)));
+        if (formula.form == Form::rbf) {
+            // From a constant bound, GCC makes three instructions in place of one.
+            const T zero = 0 * scale;
+            const T lowest = zero + lowest_exponent<T>;
+            for (Index c = 0; c < chosen.size; ++c) {
+                const Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
+                // A NaN, from a row whose length overflows, becomes the lowest exponent.
+                set(c, minimum(maximum(u, lowest), zero));
+            }
+            exponentiate(chosen.size);
         }
         for (Index c = 0; c < chosen.size && formula.form == Form::polynomial; ++c) {
             Values u = scale * (*this)[c] + (own_terms + terms[chosen[c]]);
@@ -91,12 +97,25 @@ private:
         return Values::at(panel + k * width);
     }
 
+    // Replaces u by 2^u in the first vectors. As a pass of its own, it keeps more work in flight.
+    void exponentiate(Index count) {
+        constexpr Index at_once = std::max(Index{1}, Index{4 * register_bytes / vector_bytes});
+        static_assert(tile_size % at_once == 0);
+        for (Index c = count; c % at_once != 0; ++c) {
+            set(c, 0);
+        }
+        for (Index c = 0; c < count; c += at_once) {
+            exp2_in_range(Vector<T, at_once * width>::at(numbers_ + c * width))
+                .store_at(numbers_ + c * width);
+        }
+    }
+
     void look_up(const PackedRows<T>& table, Span<const Index> chosen, Matrix<T> panel) {
         const Span<T> positions = panel[0];
         for (Index c = 0; c < chosen.size; ++c) {
             const T* row = table.values.data + chosen[c] * table.count();
             for (Index lane = 0; lane < width; ++lane) {
-                numbers_[c][lane] = row[static_cast<Index>(positions[lane])];
+                numbers_[c * width + lane] = row[static_cast<Index>(positions[lane])];
             }
         }
     }
@@ -213,7 +232,7 @@ private:
         }
     }
 
-    alignas(cache_line) T numbers_[tile_size][width];
+    alignas(cache_line) T numbers_[tile_size * width];
 };
 
 }  // namespace loops

@@ -21,6 +21,10 @@ _DIAGONAL_BLOCK = 64
 _MOST_OF_A_ROW = 0.1
 #: Submatrices with this share of a stored matrix's rows gain more from BLAS than they waste.
 _MOST_OF_A_MATRIX = 0.9
+#: From this many rows, the support vectors do not stay in the processor's caches.
+_MANY_ROWS = 50_000
+#: Up to this many features, a copy of the rows takes little memory.
+_FEW_FEATURES = 128
 
 
 @dataclass(frozen=True)
@@ -172,9 +176,7 @@ class Gram:
 
     def map(self, function: Callable[[slice], Any], parts: list[slice]) -> list[Any]:
         """`parallel_map`, unless the kernel is a function: it need not be safe in threads."""
-        return (
-            [*map(function, parts)] if callable(self.kernel.form) else parallel_map(function, parts)
-        )
+        return parallel_map(function, parts, 1 if callable(self.kernel.form) else len(parts))
 
     def dot(self, beta: Array) -> Array:
         """Kβ in float64."""
@@ -191,6 +193,8 @@ class Gram:
         if is_stored and len(sizes) > 1 and sizes.min() >= _MOST_OF_A_MATRIX * len(self.data):
             return self._dots_with_all_of_it(rows, sizes, beta)
         is_one_vector = len(sizes) == len(beta) == 1
+        if is_one_vector and sizes[0] >= _MANY_ROWS and 0 < self.n_features <= _FEW_FEATURES:
+            return self._dot_in_order(rows[0, : sizes[0]], beta)
         if self.is_compiled and not (is_one_vector and self._reads_whole_rows(sizes[0])):
             submatrices = Submatrices.of(self.rows, rows, sizes, beta, classes)
             return symmetric_products(self.formula, self.points(np.float64), submatrices)
@@ -199,6 +203,20 @@ class Gram:
             for vector, output in zip(beta[:, p, :size], out[:, p, :size], strict=True):
                 support = vector.nonzero()[0]
                 output[:] = self.take(rows[p, :size]).product(support, vector[support], np.float64)
+        return out
+
+    def _dot_in_order(self, positions: Array, beta: Array) -> Array:
+        """`dots` on a copy of the rows that begins with the support vectors.
+
+        The loops read those again and again, and do so faster if they lie side by side.
+        """
+        n = len(positions)
+        order = np.argsort(beta[0, 0, :n] == 0, kind="stable")
+        points = PackedRows.of(self.data[self.rows[positions[order]]], self.formula)
+        everyone = np.arange(n)
+        whole = Submatrices.of(everyone, everyone[None], np.array([n]), beta[..., order], None)
+        out = np.zeros(beta.shape)
+        out[..., order] = symmetric_products(self.formula, points, whole)
         return out
 
     def _dots_with_all_of_it(self, rows: Array, sizes: Array, beta: Array) -> Array:

@@ -19,6 +19,8 @@ from .products import FORMULA_COST, LARGEST_TASK, LEAST_TASK
 
 #: The work is cut into this many tasks, unless that makes them too small or too large.
 _TASKS = 8
+#: Each task begins with a pass over all rows, so it may be larger than those of other products.
+_LARGEST_TASK = 5 * LARGEST_TASK
 #: The most stripes of one block that can run at once, since each needs an output of its own.
 _MOST_OUTPUTS = 16
 #: With fewer rows in all pairs together, sharing their classes saves less than it takes to set up.
@@ -76,7 +78,7 @@ def _sum_over_blocks(
         out = np.zeros(shape)
         add_blocks(*operands, 0, n_blocks, 0, 1, out)
         return out
-    n_tasks = max(min(_TASKS, cost / LEAST_TASK), cost / LARGEST_TASK)
+    n_tasks = max(min(_TASKS, cost / LEAST_TASK), cost / _LARGEST_TASK)
     n_stripes = math.ceil(n_tasks / n_blocks)
     outs = np.zeros((min(n_stripes, _MOST_OUTPUTS), *shape))
 

@@ -26,6 +26,8 @@ from .rounds import Round
 
 #: The rows in a working set. The time changes little near this size.
 _WORKING_SET = 1024
+#: From this many rows on, choosing a set and the passes around it cost so much that it is doubled.
+_MANY_ROWS = 100_000
 #: A working set has at least this many rows, however small the cache is.
 _LEAST_WORKING_SET = 64
 #: A working set is solved down to this share of the whole problem's violation.
@@ -144,7 +146,7 @@ class _WorkingSets:
         # A working set's matrix gets at most half of the cache, and the cached rows the rest.
         itemsize, cache_bytes = np.dtype(dtype).itemsize, current.settings.cache_bytes
         fitting = max(math.isqrt(cache_bytes // 2 // itemsize), _LEAST_WORKING_SET)
-        self.size = min(_WORKING_SET, fitting)
+        self.size = min(2 * _WORKING_SET if len(beta) >= _MANY_ROWS else _WORKING_SET, fitting)
         #: For Newton steps a working set may grow to this size, and it then has a factor too.
         self.largest = max(min(rule.most_free, fitting), self.size)
         held = self.largest**2 + rule.most_free**2 if self.takes_newton_steps else self.size**2
