@@ -192,7 +192,8 @@ def _tube_for(problem: SupportVectorProblem, residual: Array) -> float:
 
 
 def _first_guess(problem: SupportVectorProblem, start: Array, finest: float) -> float:
-    output = problem.gram.dot(start)
+    gram = problem.gram
+    output = gram.features() @ (start @ gram.features()) if problem.is_linear else gram.dot(start)
     if problem.is_regression:
         return max(_tube_for(problem, problem.target - output), 0.0)
     # The mean margin of a feasible β is positive, unless w = 0.
