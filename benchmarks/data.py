@@ -29,6 +29,7 @@ SHAPES = {
     "diamonds": (53_940, 23, None),
     "magic": (19_020, 10, 2),
     "banking77_embedded": (13_083, 384, 77),
+    "airline": (1_050_000, 8, 2),
 }
 #: The sentences and classes of the files that hold text.
 _TEXTS = {"polarity": (10_662, 2), "banking77": (13_083, 77)}
@@ -37,6 +38,7 @@ _BINARY = {
     "letter": lambda y: y < "N",
     "shuttle": lambda y: y == "Rad.Flow",
     "fashion": lambda y: y % 2 == 1,
+    "airline": lambda y: y > 0,
 }
 _TRAINING_SHARE = 0.8
 

@@ -1,9 +1,10 @@
 """The evidence that a fitted model is optimal."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .result import Status
+from .result import INTERRUPTIONS, Status
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +48,11 @@ class Certificate:
         return self.status == Status.OPTIMAL
 
     @property
+    def checked(self) -> bool:
+        """False if the fit was stopped before a check could be made. All figures are then NaN."""
+        return not (self.status in INTERRUPTIONS and math.isnan(self.violation))
+
+    @property
     def relative_gap(self) -> float:
         """The distance between the two objectives, as a share of the larger one."""
         size = max(abs(self.primal_objective), abs(self.dual_objective))
@@ -58,7 +64,14 @@ class Certificate:
             f"dual {self.dual_objective:.9g}, relative gap {self.relative_gap:.1e}, "
             f"violation {self.violation:.1e}"
         )
+        if not self.checked:
+            figures = f"{self.status} ({self.solver}): the check was not made"
         return f"{figures}. {self.message}" if self.message else figures
+
+
+def unchecked(status: Status, solver: str, message: str = "") -> Certificate:
+    """The certificate of a model that was stopped before its check."""
+    return Certificate(status, solver, math.nan, math.nan, math.nan, message)
 
 
 def combine(certificates: Sequence[Certificate]) -> Certificate:
@@ -71,7 +84,7 @@ def combine(certificates: Sequence[Certificate]) -> Certificate:
         solver="+".join(sorted({name for c in certificates for name in c.solver.split("+")})),
         primal_objective=sum(c.primal_objective for c in certificates),
         dual_objective=sum(c.dual_objective for c in certificates),
-        violation=max(c.violation for c in certificates),
+        violation=max(c.violation for c in certificates) if worst.checked else math.nan,
         message=worst.message,
     )
 
@@ -79,4 +92,5 @@ def combine(certificates: Sequence[Certificate]) -> Certificate:
 def _badness(certificate: Certificate) -> tuple[bool, ...]:
     status, has_message = certificate.status, bool(certificate.message)
     has_failed = status not in (Status.OPTIMAL, Status.STATIONARY)
-    return status == Status.INFEASIBLE, has_failed, not certificate.optimal, has_message
+    is_infeasible, is_unchecked = status == Status.INFEASIBLE, not certificate.checked
+    return is_infeasible, is_unchecked, has_failed, not certificate.optimal, has_message

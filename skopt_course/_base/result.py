@@ -44,6 +44,10 @@ class Status(StrEnum):
     __hash__ = str.__hash__
 
 
+#: The statuses of a run that was ended from outside, wherever it had got to.
+INTERRUPTIONS = Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Multipliers:
     """Lagrange multipliers of min f(x) with g(x) ≤ 0, h(x) = 0 and lb ≤ x ≤ ub.

@@ -21,6 +21,7 @@ from scipy import sparse
 
 from .._base.runtime.blas import single_threaded_blas
 from .._base.runtime.blocks import States, Step
+from .._base.runtime.threads import raise_if_cancelled
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class DaskBlocks:
 
     def apply(self, step: Step, states: States, *arguments: Any) -> tuple[States, list[Any]]:
         """See `Blocks.apply`."""
+        raise_if_cancelled()
         run, states = _Call(step, arguments).keeping_states, states or [None] * len(self.groups)
         held = dask.persist(*_tasks(_name(step), run, self.groups, states), optimize_graph=False)
         summaries = dask.compute(*_tasks("summaries", _summaries, held), optimize_graph=False)
@@ -131,7 +133,7 @@ class DaskBlocks:
         return self._in_order([[task(i, *held) for i in range(len(m))] for m, *held in groups])
 
     def zip(self, *states: States) -> States:
-        """Several states of each block as one, a tuple."""
+        """See `Blocks.zip`."""
         return _tasks("zip", _zipped, *states)
 
     def _in_order(self, by_group: Sequence[Sequence[Any]]) -> list[Any]:

@@ -83,6 +83,10 @@ class Chunks:
     def shape(self) -> tuple[int, int]:
         return sum(self.lengths), self.n_features
 
+    def target_range(self) -> float:
+        """The range of a regression's targets that have a weight."""
+        return float(np.ptp(np.concatenate(self.blocks.apply(_target_ends, None)[1])))
+
     def collect(
         self,
         function: Callable[..., Any],
@@ -147,6 +151,11 @@ def _checked(
 
 def _has_weight(block: tuple[Matrix, Array, Array], _: None) -> tuple[None, bool]:
     return None, bool(block[2].any())
+
+
+def _target_ends(block: tuple[Matrix, Array, Array], _: None) -> tuple[None, list[float]]:
+    y = block[1][block[2] > 0]
+    return None, [y.min(), y.max()] if len(y) else []
 
 
 def _cut_like(lengths: list[int], values: Any, parts: Any, name: str) -> Sequence[Delayed | None]:

@@ -35,9 +35,10 @@ def warn_unless_converged(subject: str, certificate: Certificate) -> None:
     """Issue a `ConvergenceWarning` with the cause and a remedy if the check did not pass."""
     if not has_converged(certificate):
         remedy = certificate.message or _REMEDIES.get(certificate.status, "")
+        gap, violation = certificate.relative_gap, certificate.violation
+        figures = f"with relative gap {gap:.1e} and violation {violation:.1e}"
         message = (
             f"{subject} is not certified optimal: {certificate.status} ({certificate.solver}), "
-            f"with relative gap {certificate.relative_gap:.1e} and violation "
-            f"{certificate.violation:.1e}. {remedy}"
+            f"{figures if certificate.checked else 'and the check was not made'}. {remedy}"
         )
         warn(message.strip(), ConvergenceWarning)

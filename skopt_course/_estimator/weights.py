@@ -9,6 +9,7 @@ from sklearn.utils import check_array
 
 from .._base.arrays import Array, Matrix
 from .._base.hashes import cached_spans
+from .._base.runtime.blocks import Blocks
 
 #: A spread below this share of the mean is the rounding error of the mean itself.
 _ROUNDING = 1e-14
@@ -38,18 +39,38 @@ def check_weights(sample_weight: Any, n_rows: int, *, some: bool = True) -> Arra
     return weights
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def entry_variance(X: Matrix, weights: Array) -> float:
     """``X.var()``, over all entries, of the matrix whose rows are repeated by their weights."""
+    return _checked_variance(*_moments(X, weights))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def entry_variance_in_blocks(blocks: Blocks) -> float:
+    """`entry_variance` for blocks (X, y, weights)."""
+    parts = [part for part in blocks.apply(_block_moments, None)[1] if part]
+    totals, means, variances = np.transpose(parts)
+    mean = np.average(means, weights=totals)
+    return _checked_variance(mean, np.average(variances + (means - mean) ** 2, weights=totals))
+
+
+def _block_moments(block: tuple[Matrix, Any, Array], _: None) -> tuple[None, Any]:
+    X, weights = block[0], block[2]
+    return None, (weights.sum(), *_moments(X, weights)) if weights.any() else None
+
+
+def _checked_variance(mean: float, variance: float) -> float:
+    if not math.isfinite(variance):
+        raise ValueError("The variance of X overflows float64. Scale the features.")
+    return float(variance) if math.sqrt(variance) > _ROUNDING * abs(mean) else 0.0
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _moments(X: Matrix, weights: Array) -> tuple[float, float]:
     if np.count_nonzero(weights) < len(weights):
         X, weights = X[weights > 0], weights[weights > 0]
     # The share of each entry of a row in the mean.
     shares = weights / (weights.sum() * X.shape[1])
-    moments = _sparse_moments if sparse.issparse(X) else _dense_moments
-    mean, variance = moments(X, shares)
-    if not math.isfinite(variance):
-        raise ValueError("The variance of X overflows float64. Scale the features.")
-    return float(variance) if variance > (_ROUNDING * mean) ** 2 else 0.0
+    return _sparse_moments(X, shares) if sparse.issparse(X) else _dense_moments(X, shares)
 
 
 def _dense_moments(X: Array, shares: Array) -> tuple[float, float]:

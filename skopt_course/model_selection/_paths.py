@@ -72,6 +72,8 @@ class PathTask(NamedTuple):
         """How many tasks like this one fit in the cache. Threads must not change that number."""
         if self.settings.penalized or self.settings.solver.follows_course:  # No cache_size.
             return sys.maxsize
+        if self.settings.reduced:  # It uses all threads by itself, and bounds its own memory.
+            return 1
         room = self.settings.solver.cache_bytes - self._shared_bytes
         if self._kernel_is_expensive and not self.shared:
             # Beside the solver's room, it needs that for a stored matrix, and for any distances.
@@ -87,6 +89,8 @@ class PathTask(NamedTuple):
     def joined(self, other: "PathTask") -> "PathTask | None":
         """One task for two that differ only in the γ of an RBF kernel, if that shares any work."""
         if self.rows is not other.rows or self.shared or self.settings.kernel.form != "rbf":
+            return None
+        if self.settings.reduced:  # Each γ has components of its own.
             return None
         own_gamma, other_gamma = self.settings.kernel.gamma, other.settings.kernel.gamma
         if isinstance(own_gamma, str) or isinstance(other_gamma, str):

@@ -67,6 +67,8 @@ def obstacle_to_one_matrix(settings: FitSettings, pairwise: bool, has_steps: boo
     form = settings.kernel.form
     if settings.penalized:
         return "LinearSVC and LinearSVR have none"
+    if settings.reduced:
+        return "each fold has components of its own"
     if has_steps:
         return "the earlier steps give each fold other features"
     if callable(form):  # It may use all the rows that it gets.

@@ -11,7 +11,7 @@ from sklearn.base import is_regressor
 
 from .._base.arrays import Array
 from ..regression import EpsilonSVR, NormRegression
-from ..svm import LinearSVR
+from ..svm import LinearSVR, ReducedSVR
 from ._display import Display, circle_support, color, scatter, stroke
 from ._view import View
 
@@ -58,7 +58,7 @@ class TubeDisplay(Display):
 
         Parameters
         ----------
-        estimator : EpsilonSVR, SVR, NuSVR or LinearSVR
+        estimator : EpsilonSVR, SVR, NuSVR, ReducedSVR or LinearSVR
             Or a pipeline or a search that ends in one.
         X : array-like of shape (n_samples, 1)
             The support vectors are ringed if it is the training data.
@@ -67,7 +67,7 @@ class TubeDisplay(Display):
         """
         view = View(estimator, X, 1)
         model = view.model
-        has_tube = isinstance(model, EpsilonSVR | LinearSVR | svm.SVR | svm.LinearSVR)
+        has_tube = isinstance(model, EpsilonSVR | LinearSVR | ReducedSVR | svm.SVR | svm.LinearSVR)
         epsilon = getattr(model, "epsilon_", getattr(model, "epsilon", None))
         if not has_tube or epsilon is None:
             raise TypeError(

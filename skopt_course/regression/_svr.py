@@ -90,7 +90,7 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
     """
 
     _sklearn_name = "SVR"
-    _linear_alternative = 'EpsilonSVR(kernel="linear")'
+    _alternative_on_dask = "ReducedSVR"
 
     score = score
 
@@ -173,7 +173,7 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
         tube = TubeProblem(chunks)
         solver = replace(settings.solver, budget=progress.budget)
         solution = solve_distributed(tube.problem(point.C, point.epsilon), solver)
-        report_tube(solution.certificate.status, point.epsilon, tube.spread())
+        report_tube(solution.certificate.status, point.epsilon, chunks.target_range())
         state = tube.attributes(solution, point.epsilon)
         state |= kernel_attributes(
             Kernel("linear", degree=int(self.degree), coef0=float(self.coef0))

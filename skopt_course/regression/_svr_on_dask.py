@@ -17,10 +17,6 @@ class TubeProblem(LinearProblems):
         """The problem's blocks."""
         return self.chunks.blocks.map(_tube_problem, C, epsilon, self.origin)
 
-    def spread(self) -> float:
-        """The range of the targets that have a weight."""
-        return float(np.ptp(np.concatenate(self.chunks.blocks.apply(_target_ends, None)[1])))
-
     def attributes(self, solution: Solution, epsilon: float) -> dict[str, Any]:
         """The fitted attributes that are about rows."""
         chunks, plane = self.chunks, (solution.coef, solution.intercept)
@@ -37,11 +33,6 @@ def _tube_problem(block: Block, C: float, epsilon: float, origin: Array) -> Supp
     rows = np.flatnonzero(weights)
     cost = C * weights[rows]
     return SupportVectorProblem(linear_gram(X, rows, origin), y[rows], -cost, cost, epsilon)
-
-
-def _target_ends(block: Block, _: None) -> tuple[None, list[float]]:
-    y = block[1][block[2] > 0]
-    return None, [y.min(), y.max()] if len(y) else []
 
 
 def _tube_table(block: Block, beta: Array) -> tuple[Array, None]:

@@ -9,6 +9,7 @@ from ._nu import NuSVC
 from ._nu_svr import NuSVR
 from ._one_class import OneClassSVM
 from ._one_vs_rest import LinearSVC, l1_min_c
+from ._reduced import ReducedSVC, ReducedSVR
 
 __all__ = [
     "SVC",
@@ -21,6 +22,8 @@ __all__ = [
     "NuSVC",
     "NuSVR",
     "OneClassSVM",
+    "ReducedSVC",
+    "ReducedSVR",
     "SoftMarginSVC",
     "l1_min_c",
 ]

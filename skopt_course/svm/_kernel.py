@@ -147,7 +147,7 @@ class KernelSVC(ClassifierMixin, SupportVectorMachine):
     """
 
     _sklearn_name = "SVC"
-    _linear_alternative = "SoftMarginSVC"
+    _alternative_on_dask = "ReducedSVC"
     #: Whether ``probability=True`` means ``"calibrated"``, and f = 0 votes for the second class.
     _follows_libsvm = False
 

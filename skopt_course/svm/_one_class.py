@@ -64,7 +64,7 @@ class OneClassSVM(OutlierMixin, SupportVectorMachine):
     """
 
     _sklearn_name = "OneClassSVM"
-    _linear_alternative = "SGDOneClassSVM"
+    _alternative_on_dask = "a sample of the rows, or SGDOneClassSVM after Nystroem"
 
     nu: float
     offset_: Array

@@ -9,7 +9,7 @@ def check_voting_arguments(classifier: Any) -> None:
     """Raise for a bad ``decision_function_shape``, ``break_ties`` or ``n_jobs``."""
     check_option("decision_function_shape", classifier.decision_function_shape, ("ovr", "ovo"))
     check_flag("break_ties", classifier.break_ties)
-    check_n_jobs(classifier.n_jobs)
+    check_n_jobs(getattr(classifier, "n_jobs", None))
 
 
 def exported_tie_rule(classifier: Any) -> tuple[bool, list[str]]:

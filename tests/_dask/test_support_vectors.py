@@ -96,8 +96,8 @@ def test_a_kernel_fit_gathers_what_fits(chunked):
 @pytest.mark.parametrize(
     ("estimator", "remedy"),
     [
-        (KernelSVC(), "Nystroem, and fit SoftMarginSVC"),
-        (EpsilonSVR(), "Nystroem, and fit EpsilonSVR"),
+        (KernelSVC(), "Use ReducedSVC"),
+        (EpsilonSVR(), "Use ReducedSVR"),
         (HardMarginSVC(), "SoftMarginSVC"),
         (SoftMarginSVC(solver="osqp"), "auto"),
     ],

@@ -9,7 +9,17 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from skopt_course import NormRegression, SoftMarginSVC
 from skopt_course.model_selection import GridSearchCV
-from skopt_course.svm import SVC, SVR, LinearSVC, LinearSVR, NuSVC, NuSVR, OneClassSVM
+from skopt_course.svm import (
+    SVC,
+    SVR,
+    LinearSVC,
+    LinearSVR,
+    NuSVC,
+    NuSVR,
+    OneClassSVM,
+    ReducedSVC,
+    ReducedSVR,
+)
 from tests.layouts import FORMS, with_arrays
 
 MODELS = [
@@ -20,6 +30,8 @@ MODELS = [
     NuSVC(),
     NuSVR(),
     OneClassSVM(),
+    ReducedSVC(n_components=10),
+    ReducedSVR(n_components=10),
     SoftMarginSVC(),
     LinearSVC(),
     LinearSVC("l1"),

@@ -48,6 +48,8 @@ def cases():
         "KernelSVC-function": (ours.KernelSVC(kernel=rbf_kernel), X.tolist(), names),
         "SVC-linear": (svm.SVC(kernel="linear", class_weight="balanced"), X, names),
         "LinearSVC-sparse": (svm.LinearSVC("l1"), sparse.csr_matrix(X), classes == 0),
+        "ReducedSVC": (svm.ReducedSVC(n_components=8), X, names),
+        "ReducedSVR": (svm.ReducedSVR(n_components=8), sparse.csr_array(X), values),
         "GridSearchCV": (GridSearchCV(svm.SVC(probability=True), {"C": [1, 9]}, cv=2), X, names),
     }
 

@@ -34,6 +34,9 @@ class Blocks(Protocol):
     ) -> "Blocks":
         """New blocks ``function(block, *its states, *arguments)``."""
 
+    def zip(self, *states: States) -> States:
+        """Several states of each block as one, a tuple."""
+
 
 @dataclass(frozen=True)
 class LocalBlocks:
@@ -61,6 +64,10 @@ class LocalBlocks:
         inputs = list(zip(self.blocks, *states, strict=True))
         return LocalBlocks(parallel_map(lambda own: function(*own, *arguments), inputs))
 
+    def zip(self, *states: States) -> States:
+        """See `Blocks.zip`."""
+        return list(zip(*states, strict=True))
+
 
 @dataclass(frozen=True)
 class JoinedBlocks:
@@ -87,6 +94,11 @@ class JoinedBlocks:
             self.first.map_with(function, [pair[0] for pair in states], *arguments),
             self.last.map_with(function, [pair[1] for pair in states], *arguments),
         )
+
+    def zip(self, *states: States) -> States:
+        """See `Blocks.zip`."""
+        firsts, lasts = zip(*states, strict=True)
+        return self.first.zip(*firsts), self.last.zip(*lasts)
 
 
 def add_up(summaries: Sequence[Any]) -> Any:

@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 from ..result import Status
-from .threads import raise_if_cancelled
+from .threads import raise_if_cancelled, watched_by
 
 #: Called with (solver, steps taken, current error). A true return value stops the run.
 Observer = Callable[[str, int, float], bool | None]
@@ -16,6 +17,14 @@ Observer = Callable[[str, int, float], bool | None]
 _MOST_STEPS = 2**62
 #: The largest step limit that OSQP, PIQP and HiGHS take.
 MOST_BACKEND_STEPS = 2**31 - 1
+#: Checking an answer may go on past the deadline, by this share of ``max_time``.
+_GRACE_SHARE = 0.12
+#: It also gets this many seconds.
+_GRACE_SECONDS = 0.4
+
+
+class PastDeadline(Exception):
+    """Work without a partial result, such as a check, was given up. See `Budget.enforced`."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,10 @@ class Budget:
     max_iter: int | None = None
     deadline: float = math.inf
     observer: Observer | None = None
+    #: The seconds past the deadline at which even a check is given up.
+    grace: float = math.inf
+    #: Is called during long work that takes no steps, so that a display can show life.
+    heartbeat: Callable[[], None] | None = None
 
     @classmethod
     def starting_now(
@@ -36,7 +49,10 @@ class Budget:
     ) -> "Budget":
         """Start the clock; ``max_time`` is in seconds. The limits may be any kind of number."""
         steps, now = None if max_iter is None else min(int(max_iter), _MOST_STEPS), time.time()
-        return cls(steps, math.inf if max_time is None else now + float(max_time), observer)
+        if max_time is None:
+            return cls(steps, observer=observer)
+        grace = _GRACE_SHARE * float(max_time) + _GRACE_SECONDS
+        return cls(steps, now + float(max_time), observer, grace)
 
     @classmethod
     def from_arguments(cls, max_iter: Any, max_time: Any) -> "Budget":
@@ -50,6 +66,30 @@ class Budget:
     def steps(self, default: int) -> int:
         """The step limit, given the solver's own finite one."""
         return default if self.max_iter is None else self.max_iter
+
+    def share(self, share: float) -> "Budget":
+        """The budget for work that may take this share of the time that is left."""
+        if self.deadline == math.inf:
+            return self
+        deadline = time.time() + share * self.seconds_left()
+        return replace(self, deadline=deadline, grace=share * self.grace)
+
+    def watched(self) -> AbstractContextManager[None]:
+        """Within this block, long work calls the heartbeat."""
+        return watched_by(self.heartbeat)
+
+    def enforced(self) -> AbstractContextManager[None]:
+        """`watched`, and long work raises `PastDeadline` once the time and the grace are over.
+
+        Solvers stop at the deadline by themselves. This is for their start and their check.
+        """
+        return watched_by(self._watch)
+
+    def _watch(self) -> None:
+        if self.heartbeat:
+            self.heartbeat()
+        if time.time() >= self.deadline + self.grace:
+            raise PastDeadline
 
     def seconds_left(self) -> float:
         """The time until the deadline."""

@@ -8,10 +8,10 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import nullcontext, suppress
-from contextvars import copy_context
+from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -38,6 +38,7 @@ class _WorkerState(threading.local):
 
 
 _worker = _WorkerState()
+_watcher: ContextVar[Callable[[], None] | None] = ContextVar("watcher", default=None)
 
 
 @cache
@@ -71,11 +72,23 @@ def thread_limit() -> int:
     return int(limit)
 
 
+@contextmanager
+def watched_by(watcher: Callable[[], None] | None) -> Iterator[None]:
+    """Have ``watcher`` called between the tasks of all long work in this block, on any thread."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
 def raise_if_cancelled() -> None:
-    """End a task whose `parallel_map` has been interrupted or has failed elsewhere."""
+    """End a task whose `parallel_map` was interrupted or has failed, or whose watcher raises."""
     for end in _worker.ends:
         if end.is_set():
             raise CancelledError
+    if watcher := _watcher.get():
+        watcher()
 
 
 def parallel_map(
@@ -123,7 +136,7 @@ def parallel_map(
             _worker.threads, _worker.ends = outer
 
     try:
-        # The context carries the caller's ``np.errstate`` to the other threads.
+        # The context carries the caller's ``np.errstate`` and watcher to the other threads.
         others = [_submit(partial(copy_context().run, work, i)) for i in range(1, n_workers)]
         work(0)
         for other in filter(None, others):

@@ -55,6 +55,8 @@ def with_probabilities(
     rows: TrainingRows,
     gram: Gram,
     progress: Progress | None = None,
+    *,
+    warns: bool = True,
 ) -> list[DualModel]:
     """The models of these rows along a path, with their sigmoids. The folds follow the path too."""
     assert settings.calibration is not None
@@ -82,9 +84,9 @@ def with_probabilities(
 
     calibrated = []
     for position, model in enumerate(models):
-        sigmoids = _fit_sigmoids(held_out[position], settings.calibration.has_offset)
+        sigmoids = _fit_sigmoids(held_out[position], settings.calibration.has_offset, warns)
         certificates = [by_point[position] for _, by_point in answers if by_point]
-        if certificates and has_converged(model.certificate):
+        if warns and certificates and has_converged(model.certificate):
             warn_unless_converged("A fold for the probabilities", combine(certificates))
         calibrated.append(replace(model, sigmoids=sigmoids))
     return calibrated
@@ -147,14 +149,14 @@ def _values_of_fold(gram: Gram, fold: _PairFold, found: Solutions, problem: int)
     return values + found.intercept[problem]
 
 
-def _fit_sigmoids(pairs: list[HeldOut], has_offset: bool) -> Sigmoids:
+def _fit_sigmoids(pairs: list[HeldOut], has_offset: bool, warns: bool) -> Sigmoids:
     best = Sigmoids(*np.array([pair.best_sigmoid() for pair in pairs]).T)
     if has_offset:
         return best
     centred = Sigmoids(np.array([pair.best_slope() for pair in pairs]), np.zeros(len(pairs)))
     loss = _total_loss(pairs, centred)
     least_loss = _total_loss(pairs, best)
-    if loss > _FAR_WORSE * least_loss and loss - least_loss > _EVIDENCE * len(pairs):
+    if warns and loss > _FAR_WORSE * least_loss and loss - least_loss > _EVIDENCE * len(pairs):
         count = sum(pair.count for pair in pairs)
         warn(
             "probability=True keeps the probabilities in agreement with predict, which on these "

@@ -47,6 +47,31 @@ class StoredExpansion(NamedTuple):
         vectors = vector if sparse.issparse(model.support_vectors_) else vector.toarray()
         return cls(np.zeros(1, int), vectors, np.zeros((1, 1)), np.ones(1, int))
 
+    @classmethod
+    def of_components(cls, model: Any) -> "StoredExpansion":
+        """For a model whose pairs share all vectors: a copy of them for each pair's first class."""
+        n_classes, n_vectors = len(getattr(model, "classes_", ())), len(model.support_)
+        n_copies = max(n_classes - 1, 1)
+        first, second = np.triu_indices(n_copies + 1, 1)
+        weights = np.zeros((n_copies, n_copies, n_vectors))
+        weights[second - 1, first] = model.dual_coef_
+        copies = np.tile(np.arange(n_vectors), n_copies)
+        return cls(
+            support=model.support_[copies],
+            vectors=model.support_vectors_[copies],
+            weights=weights.reshape(n_copies, -1),
+            sizes=np.bincount(np.arange(len(copies)) // n_vectors, minlength=n_classes),
+        )
+
+    def weights_by_pair(self) -> Array:
+        """Each pair's weight for each vector, which is zero for the vectors of other classes."""
+        if len(self.sizes) <= 2:
+            return self.weights
+        classes = np.arange(len(self.sizes)).repeat(self.sizes)
+        first, second = np.triu_indices(len(self.sizes), 1)
+        of_first = np.where(classes == first[:, None], self.weights[second - 1], 0.0)
+        return np.where(classes == second[:, None], self.weights[first], of_first)
+
     def merged(self) -> "StoredExpansion":
         """The same function, with the copies of a vector in one class joined into one."""
         classes = np.arange(len(self.sizes), dtype=np.uint64).repeat(self.sizes)

@@ -1,28 +1,14 @@
 """`fit_path`, the one way from settings and rows to models. Fits and searches both take it."""
 
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ..._base.arrays import Array, stack_rows
-from ..._base.certificate import combine
-from ..._base.result import Status
-from ..._base.runtime.memory import FEWER_FEATURES, require_table
-from ..._base.runtime.threads import spans
-from ..._solvers.kernels import Gram
-from ..._solvers.kernels.columns import is_wide
-from ..._solvers.svm import Path, PathPoint, Settings, Solutions, solve_least_violation, solve_path
-from ..._solvers.svm.batches import Batches, plan_batches, stored_if_it_pays
-from ..._solvers.svm.model import DualModel
-from ..._solvers.svm.pairs import ClassPairs
-from ..._solvers.svm.problem_sets import ProblemSet
+from ..._base.arrays import Array
+from ..._solvers.svm import Path
 from ..progress import Progress
-from .calibration import N_FOLDS, with_probabilities
-from .in_batches import run_batches
-from .outcomes import report_inseparable
+from .calibration import N_FOLDS
+from .exact import fit_exactly
 from .penalized import PenalizedFit
+from .reduced import fit_reduced_in_memory
 from .rows import TrainingRows
 from .settings import FitSettings
 
@@ -40,34 +26,9 @@ def fit_path(
     """
     if settings.penalized:
         return PenalizedFit(settings, rows.problems).in_memory(rows.X, path, progress)
-    problems = rows.problems
-    if isinstance(problems, ClassPairs) and path[0].nu is not None:
-        problems.require_feasible(max(point.nu or 0.0 for point in path))
-    gram = stored_if_it_pays(rows.kernel_matrix(settings), settings.solver, for_path=len(path) > 1)
-    _require_room_for_planes(problems, gram, len(path))
-
-    if settings.on_inseparable:
-        # Each pair is a batch, since each needs a verdict of its own.
-        batches = Batches(spans(problems.count, 1), problems.count, settings.solver)
-        task = partial(_solve_hard_pair, problems, gram, settings.on_inseparable == "warn")
-    else:
-        in_steps = progress is not None and progress.is_watched
-        batches = plan_batches(
-            problems.count, problems.largest, gram, settings.solver, in_steps=in_steps
-        )
-        task = partial(_solve_batch, problems, gram, path, start)
-    answers = run_batches(task, batches, settings.n_jobs, progress)
-    inseparable = [pair for pair, answer in enumerate(answers) if answer.is_inseparable]
-    if inseparable:
-        report_inseparable(problems.describe(inseparable), settings.on_inseparable)
-
-    models = [
-        _model_at(position, point, settings, rows, gram, batches.parts, answers)
-        for position, point in enumerate(path)
-    ]
-    if settings.calibration and all(m.certificate.status != Status.INFEASIBLE for m in models):
-        return with_probabilities(models, path, settings, rows, gram, progress)
-    return models
+    if settings.reduced:
+        return fit_reduced_in_memory(settings, rows, path, progress)
+    return fit_exactly(settings, rows, path, progress, start)
 
 
 def count_tasks(settings: FitSettings, problems: Any) -> int:
@@ -75,80 +36,3 @@ def count_tasks(settings: FitSettings, problems: Any) -> int:
     if settings.penalized:
         return PenalizedFit(settings, problems).n_tasks
     return problems.count * (1 + N_FOLDS if settings.calibration else 1)
-
-
-class _SolvedBatch(NamedTuple):
-    #: The solutions at each point of the path.
-    solutions: list[Solutions]
-    #: Whether the batch is a pair that was proved to have no hard margin.
-    is_inseparable: bool = False
-
-
-def _solve_batch(
-    problems: ProblemSet,
-    gram: Gram,
-    path: Path,
-    start: Array | None,
-    settings: Settings,
-    part: slice,
-) -> _SolvedBatch:
-    stack = problems.stack(gram, part)
-    if start is not None:
-        return _SolvedBatch(solve_path(stack, path, settings, start[problems.places(part)]))
-    if isinstance(problems, ClassPairs) and problems.count == 1 and not gram.is_semidefinite:
-        # An indefinite kernel has many stationary points. With the first of two classes as the
-        # positive one, SMO tends to reach the same one as scikit-learn's SVC.
-        mirrored = solve_path(stack.mirrored(), path, settings)
-        return _SolvedBatch([solutions.mirrored() for solutions in mirrored])
-    return _SolvedBatch(solve_path(stack, path, settings))
-
-
-def _solve_hard_pair(
-    problems: ProblemSet, gram: Gram, or_least_violation: bool, settings: Settings, part: slice
-) -> _SolvedBatch:
-    """A pair's hard margin. If it has none, the soft margin's limit C → ∞ may take its place."""
-    stack = problems.stack(gram, part)
-    (found,) = solve_path(stack, [PathPoint(np.inf)], settings)
-    is_inseparable = bool(found.certificate and found.certificate.status == Status.INFEASIBLE)
-    if is_inseparable and or_least_violation:
-        least = solve_least_violation(stack.problem(0, PathPoint(1.0)), settings)
-        found.insert(0, least)
-        found = replace(found, certificate=least.certificate)
-    return _SolvedBatch([found], is_inseparable)
-
-
-def _model_at(
-    position: int,
-    point: PathPoint,
-    settings: FitSettings,
-    rows: TrainingRows,
-    gram: Gram,
-    parts: list[slice],
-    answers: list[_SolvedBatch],
-) -> DualModel:
-    """Put the batches' solutions at one point of the path together."""
-    problems = rows.problems
-    found = [answer.solutions[position] for answer in answers]
-    kernel = (gram.source or gram).kernel
-    return DualModel(
-        rule=settings.rule,
-        labels=problems.labels,
-        coef=stack_rows([own.coef for own in found]) if gram.kernel.form == "linear" else None,
-        intercept=np.concatenate([own.intercept for own in found]),
-        nit=np.concatenate([own.nit for own in found]),
-        certificate=combine([own.certificate for own in found if own.certificate]),
-        problems=problems,
-        kernel=kernel if point.gamma is None else replace(kernel, gamma=point.gamma),
-        vectors_at=rows.vectors_at,
-        beta=problems.table(parts, [own.beta for own in found]),
-        residual=problems.table(parts, [own.residual for own in found]),
-        epsilon=point.epsilon if point.nu is None else float(found[0].epsilon[0]),
-        is_inseparable=any(answer.is_inseparable for answer in answers),
-    )
-
-
-def _require_room_for_planes(problems: ProblemSet, gram: Gram, n_points: int) -> None:
-    """Refuse a linear model whose w, in batches and then in one piece, would not fit."""
-    if gram.kernel.form == "linear" and not (gram.columns or is_wide(gram.data)):
-        sizes = {"pairs_of_classes": problems.count, "features": gram.n_features}
-        require_table(16 * n_points, FEWER_FEATURES, **sizes)

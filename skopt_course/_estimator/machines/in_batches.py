@@ -19,17 +19,20 @@ def run_batches(
     n_jobs: int | None,
     progress: Progress | None,
 ) -> list[Answer]:
-    """The task's answer for each batch, within the limits of ``progress``."""
+    """The task's answer for each batch. ``progress`` hears of the problems that are solved."""
     workers = Workers(n_jobs, len(batches.parts), at_most=batches.at_once)
     settings = batches.settings
-    if progress and progress.budget != settings.budget:
-        budget = progress.budget
-        if workers.through_joblib:  # Another process cannot report to this one.
-            budget = replace(budget, observer=None)
-        settings = replace(settings, budget=budget)
+    if workers.through_joblib:  # Another process cannot report to this one.
+        settings = replace(settings, budget=replace(settings.budget, observer=None, heartbeat=None))
+        task = partial(_in_time, task)
 
     def done(part: slice, _: Answer) -> None:
         if progress:
             progress.task_done(part.stop - part.start)
 
     return workers.map(partial(task, settings), batches.parts, done)
+
+
+def _in_time(task: Callable[[Settings, slice], Answer], settings: Settings, part: slice) -> Answer:
+    with settings.budget.enforced():
+        return task(settings, part)

@@ -23,6 +23,7 @@ from .attributes import (
     stored_kernel,
 )
 from .fit import count_tasks, fit_path
+from .growth import is_long_fit
 from .libsvm_state import from_libsvm, to_libsvm
 from .outcomes import report_outcome
 from .planes import stored_planes
@@ -41,8 +42,8 @@ class SupportVectorMachine(Estimator, ABC):
 
     #: The class of `sklearn.svm` that has this model.
     _sklearn_name: ClassVar[str]
-    #: What to fit in place of a kernel model if the rows are on Dask and too many to gather.
-    _linear_alternative: ClassVar[str]
+    #: What to use in place of a kernel model if the rows are on Dask and too many to gather.
+    _alternative_on_dask: ClassVar[str]
 
     intercept_: Any
 
@@ -89,7 +90,8 @@ class SupportVectorMachine(Estimator, ABC):
     def _fit_in_memory(self, settings: FitSettings, X: Any, y: Any, sample_weight: Any) -> None:
         rows = read_training_rows(self, settings, X, y, sample_weight)
         n_tasks = count_tasks(settings, rows.problems)
-        progress = Progress(self, rows.X, rows.y, sample_weight, n_tasks)
+        is_long = is_long_fit(settings, rows.problems)
+        progress = Progress(self, rows.X, rows.y, sample_weight, n_tasks, counts_percent=is_long)
         is_warm = getattr(self, "warm_start", False)
         start = last_multipliers(vars(self), rows.problems) if is_warm else None
         may_share = start is None and progress.budget.observer is None
@@ -102,10 +104,7 @@ class SupportVectorMachine(Estimator, ABC):
 
     def _fit_on_dask(self, settings: FitSettings, X: Any, y: Any, sample_weight: Any) -> None:
         """A kernel needs all rows in one place. Linear models can do without, and override this."""
-        remedy = (
-            "Transform X with sklearn.kernel_approximation.Nystroem, "
-            f"and fit {self._linear_alternative} to that."
-        )
+        remedy = f"Use {self._alternative_on_dask}."
         self._fit_in_memory(settings, *in_memory(type(self).__name__, remedy, X, y, sample_weight))
 
     def _replace_state(self, attributes: State) -> None:

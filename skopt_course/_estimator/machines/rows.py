@@ -3,7 +3,9 @@
 As in scikit-learn, validation records the features on an estimator, and reads nothing of its model.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +59,7 @@ class TrainingRows:
         if settings.kernel.form == "precomputed" or (given and given.floats is None):
             check_gram_matrix(self.X)
             return Gram.of(self.X, Kernel("precomputed"))
-        kernel = self._kernel_for(settings.kernel)
+        kernel = self.kernel(settings)
         if given and given.rows is not given.floats:
             by_position = ByPosition(given.function, given.rows, given.rows)
             return Gram.of(positions(len(self.y)), replace(kernel, form=by_position))
@@ -74,16 +76,10 @@ class TrainingRows:
             return None
         return SupportVectors(kernel, self.X[support].astype(np.float64, copy=False))
 
-    def _kernel_for(self, arguments: KernelArguments) -> Kernel:
-        form, gamma, degree, coef0 = arguments
-        n_features = self.X.shape[1]
-        if gamma == "auto":
-            gamma = 1 / n_features
-        elif gamma == "scale":
-            has_gamma = form in ("poly", "rbf", "sigmoid")
-            variance = entry_variance(self.X, self.problems.sample_weight) if has_gamma else 0.0
-            gamma = 1 / (n_features * variance) if variance else 1.0
-        return Kernel(form, float(gamma), degree, coef0)
+    def kernel(self, settings: FitSettings) -> Kernel:
+        """The kernel, with the γ that these rows give it."""
+        variance = partial(entry_variance, self.X, self.problems.sample_weight)
+        return kernel_for(settings.kernel, self.X.shape[1], variance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +90,19 @@ class RowsWithGram(TrainingRows):
 
     def kernel_matrix(self, settings: FitSettings) -> Gram:
         return self.gram
+
+
+def kernel_for(
+    arguments: KernelArguments, n_features: int, find_variance: Callable[[], float]
+) -> Kernel:
+    """The kernel, with a number for γ. The variance of X is found only if that needs it."""
+    form, gamma, degree, coef0 = arguments
+    if gamma == "auto":
+        gamma = 1 / n_features
+    elif gamma == "scale":
+        variance = find_variance() if form in ("poly", "rbf", "sigmoid") else 0.0
+        gamma = 1 / (n_features * variance) if variance else 1.0
+    return Kernel(form, float(gamma), degree, coef0)
 
 
 def read_training_rows(
@@ -130,8 +139,9 @@ def state_problems(settings: FitSettings, y: Array, sample_weight: Any = None) -
         )
         return LinearTargets.of_classes(classes, y, weights)
     classes, weights = check_classes(y, sample_weight, settings.class_weight)
-    n_rows = int(np.count_nonzero(weights))
-    require_table(_PAIR_BYTES, _FEWER_PAIRS, rows=n_rows, other_classes=len(classes.labels) - 1)
+    if not settings.reduced:
+        n_rows, n_others = int(np.count_nonzero(weights)), len(classes.labels) - 1
+        require_table(_PAIR_BYTES, _FEWER_PAIRS, rows=n_rows, other_classes=n_others)
     return ClassPairs(classes.labels, classes.class_weight, y, weights)
 
 

@@ -33,6 +33,13 @@ class PenalizedArguments(NamedTuple):
     is_crammer_singer: bool = False
 
 
+class ReducedArguments(NamedTuple):
+    """A model over the functions of a few training rows."""
+
+    n_components: int
+    random_state: Any
+
+
 class Calibration(NamedTuple):
     """How a classifier's probabilities are fitted."""
 
@@ -54,6 +61,8 @@ class FitSettings(NamedTuple):
     kernel: KernelArguments = KernelArguments()
     #: None for a model with a free intercept.
     penalized: PenalizedArguments | None = None
+    #: None for a model that may use all rows.
+    reduced: ReducedArguments | None = None
     class_weight: Any = None
     calibration: Calibration | None = None
     #: For `HardMarginSVC`, what to do with classes that have no margin: "warn" or "raise".

@@ -11,6 +11,7 @@ from scipy import sparse
 from ..._base.arrays import Array, Matrix, stack_rows
 from ..._base.certificate import Certificate
 from ..kernels import Kernel
+from ..kernels.components import Components
 from .decisions import DecisionRule
 from .predictor import Function, Hyperplanes, KernelExpansion, Predictor, SideBySide, Vectors
 from .problem_sets import ProblemSet
@@ -65,6 +66,19 @@ class DualModel(Model):
     sigmoids: Sigmoids | None = None
 
 
+@dataclass(frozen=True)
+class ReducedModel(Model):
+    """A model with w = Σ α_j φ(z_j) over a few components, which all its problems share."""
+
+    components: Components
+    #: Their positions among the training rows.
+    support: Array
+    #: Of shape (problems, components).
+    alpha: Array
+    #: The duality gap to the model over all rows, as a share of the objective.
+    approximation_gap: float
+
+
 def predictor_of(models: Sequence[Model]) -> Predictor:
     """One predictor for models of one training set. Its problems are those of each in turn.
 
@@ -76,6 +90,10 @@ def predictor_of(models: Sequence[Model]) -> Predictor:
         weights = stack_rows([model.coef for model in models]).T
         weights = weights.tocsr() if sparse.issparse(weights) else np.ascontiguousarray(weights)
         return Predictor(Hyperplanes(weights), intercept, first.rule, first.labels)
+    if isinstance(first, ReducedModel):
+        alpha = np.concatenate([cast(ReducedModel, model).alpha for model in models])
+        expansion = KernelExpansion.over_all(first.components.vectors, alpha)
+        return Predictor(expansion, intercept, first.rule, first.labels)
     by_kernel = groupby(cast(Sequence[DualModel], models), key=lambda model: model.kernel)
     functions = [_expansion_of(list(alike)) for _, alike in by_kernel]
     function = functions[0] if len(functions) == 1 else SideBySide(functions)

@@ -69,6 +69,11 @@ class ClassPairs(ProblemSet):
         """The rows of each class that have a positive weight."""
         return np.split(self._rows_by_class, self._starts[1:])
 
+    def only(self, is_kept: Array) -> "ClassPairs":
+        """The same problems, in which all other rows have the weight 0."""
+        sample_weight = np.where(is_kept & (self.weights > 0), self.sample_weight, 0.0)
+        return ClassPairs(self.labels, self.class_weight, self.labels[self.codes], sample_weight)
+
     @cached_property
     def pairs(self) -> list[Pair]:
         """Each pair by itself."""

@@ -60,6 +60,11 @@ class KernelExpansion(NamedTuple):
     #: How many of the vectors each class has.
     class_sizes: Array
 
+    @classmethod
+    def over_all(cls, vectors: Vectors, weights: Array) -> "KernelExpansion":
+        """The functions that each have a row of ``weights``, with an entry for every vector."""
+        return cls(vectors, weights, np.array([weights.shape[1]]))
+
     def __call__(self, X: Any) -> Array:
         n_rows = X.shape[0]
         n_classes = len(self.class_sizes)

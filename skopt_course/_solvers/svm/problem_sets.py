@@ -54,6 +54,11 @@ class _SingleProblem(ProblemSet):
         self.rows = sample_weight.nonzero()[0]
         self.largest = len(self.rows)
 
+    @property
+    def members(self) -> list[Array]:
+        """As in `ClassPairs`, where all rows are one class."""
+        return [self.rows]
+
     def places(self, part: slice) -> tuple[Array, Array]:
         return np.zeros((1, 1), np.intp), self.rows[None]
 
@@ -72,12 +77,20 @@ class Regression(_SingleProblem):
         #: The range of the targets that have a weight.
         self.spread = float(counted.max() - counted.min())
 
+    def only(self, is_kept: Array) -> "Regression":
+        """The same problem, in which all other rows have the weight 0."""
+        return Regression(self.y, self.sample_weight * is_kept)
+
     def stack(self, gram: Gram, part: slice) -> Stack:
         return Stack.regression(gram, self.y, self.sample_weight)
 
 
 class OneClass(_SingleProblem):
     """The problem of finding a region that holds most rows."""
+
+    def only(self, is_kept: Array) -> "OneClass":
+        """The same problem, in which all other rows have the weight 0."""
+        return OneClass(self.sample_weight * is_kept)
 
     def stack(self, gram: Gram, part: slice) -> Stack:
         return Stack.one_class(gram, self.sample_weight)

@@ -1,0 +1,1 @@
+"""A support vector machine over the functions of a few training rows, for very many rows."""
