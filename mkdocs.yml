@@ -31,8 +31,8 @@ nav:
   - Home: index.md
   - Start: [installing.md, tutorial.md, migrating.md, pictures.md, glossary.md]
   - Estimators:
-      [classification.md, support-vector-regression.md, text.md, nu-models.md, norm-regression.md,
-       clustering.md, tuning.md, solvers.md, scaling-out.md, production.md]
+      [classification.md, support-vector-regression.md, many-rows.md, text.md, nu-models.md,
+       quantile-regression.md, norm-regression.md, clustering.md, tuning.md, solvers.md, scaling-out.md, production.md]
   - Optimization:
       [course.md, minimize.md, unconstrained.md, constrained.md, verdict.md, feasible-sets.md,
        quadratic-programs.md, optimality.md, multiobjective.md, games.md]

@@ -3,6 +3,7 @@
 __all__ = [
     "CalibrationWarning",
     "IncompleteSearchError",
+    "InferenceWarning",
     "NoFrontError",
     "NoTubeError",
     "NotSeparableError",
@@ -47,6 +48,10 @@ class WideTubeWarning(UserWarning):
 
 class CalibrationWarning(UserWarning):
     """Probabilities that agree with ``predict`` fit the data far worse than calibrated ones."""
+
+
+class InferenceWarning(UserWarning):
+    """The data do not bear out what standard errors assume, so they may be far off."""
 
 
 class ProblemTooLargeError(ValueError):

@@ -17,6 +17,7 @@ PICTURES = {
     "margins": (2, "w = [1.2941 0.8235], b = -3.7882"),
     "multiobjective": (4, "x = [1. 2.]"),
     "norms": (1, "p = 2    norm  8.2960"),
+    "quantiles": (2, "0.95"),
     "tubes": (2, "largest residual 0.5000"),
 }
 

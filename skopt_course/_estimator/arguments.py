@@ -36,6 +36,13 @@ def check_number(
     raise error(_complaint(name, wanted, value))
 
 
+def check_quantile(name: str, value: Any) -> None:
+    """Require a number strictly between 0 and 1."""
+    check_number(name, value)
+    if not 0 < value < 1:
+        raise ValueError(_complaint(name, "strictly between 0 and 1", value))
+
+
 def check_integer(name: str, value: Any, *, at_least: int, boolean: bool = False) -> None:
     """Require an integer; ``boolean`` lets True and False count as 1 and 0."""
     is_integer = boolean if isinstance(value, _BOOLEAN) else isinstance(value, _INTEGER)

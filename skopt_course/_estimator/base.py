@@ -15,7 +15,7 @@ from .arguments import check_integer, check_number
 from .callbacks import CallbackSupportMixin, with_callbacks
 
 #: Raise it when the fitted state changes, and convert older states in ``__setstate__``.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
 Copied = TypeVar("Copied")
@@ -78,11 +78,18 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
     def _check_arguments(self) -> None:
         """Raise for a bad constructor argument. Subclasses and mixins add their own."""
         check_number("tol", self.tol, **self._tol_bound)
+        self._check_limits()
+        check_integer("verbose", self.verbose, at_least=0, boolean=True)
+
+    def _check_limits(self) -> None:
         if self.max_iter not in (None, -1):
             check_integer("max_iter", self.max_iter, at_least=self._fewest_steps)
         if self.max_time is not None:
             check_number("max_time", self.max_time, at_least=0, infinite=True)
-        check_integer("verbose", self.verbose, at_least=0, boolean=True)
+
+    def _limits(self) -> tuple[Any, Any]:
+        """The most steps and the most seconds of a fit. Each may be None."""
+        return None if self.max_iter == -1 else self.max_iter, self.max_time
 
     def __sklearn_is_fitted__(self) -> bool:
         # Validation sets n_features_in_ before the model exists, and callbacks may look by then.

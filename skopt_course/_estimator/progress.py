@@ -45,13 +45,12 @@ class Progress:
         *,
         counts_percent: bool = False,
     ) -> None:
-        max_iter = None if estimator.max_iter in (None, -1) else estimator.max_iter
         self._estimator = estimator
         self._n_tasks = n_tasks
         self._n_done = 0
         self._stopped = False
         self.is_watched = has_callbacks(estimator)
-        self.budget = Budget.starting_now(max_iter, estimator.max_time)
+        self.budget = Budget.starting_now(*estimator._limits())
         if self.is_watched or estimator.verbose:
             self.budget = replace(self.budget, observer=self._observe, heartbeat=self._show_life)
         self._lock = threading.RLock()  # A callback may do work that shows life.

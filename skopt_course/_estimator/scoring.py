@@ -26,15 +26,19 @@ def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     -------
     float
     """
-    if is_dask(X):
-        from .._dask.alignment import computed, from_shared_tasks
-
-        X, y, sample_weight = from_shared_tasks(X, y, sample_weight)
-        y, predictions, sample_weight = computed(y, self.predict(X), sample_weight)
-    else:
-        predictions = self.predict(X)
+    y, predictions, sample_weight = with_predictions(self, X, y, sample_weight)
     are_codes = type(y) is np.ndarray and y.dtype.kind == predictions.dtype.kind in "biu"
     if are_codes and sample_weight is None and y.shape == predictions.shape:
         return float(np.mean(y == predictions))  # Validation would outlast the prediction.
     metric = accuracy_score if is_classifier(self) else r2_score
     return metric(y, predictions, sample_weight=sample_weight)
+
+
+def with_predictions(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, ...]:
+    """y, the predictions and the weights, in memory."""
+    if not is_dask(X):
+        return y, estimator.predict(X), sample_weight
+    from .._dask.alignment import computed, from_shared_tasks
+
+    X, y, sample_weight = from_shared_tasks(X, y, sample_weight)
+    return computed(y, estimator.predict(X), sample_weight)

@@ -16,6 +16,7 @@ from ._iterates import IteratesDisplay
 from ._margin import MarginDisplay
 from ._pareto import ParetoFrontDisplay
 from ._pareto_set import ParetoSetDisplay
+from ._quantiles import QuantileCoefficientsDisplay, QuantileFitDisplay
 from ._regression import NormFitDisplay, TubeDisplay
 from ._search import GridSearchDisplay
 
@@ -29,5 +30,7 @@ __all__ = [
     "NormFitDisplay",
     "ParetoFrontDisplay",
     "ParetoSetDisplay",
+    "QuantileCoefficientsDisplay",
+    "QuantileFitDisplay",
     "TubeDisplay",
 ]

@@ -80,7 +80,7 @@ class TubeDisplay(Display):
             curve=_curve(view),
             epsilon=epsilon,
             feature_name=view.names[0],
-            target_name=_target_name(y),
+            target_name=target_name(y),
         ).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
@@ -150,7 +150,7 @@ class NormFitDisplay(Display):
             curves=[_curve(view) for view in views],
             names=_fit_names([view.model for view in views]),
             feature_name=views[0].names[0],
-            target_name=_target_name(y),
+            target_name=target_name(y),
         ).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
@@ -169,7 +169,7 @@ def _draw_data(ax: Axes, points: Array) -> None:
     scatter(ax, points, s=14, color="0.25", linewidths=0, label="data", zorder=3)
 
 
-def _target_name(y: Any) -> str:
+def target_name(y: Any) -> str:
     name = y.columns[0] if hasattr(y, "columns") else getattr(y, "name", None)
     return str(name or "$y$")
 

@@ -30,7 +30,7 @@ class View:
 
     def __init__(self, estimator: Any, X: Any, n_features: int, invertible: bool = False) -> None:
         check_is_fitted(estimator)
-        self._steps, self.model = _unwrap(estimator)
+        self._steps, self.model = unwrap(estimator)
         if getattr(self.model, "kernel", None) == "precomputed":
             raise ValueError("A precomputed kernel has no features to draw. Fit on the features.")
         if len(getattr(X, "shape", None) or np.shape(X)) != 2:
@@ -107,13 +107,13 @@ def nodes(grid: list[Array]) -> Array:
     return np.column_stack([axis.ravel() for axis in np.meshgrid(*grid)])
 
 
-def _unwrap(estimator: Any) -> tuple[list[Any], Any]:
+def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     if hasattr(estimator, "best_estimator_"):
-        return _unwrap(estimator.best_estimator_)
+        return unwrap(estimator.best_estimator_)
     if not isinstance(estimator, Pipeline):
         return [], estimator
     steps = [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
-    inner, model = _unwrap(estimator[-1])
+    inner, model = unwrap(estimator[-1])
     return steps + inner, model
 
 

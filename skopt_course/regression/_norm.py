@@ -9,20 +9,25 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from .._base.arrays import Array
-from .._base.runtime.blocks import Blocks
 from .._base.runtime.memory import FEWER_ROWS, require_table
-from .._dask import is_dask, lazy_on_dask
-from .._estimator.arguments import check_flag, check_integer, check_number, check_option
+from .._dask import lazy_on_dask
+from .._estimator.arguments import (
+    check_flag,
+    check_integer,
+    check_number,
+    check_option,
+    check_quantile,
+)
 from .._estimator.base import Estimator, all_or_nothing
 from .._estimator.counterparts import ConversionMixin, warn_of_loss, with_copies
-from .._estimator.data import check_dask_data, check_new_rows, check_training_data
-from .._estimator.progress import Progress
+from .._estimator.data import check_new_rows
 from .._estimator.scoring import score
-from .._estimator.weights import check_weights
-from .._solvers.norms import SOLVERS, Basis, NormSettings, cut_into_blocks, solve
+from .._solvers.norms import SOLVERS, Basis, NormSettings, solve
+from ._blocks import read_blocks
+from ._inference import FittedQuantiles, SummaryMixin
 
 
-class NormRegression(RegressorMixin, ConversionMixin, Estimator):
+class NormRegression(SummaryMixin, RegressorMixin, ConversionMixin, Estimator):
     """The polynomial whose residuals r = y - f(x) have the least norm.
 
     With sample weights s it solves, exactly::
@@ -138,13 +143,13 @@ class NormRegression(RegressorMixin, ConversionMixin, Estimator):
         self
         """
         self._check_arguments()
-        if is_dask(X):
-            chunks = check_dask_data(self, X, y, sample_weight)
-            progress = Progress(self, X, y, sample_weight, n_rows=chunks.shape[0])
-            return self._fit_blocks(chunks.blocks, progress)
-        X, y = check_training_data(self, X, y)
-        weights = check_weights(sample_weight, X.shape[0])
-        return self._fit_blocks(cut_into_blocks(X, y, weights), Progress(self, X, y, sample_weight))
+        blocks, progress = read_blocks(self, X, y, sample_weight)
+        fit = solve(blocks, self._settings(budget=progress.budget))
+        self.coef_, self.intercept_, self.rank_ = fit.coef, fit.intercept, fit.rank
+        self._nodes, self._gains, self._theta = fit.basis.nodes, fit.basis.gains, fit.theta
+        self.certificate_, self.n_iter_ = fit.certificate, fit.nit
+        progress.finish_certified(fit.certificate)
+        return self
 
     @lazy_on_dask
     def predict(self, X: Any) -> Array:
@@ -167,16 +172,34 @@ class NormRegression(RegressorMixin, ConversionMixin, Estimator):
             return X @ self.coef_.T + self.intercept_
         return Basis(self._nodes, self._gains).evaluate(X, self._theta)
 
-    def _fit_blocks(self, blocks: Blocks, progress: Progress) -> Self:
-        """Fit to blocks ``(X, y, weights)`` of validated rows, wherever they live."""
-        model = self._order(), int(self.degree), bool(self.fit_intercept)
-        method, loss = (self.solver, float(self.tol), progress.budget), (self.quantile, self.alpha)
-        fit = solve(blocks, NormSettings(*model, *method, *map(float, loss)))
-        self.coef_, self.intercept_, self.rank_ = fit.coef, fit.intercept, fit.rank
-        self._nodes, self._gains, self._theta = fit.basis.nodes, fit.basis.gains, fit.theta
-        self.certificate_, self.n_iter_ = fit.certificate, fit.nit
-        progress.finish_certified(fit.certificate)
-        return self
+    def _settings(self, **more: Any) -> NormSettings:
+        return NormSettings(
+            p=self._order(),
+            degree=int(self.degree),
+            intercept=bool(self.fit_intercept),
+            solver=self._own_solver(),
+            tol=float(self.tol),
+            quantile=float(self.quantile),
+            alpha=float(self.alpha),
+            **more,
+        )
+
+    def _own_solver(self) -> str:
+        """``solver``, once it has been checked."""
+        p = self._order()
+        check_option(f"solver for p={p:g}", self.solver, ("auto", *SOLVERS[p]))
+        return self.solver
+
+    def _fitted_quantiles(self) -> FittedQuantiles:
+        if self._order() != 1:
+            raise ValueError(
+                f"summary is for quantile regression, which needs p=1; p is {self.p!r}."
+            )
+        if self.coef_.ndim > 1:
+            raise ValueError("summary is for one target. Fit each by itself.")
+        return FittedQuantiles(
+            self.quantile, self.coef_, self.intercept_, self._settings(), self.certificate_
+        )
 
     @property
     def alphas(self) -> tuple[float, float]:
@@ -221,12 +244,7 @@ class NormRegression(RegressorMixin, ConversionMixin, Estimator):
             warn_of_loss("a new fit would do without positive")
         if np.ndim(other.coef_) > 1 and len(other.coef_) == 1:
             warn_of_loss("it predicts a vector where that model predicts one column")
-        # Its solver and tol have the names of ours, but not their meaning.
-        self.p, self.solver, self.tol = (
-            1 if hasattr(other, "quantile") else 2,
-            "auto",
-            type(self)().tol,
-        )
+        self._adopt_arguments(other)
         coef = np.array(other.coef_, ndmin=2)
         intercept = np.zeros(len(coef)) + other.intercept_
         self.coef_, self.intercept_ = (
@@ -234,6 +252,12 @@ class NormRegression(RegressorMixin, ConversionMixin, Estimator):
         )
         self._nodes = self._gains = self._theta = self.rank_ = self.certificate_ = None
         self.n_iter_ = getattr(other, "n_iter_", 1)
+
+    def _adopt_arguments(self, other: Any) -> None:
+        self.p = 1 if hasattr(other, "quantile") else 2
+        # Its solver and tol have the names of ours, but not their meaning.
+        self.solver = "auto"
+        self.tol = type(self)().tol
 
     def _order(self) -> float:
         """``p`` as a number."""
@@ -245,12 +269,10 @@ class NormRegression(RegressorMixin, ConversionMixin, Estimator):
     def _check_arguments(self) -> None:
         super()._check_arguments()
         p = self._order()
-        check_option(f"solver for p={p:g}", self.solver, ("auto", *SOLVERS[p]))
+        self._own_solver()
         check_integer("degree", self.degree, at_least=0)
         check_flag("fit_intercept", self.fit_intercept)
-        check_number("quantile", self.quantile)
-        if not 0 < self.quantile < 1:
-            raise ValueError(f"quantile must be strictly between 0 and 1; got {self.quantile!r}.")
+        check_quantile("quantile", self.quantile)
         check_number("alpha", self.alpha, at_least=0)
         for name, is_allowed in (
             ("quantile", p == 1 or self.quantile == 0.5),

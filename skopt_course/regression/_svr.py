@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
 
-from .._estimator.arguments import check_flag
+from .._estimator.arguments import check_flag, check_quantile
 from .._estimator.data import check_dask_data
 from .._estimator.machines.attributes import (
     kernel_attributes,
@@ -40,7 +41,8 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
 
         min ‖w‖²/2 + C Σ s_i (ξ⁺_i + ξ⁻_i)   with   -ε - ξ⁻_i ≤ y_i - f(x_i) ≤ ε + ξ⁺_i,  ξ ≥ 0
 
-    The dual has multipliers 0 ≤ λ⁺, λ⁻ ≤ C s, and f(x) = Σ (λ⁺_i - λ⁻_i) k(x_i, x) + b.
+    The dual has multipliers 0 ≤ λ⁺, λ⁻ ≤ C s, and f(x) = Σ (λ⁺_i - λ⁻_i) k(x_i, x) + b. For a
+    quantile τ, ξ⁺ costs 2τ times as much, and ξ⁻ costs 2(1 - τ) times as much.
 
     Parameters
     ----------
@@ -59,6 +61,8 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
     dual : bool, default=True
         Whether a qpsolvers back end is handed the dual QP or the primal one. The model is the
         same. The primal needs the linear kernel.
+    quantile : float, default=0.5
+        τ, strictly between 0 and 1. With ``epsilon=0``, this share of the targets lies below f.
 
     Attributes
     ----------
@@ -112,6 +116,7 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
         solver: str = "auto",
         warm_start: bool = False,
         max_time: float | None = None,
+        quantile: float = 0.5,
     ) -> None:
         self.kernel = kernel
         self.degree = degree
@@ -128,11 +133,13 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
         self.solver = solver
         self.warm_start = warm_start
         self.max_time = max_time
+        self.quantile = quantile
 
     def __fit_settings__(self) -> FitSettings:
         self._check_arguments()
         kernel = read_kernel(self)
         check_flag("dual", self.dual)
+        check_quantile("quantile", self.quantile)
         if not self.dual and self.kernel != "linear":
             raise ValueError(
                 f'dual=False needs kernel="linear": with {self.kernel!r}, w has no coordinates to '
@@ -145,6 +152,7 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
             point=self._point(),
             rule=self._rule(),
             has_limits=has_limits(self),
+            quantile=float(self.quantile),
         )
 
     def _point(self) -> PathPoint:
@@ -160,6 +168,15 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
             "slack_minus_": np.maximum(-residual - model.epsilon, 0),
         }
 
+    def _export(self, **arguments: Any) -> Any:
+        losses = [] if self.quantile == 0.5 else ["a new fit would be that of the median"]
+        return super()._export(losses=losses, **arguments)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = self.quantile != 0.5  # R² is about the mean.
+        return tags
+
     def _fit_on_dask(self, settings: FitSettings, X: Any, y: Any, sample_weight: Any) -> None:
         from ._svr_on_dask import TubeProblem
 
@@ -172,7 +189,9 @@ class EpsilonSVR(RegressorMixin, SupportVectorMachine):
         progress = Progress(self, X, y, sample_weight, n_rows=chunks.shape[0])
         tube = TubeProblem(chunks)
         solver = replace(settings.solver, budget=progress.budget)
-        solution = solve_distributed(tube.problem(point.C, point.epsilon), solver)
+        solution = solve_distributed(
+            tube.problem(point.C, point.epsilon, settings.quantile), solver
+        )
         report_tube(solution.certificate.status, point.epsilon, chunks.target_range())
         state = tube.attributes(solution, point.epsilon)
         state |= kernel_attributes(

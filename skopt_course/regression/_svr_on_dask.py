@@ -8,14 +8,15 @@ from .._base.arrays import Array
 from .._base.runtime.blocks import Blocks
 from .._dask.support_vectors import Block, LinearProblems, linear_gram
 from .._solvers.svm import Solution, SupportVectorProblem
+from .._solvers.svm.problem import quantile_bounds
 
 
 class TubeProblem(LinearProblems):
     """The problem of a regression."""
 
-    def problem(self, C: float, epsilon: float) -> Blocks:
+    def problem(self, C: float, epsilon: float, quantile: float) -> Blocks:
         """The problem's blocks."""
-        return self.chunks.blocks.map(_tube_problem, C, epsilon, self.origin)
+        return self.chunks.blocks.map(_tube_problem, C, epsilon, quantile, self.origin)
 
     def attributes(self, solution: Solution, epsilon: float) -> dict[str, Any]:
         """The fitted attributes that are about rows."""
@@ -28,11 +29,13 @@ class TubeProblem(LinearProblems):
         }
 
 
-def _tube_problem(block: Block, C: float, epsilon: float, origin: Array) -> SupportVectorProblem:
+def _tube_problem(
+    block: Block, C: float, epsilon: float, quantile: float, origin: Array
+) -> SupportVectorProblem:
     X, y, weights = block
     rows = np.flatnonzero(weights)
-    cost = C * weights[rows]
-    return SupportVectorProblem(linear_gram(X, rows, origin), y[rows], -cost, cost, epsilon)
+    lower, upper = quantile_bounds(C * weights[rows], quantile)
+    return SupportVectorProblem(linear_gram(X, rows, origin), y[rows], lower, upper, epsilon)
 
 
 def _tube_table(block: Block, beta: Array) -> tuple[Array, None]:

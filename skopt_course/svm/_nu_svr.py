@@ -47,6 +47,7 @@ class NuSVR(EpsilonSVR):
     _sklearn_name = "NuSVR"
 
     dual = True
+    quantile = 0.5
     nu: float
 
     def __init__(

@@ -11,6 +11,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 import skopt_course as ours
 from skopt_course import svm
 from skopt_course._estimator.base import FORMAT_VERSION
+from skopt_course.linear_model import MultiQuantileRegressor, QuantileRegressor
 from skopt_course.model_selection import GridSearchCV
 
 FOLDER = Path(__file__).parent
@@ -50,6 +51,9 @@ def cases():
         "LinearSVC-sparse": (svm.LinearSVC("l1"), sparse.csr_matrix(X), classes == 0),
         "ReducedSVC": (svm.ReducedSVC(n_components=8), X, names),
         "ReducedSVR": (svm.ReducedSVR(n_components=8), sparse.csr_array(X), values),
+        "SVR-quantile": (svm.SVR(quantile=0.8), X, values),
+        "QuantileRegressor": (QuantileRegressor(alpha=0.01), X, values),
+        "MultiQuantileRegressor": (MultiQuantileRegressor(), X, values),
         "GridSearchCV": (GridSearchCV(svm.SVC(probability=True), {"C": [1, 9]}, cv=2), X, names),
     }
 

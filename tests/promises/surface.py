@@ -13,6 +13,7 @@ MODULES = [
     ".cluster",
     ".exceptions",
     ".games",
+    ".linear_model",
     ".model_selection",
     ".multiobjective",
     ".optimize",

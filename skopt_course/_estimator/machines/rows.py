@@ -131,7 +131,9 @@ def state_problems(settings: FitSettings, y: Array, sample_weight: Any = None) -
         weights = check_weights(sample_weight, len(y))
         if settings.penalized:
             return LinearTargets(y, weights)
-        return Regression(y, weights) if settings.task == "regression" else OneClass(weights)
+        if settings.task == "one class":
+            return OneClass(weights)
+        return Regression(y, weights, settings.quantile)
     if settings.penalized:
         # A class of weight 0 stays, because its rows still count against the other classes.
         classes, weights = check_classes(

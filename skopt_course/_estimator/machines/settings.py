@@ -63,6 +63,8 @@ class FitSettings(NamedTuple):
     penalized: PenalizedArguments | None = None
     #: None for a model that may use all rows.
     reduced: ReducedArguments | None = None
+    #: For a regression with a free intercept.
+    quantile: float = 0.5
     class_weight: Any = None
     calibration: Calibration | None = None
     #: For `HardMarginSVC`, what to do with classes that have no margin: "warn" or "raise".

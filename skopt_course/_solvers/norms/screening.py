@@ -16,7 +16,8 @@ from ..._base.arrays import Array, Matrix, stack_rows
 from ..._base.runtime.blocks import Blocks
 from ..interior_point.pieces import Pieces
 from .columns import IndependentColumns
-from .design import Design
+from .design import Design, Raw
+from .factorization import Factorization
 
 #: Rows are kept within this many standard errors of the sample's fit.
 _STANDARD_ERRORS = 4.0
@@ -76,24 +77,25 @@ def restate(
 ) -> AllRows:
     """The fit to the residuals of ``start``, in units of ``clip_at`` and clipped to it."""
     factors = columns.factors
-    standard_error = None
-    if screens and design.constant:
-        directions = np.random.default_rng(0).standard_normal(
-            (len(factors.basic), _SKETCH_DIRECTIONS)
-        )
-        sketch = factors.theta(directions)
-        Z = design.A @ sketch[:-1]
-        Z += sketch[-1]
-        standard_error = np.sqrt(np.einsum("ij,ij->i", Z, Z)) + _LEAST_WEIGHT
+    has_errors = screens and design.constant
     return AllRows(
         X=columns.matrix(design),
         target=np.clip(design.residual(start) / clip_at, -1, 1),
         weights=np.maximum(design.weights, _LEAST_WEIGHT),
-        standard_error=standard_error,
+        standard_error=standard_errors(design, factors) if has_errors else None,
         intercept=factors.intercept,
         constant=design.constant,
         slopes=design.slopes,
     )
+
+
+def standard_errors(design: Design, factors: Factorization) -> Array:
+    """The root of each row's leverage, roughly and times a factor."""
+    directions = np.random.default_rng(0).standard_normal((len(factors.basic), _SKETCH_DIRECTIONS))
+    sketch = factors.theta(directions)
+    Z = design.A @ sketch[:-1]
+    Z += sketch[-1]
+    return np.sqrt(np.einsum("ij,ij->i", Z, Z)) + _LEAST_WEIGHT
 
 
 def keep_all(whole: AllRows) -> Screened:
@@ -125,18 +127,30 @@ def keep_near(whole: AllRows, models: list[Array], width: float) -> Screened:
     """Keep the rows within ``width`` of the first model, or on the other side of a later one."""
     if whole.standard_error is None:
         return keep_all(whole)
+    sides = sides_of(whole, models, width)
+    return as_pieces(whole, *with_means(whole, sides), sides)
+
+
+def sides_of(whole: AllRows, models: list[Array], width: float) -> Array:
+    """The sign of each residual, or 0 for the rows that `keep_near` keeps."""
+    assert whole.standard_error is not None
     r = whole.residual(models[0])
     margin = width * whole.standard_error
     sides = np.where(np.abs(r) > margin, np.sign(r), 0).astype(np.int8)
     for theta in models[1:]:
         sides[sides * whole.residual(theta) <= margin / 2 + _ZERO_RESIDUAL] = 0
+    return sides
+
+
+def with_means(whole: AllRows, sides: Array) -> Raw:
+    """The rows that are kept, followed by the mean of those on each side."""
     rows = np.flatnonzero(sides == 0)
     groups = np.array([np.where(sides == side, whole.weights, 0.0) for side in (-1, 1)])
     groups = groups[groups.any(axis=1)]
     totals = groups.sum(axis=1)
     X = stack_rows([whole.X[rows], groups @ whole.X / totals[:, None]])
     target = np.append(whole.target[rows], groups @ whole.target / totals)
-    return as_pieces(whole, X, target, np.append(whole.weights[rows], totals), sides)
+    return X, target, np.append(whole.weights[rows], totals)
 
 
 def misplaced(rows: Screened, _: None, theta: Array) -> tuple[None, int]:

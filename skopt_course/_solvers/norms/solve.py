@@ -59,14 +59,17 @@ def cut_into_blocks(X: Matrix, y: Array, weights: Array) -> LocalBlocks:
     return LocalBlocks([(X[rows], y[rows], weights[rows]) for rows in parts])
 
 
-def solve(raw: Blocks, settings: NormSettings) -> PolynomialFit:
+def solve(raw: Blocks, settings: NormSettings, whole: Extent | None = None) -> PolynomialFit:
     """Fit to blocks ``(X, y, weights)`` of finite values, X dense or CSR without duplicates.
 
-    y may have a column for each of several targets.
+    y may have a column for each of several targets. If the rows stand for others, the extent of
+    the ``whole`` makes the choice among tied fits the same as for those.
     """
     with single_threaded_blas():
         raw = raw.map(merge_repeats) if settings.p == 1 else raw
         extent = Extent.of(raw)
+        if whole:
+            extent = extent._replace(low=whole.low, high=whole.high)
         _require_room_for_coefficients(extent, settings)
         fits = _fits(raw, extent, settings)
         if settings.alpha and any(fit.certificate.status == Status.STALLED for fit in fits):

@@ -29,8 +29,9 @@ class SupportVectorProblem:
         max  t'β - ε ‖β‖₁ - β'Kβ/2    with Σ β_i = 0 and lower ≤ β ≤ upper
 
     and w = Σ β_i φ(x_i). A classifier has t = y = ±1, ε = 0 and β_i = y_i λ_i, which lies in
-    [0, C] or [-C, 0]. A regression has β = λ⁺ - λ⁻ in [-C, C]. With C = ∞ the losses become
-    constraints. Either every nonzero bound is infinite or none is, and no row has two zero bounds.
+    [0, C] or [-C, 0]. A regression has β = λ⁺ - λ⁻ in [-C, C], or in its `quantile_bounds`. With
+    C = ∞ the losses become constraints.
+    Either every nonzero bound is infinite or none is, and no row has two zero bounds.
 
     In the manual's symbols, t is y, ``upper`` and ``lower`` are ±C s_i or 0, and the two losses are
     the slacks ξ.
@@ -128,6 +129,11 @@ class SupportVectorProblem:
     def is_hard(self) -> bool:
         """Whether C = ∞."""
         return bool(self.upper.size) and self.upper.item(0) - self.lower.item(0) == np.inf
+
+
+def quantile_bounds(cost: Array, quantile: float) -> tuple[Array, Array]:
+    """The lower and upper bounds of a regression. For the median they are ∓``cost``."""
+    return -2 * (1 - quantile) * cost, 2 * quantile * cost
 
 
 def room_to_move(beta: Array, lower: Array, upper: Array) -> Array:

@@ -70,19 +70,20 @@ class _SingleProblem(ProblemSet):
 class Regression(_SingleProblem):
     """The problem of fitting a tube to the targets y."""
 
-    def __init__(self, y: Array, sample_weight: Array) -> None:
+    def __init__(self, y: Array, sample_weight: Array, quantile: float = 0.5) -> None:
         super().__init__(sample_weight)
         self.y = y
+        self.quantile = quantile
         counted = y[self.rows]
         #: The range of the targets that have a weight.
         self.spread = float(counted.max() - counted.min())
 
     def only(self, is_kept: Array) -> "Regression":
         """The same problem, in which all other rows have the weight 0."""
-        return Regression(self.y, self.sample_weight * is_kept)
+        return Regression(self.y, self.sample_weight * is_kept, self.quantile)
 
     def stack(self, gram: Gram, part: slice) -> Stack:
-        return Stack.regression(gram, self.y, self.sample_weight)
+        return Stack.regression(gram, self.y, self.sample_weight, self.quantile)
 
 
 class OneClass(_SingleProblem):

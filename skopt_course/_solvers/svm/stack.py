@@ -19,7 +19,7 @@ from ..._base.arrays import Array, Matrix, stack_rows
 from ..._base.certificate import Certificate
 from ..kernels import Gram
 from ..kernels.columns import Columns
-from .problem import Solution, SupportVectorProblem
+from .problem import Solution, SupportVectorProblem, quantile_bounds
 from .units import Units
 
 
@@ -70,10 +70,12 @@ class Stack:
         return cls.classification(gram, table[0].astype(np.intp), sizes, table[1], table[2])
 
     @classmethod
-    def regression(cls, gram: Gram, y: Array, weights: Array) -> "Stack":
+    def regression(cls, gram: Gram, y: Array, weights: Array, quantile: float = 0.5) -> "Stack":
         """The one problem on the rows that have a weight."""
         rows = np.flatnonzero(weights)[None]
-        return cls(gram, rows, np.array([rows.size]), y[rows], -weights[rows], weights[rows])
+        return cls(
+            gram, rows, np.array([rows.size]), y[rows], *quantile_bounds(weights[rows], quantile)
+        )
 
     @classmethod
     def one_class(cls, gram: Gram, weights: Array) -> "Stack":

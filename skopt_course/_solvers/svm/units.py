@@ -38,7 +38,7 @@ class Units(NamedTuple):
     def of_bounds(cls, target: Array, lower: Array, upper: Array) -> "Units":
         """The units of one problem, or of a whole stack, whose β has these bounds."""
         if upper.item(0) and lower.item(0):  # A regression, whose rows have a cost on both sides.
-            return cls.of(target.ravel(), upper.ravel())
+            return cls.of(target.ravel(), (upper / 2 - lower / 2).ravel())
         costs = upper - lower
         return cls(0.0, 1.0, median(costs[costs > 0]))
 
