@@ -145,7 +145,7 @@ def coverage(simulate: Callable[[np.random.Generator], Sample], se: str) -> Figu
         summary = model.summary(X, y, se=se, groups=groups, random_state=seed, n_draws=50)
         lower, upper = summary.conf_int.T
         hits.append((lower <= truth) & (truth <= upper))
-    intercept, slope = np.mean(hits, axis=0)
+    intercept, slope = np.mean(hits, axis=0).tolist()
     return {"coverage": float(np.mean(hits)), "intercept": intercept, "slope": slope}
 
 

@@ -23,12 +23,13 @@ from .inference import Sandwich
 from .nearby import NearbyFits
 from .problem import NormSettings, PolynomialFit
 
-#: A random factor is at least this. Weights near zero would make the check of a fit harder.
-_LEAST_FACTOR = 0.05
+#: Only this share of a weight is random, since weights near zero make the check of a fit harder.
+#: The draws spread less by the same factor, which is undone.
+_RANDOM_SHARE = 0.95
 #: The draws that show how far the Newton step misses.
-_FIRST_DRAWS = 12
+_FIRST_DRAWS = 8
 #: A row is in doubt if its residual is within this many times the usual miss at that row.
-_MISSES = 4.5
+_MISSES = 4.0
 
 
 def draw_fits(
@@ -44,11 +45,7 @@ def draw_fits(
 
     def draw(share: float, seed: int) -> tuple[PolynomialFit, Array]:
         """The fit, and its θ less the guess."""
-        random = np.random.default_rng(seed)
-        if n_groups is None:
-            drawn = _random_weights(weights, random)
-        else:
-            drawn = weights * _random_weights(np.ones(n_groups), random)[groups]
+        drawn = _random_weights(weights, groups, np.random.default_rng(seed))
         guess = theta + newton_step((drawn - weights) * subgradients)
         fit = nearby.with_weights(drawn, guess, share)
         return fit, np.append(fit.coef, fit.intercept) - guess
@@ -67,10 +64,15 @@ def draw_fits(
         share = float(np.mean(np.abs(residuals) <= _MISSES * errors))
         drawn += parallel_map(partial(draw, share), seeds[_FIRST_DRAWS:].tolist())
     thetas = np.array([np.append(fit.coef, fit.intercept) for fit, _ in drawn])
+    thetas = theta + (thetas - theta) / _RANDOM_SHARE
     return thetas, combine([fit.certificate for fit, _ in drawn])
 
 
-def _random_weights(weights: Array, random: np.random.Generator) -> Array:
-    """Numbers whose mean and variance are these weights, as for a sum of that many factors."""
-    rest = 1 - _LEAST_FACTOR
-    return _LEAST_FACTOR * weights + random.standard_gamma(rest**2 * weights) / rest
+def _random_weights(weights: Array, groups: Array | None, random: np.random.Generator) -> Array:
+    if groups is None:
+        # Weight k is that of k rows, so it becomes a sum of k exponential numbers.
+        drawn = random.standard_gamma(weights)
+    else:
+        # Each group counts twice or not at all. Skewed factors give few groups too small errors.
+        drawn = weights * random.choice([0.0, 2.0], groups.max() + 1)[groups]
+    return (1 - _RANDOM_SHARE) * weights + _RANDOM_SHARE * drawn

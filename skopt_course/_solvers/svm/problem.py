@@ -30,8 +30,8 @@ class SupportVectorProblem:
 
     and w = Σ β_i φ(x_i). A classifier has t = y = ±1, ε = 0 and β_i = y_i λ_i, which lies in
     [0, C] or [-C, 0]. A regression has β = λ⁺ - λ⁻ in [-C, C], or in its `quantile_bounds`. With
-    C = ∞ the losses become constraints.
-    Either every nonzero bound is infinite or none is, and no row has two zero bounds.
+    C = ∞ the losses become constraints. Either every nonzero bound is infinite or none is, and no
+    row has two zero bounds.
 
     In the manual's symbols, t is y, ``upper`` and ``lower`` are ±C s_i or 0, and the two losses are
     the slacks ξ.
