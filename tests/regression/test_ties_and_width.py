@@ -123,3 +123,16 @@ def test_wide_fits_reach_the_optimum(seed, shape, kind, quantile, alpha, options
     weights = random.integers(1, 9, len(y)) if is_weighted else None
     model = NormRegression(1, quantile=quantile, alpha=alpha, fit_intercept=intercept)
     assert_is_optimal(model.fit(X, y, weights), X, y, weights)
+
+
+@pytest.mark.parametrize("excess", np.logspace(-11, -5, 13))
+def test_a_near_tie_in_a_rare_category_is_certified(excess):
+    """The category has two rows, and its median is the heavier one by a tiny ``excess``."""
+    random, n = np.random.default_rng(0), 3000
+    X, y = np.column_stack([random.normal(size=n), np.arange(n) < 2]), random.normal(size=n)
+    weights = np.ones(n)
+    weights[0] += excess
+    model = NormRegression(p=1).fit(X, y, weights)
+    assert model.certificate_.optimal
+    if excess > 1e-8:
+        assert model.predict(X[:1]) == pytest.approx(y[0])

@@ -23,8 +23,11 @@ _ROUNDS = 6
 _RANK_TOLERANCE = 1e-11
 #: A column this much shorter than the longest is the rounding left by a change of basis.
 _RANK_FLOOR = 1e-14
-#: A shortfall, a multiplier or a sum is zero below this share of its scale.
+#: A shortfall or a multiplier is zero below this share of its scale.
 _ROUNDING = 1e-11
+#: X̃'β is zero below this share of Σ|β|. The check spreads what is left over all multipliers, and
+#: nearly dependent columns magnify it there.
+_IMBALANCE = 1e-13
 #: Free rows made dense at a time.
 _PANEL_ROWS = 2048
 
@@ -71,7 +74,7 @@ def polish(
         moved, off_kink = add_up(summaries)
         if not moved and not off_kink:
             # Where θ has no ridge, too few free pieces leave X̃'β = 0 unmet.
-            is_balanced = np.abs(combination[ridge == 0]).max(initial=0.0) <= _ROUNDING * size
+            is_balanced = np.abs(combination[ridge == 0]).max(initial=0.0) <= _IMBALANCE * size
             return (theta, guesses) if is_balanced else None
         if not 0 < moved < before:
             return None
