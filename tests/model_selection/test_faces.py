@@ -96,6 +96,15 @@ def run(module, face, estimator, X, y, metadata, arguments):
     return {name: value for name, value in found.items() if not str(name).endswith("_time")}
 
 
+def until_a_tie(results, reference):
+    """A halving search's rounds up to the first with tied scores. Rounding picks who goes on."""
+    rounds, scores = reference["iter"], reference["mean_test_score"]
+    tied = [i for i in set(rounds) if (np.diff(np.sort(scores[rounds == i])) < 1e-10).any()]
+    count = np.count_nonzero(rounds <= min(tied, default=rounds.max()))
+    columns = [name for name, value in results.items() if np.ndim(value) and name[-1] != "_"]
+    return results | {name: results[name][:count] for name in columns}
+
+
 def assert_same(face, estimator, X, y, metadata=(), atol=2e-4, **arguments):
     case = face, estimator, X, y, dict(metadata), arguments
     found = run(ours, *case)
@@ -107,6 +116,8 @@ def assert_same(face, estimator, X, y, metadata=(), atol=2e-4, **arguments):
     if isinstance(found, Exception):
         raise found
     assert set(found) == set(expected)
+    if "Halving" in face:
+        found, expected = until_a_tie(found, expected), until_a_tie(expected, expected)
     for name, value in expected.items():
         if np.asarray(value).dtype.kind == "f":
             assert_allclose(found[name], value, rtol=atol, atol=atol, err_msg=f"{name} {case}")
@@ -137,7 +148,7 @@ def draw_arguments(pick, face, estimator, classifies):
     space = {name_of(estimator, cost): values}
     if "Random" in face and "Linear" not in repr(estimator):
         space[name_of(estimator, "gamma")] = loguniform(0.02, 0.5)
-    # Scores that vary smoothly cannot tie, and so leave no choice among equals to the last digits.
+    # Scores that vary smoothly seldom tie, which would leave the choice to the last digits.
     smooth = ["neg_mean_absolute_error", "explained_variance"]
     if classifies:
         smooth = [manners.mean_output] if hasattr(estimator, "decision_function") else []
