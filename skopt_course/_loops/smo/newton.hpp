@@ -85,9 +85,9 @@ struct Round {
 };
 
 // The set of rows that Newton steps move, with the Cholesky factor of their matrix.
-class ActiveSet {
+class KernelActiveSet {
 public:
-    ActiveSet(Matrix<double> factor_memory, Index most_rows)
+    KernelActiveSet(Matrix<double> factor_memory, Index most_rows)
         : factor_(factor_memory),
           members_(factor_.capacity()),
           scratch_(factor_.capacity()),

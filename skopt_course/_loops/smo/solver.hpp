@@ -160,7 +160,7 @@ private:
         }
     }
 
-    ActiveSet active_set_;
+    KernelActiveSet active_set_;
     NewtonRule newton_;
     // The work that SMO has done since the last restart.
     double credit_ = 0;
