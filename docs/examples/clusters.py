@@ -9,8 +9,11 @@ from skopt_course.plot import ClusterDisplay
 
 X, _ = make_blobs(75, centers=[[0, 0], [5, 0], [2, 5]], cluster_std=0.7, random_state=0)
 X = np.vstack([X, [[12, 1], [13, 0], [12.5, -1], [13, 2], [12, -2]]])
-start = [[1, 1], [3, 1], [2, 3]]
-models = {"k-means": KMeansLloyd(3, init=start), "k-median": KMedian(3, init=start)}
+start = [[-2, 1], [-1, -2], [-1, 4]]
+models = {
+    "k-means": KMeansLloyd(3, init=start, history=True),
+    "k-median": KMedian(3, init=start, history=True),
+}
 
 _, axes = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
 for ax, (name, model) in zip(axes, models.items(), strict=True):

@@ -15,7 +15,7 @@ from .arguments import check_integer, check_number
 from .callbacks import CallbackSupportMixin, with_callbacks
 
 #: Raise it when the fitted state changes, and convert older states in ``__setstate__``.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
 Copied = TypeVar("Copied")

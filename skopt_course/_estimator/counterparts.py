@@ -32,7 +32,6 @@ class ConversionMixin:
         """The same fitted model as an estimator of scikit-learn, for tools such as skl2onnx.
 
         What scikit-learn's class cannot represent is an error, or a warning that names it.
-        k-means also warns if ONNX is going to change its predictions.
 
         Returns
         -------

@@ -57,6 +57,28 @@ def assign_with_group_bounds(
     /,
 ) -> float: ...
 
+# clustering/transport.hpp and clustering/one_column.hpp
+
+class Transport:
+    def __init__(
+        self,
+        clusters: Array,
+        costs: Array,
+        lowest: Array,
+        highest: Array,
+        labels: Array,
+        prices: Array,
+        /,
+    ) -> None: ...
+    def advance(self, most_arcs: int, /) -> bool: ...
+
+def list_options(
+    table: Array, weights: Array, prices: Array, labels: Array, clusters: Array, costs: Array, /
+) -> None: ...
+def split_column(
+    values: Array, weights: Array, p: int, penalty: float, is_start: Array, /
+) -> None: ...
+
 # clustering/medians.hpp and clustering/tables.hpp
 
 def sort_by_label(labels: Array, ends: Array, order: Array, /) -> None: ...
@@ -71,6 +93,7 @@ def find_medians(
     upper: Array,
     /,
 ) -> None: ...
+def fill_plain_table(X: Array, centres: Centres, table: Array, /) -> None: ...
 def add_stored_entries(
     values: Array, features: Array, starts: Array, columns: Array, p: int, table: Array, /
 ) -> None: ...

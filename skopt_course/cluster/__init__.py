@@ -1,5 +1,5 @@
 """Clustering around centres."""
 
-from ._estimators import KMeansLloyd, KMedian
+from ._estimators import KMeans, KMeansLloyd, KMedian
 
-__all__ = ["KMeansLloyd", "KMedian"]
+__all__ = ["KMeans", "KMeansLloyd", "KMedian"]

@@ -1,5 +1,6 @@
-"""What k-means and k-median share, which is all but the norm."""
+"""What k-means and k-median share, which is all but the distance."""
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
@@ -19,8 +20,17 @@ from .._estimator.data import check_dask_data, check_new_rows, check_training_ro
 from .._estimator.progress import Progress
 from .._estimator.warn import warn
 from .._estimator.weights import check_weights
-from .._solvers.clustering import Clustering, ClusteringSettings, distance_table, nearest, solve
-from .._solvers.clustering.solve import SEEDINGS
+from .._solvers.clustering import (
+    SEEDINGS,
+    Clustering,
+    ClusteringSettings,
+    CosineDistance,
+    NormDistance,
+    SizeLimits,
+    solve,
+    training_labels,
+    unit_rows,
+)
 from ..optimize import Status
 
 #: The starts of ``n_init="auto"`` where neither k-means++ nor refinement guards against bad luck.
@@ -33,35 +43,23 @@ _REMEDIES = {
 
 
 class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator):
-    """min Σ_i w_i min_j ‖x_i - c_j‖_p^p, with the interface of `sklearn.cluster.KMeans`."""
+    """min Σ_i w_i min_j distance(x_i, c_j), with the interface of `sklearn.cluster.KMeans`."""
 
-    _p: ClassVar[int]
     _tol_bound: ClassVar[dict[str, Any]] = {"at_least": 0}
 
-    def __init__(
-        self,
-        n_clusters: int = 8,
-        *,
-        init: Any = "k-means++",
-        n_init: int | str = "auto",
-        refine: bool | str = "auto",
-        tol: float = 1e-4,
-        max_iter: int | None = 300,
-        max_time: float | None = None,
-        verbose: bool | int = False,
-        random_state: Any = None,
-        on_empty: str = "relocate",
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.init = init
-        self.n_init = n_init
-        self.refine = refine
-        self.tol = tol
-        self.max_iter = max_iter
-        self.max_time = max_time
-        self.verbose = verbose
-        self.random_state = random_state
-        self.on_empty = on_empty
+    n_clusters: int
+    init: Any
+    n_init: int | str
+    refine: bool | str
+    random_state: Any
+    on_empty: str
+    size_min: int | None
+    size_max: int | None
+    history: bool
+
+    @property
+    def _distance(self) -> NormDistance:
+        raise NotImplementedError
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -83,28 +81,31 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
             return self._fit_on_dask(X, sample_weight)
         X = check_training_rows(self, X)
         weights = check_weights(sample_weight, X.shape[0])
+        settings = self._settings(X, self._size_limits(X.shape[0]))
         progress = Progress(self, X, None, sample_weight)
-        clustering = self._fit_blocks(LocalBlocks([(X, None, weights)]), X, progress.budget)
-        has_all_labels = clustering.states is not None and weights.all()
-        self.labels_: Any = (
-            clustering.states[0].labels
-            if has_all_labels
-            else nearest(X, self.cluster_centers_, self._p)[0]
-        )
+        clustering = self._fit_blocks(LocalBlocks([(X, None, weights)]), settings, progress.budget)
+        self.labels_: Any = training_labels(X, weights, clustering, settings)
         progress.finish(f"{clustering.status}, cost {self.inertia_:.6g}")
         return self
 
     def _fit_on_dask(self, X: Any, sample_weight: Any) -> Self:
+        if self.size_min is not None or self.size_max is not None:
+            raise ValueError(
+                "size_min and size_max need all rows in one process, so X cannot be a Dask "
+                "collection. Pass X.compute(), or leave the limits out."
+            )
         chunks = check_dask_data(self, X, None, sample_weight)
+        settings = self._settings(X, limits=None)
         progress = Progress(self, X, None, sample_weight, n_rows=chunks.shape[0])
-        clustering = self._fit_blocks(chunks.blocks, X, progress.budget)
-        self.labels_ = chunks.collect(_label, [], self.cluster_centers_, self._p, dtype=np.int32)
+        clustering = self._fit_blocks(chunks.blocks, settings, progress.budget)
+        centres = self.cluster_centers_
+        self.labels_ = chunks.collect(_label, [], centres, self._distance, dtype=np.int32)
         progress.finish(f"{clustering.status}, cost {self.inertia_:.6g}")
         return self
 
     @lazy_on_dask
     def predict(self, X: Any) -> Array:
-        """The first of each row's nearest centres.
+        """The first of each row's nearest centres, whatever the size limits.
 
         Parameters
         ----------
@@ -114,11 +115,11 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         -------
         ndarray of shape (n_samples,)
         """
-        return nearest(check_new_rows(self, X), self.cluster_centers_, self._p)[0]
+        return self._distance.nearest(check_new_rows(self, X), self.cluster_centers_)[0]
 
     @lazy_on_dask
     def transform(self, X: Any) -> Array:
-        """The distance to every centre: Euclidean for k-means, L1 for k-median.
+        """The distance to every centre: Euclidean or 1 - cos for k-means, L1 for k-median.
 
         Parameters
         ----------
@@ -128,10 +129,10 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         -------
         ndarray of shape (n_samples, n_clusters)
         """
-        return distance_table(check_new_rows(self, X), self.cluster_centers_, self._p)
+        return self._distance.table(check_new_rows(self, X), self.cluster_centers_)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Minus the cost of these rows, so that higher is better.
+        """Minus the cost of these rows at their nearest centres, so that higher is better.
 
         Parameters
         ----------
@@ -150,19 +151,38 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         else:
             X = check_new_rows(self, X)
             blocks = LocalBlocks([(X, None, check_weights(sample_weight, X.shape[0]))])
-        return -sum(blocks.apply(_cost, None, self.cluster_centers_, self._p)[1])
+        return -sum(blocks.apply(_cost, None, self.cluster_centers_, self._distance)[1])
 
-    def _fit_blocks(self, blocks: Blocks, X: Any, budget: Budget) -> Clustering:
-        """Set all fitted attributes but ``labels_``. X is only handed to a callable ``init``."""
-        clustering = solve(blocks, self._settings(X), budget)
+    def _fit_blocks(
+        self, blocks: Blocks, settings: ClusteringSettings, budget: Budget
+    ) -> Clustering:
+        """Set all fitted attributes but ``labels_``."""
+        clustering = solve(blocks, settings, budget)
         self.cluster_centers_ = clustering.centres
         self.inertia_ = clustering.cost
         self.inertia_history_ = np.array(clustering.costs)
         self.n_iter_ = len(clustering.costs) - 1
+        self.__dict__.pop("centers_history_", None)
+        if self.history:
+            self.centers_history_ = np.array(clustering.history, clustering.centres.dtype)
         self._warn_about(clustering)
         return clustering
 
-    def _settings(self, X: Any) -> ClusteringSettings:
+    def _size_limits(self, n_rows: int) -> SizeLimits | None:
+        """The limits, unless no assignment could break them."""
+        k = int(self.n_clusters)
+        lowest = 0 if self.size_min is None else int(self.size_min)
+        highest = n_rows if self.size_max is None else min(int(self.size_max), n_rows)
+        if not lowest * k <= n_rows <= highest * k:
+            raise ValueError(
+                f"size_min={self.size_min} and size_max={self.size_max} cannot be met: with "
+                f"n_samples={n_rows} and n_clusters={k}, size_min can be at most {n_rows // k}, "
+                f"and size_max must be at least {math.ceil(n_rows / k)}."
+            )
+        return SizeLimits(lowest, highest, n_rows, k) if lowest > 0 or highest < n_rows else None
+
+    def _settings(self, X: Any, limits: SizeLimits | None) -> ClusteringSettings:
+        """X is only handed to a callable ``init``."""
         random = check_random_state(self.random_state)
         is_named = isinstance(self.init, str)
         is_given = not (is_named or callable(self.init))
@@ -176,11 +196,17 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
             message = f"n_init={n_starts} would repeat one run from the given centres; running one."
             warn(message, RuntimeWarning)
             n_starts = 1
-        init = self.init if is_named else self._starter(X, random)
-        seed = random.randint(np.iinfo(np.int32).max)
-        relocates = self.on_empty == "relocate"
         return ClusteringSettings(
-            int(self.n_clusters), self._p, init, n_starts, refine, float(self.tol), seed, relocates
+            n_clusters=int(self.n_clusters),
+            distance=self._distance,
+            init=self.init if is_named else self._starter(X, random),
+            n_starts=n_starts,
+            refine=refine,
+            tol=float(self.tol),
+            seed=random.randint(np.iinfo(np.int32).max),
+            relocates=self.on_empty == "relocate",
+            limits=limits,
+            history=bool(self.history),
         )
 
     def _starter(self, X: Any, random: np.random.RandomState) -> Callable[[], Array]:
@@ -199,7 +225,15 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
             raise ValueError(f"{wanted}; got rows of different lengths.") from error
         if found != shape:
             raise ValueError(f"{wanted}; got shape {found}.")
-        return to_dense(check_array(centres, accept_sparse="csr", copy=True, input_name="init"))
+        centres = to_dense(check_array(centres, accept_sparse="csr", copy=True, input_name="init"))
+        if isinstance(self._distance, CosineDistance):
+            centres, is_zero = unit_rows(centres)
+            if is_zero.any():
+                raise ValueError(
+                    f"Centre {is_zero.argmax()} of init is all zeros, and metric='cosine' needs a "
+                    "direction. Give each centre a nonzero entry."
+                )
+        return centres
 
     def _warn_about(self, clustering: Clustering) -> None:
         name, n_filled = type(self).__name__, np.count_nonzero(clustering.sizes)
@@ -227,6 +261,11 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
             check_option("refine", self.refine, ("auto",), "True or False")
         else:
             check_flag("refine", self.refine)
+        if self.size_min is not None:
+            check_integer("size_min", self.size_min, at_least=0)
+        if self.size_max is not None:
+            check_integer("size_max", self.size_max, at_least=1)
+        check_flag("history", self.history)
 
     @property
     def _n_features_out(self) -> int:
@@ -238,10 +277,12 @@ class CentreClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Cluste
         return tags
 
 
-def _label(block: tuple[Matrix, None, Array], centres: Array, p: int) -> Array:
-    return nearest(block[0], centres, p)[0] if block[0].shape[0] else np.empty(0, np.int32)
+def _label(block: tuple[Matrix, None, Array], centres: Array, distance: NormDistance) -> Array:
+    return distance.nearest(block[0], centres)[0] if block[0].shape[0] else np.empty(0, np.int32)
 
 
-def _cost(block: tuple[Matrix, None, Array], _: None, centres: Array, p: int) -> tuple[None, float]:
+def _cost(
+    block: tuple[Matrix, None, Array], _: None, centres: Array, distance: NormDistance
+) -> tuple[None, float]:
     X, _, weights = block
-    return None, float((weights * nearest(X, centres, p)[1]).sum()) if len(weights) else 0.0
+    return None, float((weights * distance.nearest(X, centres)[1]).sum()) if len(weights) else 0.0

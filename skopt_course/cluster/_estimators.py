@@ -1,13 +1,15 @@
-"""The two public estimators."""
+"""The public estimators."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._base.runtime.threads import thread_limit
 from .._estimator.arguments import check_flag, check_option
-from .._estimator.counterparts import ConversionMixin, like, warn_of_loss, with_copies
+from .._estimator.counterparts import FEATURES, like, prepare_adoption, warn_of_loss, with_copies
 from .._estimator.onnx_losses import centre_losses
+from .._solvers.clustering import CosineDistance, NormDistance
 from ._base import CentreClustering
 
 _FITTED = "cluster_centers_", "inertia_", "n_iter_"
@@ -18,7 +20,8 @@ _ARGUMENTS_AND_ATTRIBUTES = """Parameters
     init : {"k-means++", "random"}, array-like or callable, default="k-means++"
         The first centres: greedy k-means++ by this estimator's distance, different rows drawn by
         weight, an array of shape (n_clusters, n_features), or a function
-        ``init(X, n_clusters, random_state)`` that returns one.
+        ``init(X, n_clusters, random_state)`` that returns one. With one feature and no size
+        limits, the default finds the global optimum by dynamic programming instead.
     n_init : int or "auto", default="auto"
         The starts, of which the best is kept. "auto" is 10 for a random or callable ``init``
         without refinement, and otherwise 1.
@@ -40,17 +43,25 @@ _ARGUMENTS_AND_ATTRIBUTES = """Parameters
     on_empty : {"relocate", "keep"}, default="relocate"
         The centre of an empty cluster goes to the row that is farthest from its own centre, or it
         stays where it is.
+    size_min : int, optional
+    size_max : int, optional
+        The fewest and the most rows in each cluster, whatever their weights. They bind ``labels_``
+        and ``fit_predict``, but not ``predict``. X cannot be a Dask collection then.
+    history : bool, default=False
+        Whether to keep ``centers_history_``.
 
     Attributes
     ----------
     cluster_centers_ : ndarray of shape (n_clusters, n_features)
         float32 if X is.
     labels_ : ndarray of shape (n_samples,)
-        The first of each row's nearest centres.
+        The first of each row's nearest centres, or the cheapest assignment within the size limits.
     inertia_ : float
-        The cost.
+        The cost of ``labels_``.
     inertia_history_ : ndarray of shape (n_iter_ + 1,)
         The cost at the start and after each iteration of the last descent.
+    centers_history_ : ndarray of shape (n_iter_ + 1, n_clusters, n_features)
+        The centres at those times. Only with ``history=True``.
     n_iter_ : int
         How often that descent moved the centres.
     n_features_in_ : int
@@ -66,7 +77,7 @@ def _documented(estimator: type) -> None:
         estimator.__doc__ = before + shared + after
 
 
-class KMeansLloyd(ConversionMixin, CentreClustering):
+class KMeansLloyd(CentreClustering):
     """k-means: min Σ_i w_i min_j ‖x_i - c_j‖₂².
 
     Each row goes to the first of its nearest centres, and each centre to the weighted mean of its
@@ -76,6 +87,9 @@ class KMeansLloyd(ConversionMixin, CentreClustering):
 
     Other Parameters
     ----------------
+    metric : {"euclidean", "cosine"}, default="euclidean"
+        "cosine" is spherical k-means: the centres have length 1, and the cost is Σ w (1 - cos). A
+        row of zeros has cosine 0 with every centre, so it costs 1, gets label 0 and moves nothing.
     algorithm : {"lloyd", "elkan"}, default="lloyd"
     copy_x : bool, default=True
         Accepted so that calls of ``KMeans`` work. They change nothing: both algorithms give the
@@ -89,7 +103,7 @@ class KMeansLloyd(ConversionMixin, CentreClustering):
     ([0, 0, 1, 1], [[0.5], [10.5]], 1.0)
     """
 
-    _p = 2
+    metric: str
     algorithm: str
     copy_x: bool
 
@@ -108,39 +122,112 @@ class KMeansLloyd(ConversionMixin, CentreClustering):
         on_empty: str = "relocate",
         algorithm: str = "lloyd",
         copy_x: bool = True,
+        size_min: int | None = None,
+        size_max: int | None = None,
+        metric: str = "euclidean",
+        history: bool = False,
     ) -> None:
         self._set_arguments(locals())
 
+    @property
+    def _distance(self) -> NormDistance:
+        return CosineDistance() if self.metric == "cosine" else NormDistance(2)
+
     def _check_arguments(self) -> None:
         super()._check_arguments()
+        check_option("metric", self.metric, ("euclidean", "cosine"))
         check_option("algorithm", self.algorithm, ("lloyd", "elkan"))
         check_flag("copy_x", self.copy_x)
 
-    @classmethod
-    def _counterparts(cls) -> tuple[type, ...]:
-        from sklearn.cluster import KMeans
+    def to_sklearn(self) -> Any:
+        """The same fitted model as scikit-learn's ``KMeans``, for tools such as skl2onnx.
 
-        return (KMeans,)
+        A warning names what that class cannot represent, and what ONNX is going to get wrong.
 
-    def _export(self) -> Any:
-        (kind,), arguments = self._counterparts(), dict[str, Any]()
-        if isinstance(self.init, str) and self.init not in ("k-means++", "random"):
-            warn_of_loss(f"a new fit would do without init={self.init!r}")
-            arguments["init"] = "k-means++"
+        Returns
+        -------
+        sklearn.cluster.KMeans
+            It shares no memory with this model.
+        """
+        import sklearn.cluster
+
+        check_is_fitted(self)
+        losses = centre_losses(self.cluster_centers_)
         if self.on_empty == "keep":
-            warn_of_loss("a new fit would do without on_empty='keep'")
-        warn_of_loss(*centre_losses(self.cluster_centers_))
+            losses.append("a new fit would do without on_empty='keep'")
+        if self.size_min is not None or self.size_max is not None:
+            losses.append("a new fit would do without the size limits")
+        if self.metric == "cosine":
+            losses.append("transform, score and a new fit would do without metric='cosine'")
+        warn_of_loss(*losses)
+        other = with_copies(like(sklearn.cluster.KMeans, self), self, *_FITTED, *FEATURES)
         if self.max_iter in (None, -1):
-            arguments["max_iter"] = kind().max_iter
-        other = with_copies(like(kind, self, **arguments), self, *_FITTED)
+            other.max_iter = sklearn.cluster.KMeans().max_iter
         other.cluster_centers_ = np.ascontiguousarray(other.cluster_centers_)
         if hasattr(self, "labels_"):  # The pickle of a fit on Dask has none.
             other.labels_ = np.array(self.labels_, np.int32)
         other._n_features_out, other._n_threads = len(self.cluster_centers_), thread_limit()
         return other
 
-    def _adopt(self, other: Any) -> None:
-        with_copies(self, other, *_FITTED, "labels_")
+    @classmethod
+    def from_sklearn(cls, model: Any) -> Self:
+        """The same fitted model as an estimator of this class.
+
+        Parameters
+        ----------
+        model : sklearn.cluster.KMeans
+
+        Returns
+        -------
+        estimator
+            It has no ``inertia_history_``.
+        """
+        import sklearn.cluster
+
+        ours = prepare_adoption(cls, model, (sklearn.cluster.KMeans,))
+        return with_copies(ours, model, *_FITTED, "labels_")
+
+
+class KMeans(KMeansLloyd):
+    """`sklearn.cluster.KMeans`, faster.
+
+    It is `KMeansLloyd` with scikit-learn's arguments and defaults, so without refinement.
+
+    Parameters
+    ----------
+    n_clusters, init, n_init, max_iter, tol, verbose, random_state, copy_x, algorithm, max_time
+        As in `KMeansLloyd`, whose fitted attributes it has too.
+
+    Examples
+    --------
+    >>> from skopt_course.cluster import KMeans
+    >>> model = KMeans(2, random_state=0).fit([[0, 0], [0, 1], [9, 0], [9, 1]])
+    >>> sorted(model.cluster_centers_.tolist()), model.inertia_
+    ([[0.0, 0.5], [9.0, 0.5]], 1.0)
+    """
+
+    refine = False
+    on_empty = "relocate"
+    size_min = None
+    size_max = None
+    metric = "euclidean"
+    history = False
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int | None = 300,
+        tol: float = 1e-4,
+        verbose: bool | int = 0,
+        random_state: Any = None,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
+        max_time: float | None = None,
+    ) -> None:
+        self._set_arguments(locals())
 
 
 class KMedian(CentreClustering):
@@ -160,7 +247,28 @@ class KMedian(CentreClustering):
     (array([[1., 5.]]), 11.0)
     """
 
-    _p = 1
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int | str = "auto",
+        refine: bool | str = "auto",
+        tol: float = 1e-4,
+        max_iter: int | None = 300,
+        max_time: float | None = None,
+        verbose: bool | int = False,
+        random_state: Any = None,
+        on_empty: str = "relocate",
+        size_min: int | None = None,
+        size_max: int | None = None,
+        history: bool = False,
+    ) -> None:
+        self._set_arguments(locals())
+
+    @property
+    def _distance(self) -> NormDistance:
+        return NormDistance(1)
 
 
 _documented(KMeansLloyd)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from .._base.arrays import Array
@@ -22,6 +23,8 @@ class ClusterDisplay(Display):
     points : ndarray of shape (n_samples, 2)
     labels : ndarray of shape (n_samples,)
     centers : ndarray of shape (n_clusters, 2)
+    paths : ndarray of shape (n_iter + 1, n_clusters, 2) or None
+        The centres of each iteration, if the model was fitted with ``history=True``.
     grid : two ndarrays of shape (n,)
     regions : ndarray of shape (n, n)
         The predicted cluster.
@@ -43,9 +46,12 @@ class ClusterDisplay(Display):
     grid: list[Array]
     regions: Array
     feature_names: list[str]
+    paths: Array | None = None
 
     @classmethod
-    def from_estimator(cls, estimator: Any, X: Any, *, ax: Axes | None = None) -> Self:
+    def from_estimator(
+        cls, estimator: Any, X: Any, *, ax: Axes | None = None, labels: Any = None
+    ) -> Self:
         """Draw a fitted clustering over data.
 
         Parameters
@@ -56,13 +62,22 @@ class ClusterDisplay(Display):
             If it is wider, or if a step of the pipeline has no ``inverse_transform`` for the
             centres, the picture shows the two features that reach the last step.
         ax : matplotlib Axes, optional
+        labels : array-like of shape (n_samples,), optional
+            The cluster of each row; by default the predicted one. Pass ``labels_`` to see the
+            effect of size limits.
         """
         view = View(estimator, X, 2, invertible=True)
         model = view.model
         if not hasattr(model, "cluster_centers_"):
             raise TypeError(f"{type(model).__name__} has no centres. Pass KMeansLloyd or KMedian.")
-        labels, centers = model.predict(view.prepared()), view.restored(model.cluster_centers_)
-        grid = view.grid(centers)
+        centers = view.restored(model.cluster_centers_)
+        labels = model.predict(view.prepared()) if labels is None else view.target(labels)
+        if not np.isin(labels, np.arange(len(centers))).all():
+            raise ValueError(f"labels must be whole numbers from 0 to {len(centers) - 1}.")
+        paths = None
+        if hasattr(model, "centers_history_"):
+            paths = np.array([view.restored(step) for step in model.centers_history_])
+        grid = view.grid(centers if paths is None else paths.reshape(-1, 2))
         rows = view.prepared(nodes(grid).astype(model.cluster_centers_.dtype))
         return cls(
             points=view.points,
@@ -71,6 +86,7 @@ class ClusterDisplay(Display):
             grid=grid,
             regions=model.predict(rows).reshape(len(grid[1]), -1),
             feature_names=view.names,
+            paths=paths,
         ).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
@@ -78,5 +94,9 @@ class ClusterDisplay(Display):
         names = [f"cluster {j}" if count <= _MOST_NAMED else None for j in range(count)]
         draw_regions(ax, self.grid, self.regions, outlined=True)
         draw_groups(ax, self.points, self.labels, names)
+        if self.paths is not None:
+            x, y = self.paths[..., 0], self.paths[..., 1]
+            ax.plot(x, y, ".-", color="black", linewidth=1, label="paths of the centres")
+            scatter(ax, self.paths[0], s=60, c="w", edgecolors="black", zorder=3, label="start")
         scatter(ax, self.centers, s=130, c="black", marker="X", edgecolors="w", label="centres")
         ax.set(xlabel=self.feature_names[0], ylabel=self.feature_names[1])

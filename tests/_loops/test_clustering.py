@@ -1,12 +1,16 @@
 """Each clustering loop against plain NumPy, and what its binding refuses."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
 
 from skopt_course import _loops
 from skopt_course._solvers.clustering.assignment import Assignment, Totals
+from tests._loops.arguments import assert_checks_its_arguments
 
 FLOATS = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 NORMS = pytest.mark.parametrize("p", [1, 2])
@@ -247,3 +251,62 @@ def test_labels_stay_in_range_whatever_the_numbers(value, spoiled):
     task = old, new, *totals[1:], 0, 70
     _loops.assign_with_group_bounds(X, weights, groups, bounds[:0], 1.0, bounds, *task)
     assert set(old.labels) | set(new.labels) <= set(range(5))
+
+
+@FLOATS
+@NORMS
+def test_the_plain_table_has_the_bits_of_the_definition(dtype, p):
+    random = np.random.default_rng(0)
+    for n, d, k in SHAPES:
+        X, centres = sample("normal", (n, d), dtype, random), random.normal(size=(k, d))
+        arguments = X, _loops.Centres(centres, centres, p), np.empty((n, k))
+        _loops.fill_plain_table(*arguments)
+        assert_array_equal(arguments[-1], plain_table(X, centres, p))
+    assert_checks_its_arguments(_loops.fill_plain_table, arguments)
+
+
+def test_options_are_the_own_cluster_and_the_cheapest_others():
+    random = np.random.default_rng(0)
+    table, weights, prices = random.random((30, 7)), random.random(30), random.random(7)
+    labels = random.integers(7, size=30, dtype=np.int32)
+    clusters, costs = np.empty((30, 4), np.int32), np.empty((30, 4))
+    arguments = *map(frozen, (table, weights, prices, labels)), clusters, costs
+    _loops.list_options(*arguments)
+    totals = weights[:, None] * table + prices
+    totals[np.arange(30), labels] = -1
+    assert_array_equal(clusters, totals.argsort(axis=1)[:, :4])
+    assert_allclose(costs, weights[:, None] * np.take_along_axis(table, clusters, axis=1))
+    assert_checks_its_arguments(_loops.list_options, arguments)
+
+
+def test_a_transport_in_small_steps_finds_the_best_matching():
+    costs = np.random.default_rng(0).random((12, 12))
+    clusters, ones = np.tile(np.arange(12, dtype=np.int32), (12, 1)), np.ones(12, np.intp)
+    cheapest = costs.argmin(axis=1).astype(np.int32)
+    arguments = *map(frozen, (clusters, costs, ones, ones)), cheapest, np.zeros(13)
+    transport = _loops.Transport(*arguments)
+    assert not transport.advance(1)
+    while not transport.advance(1):
+        pass
+    assert_array_equal(arguments[4], linear_sum_assignment(costs)[1])
+    assert_checks_its_arguments(lambda *given: _loops.Transport(*given).advance(10**4), arguments)
+
+
+@NORMS
+@pytest.mark.parametrize("penalty", [0.01, 0.5, 20.0])
+def test_a_column_is_split_at_the_least_cost(p, penalty):
+    random = np.random.default_rng(0)
+    values, weights = np.sort(random.normal(size=9)), random.uniform(0.5, 2, 9)
+
+    def cost(is_start):
+        total = penalty * sum(is_start)
+        for run in np.split(np.arange(9), np.flatnonzero(is_start)[1:]):
+            x, w = values[run], weights[run]
+            total += min(w @ np.abs(x - c) ** p for c in [*x, np.average(x, weights=w)])
+        return total
+
+    arguments = frozen(values), frozen(weights), p, penalty, np.empty(9, bool)
+    _loops.split_column(*arguments)
+    splits = [(True, *cuts) for cuts in product([False, True], repeat=8)]
+    assert tuple(arguments[-1]) == min(splits, key=cost)
+    assert_checks_its_arguments(_loops.split_column, arguments)

@@ -1,7 +1,10 @@
 import inspect
+import warnings
+from itertools import pairwise
 
 import numpy as np
 import pytest
+import sklearn.cluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
@@ -10,11 +13,24 @@ from threadpoolctl import threadpool_limits
 
 from skopt_course import KMeansLloyd, KMedian
 from skopt_course._solvers.clustering.assignment import _task_count
+from skopt_course.cluster import KMeans
 from tests.layouts import FORMS, with_arrays
 
+PROTOTYPES = [
+    KMeansLloyd(),
+    KMedian(),
+    KMeans(),
+    KMeansLloyd(metric="cosine"),
+    KMeansLloyd(history=True),
+    KMedian(history=True),
+    KMeansLloyd(2, size_max=1000),
+    KMedian(2, size_min=0),
+    KMeansLloyd(2, size_min=2),
+    KMedian(2, size_min=2),
+]
 CHECKS = [
     pytest.param(estimator, check, id=f"{estimator}-{check.func.__name__}")
-    for prototype in (KMeansLloyd(), KMedian())
+    for prototype in PROTOTYPES
     for estimator, check in estimator_checks_generator(prototype)
 ]
 
@@ -106,6 +122,8 @@ def test_limits_warn(clusterer, blobs):
         ({"init": "best"}, np.eye(3), "init"),
         ({"n_init": 0}, np.eye(3), "n_init"),
         ({"refine": "yes"}, np.eye(3), "refine"),
+        ({"size_min": -1}, np.eye(3), "size_min"),
+        ({"size_max": 0}, np.eye(3), "size_max"),
         ({"tol": -1}, np.eye(3), "tol"),
         ({"max_iter": 0}, np.eye(3), "max_iter"),
     ],
@@ -141,3 +159,29 @@ def test_few_rows_get_the_labels_that_they_get_among_many(clusterer):
     model = clusterer(9, random_state=0).fit(X)
     assert_array_equal([model.predict(x[None])[0] for x in X], model.labels_)
     assert model.predict(X[:1]).dtype == model.labels_.dtype
+
+
+def test_kmeans_has_scikit_learns_arguments_and_does_not_refine(blobs):
+    theirs = sklearn.cluster.KMeans()
+    assert KMeans().get_params() == theirs.get_params() | {"max_time": None}
+    X = blobs()
+    model = KMeans(9, random_state=0).fit(X)
+    plain = KMeansLloyd(9, refine=False, random_state=0).fit(X)
+    assert_array_equal(model.cluster_centers_, plain.cluster_centers_)
+    assert_array_equal(KMeans.from_sklearn(model.to_sklearn()).predict(X), model.labels_)
+    theirs.set_params(init=X[:8], tol=0).fit(X)
+    assert_allclose(KMeans(init=X[:8], tol=0).fit(X).cluster_centers_, theirs.cluster_centers_)
+
+
+def test_the_history_has_the_centres_of_each_iteration(clusterer, blobs):
+    X = blobs(200).astype(np.float32)
+    model = clusterer(4, init=X[:4], tol=0, history=True).fit(X)
+    history = model.centers_history_
+    assert history.shape == (model.n_iter_ + 1, 4, 5)
+    assert_array_equal(history[0], X[:4], strict=True)
+    assert_array_equal(history[-1], model.cluster_centers_)
+    for before, after in pairwise(history):
+        one_step = clusterer(4, init=before, tol=0, max_iter=1)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            assert_allclose(one_step.fit(X).cluster_centers_, after, rtol=1e-6)
+    assert not hasattr(model.set_params(history=False).fit(X), "centers_history_")

@@ -173,3 +173,18 @@ def test_bad_input():
         TubeDisplay.from_estimator(NormRegression().fit(LINE, HEIGHTS), LINE, HEIGHTS)
     with pytest.raises(TypeError, match="list of fitted"):
         NormFitDisplay.from_estimators(model, X, y)
+
+
+def test_clusters_with_their_paths_and_given_labels():
+    X = np.random.default_rng(0).lognormal(size=(60, 2))
+    clusterer = KMeansLloyd(3, init=[[-3, 0], [0, 0], [1, 1]], size_max=20, history=True)
+    model = make_pipeline(StandardScaler(), clusterer).fit(X)
+    display = ClusterDisplay.from_estimator(model, X, labels=clusterer.labels_)
+    assert np.bincount(display.labels).tolist() == [20, 20, 20]
+    for j, line in enumerate(display.ax_.lines):
+        path = model[0].inverse_transform(clusterer.centers_history_[:, j])
+        np.testing.assert_allclose(line.get_xydata(), path)
+        assert display.ax_.get_xlim()[0] < path[:, 0].min()
+    assert len(display.ax_.lines) == 3
+    with pytest.raises(ValueError, match="from 0 to 2"):
+        ClusterDisplay.from_estimator(model, X, labels=clusterer.labels_ + 1)

@@ -11,6 +11,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 import skopt_course as ours
 from skopt_course import svm
 from skopt_course._estimator.base import FORMAT_VERSION
+from skopt_course.cluster import KMeans
 from skopt_course.linear_model import MultiQuantileRegressor, QuantileRegressor
 from skopt_course.model_selection import GridSearchCV
 
@@ -46,6 +47,12 @@ def cases():
         "NormRegression-targets": (ours.NormRegression(1, quantile=0.8, alpha=0.01), X, X**2),
         "KMeansLloyd": (ours.KMeansLloyd(3, random_state=0), X.astype(np.float32), None),
         "KMedian": (ours.KMedian(3, random_state=0), X, None),
+        "KMeans": (KMeans(3, random_state=0), X, None),
+        "KMeansLloyd-options": (
+            ours.KMeansLloyd(3, random_state=0, metric="cosine", size_max=6, history=True),
+            X,
+            None,
+        ),
         "KernelSVC-function": (ours.KernelSVC(kernel=rbf_kernel), X.tolist(), names),
         "SVC-linear": (svm.SVC(kernel="linear", class_weight="balanced"), X, names),
         "LinearSVC-sparse": (svm.LinearSVC("l1"), sparse.csr_matrix(X), classes == 0),

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import skopt_course
-from skopt_course import linear_model
+from skopt_course import cluster, linear_model
 from skopt_course.multiobjective import MultiobjectiveProblem
 from skopt_course.optimize import Quadratic
 from tests.promises.pickles import FOLDER, cases, outputs, path
@@ -46,7 +46,7 @@ def test_an_older_state_is_upgraded_to_the_current_one(file):
 
 def test_every_estimator_has_a_pickle():
     names = {*skopt_course.__all__, *skopt_course.svm.__all__, "GridSearchCV"} - {"l1_min_c"}
-    names |= {*linear_model.__all__} - {"QuantileSummary"}
+    names |= {*cluster.__all__, *linear_model.__all__} - {"QuantileSummary"}
     assert {type(model).__name__ for model, _, _ in cases().values()} == names
 
 

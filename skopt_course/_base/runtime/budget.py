@@ -88,8 +88,12 @@ class Budget:
     def _watch(self) -> None:
         if self.heartbeat:
             self.heartbeat()
-        if time.time() >= self.deadline + self.grace:
+        if self.is_past_grace():
             raise PastDeadline
+
+    def is_past_grace(self) -> bool:
+        """Whether the time is up even for work that a step needs to be complete."""
+        return time.time() >= self.deadline + self.grace
 
     def seconds_left(self) -> float:
         """The time until the deadline."""

@@ -4,13 +4,17 @@
 #include "clustering/group_bounds.hpp"
 #include "clustering/medians.hpp"
 #include "clustering/one_bound.hpp"
+#include "clustering/one_column.hpp"
 #include "clustering/tables.hpp"
+#include "clustering/transport.hpp"
 
 namespace loops::clustering {
 namespace {
 
 // A panel holds labels as float32, which is exact up to here.
 constexpr Index most_centres = Index{1} << 24;
+// Up to here, the sum of all clusters' size limits cannot overflow.
+constexpr Index most_rows = Index{1} << 38;
 
 void check_norm(int p) { require(p == 1 || p == 2, "p must be 1 or 2."); }
 
@@ -101,6 +105,13 @@ void checked_medians(Matrix<const T> X, Span<const double> weights, Span<const I
     }
 }
 
+template <class T>
+void checked_plain_table(Matrix<const T> X, const Centres& centres, Matrix<double> table) {
+    require(X.columns == centres.n_features && table.has_shape(X.rows, centres.count),
+            "The rows or the table do not fit the centres.");
+    fill_plain_table(X, centres, table);
+}
+
 template <class T, class Feature>
 void checked_stored_entries(Span<const T> values, Span<const Feature> features,
                             Span<const Index> starts, Matrix<const double> columns, int p,
@@ -126,6 +137,47 @@ void checked_sort(Span<const Label> labels, Span<Index> ends, Span<Index> order)
     require(order.size == labels.size, "order has the wrong length.");
     require(are_below(labels, ends.size), "A label is out of range.");
     sort_by_label(labels, ends, order);
+}
+
+void checked_split(Span<const double> values, Span<const double> weights, int p, double penalty,
+                   Span<bool> is_start) {
+    check_norm(p);
+    require(weights.size == values.size && is_start.size == values.size,
+            "An array does not have an entry for each value.");
+    split_column(values, weights, p, penalty, is_start);
+}
+
+void checked_options(Matrix<const double> table, Span<const double> weights,
+                     Span<const double> prices, Span<const Label> labels, Matrix<Label> clusters,
+                     Matrix<double> costs) {
+    require(weights.size == table.rows && labels.size == table.rows && prices.size >= table.columns,
+            "The weights, the labels or the prices do not fit the table.");
+    require(clusters.rows == table.rows && clusters.columns >= 2 &&
+                costs.has_shape(clusters.rows, clusters.columns),
+            "The options have the wrong shape.");
+    require(table.columns <= most_centres && are_below(labels, table.columns),
+            "A label is out of range.");
+    const Buffer<double> totals(clusters.columns);
+    for (Index i = 0; i < table.rows; ++i) {
+        list_options(table[i], weights[i], prices, labels[i], totals, clusters[i], costs[i]);
+    }
+}
+
+void make_transport(Transport* self, Matrix<const Label> clusters, Matrix<const double> costs,
+                    Span<const Index> lowest, Span<const Index> highest, Span<Label> labels,
+                    Span<double> prices) {
+    const Index k = lowest.size;
+    require(k <= most_centres && highest.size == k && prices.size == k + 1,
+            "The limits or the prices do not have an entry for each cluster.");
+    require(clusters.rows == labels.size && costs.has_shape(clusters.rows, clusters.columns),
+            "The options have the wrong shape.");
+    require(are_below(clusters.flat(), k), "A cluster is out of range.");
+    for (Index j = 0; j < k; ++j) {
+        require(-most_rows <= lowest[j] && lowest[j] <= highest[j] && highest[j] <= most_rows,
+                "A limit is out of range.");
+    }
+    const ReleasedGil released;
+    new (self) Transport(clusters, costs, lowest, highest, labels, prices);
 }
 
 void make_centres(Centres* self, Matrix<const double> centres, Matrix<const double> old, int p) {
@@ -156,6 +208,7 @@ void bind_float_type(nb::module_& module) {
     module.def("assign_with_one_bound", checked_one_bound<T>, any, any, any, nb::arg().none(), any,
                any, any, any, any, any);
     module.def("assign_with_group_bounds", checked_group_bounds<T>);
+    module.def("fill_plain_table", checked_plain_table<T>, without_gil);
     module.def("find_medians", checked_medians<T>, without_gil);
     module.def("add_stored_entries", checked_stored_entries<T, std::int32_t>, without_gil);
     module.def("add_stored_entries", checked_stored_entries<T, std::int64_t>, without_gil);
@@ -173,6 +226,14 @@ void loops::bind_clustering(nb::module_& module) {
         .def_ro("unit", &Centres::unit)
         .def_ro("width", &Centres::width);
     nb::class_<Groups>(module, "CentreGroups").def("__init__", make_groups, nb::keep_alive<1, 2>());
+    // A transport keeps views of its six arrays.
+    nb::class_<Transport>(module, "Transport")
+        .def("__init__", make_transport, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(),
+             nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(),
+             nb::keep_alive<1, 7>())
+        .def("advance", &Transport::advance, without_gil);
+    module.def("list_options", checked_options, without_gil);
+    module.def("split_column", checked_split, without_gil);
     bind_float_type<double>(module);
     bind_float_type<float>(module);
     module.def("sort_by_label", checked_sort, without_gil);

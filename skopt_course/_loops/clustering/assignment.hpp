@@ -47,10 +47,9 @@ struct Decision {
     double second;
 };
 
-// Settles a close call by the definition. `sums` is working memory, as long as the centres'
-// columns.
+// Sets sums[j] to ‖x - c_j‖_p^p by its definition. `sums` is as long as the centres' columns.
 template <class T>
-Decision decide(Span<const T> x, const Centres& centres, Span<double> sums) {
+void plain_distances(Span<const T> x, const Centres& centres, Span<double> sums) {
     using Strip = Vector<double, strip>;
     const RoundedProduct product;
     const Matrix<const double> columns = centres.columns();
@@ -64,6 +63,12 @@ Decision decide(Span<const T> x, const Centres& centres, Span<double> sums) {
             accumulate(sums, j, is_squared ? product(step, step) : magnitude(step));
         }
     }
+}
+
+// Settles a close call by the definition. `sums` is working memory for `plain_distances`.
+template <class T>
+Decision decide(Span<const T> x, const Centres& centres, Span<double> sums) {
+    plain_distances(x, centres, sums);
     Label label = 0;
     double best = infinity<double>;
     double second = infinity<double>;

@@ -2,9 +2,19 @@
 
 #pragma once
 
-#include "clustering/quads.hpp"
+#include "clustering/assignment.hpp"
 
 namespace loops::clustering {
+
+// Sets table[i][j] to ‖X[i] - c_j‖_p^p by its definition.
+template <class T>
+void fill_plain_table(Matrix<const T> X, const Centres& centres, Matrix<double> table) {
+    const Buffer<double> sums(centres.columns().columns);
+    for (Index i = 0; i < X.rows; ++i) {
+        plain_distances(X[i], centres, sums);
+        std::copy_n(sums.begin(), centres.count, table[i].begin());
+    }
+}
 
 // The arrays of a CSR matrix.
 template <class T, class Feature>

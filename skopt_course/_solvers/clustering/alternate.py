@@ -1,11 +1,14 @@
 """The alternating loop: assign the rows to the centres, then move the centres to their rows.
 
 For p = 2 it is the method of Lloyd (1982), "Least squares quantization in PCM". For p = 1 it is
-that of Bradley, Mangasarian and Street (1997), "Clustering via concave minimization".
+that of Bradley, Mangasarian and Street (1997), "Clustering via concave minimization". Two variants
+each change one half. Size limits make the assignment a linear program, as in Bradley, Bennett and
+Demiriz (2000), "Constrained k-means clustering". Spherical k-means scales each mean to length 1, as
+in Dhillon and Modha (2001), "Concept decompositions for large sparse text data using clustering".
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +17,22 @@ from ..._base.arrays import Array
 from ..._base.result import Status
 from ..._base.runtime.blocks import Blocks, States
 from ..._base.runtime.budget import Budget
+from ..._base.runtime.memory import require_table
 from .assignment import Assignment, Totals, add_totals, assign
-from .distances import norms
+from .distances import norms, require_finite
 from .empty import farthest_rows
 from .medians import medians
+from .metrics import unit_rows
 from .rows import WeightedRows
+from .sizes import SizeLimits, assign_within_limits
 
 #: The iterations of one descent, unless the budget says otherwise.
 _DEFAULT_ITERATIONS = 300
 #: The centres' mean squared move must also be below this many times ``tol``, as a share of a
 #: typical row's squared distance to its centre. Without outliers, that is rarely the stricter test.
 _WITHIN_CLUSTER_FACTOR = 10.0
+#: The history is held twice in the end: as a list of float64 arrays, and as one array.
+_BYTES_PER_HISTORY_ENTRY = 16
 #: For each p, the name under which progress is reported.
 _METHOD_NAMES = {1: "k-median", 2: "k-means"}
 
@@ -41,13 +49,20 @@ class ClusteringProblem:
     budget: Budget
     #: Whether the centre of an empty cluster moves to a far row.
     relocates: bool = True
+    #: Whether the rows have length 1, and the centres must have too.
+    is_spherical: bool = False
+    #: With limits, all rows are in one block.
+    limits: SizeLimits | None = None
 
     def assign(self, centres: Array, states: States = None) -> tuple[States, Totals]:
-        """Give each row to the first of its nearest centres. Earlier ``states`` save work."""
-        states, by_block = self.blocks.apply(assign, states, centres, self.p)
+        """Give the rows their cheapest labels for these centres. Earlier ``states`` save work."""
+        if self.limits is None:
+            states, by_block = self.blocks.apply(assign, states, centres, self.p)
+        else:
+            arguments = centres, self.p, self.limits, self.budget
+            states, by_block = self.blocks.apply(assign_within_limits, states, *arguments)
         totals = add_totals(by_block)
-        if not math.isfinite(totals.cost):
-            raise ValueError("The distances in X overflow float64. Scale the features.")
+        require_finite(totals.cost)
         return states, totals
 
     def representable(self, centres: Array) -> Array:
@@ -72,6 +87,8 @@ class Clustering:
     status: Status
     #: The blocks' last `Assignment`s, if they were asked for.
     states: States = None
+    #: The centres at the start and after each iteration, if they were asked for.
+    history: list[Array] = field(default_factory=list)
 
     @property
     def cost(self) -> float:
@@ -97,6 +114,7 @@ def descend(
     tolerance: MoveTolerance = _NO_TOLERANCE,
     least_gain: float = -math.inf,
     keep_states: bool = False,
+    keep_history: bool = False,
 ) -> Clustering:
     """Alternate until no row changes its cluster.
 
@@ -105,6 +123,7 @@ def descend(
     """
     states, totals = problem.assign(centres)
     costs = [totals.cost]
+    history = [centres] if keep_history else []
     changes = np.ones(len(centres), np.intp)  # No centre has been fitted to its rows yet.
     status = None
     while status is None:
@@ -114,6 +133,8 @@ def descend(
         changes = totals.changes
         gain = 1 - totals.cost / costs[-1] if costs[-1] else 0.0
         costs.append(totals.cost)
+        if keep_history:
+            _record(history, centres)
         status = problem.spent(len(costs) - 1, gain)
         if has_relocated or status is Status.STOPPED_BY_CALLBACK:
             continue
@@ -124,7 +145,17 @@ def descend(
             is_slow = bool(totals.sizes.all())  # An empty cluster must get its far row first.
         if is_slow or not np.count_nonzero(changes):
             status = Status.STATIONARY
-    return Clustering(centres, totals.sizes, costs, status, states if keep_states else None)
+    return Clustering(
+        centres, totals.sizes, costs, status, states if keep_states else None, history
+    )
+
+
+def _record(history: list[Array], centres: Array) -> None:
+    k, d = centres.shape
+    n_steps = len(history) + 1
+    remedy = "Pass history=False, or lower max_iter."
+    require_table(_BYTES_PER_HISTORY_ENTRY, remedy, iterations=n_steps, clusters=k, features=d)
+    history.append(centres)
 
 
 def _are_small(
@@ -161,6 +192,9 @@ def _move_centres(
         moved = np.divide(totals.sums, sizes[:, None], out=centres.copy(), where=sizes[:, None] > 0)
     else:
         moved = totals.sums / sizes[:, None]
+    if problem.is_spherical:
+        moved, is_zero = unit_rows(moved)
+        moved[is_zero] = centres[is_zero]  # Where the rows cancel, all directions cost the same.
     if not (has_empty and problem.relocates):
         return problem.representable(moved), False
     empty = np.flatnonzero(sizes == 0)

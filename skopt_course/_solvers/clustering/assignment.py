@@ -10,10 +10,9 @@ from scipy import sparse
 
 from ..._base.arrays import Array, Matrix, c_ordered, to_dense
 from ..._base.runtime.blocks import add_up
-from ..._base.runtime.memory import FEWER_FEATURES, require_table
 from ..._base.runtime.threads import parallel_map, spans
 from ..._loops import CentreGroups, Centres, assign_with_group_bounds, assign_with_one_bound
-from .distances import for_each_table, plain_table, require_same_width
+from .distances import for_each_table, plain_table, prepare_centres, require_same_width
 from .rows import WeightedRows, prepare
 
 #: A thread's task is about this many operations, so that waking the thread pays.
@@ -44,8 +43,6 @@ _MOST_ROWS_FOR_PLAIN_TABLE = 8
 #: Rows are summed as their differences from an *anchor* at their centre. If that is this many times
 #: larger than their mean, as a far first centre is, digits are lost, and they are summed again.
 _MOST_CANCELLATION = 2**10
-#: The compiled loops hold the centres in several layouts, which take this many bytes an entry.
-_BYTES_PER_PREPARED_ENTRY = 24
 
 
 class Assignment(NamedTuple):
@@ -60,6 +57,10 @@ class Assignment(NamedTuple):
     #: With many features, after the first assignment: such bounds for each group of centres, and
     #: the unit of length that they are in.
     group_bounds: tuple[Array, float] | None = None
+    #: Where size limits keep rows from their nearest centres: the prices of `transport.py`.
+    prices: Array | None = None
+    #: False if the search for the cheapest labels within such limits was cut short.
+    is_optimal: bool = True
 
 
 class Totals(NamedTuple):
@@ -109,8 +110,9 @@ def assign(
     k, d = centres.shape
     if old is None:
         require_same_width(X, centres)
-        require_table(_BYTES_PER_PREPARED_ENTRY, FEWER_FEATURES, clusters=k, features=d)
-    prepared = Centres(centres, centres if old is None else old.centres, p)
+        prepared = prepare_centres(centres, p)
+    else:
+        prepared = Centres(centres, old.centres, p)
     groups_pay = d >= _FEWEST_FEATURES_FOR_GROUPS and k * d >= _FEWEST_ENTRIES_FOR_GROUPS
     if old is not None and groups_pay:
         new, search = _with_group_bounds(rows, old, new, prepared)
@@ -121,8 +123,7 @@ def assign(
 
 def _assign_sparse(rows: WeightedRows, old: Assignment | None, new: Assignment, p: int) -> Totals:
     """Fill in the new assignment from whole tables of distances."""
-    labels, weights = new.labels, rows.weights
-    n, k = len(labels), len(new.centres)
+    labels = new.labels
 
     def read(part: slice, table: Array) -> None:
         positions = np.arange(len(table))
@@ -133,14 +134,21 @@ def _assign_sparse(rows: WeightedRows, old: Assignment | None, new: Assignment, 
         new.bounds[part] = table[positions, table.argmin(axis=1)] ** (1 / p)
 
     for_each_table(read, rows.X, new.centres, p)
+    return totals_of(rows, old, new, p)
+
+
+def totals_of(rows: WeightedRows, old: Assignment | None, new: Assignment, p: int) -> Totals:
+    """The summary of an assignment that no compiled loop has added up."""
+    labels, weights = new.labels, rows.weights
+    n, k = len(labels), len(new.centres)
     changes = np.zeros(k, np.intp)
     if old is not None:
         moved = old.labels != labels
         changes = np.bincount(np.concatenate([old.labels[moved], labels[moved]]), minlength=k)
     sums = np.zeros((k, 0))
     if p == 2:
-        members = sparse.csr_array((weights, (labels, np.arange(n))), shape=(k, n))
-        sums = to_dense(members @ rows.X)
+        members = sparse.csc_array((weights, labels, np.arange(n + 1)), shape=(k, n))
+        sums = to_dense((members.tocsr() if sparse.issparse(rows.X) else members) @ rows.X)
     cost = float(np.einsum("i,i", weights, new.distances))
     sizes = np.bincount(labels, weights, minlength=k).astype(float, copy=False)
     return Totals(cost, sizes, changes, sums)

@@ -4,6 +4,7 @@ The distance that decides is the float64 sum over the features in their order, a
 forms it. Each faster way knows its rounding error, and leaves close calls to that sum.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -15,7 +16,7 @@ from scipy.spatial.distance import cdist
 from ..._base.arrays import Array, Matrix, c_ordered, to_dense
 from ..._base.runtime.memory import FEWER_FEATURES, FEWER_ROWS, require_table
 from ..._base.runtime.threads import parallel_map, spans
-from ..._loops import add_stored_entries
+from ..._loops import Centres, add_stored_entries, fill_plain_table
 from .rows import is_tiny
 
 Answer = TypeVar("Answer")
@@ -24,6 +25,10 @@ Answer = TypeVar("Answer")
 _METRICS = {1: "cityblock", 2: "sqeuclidean"}
 #: At most this many entries of a table, or of rows made dense, are held at once.
 _ENTRIES_AT_ONCE = 2**17
+#: Up to this many rows, ``cdist`` takes less time than laying out the centres for our own loop.
+_MOST_ROWS_FOR_CDIST = 128
+#: The compiled loops hold the centres in several layouts, which take this many bytes an entry.
+_BYTES_PER_PREPARED_ENTRY = 24
 #: A sparse row's distance is a difference of two sums. Below this share of those sums it has fewer
 #: than ten digits, and is computed again by its definition.
 _LEAST_SHARE_AFTER_CANCELLATION = 1e-4
@@ -46,6 +51,12 @@ def require_same_width(X: Matrix, centres: Array) -> None:
         )
 
 
+def require_finite(cost: float) -> None:
+    """Raise if a cost has overflowed."""
+    if not math.isfinite(cost):
+        raise ValueError("The distances in X overflow float64. Scale the features.")
+
+
 def distance_table(X: Matrix, centres: Array, p: int) -> Array:
     """‖x_i - c_j‖_p for all rows and centres, in the type of X."""
     require_table(X.dtype.itemsize, FEWER_ROWS, rows=X.shape[0], clusters=len(centres))
@@ -59,20 +70,45 @@ def distance_table(X: Matrix, centres: Array, p: int) -> Array:
 
 
 def for_each_table(
-    use: Callable[[slice, Array], Answer], X: Matrix, centres: Array, p: int
+    use: Callable[[slice, Array], Answer],
+    X: Matrix,
+    centres: Array,
+    p: int,
+    rows: Array | None = None,
 ) -> list[Answer]:
-    """Call ``use(part, ‖X[part] - centres‖_p^p)`` for consecutive parts of the rows."""
+    """Call ``use(part, ‖X[part] - centres‖_p^p)`` for consecutive parts of X, or of ``X[rows]``."""
     require_same_width(X, centres)
+    n = X.shape[0] if rows is None else len(rows)
+    width = max(centres.shape)
     if sparse.issparse(X) and not is_tiny(X):
         table = _sparse_tables(centres, p)
         width = len(centres)
-    else:
+    elif sparse.issparse(X) or n <= _MOST_ROWS_FOR_CDIST:
         table = partial(plain_table, centres=centres, p=p)
-        width = max(centres.shape)
-    if 0 < X.shape[0] * width <= _ENTRIES_AT_ONCE:
-        return [use(slice(None), table(X))]
-    parts = spans(X.shape[0], max(_ENTRIES_AT_ONCE // width, 1))
-    return parallel_map(lambda part: use(part, table(X[part])), parts)
+    else:
+        table = partial(_compiled_table, prepare_centres(centres, p), len(centres))
+
+    def use_part(part: slice) -> Answer:
+        return use(part, table(X[part] if rows is None else X[rows[part]]))
+
+    if 0 < n * width <= _ENTRIES_AT_ONCE:
+        return [use_part(slice(0, n))]
+    return parallel_map(use_part, spans(n, max(_ENTRIES_AT_ONCE // width, 1)))
+
+
+def prepare_centres(centres: Array, p: int) -> Centres:
+    """The centres as the compiled loops read them."""
+    k, d = centres.shape
+    require_table(_BYTES_PER_PREPARED_ENTRY, FEWER_FEATURES, clusters=k, features=d)
+    centres = c_ordered(centres)
+    return Centres(centres, centres, p)
+
+
+def _compiled_table(prepared: Centres, k: int, X: Array) -> Array:
+    """`plain_table`, several times as fast."""
+    table = np.empty((len(X), k))
+    fill_plain_table(c_ordered(X, X.dtype.type), prepared, table)
+    return table
 
 
 def plain_table(X: Matrix, centres: Array, p: int) -> Array:

@@ -22,13 +22,13 @@ from .seeding import draw_by_cost
 #: A rough descent ends when an iteration gains less than this share of the cost.
 _ROUGH_GAIN = 1e-3
 #: The first attempt moves one centre in this many. Each failure lowers the number moved.
-_CENTRES_PER_MOVE = 5
+_CENTRES_PER_MOVE = 4
 #: The first attempt moves at most this many centres, unless there are very many.
 _MOST_MOVES = 8
 #: However many centres there are, the first attempt may move one in this many.
 _MOST_CENTRES_PER_MOVE = 12
-#: The failed attempts allowed for each centre, since more centres have more local minima.
-_FAILURES_PER_CENTRE = 0.9
+#: The failed attempts allowed for each centre but the first: more centres, more local minima.
+_FAILURES_PER_CENTRE = 1.3
 #: At most this many attempts may fail, since with many centres each of them is expensive.
 _MOST_FAILURES = 18
 #: With many features an attempt costs more and gains less. So the failures allowed fall in
@@ -40,23 +40,24 @@ _LEAST_GAIN_OF_SUCCESS = 1e-3
 _MOST_ATTEMPTS = 200
 #: Costs that differ by less than this share are equal, so that rounding chooses nothing.
 COST_TIE = 1e-9
-#: The statuses that end the whole fit, and not only one start.
-INTERRUPTIONS = (Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK)
 
 
-def descend_roughly(problem: ClusteringProblem, centres: Array) -> Clustering:
+def _descend_roughly(problem: ClusteringProblem, centres: Array) -> Clustering:
     """`descend` until an iteration gains little."""
     return descend(problem, centres, least_gain=_ROUGH_GAIN)
 
 
-def refine(problem: ClusteringProblem, best: Clustering, random: Generator) -> Clustering:
-    """The best clustering that the attempts find. If it is interrupted, the status says why."""
-    k, d = best.centres.shape
+def refine(problem: ClusteringProblem, centres: Array, random: Generator) -> Array:
+    """The best centres that a descent from these, and then the attempts, find within the budget."""
+    best = _descend_roughly(problem, centres)
+    if best.status != Status.STATIONARY:
+        return best.centres
+    k, d = centres.shape
     most_moves = min(
         math.ceil(k / _CENTRES_PER_MOVE), max(_MOST_MOVES, k // _MOST_CENTRES_PER_MOVE)
     )
     failure_cap = max(_MOST_FAILURES * MANY_FEATURES // max(d, MANY_FEATURES), _FEWEST_FAILURES)
-    failures_allowed = min(math.floor(k * _FAILURES_PER_CENTRE), failure_cap)
+    failures_allowed = min(math.floor((k - 1) * _FAILURES_PER_CENTRE), failure_cap)
     least_gain = _LEAST_GAIN_OF_SUCCESS * _MOST_FAILURES / failure_cap
     # Progress is reported once for each attempt, and not for the iterations within it.
     silent_problem = replace(problem, budget=replace(problem.budget, observer=None))
@@ -79,21 +80,19 @@ def refine(problem: ClusteringProblem, best: Clustering, random: Generator) -> C
             candidates = None
         else:
             failures_left -= 1
-        if status := attempts_budget.spent("refinement", attempt, gain, _MOST_ATTEMPTS):
-            return replace(best, status=status)
-        if not failures_left:
+        if attempts_budget.spent("refinement", attempt, gain, _MOST_ATTEMPTS) or not failures_left:
             break
-    return replace(best, status=Status.STATIONARY)
+    return best.centres
 
 
 def _add_and_remove(
     problem: ClusteringProblem, start: Clustering, new_centres: Array
 ) -> Clustering:
     """One attempt. With no time left for its second half, it returns the start."""
-    enlarged = descend_roughly(problem, np.concatenate([start.centres, new_centres]))
+    enlarged = _descend_roughly(problem, np.concatenate([start.centres, new_centres]))
     if not problem.budget.seconds_left():
         return start
-    return descend_roughly(problem, _most_useful(problem, enlarged.centres, len(start.centres)))
+    return _descend_roughly(problem, _most_useful(problem, enlarged.centres, len(start.centres)))
 
 
 def _most_useful(problem: ClusteringProblem, centres: Array, k: int) -> Array:

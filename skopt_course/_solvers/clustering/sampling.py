@@ -37,19 +37,27 @@ class _Remaining(NamedTuple):
     cells: Array
 
 
+class Drawn(NamedTuple):
+    """The outcome of some draws."""
+
+    #: The different rows that were drawn.
+    X: Matrix
+    #: The mass of each of them, with all its copies.
+    masses: Array
+    #: For each draw, the position of its row in X.
+    positions: Array
+
+
 def draw(blocks: Blocks, states: States, n_rows: int, mass: Mass, uniforms: Array) -> Matrix | None:
     """One row for each uniform number in [0, 1), or None if there is no mass."""
     found = draw_distinct(blocks, states, n_rows, mass, uniforms)
-    if found is None:
-        return None
-    distinct_rows, positions = found
-    return distinct_rows[positions]
+    return None if found is None else found.X[found.positions]
 
 
 def draw_distinct(
     blocks: Blocks, states: States, n_rows: int, mass: Mass, uniforms: Array
-) -> tuple[Matrix, Array] | None:
-    """The different rows that `draw` gives, and each uniform number's position among them."""
+) -> Drawn | None:
+    """`draw`, with each different row listed once."""
     parents = np.zeros(len(uniforms), np.intp)  # At first, all rows are one cell.
     if n_rows <= _MOST_ROWS_LISTED_AT_ONCE:
         states, lists = blocks.apply(_list_all, states, mass)
@@ -57,7 +65,7 @@ def draw_distinct(
         if not masses.any():
             return None
         winners, _ = _locate(masses, np.array([0, len(hashes)]), parents, uniforms)
-        return _fetch(blocks, states, hashes, winners)
+        return _fetch(blocks, states, hashes, masses, winners)
     bits = len(uniforms).bit_length() + _SPARE_BITS
     states, histograms = blocks.apply(_weigh_cells, states, mass, bits)
     masses = np.sum(histograms, axis=0)
@@ -78,7 +86,7 @@ def draw_distinct(
     hashes, masses = _merge(lists)
     starts = np.flatnonzero(np.diff(hashes >> (64 - bits))) + 1
     winners, _ = _locate(masses, np.concatenate([[0], starts, [len(hashes)]]), parents, uniforms)
-    return _fetch(blocks, states, hashes, winners)
+    return _fetch(blocks, states, hashes, masses, winners)
 
 
 def _locate(masses: Array, starts: Array, parents: Array, uniforms: Array) -> tuple[Array, Array]:
@@ -108,18 +116,19 @@ def _merge(lists: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     return unique, np.bincount(inverse, masses)
 
 
-def _fetch(blocks: Blocks, states: States, hashes: Array, winners: Array) -> tuple[Matrix, Array]:
-    """The different rows that have these of the hashes, and each winner's position among them."""
+def _fetch(blocks: Blocks, states: States, hashes: Array, masses: Array, winners: Array) -> Drawn:
+    """Get the rows that have these of the hashes."""
     has_won, positions = _hits(winners, len(hashes))
     wanted = hashes[has_won]
     _, answers = blocks.apply(_rows_with, states, wanted)
     if len(answers) == 1:  # A block lists its rows in the order of their hashes.
         _, X = answers[0]
-        return X, positions
+        return Drawn(X, masses[has_won], positions)
     found_hashes = np.concatenate([block_hashes for block_hashes, _ in answers])
     found_rows = stack_rows([X for _, X in answers])
     order = found_hashes.argsort()
-    return found_rows[order[found_hashes[order].searchsorted(wanted)]], positions
+    X = found_rows[order[found_hashes[order].searchsorted(wanted)]]
+    return Drawn(X, masses[has_won], positions)
 
 
 def _list_all(

@@ -13,7 +13,7 @@ from scipy import sparse, stats
 
 from skopt_course._base.runtime.blocks import LocalBlocks
 from skopt_course._base.runtime.budget import Budget
-from skopt_course._solvers.clustering import ClusteringSettings, solve
+from skopt_course._solvers.clustering import ClusteringSettings, NormDistance, solve
 from skopt_course._solvers.clustering.rows import prepare
 from skopt_course._solvers.clustering.sampling import draw
 
@@ -48,7 +48,9 @@ def cut(X, weights, edges):
 
 
 def fit(blocks, k, p, init="k-means++", refine=True, tol=1e-4):
-    return solve(blocks, ClusteringSettings(k, p, init, 1, refine, tol, seed=0), Budget())
+    return solve(
+        blocks, ClusteringSettings(k, NormDistance(p), init, 1, refine, tol, seed=0), Budget()
+    )
 
 
 @pytest.mark.parametrize("p", [1, 2])
@@ -78,11 +80,11 @@ def test_medians_are_exact(seed, n, n_cuts):
 @pytest.mark.parametrize("p", [1, 2])
 def test_summaries_do_not_grow_with_the_rows(p):
     largest = []
-    for n in (20_000, 160_000):
+    for n in (140_000, 560_000):
         blocks = Distant(cut(np.random.default_rng(0).normal(size=(n, 2)), np.ones(n), [n // 2]))
         fit(blocks, 3, p, refine=False, tol=0.1)
         largest.append(max(blocks.received))
-    assert largest[1] < max(1.5 * largest[0], 100_000)
+    assert largest[1] < 1.5 * largest[0]
 
 
 @pytest.mark.parametrize("claimed_rows", [50, 10**9])
