@@ -92,7 +92,7 @@ def nearest(X: Matrix, centres: Array, p: int) -> tuple[Array, Array]:
         table = plain_table(X, centres, p)
         return table.argmin(axis=1).astype(np.int32), table.min(axis=1)
     state, _ = assign(prepare((X, None, None)), None, c_ordered(to_dense(centres)), p)
-    return state.labels, state.distances
+    return state.labels.copy(), state.distances
 
 
 def assign(
@@ -104,7 +104,10 @@ def assign(
     """
     X = rows.X
     n = X.shape[0]
-    new = Assignment(centres, np.empty(n, np.int32), np.empty(n), np.empty(n))
+    # One allocation: glibc hands smaller ones back in each iteration, and faulting them in again
+    # takes a third of a fit.
+    distances, bounds, labels = np.empty((3, n))
+    new = Assignment(centres, labels.view(np.int32)[:n], distances, bounds)
     if not isinstance(X, np.ndarray):
         return new, _assign_sparse(rows, old, new, p)
     k, d = centres.shape

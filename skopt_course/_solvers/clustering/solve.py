@@ -74,7 +74,7 @@ def training_labels(
     """The label of each row of a fit in one local block, with those that the loop did not see."""
     seen_labels = clustering.states[0].labels
     if len(seen_labels) == X.shape[0]:
-        return seen_labels
+        return seen_labels.copy()  # A view would keep the whole state alive.
     if settings.limits is None:
         return settings.distance.nearest(X, clustering.centres)[0]
     X, weights = settings.distance.rows(X, weights)
