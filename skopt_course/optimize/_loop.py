@@ -6,8 +6,8 @@ one. A public function reads its arguments into a `Run` and hands it the generat
 
     def halving(fun, x0, *, args=(), jac=None, hess=None, tol=None, max_iter=None, max_time=None,
                 callback=None, history=False, **options):
-        run = Run("halving", fun, x0, args, jac, hess, tol, max_iter, max_time, callback, history,
-                  options)
+        run = Run("halving", fun, x0, args=args, jac=jac, hess=hess, tol=tol, max_iter=max_iter,
+                  max_time=max_time, callback=callback, history=history, options=options)
         return run.follow(_iterates(run.objective, run.x0, run.tol), default_steps=100)
 
 A subproblem is another run, with ``max_time=run.time_left()``.
@@ -135,17 +135,17 @@ class Run:
         name: str,
         fun: Any,
         x0: Any,
-        args: Any,
-        jac: Any,
-        hess: Any,
-        tol: float | None,
-        max_iter: int | None,
-        max_time: float | None,
-        callback: Callable[..., Any] | None,
-        history: bool,
-        options: dict[str, Any],
+        args: Any = (),
+        jac: Any = None,
+        hess: Any = None,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        callback: Callable[..., Any] | None = None,
+        history: bool = False,
+        options: dict[str, Any] | None = None,
     ) -> None:
-        options = dict(options)
+        options = dict(options or {})
         self.name = name
         self.objective = Objective(fun, args, jac, hess, options.pop("hessp", None))
         self.x0 = read_start(x0)
