@@ -53,7 +53,9 @@ class History(list[Any]):
     def _column(self, name: str) -> Array:
         if name not in self.columns:
             raise KeyError(f"The history has the columns {self.columns}, not {name!r}.")
-        return np.array([record.get(name, np.nan) for record in self])
+        sample = next(record[name] for record in self if name in record)
+        missing = False if isinstance(sample, bool) else np.full(np.shape(sample), np.nan)
+        return np.array([record.get(name, missing) for record in self])
 
     def __repr__(self) -> str:
         names = self.columns

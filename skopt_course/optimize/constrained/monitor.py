@@ -126,7 +126,8 @@ class Monitor:
     def _go_on(self, step: Step, finding: verdict.Finding) -> Generator[Iterate, None, Ending]:
         """Take the judge's steps, for as long as they help."""
         while finding.lower is not None:
-            step = Step(self.problem.at(finding.lower), finding.y, step.columns)
+            columns = {name: v for name, v in step.columns.items() if name != "multipliers"}
+            step = Step(self.problem.at(finding.lower), finding.y, columns)
             residuals = self._measure(step, last=True)
             iterate = self._report(step, residuals)
             iterate.verdict = self._escape(step.point)

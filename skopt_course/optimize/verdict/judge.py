@@ -144,7 +144,9 @@ def is_stationary(
                 else:
                     held = still_pressing(site, model.step, worth.negligible_slack(10 * tol))
                     if held is site.held:
-                        return worth.is_resolved(model.hidden)
+                        # Where f is zero, no share of it can excuse errors. Its slope does.
+                        is_small = model.hidden <= tol**1.5 * largest(site.g * units)
+                        return is_small or worth.is_resolved(model.hidden)
                 if held is site.held:
                     break
     return False
