@@ -1,8 +1,11 @@
 """What a method returns."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from numbers import Integral
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,13 +15,23 @@ from .arrays import Array
 
 #: Longer arrays print as their first and last entries.
 _PRINTED_ENTRIES = 8
+#: The numbers that a status equals: that of most of SciPy's methods, and SLSQP's if it differs.
+_NUMBERS = {
+    "optimal": (0,),
+    "iteration limit": (1, 9),
+    "time limit": (1, 9),
+    "infeasible": (4,),
+    "stopped by callback": (99,),
+}
+#: The same for all other statuses, which SciPy reports as a line search that has failed.
+_NUMBERS_OF_OTHER_FAILURES = 2, 8
 
 
 class Status(StrEnum):
     """Why a method ended. Only ``OPTIMAL`` is a success.
 
-    Members compare equal to their text, so ``result.status == "optimal"`` works. As in SciPy,
-    ``result.status == 0`` means the same.
+    Members compare equal to their text, so ``result.status == "optimal"`` works. They also act as
+    SciPy's numbers: success is 0 and so is false, a limit is 1, and most other failures are 2.
     """
 
     OPTIMAL = "optimal"
@@ -32,16 +45,63 @@ class Status(StrEnum):
     STALLED = "stalled"
     STOPPED_BY_CALLBACK = "stopped by callback"
 
+    @cached_property
+    def _numbers(self) -> tuple[int, ...]:
+        return _NUMBERS.get(self.value, _NUMBERS_OF_OTHER_FAILURES)
+
+    def __index__(self) -> int:
+        return self._numbers[0]
+
+    def __int__(self) -> int:
+        return self._numbers[0]
+
+    def __bool__(self) -> bool:
+        return int(self) != 0
+
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, Integral):
-            return self is Status.OPTIMAL and bool(other == 0)
-        return str.__eq__(self, other)
+        return other in self._numbers if isinstance(other, Real) else str.__eq__(self, other)
 
     def __ne__(self, other: object) -> bool:
         equal = self.__eq__(other)
         return equal if equal is NotImplemented else not equal
 
     __hash__ = str.__hash__
+
+    def __lt__(self, other: Any) -> bool:
+        return self._compare(operator.lt, other)
+
+    def __le__(self, other: Any) -> bool:
+        return self._compare(operator.le, other)
+
+    def __gt__(self, other: Any) -> bool:
+        return self._compare(operator.gt, other)
+
+    def __ge__(self, other: Any) -> bool:
+        return self._compare(operator.ge, other)
+
+    def _compare(self, relation: Callable[[Any, Any], bool], other: Any) -> bool:
+        return relation(int(self) if isinstance(other, Real) else self.value, other)
+
+    def __format__(self, spec: str) -> str:
+        return format(int(self) if spec.endswith("d") else self.value, spec)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        member = Status(self.value)
+        return (Status, (self.value,)) if self is member else (renumbered, (member, int(self)))
+
+
+def renumbered(status: Status, number: int) -> Status:
+    """The status under the number that one of SciPy's methods has for it.
+
+    If that differs from its own, the result is a copy: equal to the member, but not identical.
+    A success still equals 0 as well.
+    """
+    if int(status) == number:
+        return status
+    copy = str.__new__(Status, status.value)
+    vars(copy).update(vars(status))
+    copy._numbers = (number, 0) if status == Status.OPTIMAL else (number,)
+    return copy
 
 
 #: The statuses of a run that was ended from outside, wherever it had got to.

@@ -1,7 +1,7 @@
 """The one loop. It owns the limits, the history, the callback, the best point and the status.
 
 A method is a generator. It yields its start and then one `Iterate` per step, and it ends in one of
-two ways: it yields an iterate that carries a `Ending`, or it finds no next iterate and returns
+two ways: it yields an iterate that carries an `Ending`, or it finds no next iterate and returns
 one. A public function reads its arguments into a `Run` and hands it the generator::
 
     def halving(fun, x0, *, args=(), jac=None, hess=None, tol=None, max_iter=None, max_time=None,
@@ -13,11 +13,11 @@ one. A public function reads its arguments into a `Run` and hands it the generat
 A subproblem is another run, with ``max_time=run.time_left()``.
 """
 
-import inspect
 import math
+import sys
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,6 +26,7 @@ from scipy.optimize import OptimizeResult
 from .._base.arrays import Array
 from .._base.result import Result, Status
 from .._base.runtime.budget import Budget
+from ._callback import read_callback
 from ._history import History
 from .objective import Objective, OutOfEvaluations, OutOfTime, read_start
 
@@ -81,7 +82,10 @@ class Extras:
     tolerances: Tolerances = field(default_factory=Tolerances)
     #: From x to the steps of differences.
     steps: Callable[[Array], Array] | None = None
+    #: The limit on the calls of ``fun``.
     most_evaluations: float = math.inf
+    #: Is shown every iterate, the start included.
+    observer: "Callable[[Iterate], None] | None" = None
 
 
 @dataclass
@@ -147,7 +151,8 @@ class Run:
     ) -> None:
         options = dict(options or {})
         self.name = name
-        self.objective = Objective(fun, args, jac, hess, options.pop("hessp", None))
+        hessp = options.pop("hessp", None)  # As in SciPy, it is used only if hess is missing.
+        self.objective = Objective(fun, args, jac, hess, hessp if hess is None else None)
         self.x0 = read_start(x0)
         self.tol = _either("tol", tol, "gtol", options)
         max_iter = _either("max_iter", max_iter, "maxiter", options)
@@ -156,9 +161,9 @@ class Run:
         self.tolerances = self.extras.tolerances
         self.objective.differences.given = self.extras.steps
         _refuse(name, options)
-        _validate_limits(self.tol, max_iter, max_time)
-        self.budget = Budget.starting_now(max_iter, max_time)
-        self._callback = _read_callback(callback)
+        validate_tol(self.tol)
+        self.budget = _read_limits(max_iter, max_time)
+        self._callback = read_callback(callback)
         self._history = History() if history else None
 
     def time_left(self) -> float | None:
@@ -196,12 +201,25 @@ class Run:
         if self._history is not None:
             record = OptimizeResult(nit=nit, fun=iterate.fun, **iterate.columns, x=iterate.x.copy())
             self._history.append(record)
-        if nit and self._callback and self._callback(iterate, nit):
+        if self.extras.observer is not None:
+            self.extras.observer(iterate)
+        if nit and self._callback and self._callback(self._state(iterate, nit)):
             return Ending(Status.STOPPED_BY_CALLBACK)
         if iterate.verdict:
             return iterate.verdict
         status = self.budget.spent(self.name, nit, math.nan, default_steps)
-        return Ending(status) if status else None
+        return None if status is None else Ending(status)
+
+    def _state(self, iterate: Iterate, nit: int) -> Result:
+        """What the callback sees. Its arrays are copies, since the callback may change them."""
+        state = Result(iterate.columns | iterate.fields, x=iterate.x, fun=iterate.fun)
+        state.update({k: v.copy() for k, v in state.items() if isinstance(v, np.ndarray)})
+        state.update(self._counts(nit))
+        return state
+
+    def _counts(self, nit: int) -> dict[str, int]:
+        f = self.objective
+        return {"nit": nit, "nfev": f.nfev, "njev": f.njev, "nhev": f.nhev}
 
     def _result(self, iterate: Iterate, nit: int, verdict: Ending) -> Result:
         result = Result(
@@ -209,10 +227,7 @@ class Run:
             fun=iterate.fun,
             status=verdict.status,
             message=verdict.message or _MESSAGES[verdict.status],
-            nit=nit,
-            nfev=self.objective.nfev,
-            njev=self.objective.njev,
-            nhev=self.objective.nhev,
+            **self._counts(nit),
         )
         result.update(iterate.fields)
         if self._history is not None:
@@ -242,48 +257,19 @@ def _refuse(method: str, options: dict[str, Any]) -> None:
             raise ValueError(f"{method} cannot handle {name}; use minimize, which picks a method.")
 
 
-def _validate_limits(tol: Any, max_iter: Any, max_time: Any) -> None:
+def validate_tol(tol: Any) -> None:
+    """Raise unless ``tol`` is None or a finite number that is not negative."""
     if not (tol is None or (isinstance(tol, Real) and 0 <= float(tol) < math.inf)):
         raise ValueError(f"tol must be a nonnegative number or None, not {tol!r}.")
-    whole = isinstance(max_iter, Integral) or (
-        isinstance(max_iter, float) and max_iter.is_integer()
-    )
-    if not (max_iter is None or (whole and max_iter >= 0)):
+
+
+def _read_limits(max_iter: Any, max_time: Any) -> Budget:
+    """Check the two limits, and start the clock. Either may be infinite."""
+    if isinstance(max_iter, Real) and max_iter == math.inf:
+        max_iter = sys.maxsize
+    is_count = isinstance(max_iter, Real) and float(max_iter) >= 0 and float(max_iter).is_integer()
+    if not (max_iter is None or is_count):
         raise ValueError(f"max_iter must be a nonnegative integer or None, not {max_iter!r}.")
     if not (max_time is None or (isinstance(max_time, Real) and float(max_time) > 0)):
         raise ValueError(f"max_time must be a positive number or None, not {max_time!r}.")
-
-
-def _read_callback(callback: Any) -> Callable[[Iterate, int], bool] | None:
-    """SciPy's three conventions as one function, which says whether to stop.
-
-    They are ``callback(intermediate_result)``, ``callback(x)`` and ``callback(x, state)``. Any may
-    raise StopIteration, and the last may return True instead.
-    """
-    if callback is None:
-        return None
-    if not callable(callback):
-        raise TypeError(f"callback must be a function or None, not {callback!r}.")
-    try:
-        parameters = list(inspect.signature(callback).parameters.values())
-    except ValueError:  # Some built-in functions have no signature.
-        parameters = []
-    by_name = [p.name for p in parameters] == ["intermediate_result"]
-    required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
-
-    def stops(iterate: Iterate, nit: int) -> bool:
-        fields = {**iterate.columns, **iterate.fields}
-        state = Result({k: v.copy() if isinstance(v, np.ndarray) else v for k, v in fields.items()})
-        state.update(x=iterate.x.copy(), fun=iterate.fun, nit=nit)
-        try:
-            if by_name:
-                callback(intermediate_result=state)
-            elif required == 2:
-                return bool(callback(state.x, state))
-            else:
-                callback(state.x)
-        except StopIteration:
-            return True
-        return False
-
-    return stops
+    return Budget.starting_now(max_iter, max_time)

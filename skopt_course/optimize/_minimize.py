@@ -1,12 +1,12 @@
 """`minimize`: one signature for all methods, which is SciPy's."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from .._base.result import Result
 from . import constrained, unconstrained
 from ._plan import Method, choose_and_run, name_of
-from ._scipy import DERIVATIVE_FREE, NEAREST, translate
+from ._scipy import DERIVATIVE_FREE, SCIPY_METHODS, ScipyCall, drop_unknown
 from .constrained.conditional import frank_wolfe
 from .constrained.projected import projected_gradient
 
@@ -63,7 +63,8 @@ def minimize(
         As in `sqp`.
     method : str or callable, optional
         One method of this package, or its name, to run alone. Each of SciPy's gradient-based
-        names, such as ``"L-BFGS-B"``, stands for the nearest method here.
+        names, such as ``"L-BFGS-B"``, stands for the nearest method here, and gives ``tol``
+        and the status's number the meaning that they have in SciPy.
     options : dict, optional
         ``max_iter`` and ``max_time``, which hold for all methods together, ``history``, the
         arguments of a chosen ``method``, and SciPy's options.
@@ -74,6 +75,7 @@ def minimize(
     -------
     Result
         ``method`` names the method that found ``x``. The counts and the history cover all that ran.
+        It also has the fields of SciPy's method, or of the one that SciPy picks if none is named.
 
     Examples
     --------
@@ -86,34 +88,52 @@ def minimize(
     >>> print(result.status, result.method, result.x.round(4))
     optimal sqp [0.7864 0.6177]
     """
-    if twice := set(options or {}) & set(keywords):
+    options = dict(options or {})
+    if twice := set(options) & set(keywords):
         raise ValueError(f"{sorted(twice)} are given both in options and as keywords.")
-    name, chosen, arguments = _read_method(method)
-    given = {**arguments, **(options or {}), **keywords, "hessp": hessp}
-    rest = given if callable(method) else translate(name, given)
-    if name in NEAREST and "gtol" in rest:
-        tol = None  # In SciPy, tol only fills in the options that are missing.
-    shared = {"args": args, "jac": jac, "hess": hess, "callback": callback}
+    if isinstance(constraints, Iterator):  # Several methods may have to read them.
+        constraints = list(constraints)
+    shared = {"args": args, "jac": jac, "hess": hess}
+    if callable(method):
+        given = {"bounds": bounds, "constraints": constraints, "callback": callback, "hessp": hessp}
+        result = method(fun, x0, tol=tol, **shared, **(given | options | keywords))
+        result["method"] = name_of(method)
+        return result
+
+    name = None if method is None else str(method).lower().replace("-", "_")
+    chosen = _find_method(name, method)
+    if name in SCIPY_METHODS:
+        options = SCIPY_METHODS[name].arguments | drop_unknown(options, chosen)
+    call = ScipyCall(
+        name,
+        x0=x0,
+        bounds=bounds,
+        constraints=constraints,
+        tol=tol,
+        callback=callback,
+        options=options | keywords | {"hessp": hessp},
+    )
+    shared["callback"] = call.callback
     if chosen is None:
-        result = choose_and_run(fun, x0, bounds, constraints, tol, shared, rest)
+        result = choose_and_run(fun, x0, bounds, call.constraints, call.tol, shared, call.options)
     else:
-        result = chosen(fun, x0, bounds=bounds, constraints=constraints, tol=tol, **shared, **rest)
+        result = chosen(
+            fun, x0, bounds=bounds, constraints=constraints, tol=call.tol, **shared, **call.options
+        )
         result["method"] = name_of(chosen)
-    if given.get("return_all"):
-        result["allvecs"] = [row.x for row in result.get("history", [])]
+    call.complete(result)
     return result
 
 
-def _read_method(method: Any) -> tuple[str | None, Method | None, dict[str, Any]]:
-    """The method's name, the method unless the choice is ours, and the arguments it implies."""
-    if method is None or callable(method):
-        return None, method, {}
-    name = str(method).lower().replace("-", "_")
-    ours, arguments = NEAREST.get(name, (name, {}))
-    if ours is not None and ours not in _METHODS:
+def _find_method(name: str | None, as_written: Any) -> Method | None:
+    """The method that runs under this name, or None if `minimize` is to choose."""
+    ours = SCIPY_METHODS[name].nearest if name in SCIPY_METHODS else name
+    if ours is None:
+        return None
+    if ours not in _METHODS:
         cure = " It uses no derivatives: call scipy.optimize.minimize for it."
         raise ValueError(
             f"method must be None, a function, a gradient-based method of SciPy's or one of "
-            f"{list(_METHODS)}, not {method!r}.{cure if name in DERIVATIVE_FREE else ''}"
+            f"{list(_METHODS)}, not {as_written!r}.{cure if name in DERIVATIVE_FREE else ''}"
         )
-    return name, _METHODS[ours] if ours else None, arguments
+    return _METHODS[ours]

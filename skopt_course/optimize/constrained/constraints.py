@@ -1,7 +1,8 @@
 """SciPy's ways to write constraints and bounds, read into g(x) ≤ 0, h(x) = 0 and lb ≤ x ≤ ub."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _CANCELLED = 1e-8
 
 
 @dataclass(frozen=True)
-class _Block:
+class ConstraintBlock:
     """One of the caller's constraints: low ≤ fun(x) ≤ high."""
 
     fun: Callable[[Array], Array]
@@ -50,29 +51,33 @@ class Constraints(Region):
 
     def __init__(self, constraints: Any, bounds: Any, x0: Array) -> None:
         super().__init__(*read_bounds(bounds, len(x0)), len(x0))
-        named = _named(constraints)
-        self._blocks = [self._read(name, item, self.clip(x0)) for name, item in named]
+        named = named_constraints(constraints)
+        #: The caller's constraints, in their order.
+        self.blocks = [self._read(name, item, self.clip(x0)) for name, item in named]
         #: The names of the arguments that ask for iterates which never leave them.
         self.kept_feasible = [
             name
             for name, item in [*named, ("bounds", bounds)]
             if np.any(getattr(item, "keep_feasible", False))
         ]
-        low = np.concatenate([np.zeros(0), *(block.low for block in self._blocks)])
-        high = np.concatenate([np.zeros(0), *(block.high for block in self._blocks)])
-        self._starts = np.cumsum([0, *(len(block.low) for block in self._blocks)])
+        low = np.concatenate([np.zeros(0), *(block.low for block in self.blocks)])
+        high = np.concatenate([np.zeros(0), *(block.high for block in self.blocks)])
+        self._starts = np.cumsum([0, *(len(block.low) for block in self.blocks)])
 
         sides = np.column_stack([low, high])
         rows, upper = np.nonzero(np.isfinite(sides) & (low != high)[:, None])
         equal = np.flatnonzero(low == high)
         self._rows = np.concatenate([rows, equal])
-        self._signs = np.concatenate([2.0 * upper - 1, np.ones(len(equal))])
+        #: For each row, -1 if it is the lower side of one of the caller's, and otherwise 1.
+        self.signs = np.concatenate([2.0 * upper - 1, np.ones(len(equal))])
         self._sides = np.concatenate([sides[rows, upper], low[equal]])
         self.n_inequalities = len(rows)
         self.is_equality = np.arange(len(self._rows)) >= len(rows)
-        linear = np.array([block.is_linear for block in self._blocks], dtype=bool)
-        self.is_linear = np.repeat(linear, np.diff(self._starts))[self._rows]
-        self.has_hessians = all(block.is_linear or block.hess for block in self._blocks)
+        linear = np.array([block.is_linear for block in self.blocks], dtype=bool)
+        #: For each row, the index of the block that it comes from.
+        self.owners = np.repeat(np.arange(len(self.blocks)), np.diff(self._starts))[self._rows]
+        self.is_linear = linear[self.owners]
+        self.has_hessians = all(block.is_linear or block.hess for block in self.blocks)
         #: Whether f is to be evaluated only strictly inside, as a barrier promises.
         self.is_strict = False
         self._constant_jacobian = None
@@ -91,14 +96,14 @@ class Constraints(Region):
 
     def values(self, x: Array) -> Array:
         """c(x), of shape (m,)."""
-        values = np.concatenate([np.zeros(0), *(block.fun(x) for block in self._blocks)])
-        return self._signs * (values[self._rows] - self._sides)
+        values = np.concatenate([np.zeros(0), *(block.fun(x) for block in self.blocks)])
+        return self.signs * (values[self._rows] - self._sides)
 
     def jacobian(self, x: Array) -> Matrix:
         """∇c(x), of shape (m, n): a CSR array if any of the caller's is sparse."""
         if self._constant_jacobian is not None:
             return self._constant_jacobian
-        return self._arranged([block.jac(x) for block in self._blocks])
+        return self._arranged([block.jac(x) for block in self.blocks])
 
     def polyhedron(self) -> tuple[Any, ...]:
         """G, h, A, b, lb and ub of `solve_qp`, where all rows are linear."""
@@ -107,10 +112,10 @@ class Constraints(Region):
         return J[:m], sides[:m], J[m:], sides[m:], self.lb, self.ub
 
     def sharpen(self, x: Array) -> tuple[Matrix, Matrix | None]:
-        if not any(block.differences for block in self._blocks):
+        if not any(block.differences for block in self.blocks):
             return self.jacobian(x), None
         parts, errors = [], []
-        for block in self._blocks:
+        for block in self.blocks:
             fitted, bounds = block.differences, (self.lb, self.ub)
             parts.append(
                 fitted.fit(block.fun, x, block.fun(x), *bounds) if fitted else block.jac(x)
@@ -126,24 +131,28 @@ class Constraints(Region):
 
     def hessian(self, x: Array, y: Array) -> Matrix | None:
         """Σ yᵢ∇²cᵢ(x), from differences where it is not given; None stands for zero."""
-        weights = np.bincount(self._rows, self._signs * y, self._starts[-1])
         return total(
             self._block_hessian(block, x, v)
-            for block, v in zip(self._blocks, np.split(weights, self._starts[1:-1]), strict=False)
+            for block, v in zip(self.blocks, self.multipliers_by_block(y), strict=True)
             if not block.is_linear and v.any()
         )
 
-    def _arranged(self, parts: list[Matrix]) -> Matrix:
-        return scale_rows(stack(parts, len(self.lb))[self._rows], self._signs)
+    def multipliers_by_block(self, y: Array) -> list[Array]:
+        """For each block, a multiplier for each of its values: negative at a lower side."""
+        weights = np.bincount(self._rows, self.signs * y, self._starts[-1]).astype(float)
+        return [weights[start:end] for start, end in pairwise(self._starts)]
 
-    def _block_hessian(self, block: _Block, x: Array, v: Array) -> Matrix:
+    def _arranged(self, parts: list[Matrix]) -> Matrix:
+        return scale_rows(stack(parts, len(self.lb))[self._rows], self.signs)
+
+    def _block_hessian(self, block: ConstraintBlock, x: Array, v: Array) -> Matrix:
         if block.hess:
             return block.hess(x, v)
         with frozen_steps():
             H = differences(lambda z: v @ block.jac(z), x, self.lb, self.ub)
         return (H + H.T) / 2
 
-    def _read(self, name: str, item: Any, x: Array) -> _Block:
+    def _read(self, name: str, item: Any, x: Array) -> ConstraintBlock:
         if isinstance(item, Mapping):
             item = _from_dict(name, item)
         if isinstance(item, LinearConstraint):
@@ -156,8 +165,9 @@ class Constraints(Region):
         )
 
 
-def _named(constraints: Any) -> list[tuple[str, Any]]:
-    if isinstance(constraints, Sequence | np.ndarray) and not isinstance(constraints, str):
+def named_constraints(constraints: Any) -> list[tuple[str, Any]]:
+    """Each of the caller's constraints, after the name that an error message gives it."""
+    if isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str):
         return [(f"constraints[{i}]", item) for i, item in enumerate(constraints)]
     return [] if constraints is None else [("constraints", constraints)]
 
@@ -176,17 +186,19 @@ def _from_dict(name: str, item: Mapping[str, Any]) -> NonlinearConstraint:
     return NonlinearConstraint(with_args(fun), 0, 0 if kind == "eq" else np.inf, with_args(jac))
 
 
-def _read_linear(name: str, item: LinearConstraint, n: int) -> _Block:
+def _read_linear(name: str, item: LinearConstraint, n: int) -> ConstraintBlock:
     A = as_matrix(f"{name}.A", item.A)
     if A.shape[1] != n:
         raise ValueError(
             f"{name}.A must have {n} columns, one for each variable, not {A.shape[1]}."
         )
     low, high = read_sides(name, item.lb, item.ub, A.shape[0])
-    return _Block(lambda x: A @ x, lambda x: A, None, low, high, is_linear=True)
+    return ConstraintBlock(lambda x: A @ x, lambda x: A, None, low, high, is_linear=True)
 
 
-def _read_nonlinear(name: str, item: NonlinearConstraint, x: Array, lb: Array, ub: Array) -> _Block:
+def _read_nonlinear(
+    name: str, item: NonlinearConstraint, x: Array, lb: Array, ub: Array
+) -> ConstraintBlock:
     if not callable(item.fun):
         raise TypeError(f"The fun of {name} must be callable, not {type(item.fun).__name__}.")
     if not (callable(item.jac) or item.jac is None or str(item.jac) in _DIFFERENCE_SCHEMES):
@@ -213,4 +225,5 @@ def _read_nonlinear(name: str, item: NonlinearConstraint, x: Array, lb: Array, u
         return read_hessian(f"The hess of {name}", item.hess(x.copy(), v), n)
 
     low, high = read_sides(name, item.lb, item.ub, m)
-    return _Block(fun, jac, hess if callable(item.hess) else None, low, high, False, fitted)
+    given_hess = hess if callable(item.hess) else None
+    return ConstraintBlock(fun, jac, given_hess, low, high, differences=fitted)

@@ -1,0 +1,10 @@
+"""What `minimize` does only for programs that were written for `scipy.optimize.minimize`.
+
+The methods of the course know nothing of this package.
+"""
+
+from .call import ScipyCall
+from .methods import DERIVATIVE_FREE, SCIPY_METHODS
+from .options import drop_unknown
+
+__all__ = ["DERIVATIVE_FREE", "SCIPY_METHODS", "ScipyCall", "drop_unknown"]
