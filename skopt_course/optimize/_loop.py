@@ -17,6 +17,7 @@ import math
 import sys
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
+from enum import StrEnum
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -45,6 +46,15 @@ _MESSAGES = {
 _UNFINISHED = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STALLED, Status.STOPPED_BY_CALLBACK
 
 
+class Cause(StrEnum):
+    """What lies behind a status, where that bears on which method to try next."""
+
+    KINK = "kink"
+    FLAT_DIRECTION = "flat direction"
+    RUNS_OFF = "runs off"
+    WRONG_DERIVATIVE = "wrong derivative"
+
+
 class Ending(NamedTuple):
     """Why a run ends. Without a message, the status's usual one is used."""
 
@@ -52,6 +62,7 @@ class Ending(NamedTuple):
     message: str = ""
     #: Whether the result is the latest point even without success, as a stopping rule asks.
     keeps_latest: bool = False
+    cause: Cause | None = None
 
 
 class OutOfSteps(Exception):
@@ -230,6 +241,8 @@ class Run:
             **self._counts(nit),
         )
         result.update(iterate.fields)
+        if verdict.cause is not None:
+            result["cause"] = verdict.cause
         if self._history is not None:
             result["history"] = self._history
         if self._display:
