@@ -95,6 +95,8 @@ class Extras:
     steps: Callable[[Array], Array] | None = None
     #: The limit on the calls of ``fun``.
     most_evaluations: float = math.inf
+    #: The norm of ∇f that a number for ``tol`` bounds, as `numpy.linalg.norm` names it.
+    norm_order: float = 2
     #: Is shown every iterate, the start included.
     observer: "Callable[[Iterate], None] | None" = None
 

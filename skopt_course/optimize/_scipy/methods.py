@@ -1,5 +1,6 @@
 """SciPy's methods: which of ours runs for each, what ``tol`` means, and how it numbers statuses."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -39,6 +40,8 @@ class ScipyMethod:
     set_by_tol: tuple[str, ...] = ("gtol",)
     #: Whether SciPy's method also ends when f stops falling, whatever ``gtol`` is.
     ends_by_value: bool = False
+    #: The norm of the gradient that ``gtol`` bounds, unless the option ``norm`` says otherwise.
+    norm_order: float = math.inf
     numbers: StatusNumbers = field(default_factory=StatusNumbers)
 
 
@@ -66,10 +69,10 @@ SCIPY_METHODS = {
         numbers=StatusNumbers(success=1, limit=4, stopped_by_callback=3, other_failure=4),
     ),
     "newton_cg": ScipyMethod("newton", set_by_tol=("xtol",)),
-    "dogleg": ScipyMethod("newton"),
-    "trust_ncg": ScipyMethod("newton"),
-    "trust_krylov": ScipyMethod("newton"),
-    "trust_exact": ScipyMethod("newton"),
+    "dogleg": ScipyMethod("newton", norm_order=2),
+    "trust_ncg": ScipyMethod("newton", norm_order=2),
+    "trust_krylov": ScipyMethod("newton", norm_order=2),
+    "trust_exact": ScipyMethod("newton", norm_order=2),
 }
 #: SciPy's other methods, which have no counterpart here.
 DERIVATIVE_FREE = "nelder_mead", "powell", "cobyla", "cobyqa"

@@ -23,7 +23,7 @@ _DEFAULT_C2 = 0.9
 _DEFAULT_C2_OF_CG = 0.4
 #: Options that tune parts of SciPy's algorithms, which have no counterpart here.
 _WITHOUT_EFFECT = (
-    *("maxls", "norm", "hess_inv0", "workers", "subproblem_maxiter", "inexact", "eta"),
+    *("maxls", "hess_inv0", "workers", "subproblem_maxiter", "inexact", "eta"),
     *("initial_trust_radius", "max_trust_radius", "initial_tr_radius", "initial_constr_penalty"),
     *("initial_barrier_parameter", "initial_barrier_tolerance", "barrier_tol"),
     *("factorization_method", "sparse_jacobian", "iprint"),
@@ -32,7 +32,7 @@ _WITHOUT_EFFECT = (
 #: The other options that mean something with every method.
 _WITH_EFFECT = (
     *("ftol", "gtol", "xtol", "xrtol", "maxiter", "maxfun", "maxfev", "maxcor", "c1", "c2"),
-    *("eps", "finite_diff_rel_step", "disp", "verbose", "return_all"),
+    *("norm", "eps", "finite_diff_rel_step", "disp", "verbose", "return_all"),
     *("max_iter", "max_time", "history"),
 )
 
@@ -57,11 +57,14 @@ def translate(
         tolerances=_tolerances(name, ours),
         steps=_steps(ours),
         most_evaluations=_most_evaluations(ours),
+        norm_order=_norm_order(name, ours),
         observer=observer,
     )
     ours.setdefault("extras", extras)
     if (gtol := _number(ours, "gtol")) is not None:
         ours["gtol"] = gtol
+    if isinstance(maxiter := ours.get("maxiter"), Real) and math.isfinite(maxiter):
+        ours["maxiter"] = math.ceil(maxiter)
     if ours.pop("verbose", 0):
         ours["disp"] = True
     if ours.pop("return_all", False):
@@ -69,10 +72,9 @@ def translate(
     memory = ours.pop("maxcor", None)
     if memory is not None and ours.get("update") == "lbfgs":
         ours["memory"] = memory
-    c1, c2 = _number(ours, "c1"), _number(ours, "c2")
-    if (c1 or c2) and name not in (None, "slsqp", "trust_constr"):
-        default_c2 = _DEFAULT_C2_OF_CG if name == "cg" else _DEFAULT_C2
-        ours["line_search"] = Wolfe(c1 or _DEFAULT_C1, c2 or default_c2)
+    c1, c2 = ours.pop("c1", None), ours.pop("c2", None)
+    if (c1, c2) != (None, None) and name not in (None, "slsqp", "trust_constr"):
+        ours["line_search"] = _wolfe(name, c1, c2)
     return ours
 
 
@@ -81,6 +83,21 @@ def _tolerances(name: str | None, options: dict[str, Any]) -> Tolerances:
     if ftol is None and name in SCIPY_METHODS and SCIPY_METHODS[name].ends_by_value:
         ftol = 0.0  # With any ftol, the verdict may end a run that has not reached gtol.
     return Tolerances(ftol=ftol, xtol=xtol or xrtol)
+
+
+def _norm_order(name: str | None, options: dict[str, Any]) -> float:
+    default = SCIPY_METHODS[name].norm_order if name in SCIPY_METHODS else 2
+    order = _number(options, "norm")
+    # An order below 1 is no norm: it could be small where the gradient is large.
+    return default if order is None or order < 1 else order
+
+
+def _wolfe(name: str | None, c1: Any, c2: Any) -> Wolfe:
+    default_c2 = _DEFAULT_C2_OF_CG if name == "cg" else _DEFAULT_C2
+    c1, c2 = _DEFAULT_C1 if c1 is None else c1, default_c2 if c2 is None else c2
+    if not (isinstance(c1, Real) and isinstance(c2, Real) and 0 < float(c1) < float(c2) < 1):
+        raise ValueError(f"'c1' and 'c2' must be numbers with 0 < c1 < c2 < 1, not {c1} and {c2}.")
+    return Wolfe(float(c1), float(c2))
 
 
 def _most_evaluations(options: dict[str, Any]) -> float:
