@@ -213,9 +213,9 @@ def runs(fit: Fit, ours: bool = True, seed: int = 0) -> Iterator[Verdict]:
             result = (optimize if ours else scipy_optimize).minimize(**arguments)
             seconds, x = perf_counter() - started, result.x / units
             value = fit.fun(x)
-            is_false = result.success and not _is_within(value, fit.polish(x, limits))
+            is_false = result.success and not is_within(value, fit.polish(x, limits))
         yield Verdict(
-            _is_within(value, fit.minimum),
+            is_within(value, fit.minimum),
             bool(result.success),
             bool(is_false),
             seconds,
@@ -224,7 +224,8 @@ def runs(fit: Fit, ours: bool = True, seed: int = 0) -> Iterator[Verdict]:
         )
 
 
-def _is_within(value: float, least: float) -> bool:
+def is_within(value: float, least: float) -> bool:
+    """Whether a value counts as the least one."""
     return bool(value <= least + ACCURACY * abs(least) + ROUNDING)
 
 
