@@ -8,20 +8,20 @@ import numpy as np
 from ..._base.arrays import largest
 from ..._base.result import Result
 from .._loop import Run
-from .outcome import follow
-from .penalized import (
-    INEXACT,
-    MOST_IDLE_SUBPROBLEMS,
-    MOST_SUBPROBLEMS,
-    Penalized,
-    PenaltyTerms,
-    quadratic_term,
-    read_schedule,
-)
+from .penalized import minimize_penalized
+from .penalty_functions import shifted_square
 from .problem import Problem, Step
+from .subproblems import (
+    DEFAULT_EPS0,
+    INEXACT_SHARE,
+    NEGLIGIBLE_EPS_SHARE,
+    PenalizedRows,
+    follow_subproblems,
+    validate_schedule,
+)
 
 #: ε stays as it is while each subproblem cuts the violation to this share.
-_PROGRESS = 0.1
+_ENOUGH_PROGRESS = 0.1
 
 
 def augmented_lagrangian(
@@ -66,7 +66,8 @@ def augmented_lagrangian(
     Returns
     -------
     Result
-        ``nit`` counts the subproblems, and ``eps`` is the last ε.
+        ``nit`` counts the subproblems, and ``eps`` is the last ε. The history has each ε, and as
+        ``multipliers`` the λ and μ after each update.
 
     Examples
     --------
@@ -78,35 +79,44 @@ def augmented_lagrangian(
     >>> print(result.status, result.x.round(4), result.multipliers.inequality.round(4))
     optimal [2.3333 1.6667] [0.     0.6667 0.    ]
     """
-    shared = (args, jac, hess, tol, max_iter, max_time, callback, history, options)
-    run = Run("augmented_lagrangian", fun, x0, *shared)
-    read_schedule(eps0, tau)
+    run = Run(
+        "augmented_lagrangian", fun, x0, args=args, jac=jac, hess=hess, tol=tol, max_iter=max_iter,
+        max_time=max_time, callback=callback, history=history, options=options,
+    )  # fmt: skip
+    validate_schedule(eps0, tau)
     problem = Problem.of(run, constraints, bounds, keeps=("bounds",))
-    return follow(
-        run,
-        problem,
-        _steps(run, problem, eps0, tau),
-        MOST_SUBPROBLEMS,
-        MOST_IDLE_SUBPROBLEMS,
-        refit=True,
-    )
+    return follow_subproblems(run, problem, augmented_lagrangian_steps(run, problem, eps0, tau))
 
 
-def _steps(run: Run, problem: Problem, eps0: float | None, tau: float) -> Iterator[Step]:
-    rows, point = PenaltyTerms(problem, with_bounds=False), problem.start
-    eps, units = rows.first_eps(point, eps0)
-    y, error, scales = np.zeros(len(units)), np.inf, rows.scales(point)
-    yield rows.step(point, y)
-    while not rows.is_spent(point, eps * units):
-        term = quadratic_term(rows, eps * units, shift=y)
-        found = Penalized(run, rows, term, point).solve(INEXACT * min(error, INEXACT))
-        estimates = term(rows.values(found))[1]
-        yield rows.step(found, estimates, eps=eps)
-        if problem.has_escaped(found):  # The penalty was too weak to hold x.
+def augmented_lagrangian_steps(
+    run: Run, problem: Problem, eps0: float | None, tau: float
+) -> Iterator[Step]:
+    """The method of multipliers, step by step."""
+    # Step 0. Set λ = 0 and choose ε₀. By default each row has a factor on ε, from its units.
+    rows, point = PenalizedRows(problem, with_bounds=False), problem.start
+    multipliers, error = np.zeros(len(rows)), np.inf
+    natural_eps, scales = rows.natural_eps(), rows.scales(point)
+    eps = eps0 or DEFAULT_EPS0
+    factors = natural_eps if eps0 is None else np.ones(len(rows))
+    yield rows.first_step()
+
+    while (eps * factors >= NEGLIGIBLE_EPS_SHARE * natural_eps).any() or not len(rows):
+        # Step 1. Find the minimum xᵏ of the augmented Lagrangian. Stop if it solves the problem,
+        # which the caller tests.
+        term = shifted_square(rows.is_equality, eps * factors, multipliers)
+        accuracy = INEXACT_SHARE * min(error, INEXACT_SHARE)
+        found = minimize_penalized(run, rows, term, point, accuracy)
+        yield rows.step(found, eps=eps)
+        if found.ran_away:
             eps *= tau
             continue
-        # The multipliers' change measures both the violation and the lack of complementarity.
-        before, error = error, largest((estimates - y) * eps * units / scales)
-        point, y = found, estimates
-        if not error < _PROGRESS * before:
+
+        # Step 2. Set λ ← max(0, λ + 2g/ε) and μ ← μ + 2h/ε, which are the slopes of the term.
+        change = found.multipliers - multipliers
+        point, multipliers = found.point, found.multipliers
+
+        # Step 3. Set ε ← τε if the error has fallen too little. ε times the multipliers' change
+        # measures both the violation and the lack of complementarity.
+        previous_error, error = error, largest(change * eps * factors / scales)
+        if not error < _ENOUGH_PROGRESS * previous_error:
             eps *= tau

@@ -10,23 +10,31 @@ from ..._base.result import Result, Status
 from .._loop import Run
 from .constraints import Constraints
 from .interior import phase_one
-from .outcome import follow
-from .penalized import (
-    INEXACT,
-    LEAST_EPS,
-    MOST_IDLE_SUBPROBLEMS,
-    MOST_SUBPROBLEMS,
-    SMALLEST_EPS,
-    Penalized,
-    PenaltyTerms,
-    quadratic_term,
-    read_schedule,
+from .penalized import minimize_penalized
+from .penalty_functions import (
+    Term,
+    TermValues,
+    differenced,
+    is_exponent,
+    logarithm,
+    order_of,
+    power,
+    shifted_square,
+    weighted,
 )
-from .penalty_functions import Term, differenced, is_exponent, logarithm, order_of, power, weighted
 from .problem import Problem, Step
+from .subproblems import (
+    DEFAULT_EPS0,
+    EPS_UNDERFLOW,
+    INEXACT_SHARE,
+    NEGLIGIBLE_EPS_SHARE,
+    PenalizedRows,
+    follow_subproblems,
+    validate_schedule,
+)
 
 #: The exponent of each barrier that has a name. The logarithm is the limit of small ones.
-_NAMED = {"log": 0.0, "inverse": 1.0}
+_EXPONENTS = {"log": 0.0, "inverse": 1.0}
 
 
 def barrier_method(
@@ -81,7 +89,9 @@ def barrier_method(
         ``nit`` counts the subproblems after phase one. ``eps`` is the last ε and ``penalized`` that
         subproblem's value. For a convex problem, ``fun`` is at most ``gap`` = -Σ λᵢgᵢ above the
         optimum. With the logarithm that is mε for m inequalities and bounds, and a numeric ``tol``
-        bounds it.
+        bounds it. The history also has the estimates ``multipliers``, which are λᵢ = -ε/gᵢ for the
+        logarithm. They list the inequalities, the equalities, and the finite lower and upper
+        bounds.
 
     Examples
     --------
@@ -93,80 +103,89 @@ def barrier_method(
     >>> print(result.nit, round(result.gap, 6), result.x.round(3))
     13 0.000732 [2.333 1.667]
     """
-    shared = (args, jac, hess, tol, max_iter, max_time, callback, history, options)
-    run = Run("barrier_method", fun, x0, *shared)
-    read_schedule(eps0, tau, stop)
-    if isinstance(barrier, str) and barrier in _NAMED:
-        barrier = _NAMED[barrier]
+    run = Run(
+        "barrier_method", fun, x0, args=args, jac=jac, hess=hess, tol=tol, max_iter=max_iter,
+        max_time=max_time, callback=callback, history=history, options=options,
+    )  # fmt: skip
+    validate_schedule(eps0, tau, stop)
+    if isinstance(barrier, str) and barrier in _EXPONENTS:
+        barrier = _EXPONENTS[barrier]
     elif not (callable(barrier) or is_exponent(barrier)):
         raise ValueError(
-            f"barrier must be one of {list(_NAMED)}, an exponent q > 0 or a function, "
+            f"barrier must be one of {list(_EXPONENTS)}, an exponent q > 0 or a function, "
             f"not {barrier!r}."
         )
-    rows = Constraints(constraints, bounds, run.x0)
-    x = run.x0
-    if not rows.is_interior(x):
-        found = phase_one(run, rows, x)
+    given, x = Constraints(constraints, bounds, run.x0), run.x0
+    if not given.is_interior(x):
+        found = phase_one(run, given, x)
         if not found.success:
             return _without_start(run, found)
         x = found.x
-    problem, rows.is_strict = Problem(run.objective, rows, x), True
+    problem = Problem(run.objective, given, x)
+    given.is_strict = True
     if run.tol is None:
         problem.learn_units()
-    steps = _steps(run, problem, barrier, eps0, tau, stop)
-    return follow(
-        run, problem, steps, MOST_SUBPROBLEMS, MOST_IDLE_SUBPROBLEMS, refit=True, stop=stop
-    )
+    steps = barrier_steps(run, problem, barrier, eps0, tau, stop)
+    return follow_subproblems(run, problem, steps, stop)
 
 
-def _steps(
+def barrier_steps(
     run: Run, problem: Problem, barrier: Any, eps0: float | None, tau: float, stop: str
 ) -> Iterator[Step]:
-    rows, point = PenaltyTerms(problem), problem.start
-    inside = ~rows.is_equality
-    B, q = _read_barrier(barrier, -rows.scales(point)[inside], has_units=eps0 is None)
-    eps = first = eps0 or point.scale
-    y, units = np.zeros(len(inside)), rows.first_eps(point, None)[1]
-    yield rows.step(point, y, gap=np.inf)
+    """The barrier method, step by step, from a start in the interior."""
+    # Step 0. Choose the barrier function B, of the exponent q, and the first ε.
+    rows, point = PenalizedRows(problem), problem.start
+    is_inequality = ~rows.is_equality
+    B, q = _read_barrier(barrier, -rows.scales(point)[is_inequality], is_scaled=eps0 is None)
+    eps = first_eps = eps0 or point.scale
+    mu = np.zeros(len(rows))  # The multipliers of the equalities.
+    yield rows.first_step(gap=np.inf)
+
     rate = 1 / (q + 1)  # The gap falls as ε to this power.
-    while (eps / min(first, problem.start.scale)) ** rate > SMALLEST_EPS and eps > LEAST_EPS:
-        equalities = quadratic_term(rows, 1e-2 * units * (eps / first) ** (rate / 2), shift=y)
-        term = _term(weighted(eps, B), inside, equalities)
-        accuracy = 0.0 if eps0 or stop == "penalty" else INEXACT * min(eps / point.scale, 1.0)
-        found = Penalized(run, rows, term, point, interior=True).solve(accuracy)
-        c = rows.values(found)
-        estimates = term(c)[1]
-        yield rows.solution(found, term, eps=eps, gap=float(-estimates[inside] @ c[inside]))
-        if not problem.has_escaped(found):
-            point, y = found, estimates * rows.is_equality
+    reference_eps = min(first_eps, point.scale)
+    while (eps / reference_eps) ** rate > NEGLIGIBLE_EPS_SHARE and eps > EPS_UNDERFLOW:
+        # Step 1. Find the solution xᵏ of min f(x) + εB(x) from xᵏ⁻¹, and the estimates λᵏ.
+        equality_eps = DEFAULT_EPS0 * rows.natural_eps() * (eps / first_eps) ** (rate / 2)
+        term = _with_equalities(weighted(eps, B), rows.is_equality, equality_eps, mu)
+        accuracy = 0.0 if eps0 or stop == "penalty" else INEXACT_SHARE * min(eps / point.scale, 1.0)
+        found = minimize_penalized(run, rows, term, point, accuracy, is_barrier=True)
+
+        # Step 2. Stop if the gap -λᵏ'g(xᵏ) is small, which the caller tests. For the logarithm it
+        # is mε. Otherwise set ε ← τε.
+        gap = float(-found.multipliers[is_inequality] @ rows.values(found.point)[is_inequality])
+        yield rows.step(found, eps=eps, gap=gap, penalized=found.penalized)
         eps *= tau
+        if not found.ran_away:
+            point, mu = found.point, found.multipliers * rows.is_equality
 
 
-def _read_barrier(barrier: Any, typical: Array, has_units: bool) -> tuple[Term, float]:
-    """B(g) and its exponent. If ``has_units``, it has a slope of about one at the ``typical`` g."""
+def _read_barrier(barrier: Any, typical: Array, is_scaled: bool) -> tuple[Term, float]:
+    """B(g) and its exponent. If ``is_scaled``, B changes by about one as a typical g doubles."""
     if not callable(barrier):
-        scales = typical if has_units else -np.ones(len(typical))
-        return power(-float(barrier), scales) if barrier else logarithm(scales), float(barrier)
+        q, scales = float(barrier), typical if is_scaled else -np.ones(len(typical))
+        return (power(-q, scales) if q else logarithm(scales)), q
     B = differenced("barrier", barrier)
-    (far, slopes, _), near = B(typical), B(1e-6 * typical)[0]
-    if len(typical) and not (np.isfinite(far) and near > far):
+    far, near = B(typical), B(1e-6 * typical)
+    if len(typical) and not (np.isfinite(far.total) and near.total > far.total):
         raise ValueError(
             "barrier must be finite where the constraints' values are negative, and grow as they "
-            f"tend to zero, but it goes from {far:g} to {near:g}."
+            f"tend to zero, but it goes from {far.total:g} to {near.total:g}."
         )
-    size = largest(slopes * typical) if has_units else 1.0
+    size = largest(far.slopes * typical) if is_scaled else 1.0
     return weighted(1 / (size or 1.0), B), max(-order_of(B, typical), 0.0)
 
 
-def _term(barrier: Term, inside: Array, equalities: Term) -> Term:
-    """The barrier for the inequalities, which is infinite unless all are negative."""
+def _with_equalities(barrier: Term, is_equality: Array, eps: Array, mu: Array) -> Term:
+    """The barrier on the inequalities, and the augmented Lagrangian's term on the equalities."""
+    is_inequality, on_equalities = ~is_equality, shifted_square(is_equality, eps, mu)
 
-    def term(c: Array) -> tuple[float, Array, Array]:
-        total, slopes, curvatures = equalities(np.where(inside, 0.0, c))
-        if not (c[inside] < 0).all():
-            return np.inf, slopes, curvatures
-        own, slopes[inside], curvatures[inside] = barrier(c[inside])
-        return total + own, slopes, curvatures
+    def term(c: Array) -> TermValues:
+        total, slopes, curvatures = on_equalities(np.where(is_equality, c, 0.0))
+        g = c[is_inequality]
+        if not (g < 0).all():
+            return TermValues(np.inf, slopes, curvatures)
+        barrier_total, slopes[is_inequality], curvatures[is_inequality] = barrier(g)
+        return TermValues(total + barrier_total, slopes, curvatures)
 
     return term
 

@@ -16,14 +16,14 @@ from .outcome import least_violation
 from .problem import ConstrainedPoint
 
 #: A constraint this many lengths away is active: a step that ends on it misses by rounding only.
-ON = 1e-11
+ACTIVE_TOLERANCE = 1e-11
 #: Newton's method needs a few steps from nearby, and halves the distance to a far quadric in each.
 _PROJECTIONS = 60
 
 
 def is_inside(point: ConstrainedPoint) -> bool:
     """Whether the point is feasible, but for rounding."""
-    return infeasibility(point) <= 1e3 * ON
+    return infeasibility(point) <= 1e3 * ACTIVE_TOLERANCE
 
 
 def nearest_move(run: Run, point: ConstrainedPoint, wish: Array, held: Array) -> Result:
@@ -48,7 +48,7 @@ def restored(run: Run, point: ConstrainedPoint, held: Array | None = None) -> Co
     for _ in range(1 if rows.is_linear.all() else _PROJECTIONS):
         if not (is_finite(point.rows) and is_finite(point.jacobian)):
             break
-        if (misses(point) <= ON / 100 * point.row_terms).all():
+        if (misses(point) <= ACTIVE_TOLERANCE / 100 * point.row_terms).all():
             break
         if not (move := nearest_move(run, point, 0 * point.x, held)).success:
             break
@@ -81,10 +81,10 @@ class RestoredLine(Line):
     ) -> None:
         end = point.x + longest * d if longest < math.inf else None
         super().__init__(Point(point.problem.objective, point.x), d, guess, longest, end)
-        self.run, self.point, self.y = run, point, y * active_set(point, ON)[0]
+        self.run, self.point, self.y = run, point, y * active_set(point, ACTIVE_TOLERANCE)[0]
         self.held = point.problem.constraints.is_equality | (self.y > 0)
         self.initial_slope = float(point.lagrangian_gradient(self.y) @ d)
-        self.noise += ON / 10 * float(np.abs(self.y) @ point.row_terms)
+        self.noise += ACTIVE_TOLERANCE / 10 * float(np.abs(self.y) @ point.row_terms)
 
     def at(self, t: float) -> Point:
         problem = self.point.problem

@@ -11,7 +11,7 @@ from ..unconstrained.steps import Armijo, StepRule, Wolfe, exact
 from .feasible_directions import Proposal, follow_directions
 from .kkt import active_set, steepest_descent
 from .problem import ConstrainedPoint, Problem
-from .restoration import ON
+from .restoration import ACTIVE_TOLERANCE
 
 
 def rosen_gradient_projection(
@@ -72,8 +72,11 @@ def rosen_gradient_projection(
 
 
 def _along_the_face(point: ConstrainedPoint, guess: float) -> Proposal:
-    d, y = steepest_descent(point, ON, units=np.ones(len(point.x)))
-    rows, (active, at_lower, at_upper) = point.problem.constraints, active_set(point, ON)
+    d, y = steepest_descent(point, ACTIVE_TOLERANCE, units=np.ones(len(point.x)))
+    rows, (active, at_lower, at_upper) = (
+        point.problem.constraints,
+        active_set(point, ACTIVE_TOLERANCE),
+    )
     d = np.where((at_lower & (d < 0)) | (at_upper & (d > 0)), 0.0, d)  # That is only rounding.
     room = np.concatenate([-point.rows[~active], point.x - rows.lb, rows.ub - point.x])
     speed = np.concatenate([(point.jacobian @ d)[~active], -d, d])

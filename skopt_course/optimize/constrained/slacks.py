@@ -1,4 +1,8 @@
-"""Problems in x and slacks s, with c(x) - Ss in place of each row: smooth, and easy to satisfy."""
+"""Problems in x and slack variables s, with the rows c(x) - Ss in place of c(x).
+
+They are always feasible, and they make a penalty with a kink smooth: min max(0, g) becomes min s
+with g ≤ s and s ≥ 0.
+"""
 
 from collections.abc import Callable
 
@@ -22,30 +26,31 @@ MOST_SQP_STEPS = 1000
 #: Near a solution, this many steps of SQP in a row may fail to halve the error, since BFGS gains
 #: only every few steps.
 MOST_IDLE_SQP_STEPS = 8
-#: A penalty sees each violation enlarged by this share of its row, too little to matter. That gives
-#: a power such as 1.1 a slope at zero which describes the steps that floating point can take.
-_ROUNDED_KINK = 1e-13
+#: Each violation is enlarged by this share of its row. The slope of a power such as 1.1 is zero at
+#: zero, but far from zero after the smallest step that floating point can take.
+_VIOLATION_OFFSET = 1e-13
 
 
 def least_penalty(run: Run, start: ConstrainedPoint, prices: Array, weight: float = 1.0) -> Result:
     """min weight·f(x) + Σ pricesᵢ·violationᵢ(x), within the bounds."""
-    S, s = _slacks(start)
-    return solve_with_slacks(run, start, S, s, prices @ abs(S), weight)
+    S, s = _first_slacks(start)
+    return solve_with_slacks(run, start, S, s, costs=prices @ abs(S), weight=weight)
 
 
 def least_nonlinear_penalty(run: Run, start: ConstrainedPoint, penalty: Term) -> Result:
     """min f(x) + penalty(violations), within the bounds. It may have a kink at zero."""
-    S, s = _slacks(start)
+    S, s = _first_slacks(start)
     sizes = abs(S)
 
     def cost(s: Array) -> tuple[float, Array]:
-        total, slopes, _ = penalty(sizes @ s + _ROUNDED_KINK * start.row_scales)
-        return total, slopes @ sizes
+        found = penalty(sizes @ s + _VIOLATION_OFFSET * start.row_scales)
+        return found.total, found.slopes @ sizes
 
-    return solve_with_slacks(run, start, S, s, cost, 1.0)
+    return solve_with_slacks(run, start, S, s, costs=cost, weight=1.0)
 
 
-def _slacks(start: ConstrainedPoint) -> tuple[Matrix, Array]:
+def _first_slacks(start: ConstrainedPoint) -> tuple[Matrix, Array]:
+    """S, and the least s that makes the start feasible."""
     S = slack_columns(start.problem.constraints.is_equality, start.row_scales)
     return S, np.maximum((start.rows / start.row_scales**2) @ S, 0.0)
 
@@ -69,12 +74,13 @@ def solve_with_slacks(
     if n + k <= SMALL:
         S = to_dense(S)
 
+    # The variables are v = (x, s). With the weight zero, f is never called.
     def value(v: Array) -> float:
-        return (weight and weight * f.value(v[:n])) + cost(v[n:])[0]
+        return (weight * f.value(v[:n]) if weight else 0.0) + cost(v[n:])[0]
 
     def gradient(v: Array) -> Array:
-        own = weight * f.gradient(v[:n]) if weight else np.zeros(n)
-        return np.concatenate([own, cost(v[n:])[1]])
+        in_x = weight * f.gradient(v[:n]) if weight else np.zeros(n)
+        return np.concatenate([in_x, cost(v[n:])[1]])
 
     def hessian(v: Array) -> Matrix:
         return padded(weight * read_hessian("hess", f.hessian(v[:n]), n) if weight else None)
@@ -89,17 +95,17 @@ def solve_with_slacks(
 
     relaxed = NonlinearConstraint(
         lambda v: rows.values(v[:n]) - S @ v[n:],
-        np.where(rows.is_equality, 0.0, -np.inf),
-        0.0,
-        jacobian,
-        lambda v, y: padded(rows.hessian(v[:n], y)),
+        lb=np.where(rows.is_equality, 0.0, -np.inf),
+        ub=0.0,
+        jac=jacobian,
+        hess=lambda v, y: padded(rows.hessian(v[:n], y)),
     )
     bounds = Bounds(np.append(rows.lb, np.full(k, least)), np.append(rows.ub, np.full(k, np.inf)))
-    exact = f.has_hessian if weight else n + k > SMALL and rows.has_hessians
-    exact = exact and not callable(costs)
+    # Without f, the rows' Hessians pay only where a dense BFGS matrix would be too large.
+    uses_hessian = f.has_hessian if weight else (n + k > SMALL and rows.has_hessians)
+    hess = hessian if uses_hessian and not callable(costs) else None
     v = np.concatenate([rows.clip(start.x), s])
-    derivatives, seconds = (gradient, hessian if exact else None), run.time_left()
-    inner = Run(run.name, value, v, (), *derivatives, None, None, seconds, None, False, {})
+    inner = Run(run.name, value, v, jac=gradient, hess=hess, max_time=run.time_left())
     relaxation = Problem(inner.objective, Constraints(relaxed, bounds, v), v)
     if f.lengths is not None:
         relaxation.unit = inner.objective.lengths = np.append(f.lengths, np.ones(k))

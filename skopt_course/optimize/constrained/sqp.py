@@ -68,8 +68,10 @@ def sqp(
     >>> print(result.status, result.x.round(4), result.multipliers.inequality.round(4))
     optimal [2.3333 1.6667] [0.     0.6667 0.    ]
     """
-    shared = (args, jac, hess, tol, max_iter, max_time, callback, history, options)
-    run = Run("sqp", fun, x0, *shared)
+    run = Run(
+        "sqp", fun, x0, args=args, jac=jac, hess=hess, tol=tol, max_iter=max_iter,
+        max_time=max_time, callback=callback, history=history, options=options,
+    )  # fmt: skip
     problem = Problem.of(run, constraints, bounds, keeps=("bounds",))
     steps = sqp_steps(problem, run.budget)
     return follow(run, problem, steps, MOST_SQP_STEPS, MOST_IDLE_SQP_STEPS, refit=False)
