@@ -10,6 +10,11 @@ from ..._base.arrays import Array, as_floats, as_vector, largest
 from ..._base.result import Multipliers
 from ..unconstrained.line import norm
 
+UNBOUNDED_SET = (
+    "The feasible set is unbounded in a direction where the linear function falls. Bound it, or "
+    "use projected_gradient."
+)
+
 
 class FeasibleSet:
     """What the package's own sets share. A user's set needs only its one method."""
@@ -69,6 +74,7 @@ class Box(FeasibleSet):
     def minimize_linear(self, g: Any) -> Array:
         """A point of the set where g'x is least."""
         g = self._read("g", g)
+        # Where g is zero any value is as good, and a finite one is taken.
         corner = np.where((g > 0) | ((g == 0) & np.isfinite(self.lower)), self.lower, self.upper)
         corner[(g == 0) & np.isinf(corner)] = 0.0
         if not np.isfinite(corner).all():
@@ -82,7 +88,16 @@ class Box(FeasibleSet):
         return Multipliers(np.zeros(0), np.zeros(0), np.maximum(-normal, 0), np.maximum(normal, 0))
 
 
-class Ball(FeasibleSet):
+class _NormBall(FeasibleSet):
+    """A set that is given by a radius and a center."""
+
+    def __init__(self, radius: float = 1.0, center: Any = 0.0) -> None:
+        self.n = np.size(center) if np.ndim(center) else None
+        self.radius = _positive("radius", radius)
+        self.center = _per_variable("center", center, self.n)
+
+
+class Ball(_NormBall):
     """The set ‖x - center‖₂ ≤ radius.
 
     Parameters
@@ -97,11 +112,6 @@ class Ball(FeasibleSet):
     (array([3., 4.]), array([-3., -4.]))
     """
 
-    def __init__(self, radius: float = 1.0, center: Any = 0.0) -> None:
-        self.n = np.size(center) if np.ndim(center) else None
-        self.radius = _positive("radius", radius)
-        self.center = _per_variable("center", center, self.n)
-
     def minimize_linear(self, g: Any) -> Array:
         """A point of the set where g'x is least."""
         g = self._read("g", g)
@@ -114,10 +124,10 @@ class Ball(FeasibleSet):
         return self.center + self.radius * ((x - self.center) / distance)
 
     def _multipliers(self, x: Array, normal: Array) -> Multipliers:
-        return _rows(len(x), inequality=[norm(normal)])
+        return _row_multipliers(len(x), inequality=[norm(normal)])
 
 
-class L1Ball(FeasibleSet):
+class L1Ball(_NormBall):
     """The set ‖x - center‖₁ ≤ radius.
 
     Parameters
@@ -131,11 +141,6 @@ class L1Ball(FeasibleSet):
     >>> L1Ball(2).project([3, -2, 0.5]), L1Ball(2).minimize_linear([3, -2, 0.5])
     (array([ 1.5, -0.5,  0. ]), array([-2.,  0.,  0.]))
     """
-
-    def __init__(self, radius: float = 1.0, center: Any = 0.0) -> None:
-        self.n = np.size(center) if np.ndim(center) else None
-        self.radius = _positive("radius", radius)
-        self.center = _per_variable("center", center, self.n)
 
     def minimize_linear(self, g: Any) -> Array:
         """A vertex where g'x is least."""
@@ -151,7 +156,7 @@ class L1Ball(FeasibleSet):
         return self.center + np.sign(x - self.center) * _onto_simplex(sizes, self.radius)
 
     def _multipliers(self, x: Array, normal: Array) -> Multipliers:
-        return _rows(len(x), inequality=[largest(normal)])
+        return _row_multipliers(len(x), inequality=[largest(normal)])
 
 
 class Simplex(FeasibleSet):
@@ -188,7 +193,22 @@ class Simplex(FeasibleSet):
         return Multipliers(np.zeros(0), normal.max(keepdims=True), lower, np.zeros(len(x)))
 
 
-class Hyperplane(FeasibleSet):
+class _PlaneSet(FeasibleSet):
+    """A set that is given by the plane a'x = b."""
+
+    def __init__(self, a: Any, b: float) -> None:
+        self.a = as_vector("a", a, np.size(a)).copy()
+        if not self.a.any():
+            raise ValueError("a must not be zero.")
+        self.b, self.n = float(as_vector("b", b, 1)[0]), len(self.a)
+
+    def _onto_plane(self, x: Array) -> Array:
+        for _ in range(2):  # The second pass removes the rounding of a long first move.
+            x = x - (self.a @ x - self.b) / (self.a @ self.a) * self.a
+        return x
+
+
+class Hyperplane(_PlaneSet):
     """The set a'x = b. It is unbounded, so it serves `projected_gradient` alone.
 
     Parameters
@@ -203,18 +223,14 @@ class Hyperplane(FeasibleSet):
     array([0.5, 0.5])
     """
 
-    def __init__(self, a: Any, b: float) -> None:
-        self.a, self.b = _read_plane(a, b)
-        self.n = len(self.a)
-
     def _project(self, x: Array) -> Array:
-        return _onto_plane(x, self.a, self.b)
+        return self._onto_plane(x)
 
     def _multipliers(self, x: Array, normal: Array) -> Multipliers:
-        return _rows(len(x), equality=[normal @ self.a / (self.a @ self.a)])
+        return _row_multipliers(len(x), equality=[normal @ self.a / (self.a @ self.a)])
 
 
-class Halfspace(FeasibleSet):
+class Halfspace(_PlaneSet):
     """The set a'x ≤ b. It is unbounded, so it serves `projected_gradient` alone.
 
     Parameters
@@ -229,21 +245,11 @@ class Halfspace(FeasibleSet):
     array([1., 0.])
     """
 
-    def __init__(self, a: Any, b: float) -> None:
-        self.a, self.b = _read_plane(a, b)
-        self.n = len(self.a)
-
     def _project(self, x: Array) -> Array:
-        return x.copy() if self.a @ x <= self.b else _onto_plane(x, self.a, self.b)
+        return x.copy() if self.a @ x <= self.b else self._onto_plane(x)
 
     def _multipliers(self, x: Array, normal: Array) -> Multipliers:
-        return _rows(len(x), inequality=[max(normal @ self.a, 0.0) / (self.a @ self.a)])
-
-
-UNBOUNDED_SET = (
-    "The feasible set is unbounded in a direction where the linear function falls. Bound it, or "
-    "use projected_gradient."
-)
+        return _row_multipliers(len(x), inequality=[max(normal @ self.a, 0.0) / (self.a @ self.a)])
 
 
 def _onto_simplex(x: Array, total: float) -> Array:
@@ -251,28 +257,17 @@ def _onto_simplex(x: Array, total: float) -> Array:
     x = x - x.max()  # The answer is the same, and a large common part cannot swallow the total.
     ranked = np.sort(x[x > -total])[::-1]
     theta = ((np.cumsum(ranked) - total) / np.arange(1, len(ranked) + 1)).max()
+    # One step of Newton's method on the sum removes the rounding error of cumsum.
     theta += (np.maximum(ranked - theta, 0.0).sum() - total) / np.count_nonzero(ranked > theta)
     return np.maximum(x - theta, 0.0)
 
 
-def _onto_plane(x: Array, a: Array, b: float) -> Array:
-    for _ in range(2):  # The second pass removes the rounding of a long first move.
-        x = x - (a @ x - b) / (a @ a) * a
-    return x
-
-
-def _rows(n: int, inequality: Any = (), equality: Any = ()) -> Multipliers:
+def _row_multipliers(n: int, inequality: Any = (), equality: Any = ()) -> Multipliers:
     return Multipliers(np.array(inequality), np.array(equality), np.zeros(n), np.zeros(n))
 
 
-def _read_plane(a: Any, b: Any) -> tuple[Array, float]:
-    a = as_vector("a", a, np.size(a)).copy()
-    if not a.any():
-        raise ValueError("a must not be zero.")
-    return a, float(as_vector("b", b, 1)[0])
-
-
 def _per_variable(name: str, values: Any, n: int | None, allow: float | None = None) -> Any:
+    """A number or a vector, which is finite or equal to ``allow``. None stands for ``allow``."""
     values = as_floats(name, allow if values is None else values)
     if values.ndim:
         return as_vector(name, values, n or 0, allow=allow).copy()

@@ -12,7 +12,9 @@ from ..qp import solve_qp
 from .feasible_sets import UNBOUNDED_SET, Box, FeasibleSet
 
 #: Up to this many variables, a dense program is the faster to solve.
-_DENSE = 100
+_MOST_DENSE_VARIABLES = 100
+#: A scaled cost that falls by less than this along a ray may do so only by the solver's error.
+_LEAST_RAY_SLOPE = 1e-10
 
 
 class OracleFailure(ValueError):
@@ -21,9 +23,6 @@ class OracleFailure(ValueError):
     def __init__(self, message: str, status: Status = Status.STALLED) -> None:
         super().__init__(message)
         self.status = status
-
-
-_EMPTY = "The polyhedron is empty: its constraints contradict each other."
 
 
 class Polyhedron(FeasibleSet):
@@ -57,7 +56,7 @@ class Polyhedron(FeasibleSet):
     ) -> None:
         if G is None and A is None:
             raise ValueError("A Polyhedron needs G and h, or A and b. For bounds alone, use Box.")
-        n = self.n = as_matrix(*(("A", A) if G is None else ("G", G))).shape[1]
+        n = self.n = (as_matrix("A", A) if G is None else as_matrix("G", G)).shape[1]
         self.G, self.h = _read_rows("G", G, "h", h, n)
         self.A, self.b = _read_rows("A", A, "b", b, n)
         box = Box(lb, ub)
@@ -76,8 +75,11 @@ class Polyhedron(FeasibleSet):
         answer = solve_linear_program(cost, G, h / unit, A, b / unit, bounds=bounds / unit)
         if answer.status == Status.OPTIMAL:
             return np.clip(answer.x * unit, self.lower, self.upper)
-        self._nearest(np.zeros(len(g)))  # HiGHS may not know whether the set is empty.
-        if "unbounded" in answer.message.lower():
+        self._nearest(np.zeros(len(g)))  # This raises if the set is empty.
+        # The program is unbounded if the cost falls along a ray d with Gd ≤ 0 and Ad = 0.
+        ray_bounds = np.where(np.isfinite(bounds), 0.0, [-1.0, 1.0])
+        ray = solve_linear_program(cost, G, 0 * h, A, 0 * b, bounds=ray_bounds)
+        if ray.status == Status.OPTIMAL and cost @ ray.x < -_LEAST_RAY_SLOPE:
             raise ValueError(UNBOUNDED_SET)
         raise OracleFailure(f"The linear program over the polyhedron failed: {answer.message}")
 
@@ -88,17 +90,20 @@ class Polyhedron(FeasibleSet):
         return np.clip(self._nearest(x).x, self.lower, self.upper)
 
     def _nearest(self, x: Array) -> Result:
-        identity = np.eye(len(x)) if len(x) <= _DENSE else sparse.eye_array(len(x), format="csc")
+        n = len(x)
+        identity = np.eye(n) if n <= _MOST_DENSE_VARIABLES else sparse.eye_array(n, format="csc")
         G, h = (self.G, self.h) if len(self.h) else (None, None)
         A, b = (self.A, self.b) if len(self.b) else (None, None)
         result = solve_qp(identity, -x, G, h, A, b, self.lower, self.upper)
         if result.status == Status.INFEASIBLE:
-            raise OracleFailure(_EMPTY, Status.INFEASIBLE)
+            message = "The polyhedron is empty: its constraints contradict each other."
+            raise OracleFailure(message, Status.INFEASIBLE)
         if not result.success:
             raise OracleFailure(f"The projection onto the polyhedron failed: {result.message}")
         return result
 
     def _multipliers(self, x: Array, normal: Array) -> Multipliers:
+        # The projection of x + step · normal is x, and its multipliers are step times ours.
         step = (largest(x) or 1.0) / (largest(normal) or 1.0)
         parts = vars(self._nearest(x + step * normal).multipliers).values()
         return Multipliers(*(part / step * normal.any() for part in parts))

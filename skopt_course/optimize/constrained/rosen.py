@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ..._base.result import Result
 from .._loop import Run
 from ..unconstrained.steps import Armijo, StepRule, Wolfe, exact
-from .feasible_directions import Proposal, follow_directions
+from .feasible_directions import FeasibleDirection, follow_directions
 from .kkt import active_set, steepest_descent
 from .problem import ConstrainedPoint, Problem
 from .restoration import ACTIVE_TOLERANCE
@@ -62,22 +63,31 @@ def rosen_gradient_projection(
     >>> print(result.status, result.x.round(4), result.multipliers.inequality.round(4))
     optimal [2.3333 1.6667] [0.     0.6667 0.    ]
     """
-    shared = (args, jac, hess, tol, max_iter, max_time, callback, history, options)
-    run = Run("rosen_gradient_projection", fun, x0, *shared)
+    run = Run(
+        "rosen_gradient_projection", fun, x0, args=args, jac=jac, hess=hess, tol=tol,
+        max_iter=max_iter, max_time=max_time, callback=callback, history=history, options=options,
+    )  # fmt: skip
     problem = Problem.of(run, constraints, bounds, keeps=("bounds", "constraints"))
     rule: StepRule = Armijo()
     if problem.constraints.is_linear.all():
         rule = exact if problem.objective.quadratic else Wolfe()
-    return follow_directions(run, problem, _along_the_face, rule)
+    return follow_directions(run, problem, rosen_direction, rule)
 
 
-def _along_the_face(point: ConstrainedPoint, guess: float) -> Proposal:
-    d, y = steepest_descent(point, ACTIVE_TOLERANCE, units=np.ones(len(point.x)))
-    rows, (active, at_lower, at_upper) = (
-        point.problem.constraints,
-        active_set(point, ACTIVE_TOLERANCE),
-    )
+def rosen_direction(point: ConstrainedPoint, suggested_step: float) -> FeasibleDirection:
+    """Rosen's choice of d, in step 2 of `feasible_direction_steps`."""
+    # Find the active constraints.
+    active, at_lower, at_upper = active_set(point, ACTIVE_TOLERANCE)
+    # Project -∇f onto the directions that they allow, which also gives λ.
+    d, multipliers = steepest_descent(point, ACTIVE_TOLERANCE, units=np.ones(len(point.x)))
     d = np.where((at_lower & (d < 0)) | (at_upper & (d > 0)), 0.0, d)  # That is only rounding.
-    room = np.concatenate([-point.rows[~active], point.x - rows.lb, rows.ub - point.x])
-    speed = np.concatenate([(point.jacobian @ d)[~active], -d, d])
-    return Proposal(d, y, guess, float((room[speed > 0] / speed[speed > 0]).min(initial=np.inf)))
+    # The step may go as far as the first of the other constraints.
+    return FeasibleDirection(d, multipliers, suggested_step, _ratio_test(point, d, ~active))
+
+
+def _ratio_test(point: ConstrainedPoint, d: Array, inactive: Array) -> float:
+    """The longest step along d that keeps the bounds and the linearized inactive constraints."""
+    rows = point.problem.constraints
+    slacks = np.concatenate([-point.rows[inactive], point.x - rows.lb, rows.ub - point.x])
+    rates = np.concatenate([(point.jacobian @ d)[inactive], -d, d])
+    return float((slacks[rates > 0] / rates[rates > 0]).min(initial=np.inf))
