@@ -1,6 +1,7 @@
 """With size limits, the labels are an optimum of the assignment's linear program."""
 
 import warnings
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
@@ -137,3 +138,16 @@ def test_labels_that_are_cut_short_meet_the_limits_and_warn(clusterer, blobs, mo
     with pytest.warns(ConvergenceWarning, match="stalled"):
         model = clusterer(4, size_max=25, random_state=0).fit(blobs(100))
     assert_within(model.labels_, 4, 25, 25)
+
+
+@pytest.mark.parametrize("limits", [(10, 10), (5, 1500), (0, 12)])
+def test_many_small_clusters_of_skewed_rows_take_few_rounds(limits, monkeypatch):
+    solve_round = Mock(wraps=transport._solve_over)
+    monkeypatch.setattr(transport, "_solve_over", solve_round)
+    X = np.random.default_rng(0).lognormal(size=(1500, 4))
+    model = KMeansLloyd(150, size_min=limits[0], size_max=limits[1], random_state=0).fit(X)
+    assert_within(model.labels_, 150, *limits)
+    assert solve_round.call_count < 3.5 * model.n_iter_
+    if limits[0] == limits[1]:
+        seats = cdist(X, model.cluster_centers_, "sqeuclidean").repeat(10, axis=1)
+        assert model.inertia_ == pytest.approx(seats[linear_sum_assignment(seats)].sum())

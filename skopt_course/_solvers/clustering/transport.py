@@ -14,6 +14,7 @@ problem over those. It then measures the rows again whose slack the new prices m
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -104,9 +105,12 @@ def cheapest_labels(
         n_taken = min(max(2 * n_taken, _ROWS_PER_MOVER * n_movers), n)
         taken = np.sort(slack.argpartition(n_taken - 1)[:n_taken])
         n_options = min(_FEWEST_OPTIONS << n_rounds // _ROUNDS_PER_DOUBLING, k)
+        if n_rounds and _ROWS_PER_MOVER * n_movers >= n:
+            prices = _raise_tempting_prices(problem, labels, costs, prices)
         options = _list_options(problem, taken, labels, prices, n_options)
+        would_move = _slack(options, prices, rounding_error) < 0
         old_prices = prices
-        labels[taken], prices = _solve_over(options, slack[taken] < 0, problem, labels, prices)
+        labels[taken], prices = _solve_over(options, would_move, problem, labels, prices)
         rises = (prices - old_prices)[:k]
         slack -= (rises - rises.min())[labels]
         slack[taken] = -np.inf
@@ -134,6 +138,27 @@ def _list_options(
     return _Options(clusters, costs)
 
 
+def _raise_tempting_prices(
+    problem: TransportProblem, labels: Array, costs: Array, prices: Array
+) -> Array:
+    """Raise each price until no row would pay less there than now, and above zero only if full.
+
+    A cluster that was among the options of few rows may have got a price that is far too low.
+    Every row would then list the same few such clusters, and the next round would learn nothing.
+    """
+    paid, raised, lock = costs + prices[labels], prices.copy(), Lock()
+
+    def raise_prices(part: slice, table: Array) -> None:
+        offers = (paid[part, None] - problem.weights[part, None] * table).max(axis=0)
+        with lock:
+            np.maximum(raised[:-1], offers, out=raised[:-1])
+
+    problem.tables(raise_prices, np.arange(len(paid)))
+    has_room = np.bincount(labels, minlength=len(problem.highest)) < problem.highest
+    np.minimum(raised[:-1], prices[-1], out=raised[:-1], where=has_room)
+    return raised
+
+
 def _typical_cost(options: _Options) -> float:
     """The size at which prices are rounded. Outliers do not change it."""
     some_costs = options.costs[:: len(options.costs) // _ROWS_FOR_TYPICAL_COST + 1]
@@ -143,8 +168,8 @@ def _typical_cost(options: _Options) -> float:
 
 def _slack(options: _Options, prices: Array, rounding_error: float) -> Array:
     """How much more each row would pay in its next option. It is negative only beyond rounding."""
-    own_cost, other_cost = options.costs.T
-    own_price, other_price = prices[options.clusters].T
+    own_cost, other_cost = options.costs[:, :2].T
+    own_price, other_price = prices[options.clusters[:, :2]].T
     slack = other_cost - own_cost + (other_price - own_price)
     return slack + _ROUNDING * (own_cost + np.abs(own_price)) + rounding_error
 
