@@ -105,7 +105,11 @@ class ConvexGame:
             "ConvexGame.solve",
             lambda x: system.costs(x).sum(),
             start,
-            *((), None, None, tol, max_iter, max_time, callback, history, {}),
+            tol=tol,
+            max_iter=max_iter,
+            max_time=max_time,
+            callback=callback,
+            history=history,
         )
         with single_threaded_blas():
             result = run.follow(_iterates(system, run), _MOST_STEPS)
@@ -142,8 +146,7 @@ class ConvexGame:
         """
         x = as_vector("x", x, self._seats[-1].own.stop).copy()
         system = JointSystem(self._seats, x)
-        limits = tol, None, max_time, None, False
-        run = Run("ConvexGame.is_equilibrium", np.sum, x, (), None, None, *limits, {})
+        run = Run("ConvexGame.is_equilibrium", np.sum, x, tol=tol, max_time=max_time)
         inside = np.clip(x, system.lower[: len(x)], system.upper[: len(x)])
         with single_threaded_blas(), np.errstate(all="ignore"):
             if largest(x - inside) > _FEASIBLE * largest(x):

@@ -8,13 +8,13 @@ from .._base.arrays import EPSILON, Array
 
 #: The weight of a step falls by this factor with each later one.
 _FADING = 0.8
-#: The mean correlation of sᵢ and yᵢ, raised to this power, is the trust in their ratio. A lower
-#: power freezes variables of a membrane.
+#: The mean correlation of sᵢ and yᵢ, raised to this power, is the trust in their ratio. With a
+#: lower power, neighbouring variables that are strongly coupled, as on a grid, stop moving.
 _TRUST_EXPONENT = 8
 #: With less trust than this, the ratio of yᵢ to sᵢ is not worth computing with.
 _LEAST_TRUST = 0.02
 #: Up to this many variables, a mean correlation says too little to follow the ratio.
-_FEW = 30
+_MOST_VARIABLES_WITHOUT_RATIO = 30
 
 
 class Diagonal:
@@ -34,17 +34,19 @@ class Diagonal:
     def learn(self, s: Array, y: Array) -> None:
         """Take note of a step with s'y > 0."""
         products = np.array([s * s, y * y, s * y]) / (s @ y)
-        B = self.entries * (products[1] / self.entries).sum()  # Scaled so that y'B⁻¹y = s'y.
-        shares = B * products[0]
-        B = B * np.maximum(1 - shares / shares.sum(), EPSILON) + products[1]
-        if len(s) > _FEW:
+        ss, yy, _ = products
+        B = self.entries * (yy / self.entries).sum()  # Scaled so that y'B⁻¹y = s'y.
+        sBs_terms = B * ss
+        B = B * np.maximum(1 - sBs_terms / sBs_terms.sum(), EPSILON) + yy
+        if len(s) > _MOST_VARIABLES_WITHOUT_RATIO:
             B = self._follow_ratio(B, products)
-        self.entries = B * (products[1] / B).sum()
+        self.entries = B * (yy / B).sum()
 
     def _follow_ratio(self, B: Array, products: Array) -> Array:
         self._sums = _FADING * self._sums + products
         moves, changes = np.sqrt(self._sums[:2])
-        is_known = (sizes := moves * changes) > 0
+        sizes = moves * changes
+        is_known = sizes > 0
         correlation = (self._sums[2] / np.where(is_known, sizes, 1.0)).sum() / is_known.sum()
         trust = max(correlation, 0.0) ** _TRUST_EXPONENT if self.cautious else 1.0
         if trust <= _LEAST_TRUST:

@@ -15,7 +15,7 @@ _LP_TOLERANCE = 1e-10
 #: In a proof, a sum counts as zero below this share of its terms.
 _ZERO = 1e-12
 #: Along a ray, even slight curvature ends the descent, so only rounding may be overlooked.
-_LEVEL = 1e-13
+_ROUNDING_ALONG_RAY = 1e-13
 
 
 def least_violation(program: Program, budget: Budget) -> tuple[Array, Array] | None:
@@ -56,20 +56,23 @@ def descent_ray(program: Program, budget: Budget) -> Array | None:
     """A direction p with Pp = 0 and q'p < 0 that no constraint ever blocks, if there is one."""
     m = program.n_inequalities
     C = sparse.csc_array(program.C)
-    level = _unit_rows(sparse.vstack([sparse.csc_array(program.P), C[m:]], format="csc"))
+    equalities = _unit_rows(sparse.vstack([sparse.csc_array(program.P), C[m:]], format="csc"))
     lb, ub = -1.0 * np.isinf(program.lb), 1.0 * np.isinf(program.ub)
     answer = solve_linear_program(
         program.q / (largest(program.q) or 1.0),
-        *(C[:m], np.zeros(m), level, np.zeros(level.shape[0])),
+        G=C[:m],
+        h=np.zeros(m),
+        A=equalities,
+        b=np.zeros(equalities.shape[0]),
         bounds=np.column_stack([lb, ub]),
         max_time=budget.seconds_left(),
     )
     if answer.status != Status.OPTIMAL:
         return None
     ray = np.clip(answer.x, lb, ub)
-    drift = np.concatenate([np.abs(level @ ray), C[:m] @ ray]).max()
+    violation = np.concatenate([np.abs(equalities @ ray), C[:m] @ ray]).max()
     descends = program.q @ ray < -_LP_TOLERANCE * (np.abs(program.q) @ np.abs(ray))
-    return ray if descends and drift <= _LEVEL * np.abs(ray).sum() else None
+    return ray if descends and violation <= _ROUNDING_ALONG_RAY * np.abs(ray).sum() else None
 
 
 def _unit_rows(matrix: Matrix) -> Matrix:

@@ -35,8 +35,8 @@ def polish(program: Program, guess: PrimalDual) -> Iterator[tuple[Array, Array]]
     """
     x, y, z = guess
     active = program.is_equality | (y > program.d - program.C @ x)
-    pinned = program.lb == program.ub
-    at_lower, at_upper = pinned | (-z > x - program.lb), z > program.ub - x
+    is_fixed = program.lb == program.ub
+    at_lower, at_upper = is_fixed | (-z > x - program.lb), z > program.ub - x
     fewest_changes, setbacks = np.inf, 0
     for _ in range(_MOST_CORRECTIONS):
         before = np.concatenate([active, at_lower, at_upper])
@@ -48,11 +48,11 @@ def polish(program: Program, guess: PrimalDual) -> Iterator[tuple[Array, Array]]
             # Refinement only approaches zero, where no relative error is small.
             yield x * (np.abs(x) >= _ROUNDING), y * (np.abs(y) >= _ROUNDING)
 
-        pull = (program.P @ x + program.q + y @ program.C) / gradient_sizes(program, x, y)
+        slope = (program.P @ x + program.q + y @ program.C) / gradient_sizes(program, x, y)
         violated = program.C @ x - program.d > _ROUNDING * row_sizes(program, x)
         active = program.is_equality | np.where(active, y >= 0, violated)
-        at_lower = pinned | np.where(at_lower, pull > -_ROUNDING, x < program.lb)
-        at_upper = np.where(at_upper, pull < _ROUNDING, x > program.ub)
+        at_lower = is_fixed | np.where(at_lower, slope > -_ROUNDING, x < program.lb)
+        at_upper = np.where(at_upper, slope < _ROUNDING, x > program.ub)
         changes = int((before != np.concatenate([active, at_lower, at_upper])).sum())
         setbacks += changes >= fewest_changes
         fewest_changes = min(fewest_changes, changes)
@@ -98,7 +98,7 @@ def _factor(P: Matrix, C: Matrix) -> Callable[[Array], Array]:
         matrix[:n, :n] += P
         matrix[n:, :n], matrix[:n, n:] = C, C.T
         factors, pivots, _ = dgetrf(matrix.T, overwrite_a=True)
-        return lambda side: dgetrs(factors, pivots, side)[0]
+        return lambda rhs: dgetrs(factors, pivots, rhs)[0]
     matrix = sparse.block_array([[P, C.T], [C, None]]) + sparse.diags_array(shift)
     try:
         return splu(matrix.tocsc()).solve
@@ -111,8 +111,8 @@ def _factor_tall(P: Array, C: Array) -> Callable[[Array], Array]:
     n, shift = len(P), np.sqrt(_REGULARIZATION)  # C'C squares the condition number.
     factors, pivots, _ = dgetrf(P + shift * np.eye(n) + C.T @ C / shift)
 
-    def solve(side: Array) -> Array:
-        x = dgetrs(factors, pivots, side[:n] + side[n:] @ C / shift)[0]
-        return np.concatenate([x, (C @ x - side[n:]) / shift])
+    def solve(rhs: Array) -> Array:
+        x = dgetrs(factors, pivots, rhs[:n] + rhs[n:] @ C / shift)[0]
+        return np.concatenate([x, (C @ x - rhs[n:]) / shift])
 
     return solve

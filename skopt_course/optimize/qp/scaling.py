@@ -58,8 +58,8 @@ def equilibrate(program: Program) -> Scaling:
     columns, rows = _balance(program)
     curvature = largest(program.P.diagonal() * columns**2)
     slope = largest(program.q * columns)
-    reach = slope / curvature if curvature else np.inf
-    size = _solution_size(program, columns, rows, reach)
+    free_size = slope / curvature if curvature else np.inf
+    size = _solution_size(program, columns, rows, free_size)
     cost = 1 / (max(curvature * size**2, slope * size) or 1.0)
     return Scaling(
         _power_of_two(columns * size), _power_of_two(rows / size), float(_power_of_two(cost))
@@ -95,17 +95,20 @@ def _first_columns(C: Matrix, diagonal: Array) -> Array:
     return np.where(columns > 0, columns, np.median(known) if len(known) else 1.0)
 
 
-def _solution_size(program: Program, columns: Array, rows: Array, reach: float) -> float:
-    """As far as the constraints push x from 0, or as far as they and the objective let it go."""
+def _solution_size(program: Program, columns: Array, rows: Array, free_size: float) -> float:
+    """A guess at the size of x: how far the constraints force it from 0, or let it go.
+
+    ``free_size`` is the size of the minimum without constraints.
+    """
     d, lb, ub = program.d * rows, program.lb / columns, program.ub / columns
-    pushes = np.concatenate([-d, d[program.n_inequalities :], lb, -ub])
-    written = np.concatenate(
+    violations_at_zero = np.concatenate([-d, d[program.n_inequalities :], lb, -ub])
+    as_given = np.concatenate(
         [program.d, program.d[program.n_inequalities :], program.lb, program.ub]
     )
-    walls = np.abs(pushes[np.abs(written) < _WRITTEN_INFINITY])
-    walls = np.sort(walls[walls > _WRITTEN_ZERO * largest(walls)])
-    typical = walls[(len(walls) - 1) // 2] if len(walls) else np.inf
-    size = max(pushes.max(), min(reach, typical))
+    distances = np.abs(violations_at_zero[np.abs(as_given) < _WRITTEN_INFINITY])
+    distances = np.sort(distances[distances > _WRITTEN_ZERO * largest(distances)])
+    typical = distances[(len(distances) - 1) // 2] if len(distances) else np.inf
+    size = max(violations_at_zero.max(), min(free_size, typical))
     return float(size) if 0 < size < np.inf else 1.0
 
 

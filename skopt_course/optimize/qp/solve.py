@@ -120,7 +120,8 @@ def solve_qp(
     if not (isinstance(tol, Real) and 0 < float(tol) < 1):
         raise ValueError(f"tol must be a number between 0 and 1, or None, not {tol!r}.")
     installed_backends()  # The first import of qpsolvers is not charged to max_time.
-    budget, attempts = Budget.from_arguments(max_iter, max_time), _attempts(solver, max_iter)
+    budget = Budget.from_arguments(max_iter, max_time)
+    attempts = _attempts(solver, max_iter)
     program, kept = read_program(P, q, G, h, A, b, lb, ub)
     search = _Search(program, tol, budget)
     with np.errstate(over="ignore", invalid="ignore"):  # A diverging guess just fails the check.
@@ -158,7 +159,8 @@ class _Search:
             return Status.INFEASIBLE
         status, diagnosed = Status.STALLED, False
         for attempt in attempts:
-            last, allowed = attempt is attempts[-1], self.budget.steps(attempt.steps)
+            last = attempt is attempts[-1]
+            allowed = self.budget.steps(attempt.steps)
             steps = allowed if last else min(attempt.steps, allowed)
             point, nit = self._guess(attempt._replace(steps=steps))
             self.nit += nit
@@ -167,8 +169,9 @@ class _Search:
                 return Status.OPTIMAL if self.convex else Status.STATIONARY
             if not diagnosed and (point is None or attempt.solver != "osqp" or last):
                 diagnosed = True
-                if verdict := self._diagnose():
-                    return verdict
+                proven_status = self._diagnose()
+                if proven_status is not None:
+                    return proven_status
             if not self.budget.seconds_left():
                 return Status.TIME_LIMIT
             limited = attempt.solver in _ATTEMPTS and nit >= steps
@@ -205,8 +208,10 @@ class _Search:
     def _diagnose(self) -> Status | None:
         """Look for proof that there is no solution."""
         program = self.program
-        nearest = self.budget.seconds_left() and evidence.least_violation(program, self.budget)
-        if not nearest:
+        if not self.budget.seconds_left():
+            return None
+        nearest = evidence.least_violation(program, self.budget)
+        if nearest is None:
             return None
         x, y = nearest
         if evidence.proves_infeasible(program, y):
@@ -231,7 +236,7 @@ def _report(program: Program, kept: Array, search: _Search, status: Status) -> R
     crossed = program.lb > program.ub
     lower[crossed] = upper[crossed] = 1.0
     gradient = program.P @ x + program.q
-    walls = np.where(z > 0, program.ub, np.where(z < 0, program.lb, 0.0))
+    active_bounds = np.where(z > 0, program.ub, np.where(z < 0, program.lb, 0.0))
     result = Result(
         x=x,
         fun=program.objective(x),
@@ -242,7 +247,7 @@ def _report(program: Program, kept: Array, search: _Search, status: Status) -> R
         nfev=0,
         primal_residual=max(largest(program.violations(x)), largest(np.maximum(program.lb - x, 0))),
         dual_residual=largest(gradient + y @ program.C + z),
-        duality_gap=abs(float(x @ gradient + y @ program.d + z @ walls)),
+        duality_gap=abs(float(x @ gradient + y @ program.d + z @ active_bounds)),
         multipliers=Multipliers(inequality, y[program.n_inequalities :], lower, upper),
     )
     if search.ray is not None:

@@ -14,14 +14,16 @@ from .descent import Direction, blind_step, descend, secant
 from .line import ROUNDING, Point
 from .steps import read_step_rule
 
-#: β from the gradient g, the previous gradient h and the previous direction d.
+#: β from the gradient g, and from the gradient and the direction of the previous step.
 _BETAS: dict[str, Callable[[Array, Array, Array], float]] = {
-    "fletcher-reeves": lambda g, h, d: (g @ g) / (h @ h),
-    "polak-ribiere": lambda g, h, d: g @ (g - h) / (h @ h),
-    "hestenes-stiefel": lambda g, h, d: g @ (g - h) / (d @ (g - h)),
+    "fletcher-reeves": lambda g, g_old, d_old: (g @ g) / (g_old @ g_old),
+    "polak-ribiere": lambda g, g_old, d_old: g @ (g - g_old) / (g_old @ g_old),
+    "hestenes-stiefel": lambda g, g_old, d_old: g @ (g - g_old) / (d_old @ (g - g_old)),
 }
 #: Powell's test: restart when successive gradients are this far from orthogonal.
-_OVERLAP = 0.2
+_MOST_OVERLAP = 0.2
+#: Wolfe's σ. Directions stay conjugate only if the line search is nearly exact.
+_SIGMA = 0.1
 
 
 def conjugate_gradient(
@@ -79,15 +81,15 @@ def conjugate_gradient(
         "conjugate_gradient",
         fun,
         x0,
-        args,
-        jac,
-        hess,
-        tol,
-        max_iter,
-        max_time,
-        callback,
-        history,
-        options,
+        args=args,
+        jac=jac,
+        hess=hess,
+        tol=tol,
+        max_iter=max_iter,
+        max_time=max_time,
+        callback=callback,
+        history=history,
+        options=options,
     )
     if not (isinstance(beta, str) and beta in _BETAS):
         raise ValueError(f"beta must be one of {list(_BETAS)}, not {beta!r}.")
@@ -95,34 +97,39 @@ def conjugate_gradient(
         raise ValueError(f"restart must be a positive integer or None, not {restart!r}.")
     if line_search == "auto":
         line_search = "exact" if run.objective.quadratic else "wolfe"
-    return descend(run, ConjugateGradient(beta, restart), read_step_rule(line_search, sigma=0.1))
+    return descend(run, ConjugateGradient(beta, restart), read_step_rule(line_search, sigma=_SIGMA))
 
 
 class ConjugateGradient(Direction):
-    """The negative gradient, plus β times the previous direction."""
+    """d = -∇f(x) + β times the previous direction."""
 
-    def __init__(self, beta: str, period: int | None) -> None:
-        self.beta, self.period = _BETAS[beta], period
+    def __init__(self, beta: str, restart_period: int | None) -> None:
+        self.beta = _BETAS[beta]
+        self.restart_period = restart_period
+        #: The gradient and the direction of the previous step.
         self.previous: tuple[Array, Array] | None = None
-        self.age, self.curvature = 0, 0.0
+        self.steps_since_restart = 0
+        #: The curvature of f along the previous step.
+        self.curvature = 0.0
 
     def at(self, point: Point) -> Array:
         g = point.gradient
-        d, self.age = -g, self.age + 1
-        if self.previous and not self._is_due(g, self.previous[0]):
-            d += self.beta(g, *self.previous) * self.previous[1]
-        else:
-            self.age = 0
-        if not g @ d < 0:
-            d, self.age = -g, 0
-        self.previous = g, d
+        d, steps_since_restart = -g, 0
+        if self.previous is not None and not self._must_restart(g, self.previous[0]):
+            g_old, d_old = self.previous
+            conjugate = -g + self.beta(g, g_old, d_old) * d_old
+            if g @ conjugate < 0:  # After an inexact line search it may lead uphill.
+                d, steps_since_restart = conjugate, self.steps_since_restart + 1
+        self.previous, self.steps_since_restart = (g, d), steps_since_restart
         return d
 
-    def _is_due(self, g: Array, h: Array) -> bool:
-        return self.age >= self.period if self.period else abs(g @ h) >= _OVERLAP * (g @ g)
+    def _must_restart(self, g: Array, g_old: Array) -> bool:
+        if self.restart_period is None:
+            return abs(g @ g_old) >= _MOST_OVERLAP * (g @ g)
+        return self.steps_since_restart + 1 >= self.restart_period
 
     def first_step(self, point: Point, d: Array) -> float:
-        # The exact step, if f curves along d as it did along the last step.
+        # The exact step, if f curves along d as it did along the previous step.
         if self.curvature > 0:
             return -(point.gradient @ d) / (self.curvature * (d @ d))
         return blind_step(point, d)
@@ -132,9 +139,11 @@ class ConjugateGradient(Direction):
         self.curvature = (s @ y) / (s @ s)
 
     def restart(self) -> bool:
-        changes = self.age > 0 or self.curvature > 0
-        self.previous, self.age, self.curvature = None, 0, 0.0
-        return changes
+        had_memory = self.steps_since_restart > 0 or self.curvature > 0
+        self.previous = None
+        self.steps_since_restart = 0
+        self.curvature = 0.0
+        return had_memory
 
 
 def conjugate_directions(
@@ -186,15 +195,15 @@ def conjugate_directions(
         "conjugate_directions",
         fun,
         x0,
-        args,
-        jac,
-        hess,
-        tol,
-        max_iter,
-        max_time,
-        callback,
-        history,
-        options,
+        args=args,
+        jac=jac,
+        hess=hess,
+        tol=tol,
+        max_iter=max_iter,
+        max_time=max_time,
+        callback=callback,
+        history=history,
+        options=options,
     )
     n = len(run.x0)
     if directions is None:
@@ -205,51 +214,58 @@ def conjugate_directions(
             raise ValueError(f"directions must have shape (k, {n}), not {directions.shape}.")
         if not (np.isfinite(directions).all() and directions.any(axis=1).all()):
             raise ValueError("directions must be finite, and none of them zero.")
-    return descend(run, Cycle(directions, n), read_step_rule(line_search, sigma=0.1))
+    return descend(run, DirectionsInTurn(directions, n), read_step_rule(line_search, sigma=_SIGMA))
 
 
-class Cycle(Direction):
+class DirectionsInTurn(Direction):
     """The next direction of the pass along which f has a slope, turned downhill."""
 
     def __init__(self, given: Array | None, n: int) -> None:
-        self.given, self.count = given, n if given is None else len(given)
+        self.given = given
         self.uses_hessian = given is None
-        self.remaining: Iterator[Array] = iter(())
-        self.failures = 0
+        #: This many tries cover the rest of the present pass, and a whole new one.
+        self.most_tries = 2 * (n if given is None else len(given))
+        self.rest_of_pass: Iterator[Array] = iter(())
+        self.n_failed_searches = 0
 
     def at(self, point: Point) -> Array:
-        for _ in range(2 * self.count):
-            if (d := next(self.remaining, None)) is None:
-                self.remaining = self._new_pass(point)
-                d = next(self.remaining)
+        for _ in range(self.most_tries):
+            d = self._next_direction(point)
             slope = point.gradient @ d
             if abs(slope) > ROUNDING * (np.abs(point.gradient) @ np.abs(d)):
                 return -np.sign(slope) * d
         return np.zeros_like(point.x)
 
-    def _new_pass(self, point: Point) -> Iterator[Array]:
+    def _next_direction(self, point: Point) -> Array:
+        d = next(self.rest_of_pass, None)
+        if d is not None:
+            return d
         if self.given is None:
-            return conjugate_axes(point.objective.hessian(point.x))
-        return iter(self.given)
+            self.rest_of_pass = conjugate_axes(point.objective.hessian(point.x))
+        else:
+            self.rest_of_pass = iter(self.given)
+        return next(self.rest_of_pass)
 
     def first_step(self, point: Point, d: Array) -> float:
         return blind_step(point, d)
 
     def learn(self, old: Point, new: Point) -> None:
-        self.failures = 0
+        self.n_failed_searches = 0
 
     def restart(self) -> bool:
-        self.failures += 1
-        return self.failures < 2 * self.count
+        self.n_failed_searches += 1
+        return self.n_failed_searches < self.most_tries
 
 
 def conjugate_axes(Q: Matrix) -> Iterator[Array]:
     """Gram-Schmidt in the inner product u'Qv:  dₖ = eₖ - Σ (dⱼ'Qeₖ / dⱼ'Qdⱼ) dⱼ."""
     n = Q.shape[0]
-    directions, weights = np.eye(n), np.zeros((n, n))
+    directions = np.eye(n)
+    # Row j is Qdⱼ / dⱼ'Qdⱼ. It stays zero if Q does not curve upward along dⱼ.
+    coefficients = np.zeros((n, n))
     for k, d in enumerate(directions):
-        d -= weights[:k, k] @ directions[:k]
+        d -= coefficients[:k, k] @ directions[:k]
         Qd = Q @ d
         if d @ Qd > ROUNDING * (np.abs(d) @ np.abs(Qd)):
-            weights[k] = Qd / (d @ Qd)
+            coefficients[k] = Qd / (d @ Qd)
         yield d

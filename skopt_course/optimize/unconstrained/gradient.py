@@ -11,6 +11,9 @@ from .line import Point, norm
 from .metrics import Ascent, read_metric
 from .steps import read_step_rule
 
+#: Where f did not curve upward along the last step, the next one tries this many times as far.
+_GROWTH = 4
+
 
 def gradient_descent(
     fun: Any,
@@ -82,37 +85,47 @@ def gradient_descent(
         "gradient_descent",
         fun,
         x0,
-        args,
-        jac,
-        hess,
-        tol,
-        max_iter,
-        max_time,
-        callback,
-        history,
-        options,
+        args=args,
+        jac=jac,
+        hess=hess,
+        tol=tol,
+        max_iter=max_iter,
+        max_time=max_time,
+        callback=callback,
+        history=history,
+        options=options,
     )
-    return descend(run, Steepest(read_metric(metric, len(run.x0))), read_step_rule(line_search))
+    direction = SteepestDescent(read_metric(metric, len(run.x0)))
+    return descend(run, direction, read_step_rule(line_search))
 
 
-class Steepest(Direction):
-    """The steepest descent in a norm. The first step to try is Barzilai and Borwein's, s'y/‖y‖²,
-    with y measured in the dual norm."""
+class SteepestDescent(Direction):
+    """d = -∇f(x), or the direction of steepest descent in another norm."""
 
     def __init__(self, ascent: Ascent) -> None:
-        self.ascent, self.step, self.distance = ascent, 0.0, 0.0
+        self.ascent = ascent
+        #: Barzilai and Borwein's step s'y/‖y‖², with y in the dual norm. Zero if there is none.
+        self.spectral_step = 0.0
+        self.last_distance = 0.0
 
     def at(self, point: Point) -> Array:
         return -self.ascent(point.gradient)
 
+    # The rest only chooses the step that the line search tries first.
+
     def first_step(self, point: Point, d: Array) -> float:
-        # Where f does not curve upward, go farther than last time.
-        return self.step or 4 * self.distance / (norm(d) or 1.0) or blind_step(point, d)
+        if self.spectral_step:
+            return self.spectral_step
+        if self.last_distance:
+            return _GROWTH * self.last_distance / (norm(d) or 1.0)
+        return blind_step(point, d)
 
     def learn(self, old: Point, new: Point) -> None:
         s, y = secant(old, new)
-        self.step, self.distance = (s @ y) / (y @ self.ascent(y)) if s @ y > 0 else 0.0, norm(s)
+        self.spectral_step = (s @ y) / (y @ self.ascent(y)) if s @ y > 0 else 0.0
+        self.last_distance = norm(s)
 
     def restart(self) -> bool:
-        had_moved, self.step, self.distance = self.distance > 0, 0.0, 0.0
+        had_moved = self.last_distance > 0
+        self.spectral_step = self.last_distance = 0.0
         return had_moved

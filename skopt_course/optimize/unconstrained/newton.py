@@ -4,22 +4,20 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-from scipy.linalg.lapack import dposv
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import LinearOperator
 
-from ..._base.arrays import Array, Matrix, largest, rescaled
+from ..._base.arrays import Array, Matrix, largest
 from ..._base.result import Result
 from .._loop import Run
 from .descent import Direction, blind_step, descend
 from .line import Point, norm
+from .newton_system import solve_as_it_is, solve_by_cg, solve_made_definite, without_held_variables
 from .steps import read_step_rule
 
-#: Curvature below this share of the largest is taken for rounding.
-_FLAT = 1e-14
-#: The shifts tried on a sparse Hessian with a unit diagonal: none, for singularity, then for real.
-_SHIFTS = (0.0, 1e-10, *np.logspace(-3, 15, 37))
+#: For the pure method, conjugate gradients solve the system up to this share of ‖∇f‖.
+_EXACT_RESIDUAL = 1e-10
+#: With a line search, conjugate gradients leave a residual of at most this share of ‖∇f‖.
+_LARGEST_RESIDUAL = 0.1
 
 
 def newton(
@@ -68,113 +66,64 @@ def newton(
     array([0., 1.])
     """
     run = Run(
-        "newton", fun, x0, args, jac, hess, tol, max_iter, max_time, callback, history, options
+        "newton",
+        fun,
+        x0,
+        args=args,
+        jac=jac,
+        hess=hess,
+        tol=tol,
+        max_iter=max_iter,
+        max_time=max_time,
+        callback=callback,
+        history=history,
+        options=options,
     )
     return descend(run, Newton(pure=line_search is None), read_step_rule(line_search))
 
 
 class Newton(Direction):
-    """Newton's direction, or the gradient's where the Hessian is zero, not finite or no help."""
+    """d = -∇²f⁻¹∇f. Where the Hessian is zero or not finite, or that step fails, d = -∇f."""
 
     uses_hessian = True
 
     def __init__(self, pure: bool) -> None:
-        self.pure, self.blind, self.distrusted = pure, False, False
-        self.first_norm = 0.0
+        self.pure = pure
+        self.follows_gradient = False
+        self.step_has_failed = False
+        self.first_gradient_norm = 0.0
 
     def at(self, point: Point) -> Array:
-        d = None if self.distrusted else self._solve(_free_hessian(point), point.free_gradient)
-        self.blind = d is None
-        return -point.free_gradient if d is None else d
-
-    def first_step(self, point: Point, d: Array) -> float:
-        return blind_step(point, d) if self.blind else 1.0
-
-    def learn(self, old: Point, new: Point) -> None:
-        self.distrusted = False
-
-    def restart(self) -> bool:
-        self.distrusted = not self.blind
-        return self.distrusted
+        g = point.free_gradient
+        d = None
+        if not self.step_has_failed:
+            H = without_held_variables(point.objective.hessian(point.x), point)
+            d = self._solve(H, g)
+        self.follows_gradient = d is None
+        return -g if d is None else d
 
     def _solve(self, H: Matrix, g: Array) -> Array | None:
+        """The solution of Hd = -g, or None if H says nothing."""
         if isinstance(H, LinearOperator):
-            # The system is solved ever more exactly, which keeps the convergence superlinear.
-            self.first_norm = self.first_norm or norm(g) or 1.0
-            share = 1e-10 if self.pure else min(0.1, math.sqrt(norm(g) / self.first_norm))
-            return _truncated_cg(H, g, share)
+            return solve_by_cg(H, g, self._allowed_residual(g))
         if not 0 < largest(H) < math.inf:
             return None
-        if self.pure and (d := _plain(H, g)) is not None:
-            return d
-        unit = 1 / np.sqrt(np.maximum(np.abs(H.diagonal()), _FLAT * largest(H)))
-        solve = _downhill_dense if isinstance(H, np.ndarray) else _downhill_sparse
-        d = solve(rescaled(H, unit, unit), unit * g)
-        return None if d is None else unit * d
+        d = solve_as_it_is(H, g) if self.pure else None
+        return solve_made_definite(H, g) if d is None else d
 
+    def _allowed_residual(self, g: Array) -> float:
+        """A share of ‖g‖ that shrinks with g, which keeps the convergence superlinear."""
+        if self.pure:
+            return _EXACT_RESIDUAL
+        self.first_gradient_norm = self.first_gradient_norm or norm(g) or 1.0
+        return min(_LARGEST_RESIDUAL, math.sqrt(norm(g) / self.first_gradient_norm))
 
-def _free_hessian(point: Point) -> Matrix:
-    """∇²f, in which the variables that a bound holds back are coupled to no others."""
-    H = point.objective.hessian(point.x)
-    if not point.objective.has_bounds or (free := point.free).all():
-        return H
-    if isinstance(H, LinearOperator):
-        return LinearOperator(H.shape, lambda v: free * (H @ (free * v.ravel())), dtype=float)
-    held = np.where(free, 0.0, np.abs(H.diagonal()) + _FLAT * largest(H))
-    diagonal = (
-        np.diag(held) if isinstance(H, np.ndarray) else sparse.diags_array(held, format="csc")
-    )
-    return rescaled(H, free, free) + diagonal
+    def first_step(self, point: Point, d: Array) -> float:
+        return blind_step(point, d) if self.follows_gradient else 1.0
 
+    def learn(self, old: Point, new: Point) -> None:
+        self.step_has_failed = False
 
-def _plain(H: Matrix, g: Array) -> Array | None:
-    try:
-        return np.linalg.solve(H, -g) if isinstance(H, np.ndarray) else splu(H).solve(-g)
-    except (np.linalg.LinAlgError, RuntimeError):  # H is singular.
-        return None
-
-
-def _downhill_dense(H: Array, g: Array) -> Array:
-    """Cholesky if H is definite; otherwise each eigenvalue gives way to its absolute value."""
-    factor, d, failed = dposv(H, -g)
-    if not failed and factor.diagonal().min() ** 2 > _FLAT:
-        return d
-    values, vectors = np.linalg.eigh(H)
-    return vectors @ (-g @ vectors / np.maximum(np.abs(values), _FLAT * largest(values)))
-
-
-def _downhill_sparse(H: Matrix, g: Array) -> Array | None:
-    """Solve with H + τI, for the first τ that leaves all pivots positive."""
-    identity = sparse.eye_array(len(g), format="csc")
-    for shift in _SHIFTS:
-        if shift <= -H.diagonal().min():
-            continue
-        try:
-            lu = splu(
-                H + shift * identity,
-                "MMD_AT_PLUS_A",
-                diag_pivot_thresh=0,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            continue
-        if (lu.perm_r == lu.perm_c).all() and lu.U.diagonal().min() > _FLAT:
-            return lu.solve(-g)
-    return None
-
-
-def _truncated_cg(H: Matrix, g: Array, share: float) -> Array | None:
-    """Conjugate gradients on Hd = -g, up to a residual of share·‖g‖ or negative curvature."""
-    d, residual, p = np.zeros_like(g), g, -g
-    square = goal = g @ g
-    for _ in range(2 * len(g) + 10):
-        Hp = H @ p
-        if not (curvature := p @ Hp) > 0:
-            d = d - square / curvature * p if curvature < 0 else d
-            break
-        d, residual = d + square / curvature * p, residual + square / curvature * Hp
-        previous, square = square, residual @ residual
-        if square <= share * share * goal:
-            break
-        p = square / previous * p - residual
-    return d if d.any() else None
+    def restart(self) -> bool:
+        self.step_has_failed = not self.follows_gradient
+        return self.step_has_failed
