@@ -6,7 +6,13 @@ from typing import Any
 from .._base.result import Result
 from . import constrained, unconstrained
 from ._plan import Method, choose_and_run, name_of
-from ._scipy import DERIVATIVE_FREE, SCIPY_METHODS, ScipyCall, drop_unknown
+from ._scipy import (
+    DERIVATIVE_FREE,
+    SCIPY_METHODS,
+    ScipyCall,
+    drop_unknown_keys,
+    drop_unknown_options,
+)
 from .constrained.conditional import frank_wolfe
 from .constrained.projected import projected_gradient
 
@@ -103,10 +109,12 @@ def minimize(
     name = None if method is None else str(method).lower().replace("-", "_")
     chosen = _find_method(name, method)
     if name in SCIPY_METHODS:
-        options = SCIPY_METHODS[name].arguments | drop_unknown(options, chosen)
+        options = SCIPY_METHODS[name].arguments | drop_unknown_options(options, chosen)
+        constraints = drop_unknown_keys(constraints)
     call = ScipyCall(
         name,
         x0=x0,
+        jac=jac,
         bounds=bounds,
         constraints=constraints,
         tol=tol,

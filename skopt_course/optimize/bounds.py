@@ -23,6 +23,7 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
 
 
 def read_sides(name: str, low: Any, high: Any, length: int) -> tuple[Array, Array]:
+    """The lower and upper limits as checked vectors of this length. One number serves for all."""
     low, high = as_floats(name, low).ravel(), as_floats(name, high).ravel()
     if not {len(low), len(high)} <= {1, length}:
         raise ValueError(

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize
 from scipy.optimize import BFGS, SR1, Bounds, LinearConstraint, rosen, rosen_der, rosen_hess
 
 from skopt_course.optimize import Quadratic, Status, minimize
@@ -125,3 +126,77 @@ def test_only_success_equals_zero():
     assert [status for status in Status if status == 0] == ["optimal"]
     assert [status for status in Status if status != np.int64(0)] == list(Status)[1:]
     assert {"optimal": 1}[pickle.loads(pickle.dumps(Status.OPTIMAL))] == 1
+
+
+DISC = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+
+
+@pytest.mark.parametrize("name", ["SLSQP", "trust-constr"])
+@pytest.mark.parametrize("offset", [0, 1e3, -1e6])
+@pytest.mark.parametrize("tol", [1e-6, 1e-10, 0])
+def test_a_tight_tol_succeeds_whatever_the_offset(name, offset, tol):
+    result = minimize(lambda x: offset + rosen(x), START, method=name, constraints=DISC, tol=tol)
+    assert result.success
+    assert_allclose(result.x, [0.786415, 0.617698], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("BFGS", ["gtol"]),
+        ("L-BFGS-B", ["ftol", "gtol"]),
+        ("SLSQP", ["ftol"]),
+        ("Newton-CG", ["xtol"]),
+    ],
+)
+def test_tol_fills_in_the_options_that_are_missing(name, options):
+    def steps(**arguments):
+        return minimize(lambda x: np.sum(x**4), [1.0, 2.0], method=name, **arguments).nit
+
+    loose = dict.fromkeys(options, 1e-2)
+    assert steps(tol=1e-2) == steps(options=loose) == steps(tol=1e-9, options=loose) < steps()
+
+
+@pytest.mark.parametrize("name", [None, *CALLS])
+def test_no_step_limit_and_both_forms_of_the_hessian(name):
+    derivatives = {"jac": rosen_der, "hess": rosen_hess, "hessp": optimize.rosen_hess_prod}
+    result = minimize(rosen, START, method=name, options={"maxiter": np.inf}, **derivatives)
+    assert_allclose(result.x, 1, atol=1e-5)
+
+
+def test_a_fractional_maxiter_is_rounded_up():
+    assert minimize(rosen, START, method="BFGS", options={"maxiter": 2.5}).nit == 3
+
+
+@pytest.mark.parametrize("options", [{"c1": -0.1}, {"c1": 0.5, "c2": 0.2}, {"c2": "1"}])
+def test_bad_constants_of_wolfes_rule(options):
+    with pytest.raises(ValueError, match="c1 < c2"):
+        minimize(rosen, START, method="BFGS", options=options)
+
+
+def test_unknown_options_and_keys_warn_only_under_scipys_names():
+    for arguments in ({"options": {"label": 1}}, {"constraints": DISC | {"label": 1}}):
+        with pytest.warns(optimize.OptimizeWarning, match="label"):
+            assert minimize(rosen, START, method="SLSQP", **arguments).success
+        with pytest.raises((TypeError, ValueError), match="label"):
+            minimize(rosen, START, **arguments)
+
+
+@pytest.mark.parametrize("collect", [iter, lambda items: dict(enumerate(items)).values()])
+def test_constraints_in_any_collection(collect):
+    assert minimize(rosen, START, constraints=collect([DISC])).x @ [1, 0] == pytest.approx(0.786415)
+
+
+def test_as_the_method_of_scipys_functions():
+    def wells(x):
+        return (x[0] ** 2 - 1) ** 2 + 0.3 * x[0] + x[1] ** 2
+
+    bounds = [(-2, 2)] * 2
+    local = {"method": minimize, "bounds": bounds}
+    results = [
+        optimize.minimize(wells, [-2, 1], tol=1e-7, options={"maxiter": np.inf}, **local),
+        optimize.basinhopping(wells, [1, 1], niter=10, stepsize=2, rng=0, minimizer_kwargs=local),
+        optimize.dual_annealing(wells, bounds, maxiter=20, rng=0, minimizer_kwargs=local),
+    ]
+    least = min(np.roots([4, 0, -4, 0.3]))
+    assert_allclose([result.x for result in results], [[least, 0]] * 3, atol=1e-6)

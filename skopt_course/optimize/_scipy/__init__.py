@@ -5,6 +5,12 @@ The methods of the course know nothing of this package.
 
 from .call import ScipyCall
 from .methods import DERIVATIVE_FREE, SCIPY_METHODS
-from .options import drop_unknown
+from .options import drop_unknown_keys, drop_unknown_options
 
-__all__ = ["DERIVATIVE_FREE", "SCIPY_METHODS", "ScipyCall", "drop_unknown"]
+__all__ = [
+    "DERIVATIVE_FREE",
+    "SCIPY_METHODS",
+    "ScipyCall",
+    "drop_unknown_keys",
+    "drop_unknown_options",
+]

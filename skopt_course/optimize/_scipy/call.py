@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..._base.result import Multipliers, Result
 from .._loop import validate_tol
+from ..bounds import read_bounds
 from ..constrained.constraints import Constraints, named_constraints
 from ..objective import read_start
 from .inverse_hessian import GradientLog
@@ -37,6 +39,7 @@ class ScipyCall:
         name: str | None,
         *,
         x0: Any,
+        jac: Any,
         bounds: Any,
         constraints: Any,
         tol: float | None,
@@ -44,6 +47,7 @@ class ScipyCall:
         options: dict[str, Any],
     ) -> None:
         self._name, self._bounds = name, bounds
+        self._is_differenced = not (callable(jac) or jac is True)
         self._returns_all = bool(options.get("return_all"))
         self._has_rows = bool(named_constraints(constraints))
         self._gradients = None
@@ -66,12 +70,20 @@ class ScipyCall:
             result["allvecs"] = [row.x for row in result.get("history", [])]
         if self._name in SCIPY_METHODS:
             result["status"] = SCIPY_METHODS[self._name].numbers.apply(result.status)
+        if self._name in ("l_bfgs_b", "tnc", "slsqp"):
+            self._mark_unknown_slopes(result)
         if self._name == "trust_constr":
             self._report.add_fields(result)
         elif self._name == "slsqp" or (self._name is None and self._has_rows):
             self._add_multipliers(result)
         elif self._gradients:
             self._add_inverse_hessian(result, self._gradients)
+
+    def _mark_unknown_slopes(self, result: Result) -> None:
+        """Differences cannot move a variable that its bounds fix, and leave a zero for it."""
+        if self._is_differenced and "jac" in result and "multipliers" in result:
+            lb, ub = read_bounds(self._bounds, len(result.x))
+            result["jac"] = np.where((lb == ub) & (result.jac == 0), np.nan, result.jac)
 
     def _add_multipliers(self, result: Result) -> None:
         if isinstance(multipliers := result.get("multipliers"), Multipliers):

@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeWarning
 
 from ..._base.arrays import Array, as_floats
 from .._loop import Extras, Iterate, Tolerances
+from ..constrained.constraints import DICT_KEYS, named_constraints
 from ..unconstrained import Wolfe
 from .methods import SCIPY_METHODS
 
@@ -37,7 +38,9 @@ _WITH_EFFECT = (
 )
 
 
-def drop_unknown(options: Mapping[str, Any], method: Callable[..., Any] | None) -> dict[str, Any]:
+def drop_unknown_options(
+    options: Mapping[str, Any], method: Callable[..., Any] | None
+) -> dict[str, Any]:
     """The options that SciPy or our method knows. The others get SciPy's warning."""
     known = {*_WITHOUT_EFFECT, *_WITH_EFFECT}
     if method is not None:
@@ -46,6 +49,18 @@ def drop_unknown(options: Mapping[str, Any], method: Callable[..., Any] | None) 
         message = f"Unknown solver options: {', '.join(map(str, unknown))}. They have no effect."
         warnings.warn(message, OptimizeWarning, stacklevel=3)
     return {name: value for name, value in options.items() if name in known}
+
+
+def drop_unknown_keys(constraints: Any) -> list[Any]:
+    """The constraints, where a dict loses keys such as a label. SciPy ignores those silently."""
+    kept = []
+    for name, item in named_constraints(constraints):
+        if isinstance(item, Mapping) and (unknown := [k for k in item if k not in DICT_KEYS]):
+            message = f"{name} has unknown keys {unknown}, which have no effect."
+            warnings.warn(message, OptimizeWarning, stacklevel=3)
+            item = {key: item[key] for key in DICT_KEYS if key in item}
+        kept.append(item)
+    return kept
 
 
 def translate(

@@ -15,9 +15,12 @@ from ..stepping import Differences, frozen_steps
 from ..verdict import Region
 from .derivatives import differences, read_hessian, scale_rows, stack, total
 
+#: The keys of a constraint that is written as a dict.
+DICT_KEYS = ("type", "fun", "jac", "args")
+#: The names that ask for a Jacobian from differences.
 _DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
-#: A differenced Jacobian leaves this share of a row's terms where they cancel.
-_CANCELLED = 1e-8
+#: A row's constant below this share of its terms is only the error of a differenced Jacobian.
+_NEGLIGIBLE_CONSTANT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -126,7 +129,7 @@ class Constraints(Region):
     def constants(self, x: Array, values: Array, J: Matrix) -> Array:
         """The size of each row's constant term, once it is linearized at x; zero for rounding."""
         constants, terms = np.abs(values - J @ x), abs(J) @ np.abs(x)
-        constants = np.where(constants > _CANCELLED * terms, constants, 0.0)
+        constants = np.where(constants > _NEGLIGIBLE_CONSTANT * terms, constants, 0.0)
         return np.where(self.is_linear, np.abs(self._sides), constants)
 
     def hessian(self, x: Array, y: Array) -> Matrix | None:
@@ -174,7 +177,7 @@ def named_constraints(constraints: Any) -> list[tuple[str, Any]]:
 
 def _from_dict(name: str, item: Mapping[str, Any]) -> NonlinearConstraint:
     kind, fun, jac = str(item.get("type")).lower(), item.get("fun"), item.get("jac")
-    if unknown := set(item) - {"type", "fun", "jac", "args"}:
+    if unknown := set(item) - set(DICT_KEYS):
         raise ValueError(f"{name} has unknown keys {sorted(unknown)}; use type, fun, jac and args.")
     if kind not in ("eq", "ineq"):
         raise ValueError(f"{name}['type'] must be 'eq' or 'ineq', not {item.get('type')!r}.")

@@ -14,8 +14,14 @@ from .polyhedron import Polyhedron
 #: Each zero coordinate doubles the faces of an L1 ball that meet at a point. Beyond this many,
 #: the ball is treated as a set that is known only by its projection.
 _MOST_ZEROS = 8
-#: A set known only by its projection is probed this many lengths from x.
-_PROBE = 1e-3
+#: A set known only by its projection is probed at this share of x's size from x.
+_PROBE_DISTANCE = 1e-3
+#: A probe counts as outside the set if the projection moves it by this share of that distance.
+_LEAST_MOVE_OF_PROBE = 1e-6
+#: A projection that moves a point by less than this share of x's size only rounds it.
+_ROUNDING_OF_PROJECTION = 1e-12
+#: Within this share of an L1 ball's radius from its surface, x counts as on the surface.
+_NEAR_SURFACE = 1e-3
 
 
 class Description(NamedTuple):
@@ -50,13 +56,15 @@ def describe(feasible_set: Any, x: Array, gradient: Array, tol: float) -> Descri
         if np.count_nonzero(signs == 0) <= _MOST_ZEROS:
             faces = np.array(list(product(*([sign] if sign else [-1, 1] for sign in signs))))
             return Description(LinearConstraint(faces, ub=s.radius + (faces * s.center).sum(1)))
-    return _by_projection(s, x, gradient) if hasattr(s, "project") else _by_vertices(s, x, gradient)
+    if hasattr(s, "project"):
+        return _by_projection(s, x, gradient)
+    return _by_vertices(s, x, gradient)
 
 
 def describe_briefly(feasible_set: Any, x: Array, gradient: Array) -> Description:
-    """The same in memory linear in n, as far as it matters for a step downhill from x."""
+    """The set as far as it matters for a step downhill from x, in memory that is linear in n."""
     s = feasible_set
-    if isinstance(s, L1Ball) and np.abs(x - s.center).sum() > (1 - _PROBE) * s.radius:
+    if isinstance(s, L1Ball) and np.abs(x - s.center).sum() > (1 - _NEAR_SURFACE) * s.radius:
         signs = np.where(x != s.center, np.sign(x - s.center), np.where(gradient > 0, -1.0, 1.0))
         orthant = Bounds(
             np.where(signs > 0, s.center, -np.inf), np.where(signs > 0, np.inf, s.center)
@@ -64,9 +72,9 @@ def describe_briefly(feasible_set: Any, x: Array, gradient: Array) -> Descriptio
         return Description(LinearConstraint(signs, ub=s.radius + np.sum(signs * s.center)), orthant)
     if isinstance(s, Box | Ball | Simplex | Hyperplane | Halfspace | Polyhedron):
         return describe(s, x, gradient, 0.0)
-    outside = x - _PROBE * (largest(x) or 1.0) * gradient / (largest(gradient) or 1.0)
+    outside = x - _PROBE_DISTANCE * (largest(x) or 1.0) * gradient / (largest(gradient) or 1.0)
     normal = outside - as_vector("The result of project", s.project(outside.copy()), len(x))
-    if largest(normal) <= _PROBE**4 * largest(x):
+    if largest(normal) <= _ROUNDING_OF_PROJECTION * largest(x):
         return Description((), exact=False)
     return Description(LinearConstraint(normal, ub=normal @ x), exact=False)
 
@@ -83,10 +91,10 @@ def _ball(ball: Ball) -> NonlinearConstraint:
 
 def _by_projection(feasible_set: Any, x: Array, gradient: Array) -> Description:
     """The halfspaces that separate the set from x, from x - t∇f and from x's neighbours."""
-    reach = _PROBE * largest(lengths(x))
+    distance = _PROBE_DISTANCE * largest(lengths(x))
     downhill = gradient / (largest(gradient) or 1.0)
     moves = np.concatenate([[0 * x, -downhill], np.eye(len(x)), -np.eye(len(x))])
-    outside = x + reach * moves
+    outside = x + distance * moves
     nearest = np.array(
         [
             as_vector("The result of project", feasible_set.project(v.copy()), len(x))
@@ -94,9 +102,11 @@ def _by_projection(feasible_set: Any, x: Array, gradient: Array) -> Description:
         ]
     )
     normals = outside - nearest
-    real = np.abs(normals).max(axis=1) > _PROBE**2 * reach
+    is_outside = np.abs(normals).max(axis=1) > _LEAST_MOVE_OF_PROBE * distance
     sides = (normals * nearest).sum(axis=1)
-    return Description(LinearConstraint(normals[real], ub=sides[real]), exact=not real.any())
+    return Description(
+        LinearConstraint(normals[is_outside], ub=sides[is_outside]), exact=not is_outside.any()
+    )
 
 
 def _by_vertices(feasible_set: Any, x: Array, gradient: Array) -> Description:
