@@ -31,6 +31,10 @@ class OutOfEvaluations(Exception):
     """The same, after the most evaluations allowed."""
 
 
+class NonFiniteStart(ValueError):
+    """f or its gradient is not finite at the starting point."""
+
+
 @dataclass(frozen=True)
 class Estimated:
     """A ``hess`` that is only an estimate. It replaces our differences, and is trusted no more."""
@@ -127,9 +131,11 @@ class Objective:
             raise ValueError(f"x0 must have shape {self.quadratic.c.shape}, not {x.shape}.")
         with np.errstate(all="ignore"):
             if not math.isfinite(value := self.value(x)):
-                raise ValueError(f"fun is {value} at x0; start from a point where it is finite.")
+                raise NonFiniteStart(
+                    f"fun is {value} at x0; start from a point where it is finite."
+                )
             if not np.isfinite(self.gradient(x)).all():
-                raise ValueError("The gradient (jac) is not finite at x0; start where it is.")
+                raise NonFiniteStart("The gradient (jac) is not finite at x0; start where it is.")
 
     def value(self, x: Array) -> float:
         """f(x), which may be NaN or infinite."""
@@ -293,5 +299,3 @@ def _validate(fun: Any, jac: Any, hess: Any, hessp: Any) -> None:
             raise error(f"{name} must be a function, None or one of {list(STEPS)}, not {given!r}.")
     if not (hessp is None or callable(hessp)):
         raise TypeError(f"hessp must be a function or None, not {hessp!r}.")
-    if hess is not None and hessp is not None:
-        raise ValueError("Pass hess or hessp, not both.")

@@ -40,6 +40,7 @@ class Stationarity:
     def __init__(self, run: Run, x0: Array) -> None:
         objective = self.objective = run.objective
         self.x0, self.tol = x0, run.tol
+        self._norm_order = run.extras.norm_order
         objective.check_start(x0)
         self.asks_judge = run.tol is None or run.tolerances.are_given
         self.judge = Judge(objective, x0, objective.value(x0), run.tolerances)
@@ -53,7 +54,9 @@ class Stationarity:
 
     def error(self, point: Point) -> float:
         """What a number for ``tol`` bounds."""
-        return norm(point.free_gradient)
+        if self.tol is None or self._norm_order == 2:
+            return norm(point.free_gradient)
+        return float(np.linalg.norm(point.free_gradient, self._norm_order))
 
     def region(self, point: Point) -> Region:
         """The feasible set near the point."""
