@@ -102,7 +102,7 @@ def augmented_lagrangian_steps(
 
     while (eps * factors >= NEGLIGIBLE_EPS_SHARE * natural_eps).any() or not len(rows):
         # Step 1. Find the minimum xᵏ of the augmented Lagrangian. Stop if it solves the problem,
-        # which the caller tests.
+        # as `follow_subproblems` tests.
         term = shifted_square(rows.is_equality, eps * factors, multipliers)
         accuracy = INEXACT_SHARE * min(error, INEXACT_SHARE)
         found = minimize_penalized(run, rows, term, point, accuracy)

@@ -8,20 +8,11 @@ import numpy as np
 from ..._base.arrays import Array, largest
 from ..._base.result import Result, Status
 from .._loop import Run
+from . import penalty_functions as functions
 from .constraints import Constraints
 from .interior import phase_one
 from .penalized import minimize_penalized
-from .penalty_functions import (
-    Term,
-    TermValues,
-    differenced,
-    is_exponent,
-    logarithm,
-    order_of,
-    power,
-    shifted_square,
-    weighted,
-)
+from .penalty_functions import Term, TermValues
 from .problem import Problem, Step
 from .subproblems import (
     DEFAULT_EPS0,
@@ -110,7 +101,7 @@ def barrier_method(
     validate_schedule(eps0, tau, stop)
     if isinstance(barrier, str) and barrier in _EXPONENTS:
         barrier = _EXPONENTS[barrier]
-    elif not (callable(barrier) or is_exponent(barrier)):
+    elif not (callable(barrier) or functions.is_exponent(barrier)):
         raise ValueError(
             f"barrier must be one of {list(_EXPONENTS)}, an exponent q > 0 or a function, "
             f"not {barrier!r}."
@@ -146,12 +137,12 @@ def barrier_steps(
     while (eps / reference_eps) ** rate > NEGLIGIBLE_EPS_SHARE and eps > EPS_UNDERFLOW:
         # Step 1. Find the solution xᵏ of min f(x) + εB(x) from xᵏ⁻¹, and the estimates λᵏ.
         equality_eps = DEFAULT_EPS0 * rows.natural_eps() * (eps / first_eps) ** (rate / 2)
-        term = _with_equalities(weighted(eps, B), rows.is_equality, equality_eps, mu)
+        term = _with_equalities(functions.weighted(eps, B), rows.is_equality, equality_eps, mu)
         accuracy = 0.0 if eps0 or stop == "penalty" else INEXACT_SHARE * min(eps / point.scale, 1.0)
         found = minimize_penalized(run, rows, term, point, accuracy, is_barrier=True)
 
-        # Step 2. Stop if the gap -λᵏ'g(xᵏ) is small, which the caller tests. For the logarithm it
-        # is mε. Otherwise set ε ← τε.
+        # Step 2. Stop if the gap -λᵏ'g(xᵏ) is small, as `follow_subproblems` tests. For the
+        # logarithm it is mε. Else set ε ← τε.
         gap = float(-found.multipliers[is_inequality] @ rows.values(found.point)[is_inequality])
         yield rows.step(found, eps=eps, gap=gap, penalized=found.penalized)
         eps *= tau
@@ -163,8 +154,8 @@ def _read_barrier(barrier: Any, typical: Array, is_scaled: bool) -> tuple[Term, 
     """B(g) and its exponent. If ``is_scaled``, B changes by about one as a typical g doubles."""
     if not callable(barrier):
         q, scales = float(barrier), typical if is_scaled else -np.ones(len(typical))
-        return (power(-q, scales) if q else logarithm(scales)), q
-    B = differenced("barrier", barrier)
+        return (functions.power(-q, scales) if q else functions.logarithm(scales)), q
+    B = functions.differenced("barrier", barrier)
     far, near = B(typical), B(1e-6 * typical)
     if len(typical) and not (np.isfinite(far.total) and near.total > far.total):
         raise ValueError(
@@ -172,12 +163,12 @@ def _read_barrier(barrier: Any, typical: Array, is_scaled: bool) -> tuple[Term, 
             f"tend to zero, but it goes from {far.total:g} to {near.total:g}."
         )
     size = largest(far.slopes * typical) if is_scaled else 1.0
-    return weighted(1 / (size or 1.0), B), max(-order_of(B, typical), 0.0)
+    return functions.weighted(1 / (size or 1.0), B), max(-functions.order_of(B, typical), 0.0)
 
 
 def _with_equalities(barrier: Term, is_equality: Array, eps: Array, mu: Array) -> Term:
     """The barrier on the inequalities, and the augmented Lagrangian's term on the equalities."""
-    is_inequality, on_equalities = ~is_equality, shifted_square(is_equality, eps, mu)
+    is_inequality, on_equalities = ~is_equality, functions.shifted_square(is_equality, eps, mu)
 
     def term(c: Array) -> TermValues:
         total, slopes, curvatures = on_equalities(np.where(is_equality, c, 0.0))

@@ -103,7 +103,7 @@ def exact_penalty_steps(
         result = least_penalty(run, point, prices=1 / (eps * factors))
         found = solution_without_slacks(result, point, term=power(1.0, eps * factors))
 
-        # Step 2. Stop if xᵏ solves the problem, which the caller tests. Otherwise set ε ← τε.
+        # Step 2. Stop if xᵏ solves the problem, as `follow_subproblems` tests. Else set ε ← τε.
         yield rows.step(found, eps=eps, penalized=found.penalized)
         eps *= tau
         if not found.ran_away:

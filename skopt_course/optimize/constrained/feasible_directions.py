@@ -56,7 +56,7 @@ def feasible_direction_steps(
         lowest = min(lowest, point.value)
 
         # Step 2. Find a feasible descent direction d. Stop if x is a KKT point with the multipliers
-        # that come with d, which the caller tests.
+        # that come with d, as `follow` tests.
         direction = find_direction(point, suggested_step)
         yield Step(point, direction.multipliers, columns)
 

@@ -65,22 +65,18 @@ def read_set(run: Run, feasible_set: Any, bounds: Any, constraints: Any) -> Any:
             f"{run.name} needs a feasible_set, or else bounds and linear constraints, and not both."
         )
     if has_constraints:
-        feasible_set = _as_set(run, Constraints(constraints, bounds, run.x0))
+        rows = Constraints(constraints, bounds, run.x0)
+        if not rows.is_linear.all():
+            raise ValueError(
+                f"{run.name} takes only a LinearConstraint. For others use minimize, or a "
+                "feasible_set."
+            )
+        feasible_set = Polyhedron(*rows.polyhedron()) if len(rows) else Box(rows.lb, rows.ub)
     if isinstance(feasible_set, FeasibleSet):
         if feasible_set.n not in (None, n):
             raise ValueError(f"feasible_set has {feasible_set.n} variables, but x0 has {n}.")
         run.objective.keep_within(feasible_set.lower, feasible_set.upper)
     return feasible_set
-
-
-def _as_set(run: Run, rows: Constraints) -> FeasibleSet:
-    if not len(rows):
-        return Box(rows.lb, rows.ub)
-    if not rows.is_linear.all():
-        raise ValueError(
-            f"{run.name} takes only a LinearConstraint. For others use minimize, or a feasible_set."
-        )
-    return Polyhedron(*rows.polyhedron())
 
 
 def oracle(run: Run, feasible_set: Any, name: str) -> Oracle:

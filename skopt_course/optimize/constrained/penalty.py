@@ -8,20 +8,12 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.result import Result
 from .._loop import Run
+from . import penalty_functions as functions
 from .exact_penalty import exact_penalty_steps, solution_without_slacks
 from .penalized import minimize_penalized
-from .penalty_functions import (
-    Term,
-    TermValues,
-    differenced,
-    is_exponent,
-    order_of,
-    power,
-    weighted,
-    with_power_near_zero,
-)
+from .penalty_functions import Term, TermValues
 from .problem import Problem, Step
-from .slacks import least_nonlinear_penalty
+from .slacks import least_penalty
 from .subproblems import (
     DEFAULT_EPS0,
     EPS_UNDERFLOW,
@@ -106,7 +98,7 @@ def penalty_method(
         max_time=max_time, callback=callback, history=history, options=options,
     )  # fmt: skip
     validate_schedule(eps0, tau, stop)
-    if not (callable(penalty) or (is_exponent(penalty) and penalty >= 1)):
+    if not (callable(penalty) or (functions.is_exponent(penalty) and penalty >= 1)):
         raise ValueError(f"penalty must be an exponent q ≥ 1 or a function, not {penalty!r}.")
     problem = Problem.of(run, constraints, bounds)
     if not callable(penalty) and penalty == 1:
@@ -121,24 +113,20 @@ def penalty_steps(
 ) -> Iterator[Step]:
     """The penalty method, step by step."""
     # Step 0. Choose the penalty function p, and ε₀.
-    rows = PenalizedRows(problem, with_bounds=eps0 is not None)
-    p = _read_penalty(penalty, rows, eps0)
-    if p.order < _SMOOTH_ORDER and rows.with_bounds:  # The solver with slacks keeps the bounds.
-        rows = PenalizedRows(problem, with_bounds=False)
-        p = _read_penalty(penalty, rows, eps0)
+    rows, p = _choose_penalty(problem, penalty, eps0)
     eps, point = eps0 or DEFAULT_EPS0, problem.start
     yield rows.first_step()
 
     while eps >= p.last_eps():
         # Step 1. Find the solution xᵏ of min f(x) + p(x)/ε, and the estimates λᵏ.
-        term = weighted(1 / eps, p.function)
+        term = functions.weighted(1 / eps, p.function)
         if p.order >= _SMOOTH_ORDER:
             accuracy = 0.0 if eps0 or stop == "penalty" else INEXACT_SHARE * p.violation_at(eps)
             found = minimize_penalized(run, rows, _on_violations(term, rows), point, accuracy)
         else:
-            found = solution_without_slacks(least_nonlinear_penalty(run, point, term), point, term)
+            found = solution_without_slacks(least_penalty(run, point, term), point, term)
 
-        # Step 2. Stop if xᵏ solves the problem, which the caller tests. Otherwise set ε ← τε.
+        # Step 2. Stop if xᵏ solves the problem, as `follow_subproblems` tests. Else set ε ← τε.
         yield rows.step(found, eps=eps, penalized=found.penalized)
         eps *= tau
         if not found.ran_away:
@@ -164,28 +152,41 @@ class _Penalty(NamedTuple):
         return max(self.natural_eps * share, EPS_UNDERFLOW)
 
 
+def _choose_penalty(
+    problem: Problem, penalty: Any, eps0: float | None
+) -> tuple[PenalizedRows, _Penalty]:
+    """The rows to penalize, and p. Bounds are among them only for a smooth p with a given ε₀."""
+    if eps0 is not None:
+        rows = PenalizedRows(problem, with_bounds=True)
+        p = _read_penalty(penalty, rows, eps0)
+        if p.order >= _SMOOTH_ORDER:
+            return rows, p
+    rows = PenalizedRows(problem, with_bounds=False)
+    return rows, _read_penalty(penalty, rows, eps0)
+
+
 def _read_penalty(penalty: Any, rows: PenalizedRows, eps0: float | None) -> _Penalty:
     """The caller's exponent or function. Without ``eps0``, it is scaled to the units of f."""
     scales, f_scale = rows.scales(rows.start), rows.start.scale
     if not len(rows):
-        return _Penalty(power(2, scales), order=2.0, natural_eps=1.0)
+        return _Penalty(functions.power(2, scales), order=2.0, natural_eps=1.0)
     if callable(penalty):
-        p = differenced("penalty", penalty)
+        p = functions.differenced("penalty", penalty)
         at_zero, nearby = p(0 * scales).total, p(DEFAULT_EPS0 * scales).total
         if not (at_zero == 0 and nearby > 0):
             raise ValueError(
                 "penalty must be zero where no constraint is violated and positive elsewhere, "
                 f"but it gives {at_zero:g} and {nearby:g}."
             )
-        q = order_of(p, scales)
-        p = with_power_near_zero(p, q, scales)
+        q = functions.order_of(p, scales)
+        p = functions.with_power_near_zero(p, q, scales)
         natural_eps = min(nearby / DEFAULT_EPS0**2 / f_scale, 1 / EPS_UNDERFLOW)
-        in_units_of_f = weighted(1 / natural_eps, p)
+        in_units_of_f = functions.weighted(1 / natural_eps, p)
     else:
         q = float(penalty)
-        p = power(q, np.ones(len(rows)))
+        p = functions.power(q, np.ones(len(rows)))
         natural_eps = float(scales.min() ** q / f_scale)
-        in_units_of_f = weighted(f_scale, power(q, scales))
+        in_units_of_f = functions.weighted(f_scale, functions.power(q, scales))
     if eps0 is None:
         return _Penalty(in_units_of_f, order=q, natural_eps=1.0)
     return _Penalty(p, order=q, natural_eps=min(natural_eps, eps0))

@@ -31,28 +31,24 @@ MOST_IDLE_SQP_STEPS = 8
 _VIOLATION_OFFSET = 1e-13
 
 
-def least_penalty(run: Run, start: ConstrainedPoint, prices: Array, weight: float = 1.0) -> Result:
-    """min weight·f(x) + Σ pricesᵢ·violationᵢ(x), within the bounds."""
-    S, s = _first_slacks(start)
-    return solve_with_slacks(run, start, S, s, costs=prices @ abs(S), weight=weight)
+def least_penalty(
+    run: Run, start: ConstrainedPoint, prices: Array | Term, weight: float = 1.0
+) -> Result:
+    """min weight·f(x) + Σ pricesᵢ·violationᵢ(x), within the bounds.
 
-
-def least_nonlinear_penalty(run: Run, start: ConstrainedPoint, penalty: Term) -> Result:
-    """min f(x) + penalty(violations), within the bounds. It may have a kink at zero."""
-    S, s = _first_slacks(start)
+    ``prices`` may also be a penalty function of the violations, even one with a kink at zero.
+    """
+    S = slack_columns(start.problem.constraints.is_equality, start.row_scales)
+    s = np.maximum((start.rows / start.row_scales**2) @ S, 0.0)  # This makes the start feasible.
     sizes = abs(S)
+    if not callable(prices):
+        return solve_with_slacks(run, start, S, s, costs=prices @ sizes, weight=weight)
 
     def cost(s: Array) -> tuple[float, Array]:
-        found = penalty(sizes @ s + _VIOLATION_OFFSET * start.row_scales)
+        found = prices(sizes @ s + _VIOLATION_OFFSET * start.row_scales)
         return found.total, found.slopes @ sizes
 
-    return solve_with_slacks(run, start, S, s, costs=cost, weight=1.0)
-
-
-def _first_slacks(start: ConstrainedPoint) -> tuple[Matrix, Array]:
-    """S, and the least s that makes the start feasible."""
-    S = slack_columns(start.problem.constraints.is_equality, start.row_scales)
-    return S, np.maximum((start.rows / start.row_scales**2) @ S, 0.0)
+    return solve_with_slacks(run, start, S, s, costs=cost, weight=weight)
 
 
 def solve_with_slacks(

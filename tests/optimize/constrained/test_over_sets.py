@@ -81,6 +81,20 @@ def test_an_empty_set(method):
     assert method(np.sum, [0], Polyhedron([[1], [-1]], [0, -1])).status == "infeasible"
 
 
+@pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
+@pytest.mark.parametrize(
+    ("rows", "g"),
+    [
+        ({"G": [[1, -1]], "h": [1], "lb": 0}, [-1, 0]),
+        ({"A": [[1, 1]], "b": [1]}, [1, 2]),
+        ({"G": [[0, 1]], "h": [1], "ub": 0}, [1e-6, -1]),
+    ],
+)
+def test_a_polyhedron_names_a_linear_function_without_a_minimum(rows, g, unit):
+    with pytest.raises(ValueError, match="feasible set is unbounded"):
+        Polyhedron(**rows).minimize_linear(unit * np.array(g))
+
+
 def test_an_unbounded_problem():
     assert projected_gradient(np.sum, [0, 0], Box(upper=1), jac=np.ones_like).status == "unbounded"
 
