@@ -12,9 +12,11 @@ from ._scipy import (
     ScipyCall,
     drop_unknown_keys,
     drop_unknown_options,
+    failure_at_start,
 )
 from .constrained.conditional import frank_wolfe
 from .constrained.projected import projected_gradient
+from .objective import NonFiniteStart
 
 _METHODS: dict[str, Method] = {
     method.__name__: method
@@ -122,13 +124,22 @@ def minimize(
         options=options | keywords | {"hessp": hessp},
     )
     shared["callback"] = call.callback
-    if chosen is None:
-        result = choose_and_run(fun, x0, bounds, call.constraints, call.tol, shared, call.options)
-    else:
-        result = chosen(
-            fun, x0, bounds=bounds, constraints=constraints, tol=call.tol, **shared, **call.options
-        )
-        result["method"] = name_of(chosen)
+    try:
+        if chosen is None:
+            result = choose_and_run(
+                fun, x0, bounds, call.constraints, call.tol, shared, call.options
+            )
+        else:
+            sets = {"bounds": bounds, "constraints": call.constraints}
+            result = chosen(fun, x0, tol=call.tol, **sets, **shared, **call.options)
+    except NonFiniteStart:
+        if name not in SCIPY_METHODS:
+            raise
+        failure = failure_at_start(fun, x0, args=args, jac=jac, bounds=bounds)
+        if failure is None:
+            raise
+        result = failure
+    result.setdefault("method", name_of(chosen or minimize))
     call.complete(result)
     return result
 

@@ -200,3 +200,21 @@ def test_as_the_method_of_scipys_functions():
     ]
     least = min(np.roots([4, 0, -4, 0.3]))
     assert_allclose([result.x for result in results], [[least, 0]] * 3, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_start_that_is_not_finite_is_a_failure_under_scipys_names(name, value):
+    result = minimize(lambda x: value, START, method=name)
+    assert (result.success, result.nit) == (False, 0)
+    assert_allclose([result.fun, *result.x], [value, *START])
+    assert "x0" in result.message
+
+
+@pytest.mark.parametrize("name", ["BFGS", "L-BFGS-B"])
+def test_gtol_bounds_the_largest_entry_of_the_gradient(name):
+    def steps(**options):
+        f, x0 = Quadratic(np.eye(100), np.zeros(100)), np.full(100, 0.009)
+        return minimize(f, x0, method=name, tol=0.01, options=options).nit
+
+    assert steps() == 0 < steps(norm=2)

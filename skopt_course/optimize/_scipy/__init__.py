@@ -3,6 +3,7 @@
 The methods of the course know nothing of this package.
 """
 
+from .bad_start import failure_at_start
 from .call import ScipyCall
 from .methods import DERIVATIVE_FREE, SCIPY_METHODS
 from .options import drop_unknown_keys, drop_unknown_options
@@ -13,4 +14,5 @@ __all__ = [
     "ScipyCall",
     "drop_unknown_keys",
     "drop_unknown_options",
+    "failure_at_start",
 ]
