@@ -114,17 +114,22 @@ class Constraints(Region):
         J, sides = self.jacobian(origin), -self.values(origin)
         return J[:m], sides[:m], J[m:], sides[m:], self.lb, self.ub
 
-    def sharpen(self, x: Array) -> tuple[Matrix, Matrix | None]:
+    def sharpen(self, x: Array, careful: bool = True) -> tuple[Matrix, Matrix | None]:
         if not any(block.differences for block in self.blocks):
             return self.jacobian(x), None
         parts, errors = [], []
         for block in self.blocks:
             fitted, bounds = block.differences, (self.lb, self.ub)
             parts.append(
-                fitted.fit(block.fun, x, block.fun(x), *bounds) if fitted else block.jac(x)
+                fitted.fit(block.fun, x, block.fun(x), *bounds, careful) if fitted else block.jac(x)
             )
             errors.append(fitted.errors if fitted else 0 * parts[-1])
         return self._arranged(parts), abs(self._arranged(errors))
+
+    def allow_forward_differences(self) -> None:
+        for block in self.blocks:
+            if block.differences:
+                block.differences.may_go_forward = True
 
     def constants(self, x: Array, values: Array, J: Matrix) -> Array:
         """The size of each row's constant term, once it is linearized at x; zero for rounding."""
