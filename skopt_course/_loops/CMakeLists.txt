@@ -45,6 +45,10 @@ else()
   endif()
   if(LOOPS_STRICT)
     list(APPEND options -Wall -Wextra -Wshadow -Werror)
+    if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+      # Without -ffast-math, Clang leaves the maximum in `price_rows` scalar, and warns of that.
+      list(APPEND options -Wno-error=pass-failed)
+    endif()
   endif()
 endif()
 
