@@ -182,6 +182,11 @@ def test_unknown_options_and_keys_warn_only_under_scipys_names():
             minimize(rosen, START, **arguments)
 
 
+def test_tol_is_no_option_of_scipys():
+    with pytest.warns(optimize.OptimizeWarning, match="tol"):
+        assert minimize(rosen, START, method="BFGS", options={"tol": 1e9}).nit > 0
+
+
 @pytest.mark.parametrize("collect", [iter, lambda items: dict(enumerate(items)).values()])
 def test_constraints_in_any_collection(collect):
     assert minimize(rosen, START, constraints=collect([DISC])).x @ [1, 0] == pytest.approx(0.786415)

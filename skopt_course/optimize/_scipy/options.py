@@ -36,6 +36,8 @@ _WITH_EFFECT = (
     *("norm", "eps", "finite_diff_rel_step", "disp", "verbose", "return_all"),
     *("max_iter", "max_time", "history"),
 )
+#: Parameters of our methods that `minimize` fills in from its own arguments.
+_ARGUMENTS = "fun", "x0", "args", "jac", "hess", "bounds", "constraints", "tol", "callback"
 
 
 def drop_unknown_options(
@@ -44,7 +46,7 @@ def drop_unknown_options(
     """The options that SciPy or our method knows. The others get SciPy's warning."""
     known = {*_WITHOUT_EFFECT, *_WITH_EFFECT}
     if method is not None:
-        known.update(inspect.signature(method).parameters)
+        known.update(set(inspect.signature(method).parameters) - set(_ARGUMENTS))
     if unknown := [name for name in options if name not in known]:
         message = f"Unknown solver options: {', '.join(map(str, unknown))}. They have no effect."
         warnings.warn(message, OptimizeWarning, stacklevel=3)
