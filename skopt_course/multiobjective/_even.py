@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Array
 from .._base.runtime.budget import Budget
-from ._layout import along_pieces, centres, farthest, shadow
-from ._scatter import find_other_pieces
+from ._layout import along_pieces, centres, farthest_points, project_diagonally
+from ._other_pieces import find_other_pieces
 from ._subproblem import SubproblemSolution
-from ._survey import SAME, Survey, distinct_minima
+from ._survey import SAME_POINT, Survey, distinct_minima
 
 #: A curve is surveyed by halving the intervals of F₁ - F₂ this often.
 _HALVINGS = 4
@@ -51,28 +51,28 @@ def even_front(survey: Survey, count: int, epsilon: bool) -> list[SubproblemSolu
     """Up to ``count`` minima, evenly spaced along the front or, with ``epsilon``, in ε."""
     if len(survey.minima) == 1 and not find_other_pieces(survey):
         return survey.minima
-    budget = survey.frame.budget
-    is_curve = survey.frame.model.s == 2
+    budget = survey.problem.budget
+    is_curve = survey.problem.model.s == 2
     for _ in range(_SURVEYS):
         (_survey_curve if is_curve else _survey_surface)(survey)
         if not find_other_pieces(survey):
             break
     chosen, targets = (_plan_curve if is_curve else _plan_surface)(survey, count, epsilon)
     for _ in range(_REFILLS + 1):
-        found = (survey.aim(*target, epsilon) for target in zip(*targets, strict=True))
+        found = (survey.solve_toward(*target, epsilon) for target in zip(*targets, strict=True))
         chosen = _still_minima(survey, chosen + [solution for solution in found if solution])
         if len(chosen) >= count or not survey.has_time:
             break
         blends, taken = _blends(survey, count), _normalized(survey, chosen)
-        targets = blends.at(farthest(blends.F, count - len(chosen), budget, taken))
+        targets = blends.at(farthest_points(blends.F, count - len(chosen), budget, taken))
     # The survey's own points fill what is missing, even when the time is up.
-    spare = farthest(survey.F, count - len(chosen), Budget(), _normalized(survey, chosen))
-    return distinct_minima(survey.frame, chosen + [survey.minima[k] for k in spare])
+    spare = farthest_points(survey.F, count - len(chosen), Budget(), _normalized(survey, chosen))
+    return distinct_minima(survey.problem, chosen + [survey.minima[k] for k in spare])
 
 
 def _normalized(survey: Survey, solutions: list[SubproblemSolution]) -> Array:
-    f = np.reshape([solution.f for solution in solutions], (-1, survey.frame.model.s))
-    return survey.frame.normalized(f)
+    f = np.reshape([solution.f for solution in solutions], (-1, survey.problem.model.s))
+    return survey.problem.normalized(f)
 
 
 def _still_minima(survey: Survey, chosen: list[SubproblemSolution]) -> list[SubproblemSolution]:
@@ -93,13 +93,13 @@ def _survey_curve(survey: Survey) -> None:
         known, x = survey.F @ [1, -1], survey.x
         for middle in middles:
             start = _between(x, np.interp([middle], known, np.arange(len(x))))[0]
-            survey.aim(np.array([1 + middle, 1 - middle]) / 2, start)
-        survey.tidy()
+            survey.solve_toward(np.array([1 + middle, 1 - middle]) / 2, start)
+        survey.prune_and_rescale()
 
 
 def _stations(survey: Survey) -> tuple[Array, Array]:
     """The sorted u of the minima and of the rays that missed, and which are minima."""
-    known, missed = survey.F @ [1, -1], survey.misses() @ [1, -1]
+    known, missed = survey.F @ [1, -1], survey.missed_rays() @ [1, -1]
     u = np.append(known, missed[(known[0] < missed) & (missed < known[-1])])
     order = np.argsort(u)
     return u[order], order < len(known)
@@ -160,19 +160,23 @@ def _spacing(count: int, s: int) -> float:
 def _survey_surface(survey: Survey) -> None:
     """Send rays through the whole unit box, where those that pass the front find its rim; and
     then through the holes that are left."""
-    s, budget = survey.frame.model.s, survey.frame.budget
+    s, budget = survey.problem.model.s, survey.problem.budget
     count = _RAYS_PER_OBJECTIVE * s
     box = np.random.default_rng(0).beta(0.5, 0.5, (_BLENDS_PER_TARGET * count, s))
-    for target in box[farthest(shadow(box), count, budget, shadow(survey.F))]:
-        distances = np.linalg.norm(shadow(survey.F - target), axis=1)
+    for target in box[
+        farthest_points(project_diagonally(box), count, budget, project_diagonally(survey.F))
+    ]:
+        distances = np.linalg.norm(project_diagonally(survey.F - target), axis=1)
         nearest = np.argsort(distances)[:s]
-        survey.aim(target, np.average(survey.x[nearest], 0, 1 / (distances[nearest] + SAME)))
-    survey.tidy()
+        survey.solve_toward(
+            target, np.average(survey.x[nearest], 0, 1 / (distances[nearest] + SAME_POINT))
+        )
+    survey.prune_and_rescale()
     blends = _blends(survey, count)
-    holes = blends.at(farthest(blends.F, count, budget, survey.F))
+    holes = blends.at(farthest_points(blends.F, count, budget, survey.F))
     for target in zip(*_snapped(survey, holes, _SURFACE_SLACK * _spacing(count, s)), strict=True):
-        survey.aim(*target)
-    survey.tidy()
+        survey.solve_toward(*target)
+    survey.prune_and_rescale()
 
 
 def _plan_surface(
@@ -180,9 +184,9 @@ def _plan_surface(
 ) -> tuple[list[SubproblemSolution], FrontTargets]:
     corners = np.unique(KDTree(survey.F).query(_normalized(survey, survey.corners))[1])[:count]
     blends, measured = _blends(survey, count), _measured(epsilon)
-    size, budget = min(_EVEN_BLENDS_PER_TARGET * count, 2 * count + 2000), survey.frame.budget
-    even = blends.at(farthest(blends.F[:, measured], size, budget))
-    even = _snapped(survey, even, _SURFACE_SLACK * _spacing(count, survey.frame.model.s))
+    size, budget = min(_EVEN_BLENDS_PER_TARGET * count, 2 * count + 2000), survey.problem.budget
+    even = blends.at(farthest_points(blends.F[:, measured], size, budget))
+    even = _snapped(survey, even, _SURFACE_SLACK * _spacing(count, survey.problem.model.s))
     places = centres(even.F[:, measured], count - len(corners), budget, survey.F[corners, measured])
     return [survey.minima[k] for k in corners], even.at(places)
 
@@ -200,7 +204,7 @@ def _blends(survey: Survey, count: int) -> FrontTargets:
         return sum(share * rows[k] for share, k in zip(shares, members.T, strict=True))
 
     blends = FrontTargets(blended(survey.F), blended(survey.x))
-    if not len(misses := survey.misses()):
+    if not len(misses := survey.missed_rays()):
         return blends
-    shadows = shadow(blends.F)
-    return blends.at(survey.distances(shadows) <= KDTree(misses).query(shadows)[0])
+    projections = project_diagonally(blends.F)
+    return blends.at(survey.distances(projections) <= KDTree(misses).query(projections)[0])

@@ -20,10 +20,10 @@ def simplex_points(s: int, count: int, budget: Budget) -> Array:
         steps += 1
     bars = np.array(list(combinations(range(steps + s - 1), s - 1)))
     lattice = (np.diff(bars, prepend=-1, append=steps + s - 1) - 1) / steps
-    return lattice[np.sort(farthest(lattice, count, budget))]
+    return lattice[np.sort(farthest_points(lattice, count, budget))]
 
 
-def farthest(points: Array, count: int, budget: Budget, taken: Array | None = None) -> Array:
+def farthest_points(points: Array, count: int, budget: Budget, taken: Array | None = None) -> Array:
     """Indices of up to ``count`` points, each the farthest from ``taken`` and those before it."""
     if taken is None or not len(taken):
         squares = np.where(np.arange(len(points)), np.finfo(float).max, np.inf)
@@ -39,7 +39,7 @@ def farthest(points: Array, count: int, budget: Budget, taken: Array | None = No
 
 def centres(cloud: Array, count: int, budget: Budget, fixed: Array) -> Array:
     """Indices of up to ``count`` points that, with ``fixed``, stand evenly for a uniform cloud."""
-    moving = cloud[farthest(cloud, count, budget, fixed)]
+    moving = cloud[farthest_points(cloud, count, budget, fixed)]
     for _ in range(_LLOYD_STEPS if len(moving) else 0):
         owners = KDTree(np.concatenate([moving, fixed])).query(cloud)[1]
         sizes = np.bincount(owners, minlength=len(moving))[: len(moving), None]
@@ -67,6 +67,6 @@ def along_pieces(lengths: Array, joined: Array, count: int) -> Array:
     return everything[np.linspace(0, len(everything) - 1, min(count, len(everything))).astype(int)]
 
 
-def shadow(F: Array) -> Array:
+def project_diagonally(F: Array) -> Array:
     """The projection along (1, …, 1). No two minima have the same."""
     return F - F.mean(axis=-1, keepdims=True)

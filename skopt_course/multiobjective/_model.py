@@ -10,8 +10,16 @@ from .._base.arrays import Array, largest
 from ..optimize.bounds import read_bounds
 from ..optimize.constrained.constraints import Constraints
 from ..optimize.constrained.derivatives import lengths
+from ..optimize.noise import measure_noise
 from ..optimize.objective import read_start
 from ._objectives import Functions, Polynomials, coefficients, read_objectives
+
+#: The solvers may misjudge an objective by this share of its slope.
+_ERROR_PER_SLOPE = 1e-8
+#: The solvers may misjudge an objective by this share of its curvature.
+_ERROR_PER_CURVATURE = 1e-14
+#: The solvers may misjudge an objective by this multiple of its measured rounding error.
+_ERROR_PER_NOISE = 100.0
 
 
 class VectorProblem:
@@ -46,12 +54,12 @@ class VectorProblem:
         """For each variable, a distance over which the functions may be expected to change."""
         return np.minimum(lengths(x), np.where(self.ub > self.lb, self.ub - self.lb, 1.0))
 
-    def slopes(self, x: Array) -> Array:
+    def slopes(self, x: Array, lengths: Array | None = None) -> Array:
         """A positive size for each objective: its change as x moves by its lengths.
 
         The gradient a little way off counts too, since at a minimum that at x is only noise.
         """
-        reach = self.lengths(x)
+        reach = self.lengths(x) if lengths is None else lengths
         step = reach * (1 + np.sqrt(2) * np.arange(self.n) % 1) / 100  # Uneven, against symmetry.
         nearby = self.rows.clip(np.where(x + step <= self.ub, x + step, x - step))
         with np.errstate(all="ignore"):
@@ -59,6 +67,26 @@ class VectorProblem:
             sizes = np.abs(here) + 10 * np.abs(self.f.jacobian(nearby) - here)
             sizes = (np.where(np.isfinite(sizes), sizes, np.abs(here)) * reach).max(axis=1)
         return np.where(sizes > 0, sizes, 1.0)
+
+    def rounding_errors(self, x: Array, lengths: Array) -> Array:
+        """How far rounding scatters each objective near x."""
+        sizes = np.maximum(np.abs(x), lengths)
+        with np.errstate(all="ignore"):
+            return measure_noise(self.f.values, x, self.f.values(x), sizes, self.lb, self.ub)
+
+    def value_errors(self, x: Array, lengths: Array) -> Array:
+        """How far each objective at a solver's answer x may be from that at the true solution."""
+        return (
+            _ERROR_PER_SLOPE * np.abs(self.f.jacobian(x)) @ lengths
+            + _ERROR_PER_CURVATURE * self.slopes(x, lengths)
+            + _ERROR_PER_NOISE * self.rounding_errors(x, lengths)
+        )
+
+    def forget_difference_steps(self) -> None:
+        """Let the constraints that have no ``jac`` fit their steps anew at the next point."""
+        for block in self.rows.blocks:
+            if block.differences:
+                block.differences.steps = None
 
     def infeasibility(self, x: Array) -> float:
         """About how far x is from the feasible set, in its lengths."""

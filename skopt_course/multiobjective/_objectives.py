@@ -55,6 +55,8 @@ def coefficients(item: Any) -> Array | None:
 class Polynomials:
     """Linear and quadratic objectives: fᵢ(x) = x'Qᵢx/2 + cᵢ'x + constantᵢ."""
 
+    has_gradients = True
+
     def __init__(self, items: list[Any]) -> None:
         self.C = np.array([coefficients(item) for item in items])
         self.constants = np.array([getattr(item, "constant", 0.0) for item in items])
@@ -71,6 +73,10 @@ class Polynomials:
         for i, Q in self.Q.items():
             J[i] += Q @ x
         return J
+
+    def weighted_sum(self, weights: Array, x: Array, origin: Array) -> float:
+        """Σ wᵢ(fᵢ(x) - originᵢ)."""
+        return float(_combined(weights, self.values(x) - origin))
 
     def gradient(self, weights: Array, x: Array) -> Array:
         """Σ wᵢ∇fᵢ(x)."""
@@ -113,9 +119,15 @@ class Functions:
         """∇f(x), of shape (s, n)."""
         return np.concatenate([local.jacobian for local in self._at(x)])
 
+    def weighted_sum(self, weights: Array, x: Array, origin: Array) -> float:
+        """Σ wᵢ(fᵢ(x) - originᵢ)."""
+        pairs = zip(self._at(x), origin.reshape(len(self._functions), -1), strict=True)
+        terms = _weighted(list(pairs), weights)
+        return float(sum(_combined(w, local.value - offset) for (local, offset), w in terms))
+
     def gradient(self, weights: Array, x: Array) -> Array:
         """Σ wᵢ∇fᵢ(x)."""
-        terms = (w @ local.jacobian for local, w in _weighted(self._at(x), weights))
+        terms = (_combined(w, local.jacobian) for local, w in _weighted(self._at(x), weights))
         return sum(terms, np.zeros(len(x)))
 
     def sums(self, weights: Array, points: Array) -> Array:
@@ -142,6 +154,11 @@ def _weighted(parts: list[Any], weights: Array) -> list[tuple[Any, Array]]:
     """Each part with its weights, but for those of weight zero, which need not be evaluated."""
     pairs = zip(parts, weights.reshape(len(parts), -1), strict=True)
     return [(part, w) for part, w in pairs if w.any()]
+
+
+def _combined(weights: Array, rows: Array) -> Array:
+    """weights @ rows, where a row of weight zero may have overflowed."""
+    return weights @ rows if weights.all() else weights[weights != 0] @ rows[weights != 0]
 
 
 def _read_jac(jac: Any, items: list[Any]) -> list[Any]:

@@ -8,10 +8,10 @@ from scipy.optimize import nnls
 from .._base.arrays import Array, largest, to_dense
 from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Status
-from ._corners import other_starts
+from ._global import starting_points
 from ._model import VectorProblem
 from ._results import MinimumCheck, ParetoKKTCheck
-from ._subproblem import Frame, Subproblem, SubproblemSolution
+from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
 
 #: A normalized objective or constraint may be exceeded by this much in a dominating point.
 _EXCESS = 1e-9
@@ -27,11 +27,11 @@ def auxiliary_test(
     name, none = "weak minimum" if weak else "minimum", np.zeros(model.s)
     if not model.infeasibility(x) <= tol:
         return MinimumCheck(False, False, weak, False, None, none, _INFEASIBLE)
-    frame, settled = Frame.at(model, x, budget), False
-    for strict, found in _searches(frame, x, weak):
-        better = _dominating_point(frame, found, strict, tol)
+    problem, settled = NormalizedProblem.at(model, x, budget), False
+    for strict, found in _searches(problem, x, weak):
+        better = _dominating_point(problem, found, strict, tol)
         if better is not None:
-            gain = np.maximum(frame.origin - model.f.values(better), 0.0)
+            gain = np.maximum(problem.origin - model.f.values(better), 0.0)
             return MinimumCheck(False, True, weak, False, better, gain, f"x is not a {name}.")
         # x may be a little outside, so that no feasible point is even as good.
         settled |= found.success or found.result.status == Status.INFEASIBLE
@@ -44,28 +44,35 @@ def auxiliary_test(
     return MinimumCheck(True, True, weak, not model.is_convex, None, none, message)
 
 
-def _searches(frame: Frame, x: Array, weak: bool) -> Iterator[tuple[bool, SubproblemSolution]]:
+def _searches(
+    problem: NormalizedProblem, x: Array, weak: bool
+) -> Iterator[tuple[bool, SubproblemSolution]]:
     """With ε = -F eliminated, the problems are max Σ εᵢ with ε ≥ 0, and max v with ε ≥ v.
 
     The second has an interior, so it also serves the first where that is hard to solve.
     """
-    model, zeros = frame.model, np.zeros(frame.model.s)
-    for start in [x] if model.is_convex else [x, *other_starts(model, x)]:
+    model, zeros = problem.model, np.zeros(problem.model.s)
+    for start in [x] if model.is_convex else starting_points(model, x):
         if not weak:
-            yield False, Subproblem(frame, zeros + 1, zeros).solve(start, persist=False)
-        yield True, Subproblem(frame, zeros, zeros, sliding=True).solve(start, persist=start is x)
+            yield False, Subproblem(problem, zeros + 1, zeros).solve(start, try_other_methods=False)
+        yield (
+            True,
+            Subproblem(problem, zeros, zeros, minimax=True).solve(
+                start, try_other_methods=start is x
+            ),
+        )
 
 
 def _dominating_point(
-    frame: Frame, found: SubproblemSolution, strict: bool, tol: float
+    problem: NormalizedProblem, found: SubproblemSolution, strict: bool, tol: float
 ) -> Array | None:
-    model, x = frame.model, found.x
+    model, x = problem.model, found.x
     if "ray" in found.result:
         ray = found.result.ray[: model.n]
-        rates = -model.f.jacobian(x) @ ray / frame.scale
+        rates = -model.f.jacobian(x) @ ray / problem.scale
         x = x + ray / (rates.min() if strict else rates.max())
     with np.errstate(all="ignore"):
-        gains, outside = -frame.normalized(model.f.values(x)), model.infeasibility(x)
+        gains, outside = -problem.normalized(model.f.values(x)), model.infeasibility(x)
     excess = max(outside, -gains.min())
     if not (np.isfinite(gains).all() and excess <= _EXCESS * max(gains.max(), 1.0)):
         return None

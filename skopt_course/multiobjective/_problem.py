@@ -10,10 +10,11 @@ from .._base.result import join_multipliers
 from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Result
 from ._fronts import METHODS, compute_front
+from ._ideal import find_ideal_minimum
 from ._model import VectorProblem
 from ._optimality import auxiliary_test, kkt_test
 from ._results import MinimumCheck, ParetoFront, ParetoKKTCheck
-from ._subproblem import Frame, Subproblem, SubproblemSolution
+from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
 from ._weighted import is_unique, repaired
 
 
@@ -119,13 +120,15 @@ class MultiobjectiveProblem:
         """
         model, alpha = self._model, _read_weights(weights, self.n_objectives)
         repair, start = _flag("repair", repair), model.x0 if x0 is None else self._point(x0, "x0")
-        frame = Frame.at(model, model.rows.clip(start), Budget.from_arguments(None, max_time))
-        scaled = alpha / alpha.max() * frame.scale
+        problem = NormalizedProblem.at(
+            model, model.rows.clip(start), Budget.from_arguments(None, max_time)
+        )
+        scaled = alpha / alpha.max() * problem.scale
         scaled /= scaled.sum()
-        found = Subproblem(frame, scaled).solve_on_face(start)
-        proper = found.success and (alpha.all() or is_unique(frame, scaled, found.x))
+        found = Subproblem(problem, scaled).solve_on_face(start)
+        proper = found.success and (alpha.all() or is_unique(problem, scaled, found.x))
         if repair and found.success and not proper:
-            better = repaired(frame, scaled, found)
+            better = repaired(problem, scaled, found)
             found, proper = (better, True) if better.success else (found, False)
         kind = "minimum" if proper else "weak minimum" if found.success else None
         return _report(model, alpha, found, kind)
@@ -139,6 +142,9 @@ class MultiobjectiveProblem:
         weak: bool = False,
     ) -> ParetoFront:
         """Compute Pareto minima all along the front. No minimum dominates another.
+
+        If an objective has no minimum, the front has no end. Then the points cover the part
+        around ``x0`` and the other objectives' minima, and the front's ``message`` says so.
 
         Parameters
         ----------
@@ -163,7 +169,8 @@ class MultiobjectiveProblem:
         Raises
         ------
         NoFrontError
-            If the feasible set is empty, or the minimum of an objective is missing or not found.
+            If the feasible set is empty, every point is dominated, or the minimization of an
+            objective fails.
 
         Examples
         --------
@@ -188,6 +195,43 @@ class MultiobjectiveProblem:
             )
         budget = Budget.from_arguments(None, max_time)
         return compute_front(self._model, int(n_points), method, _flag("weak", weak), budget)
+
+    def ideal_minimum(self, *, max_time: float | None = None) -> Array | None:
+        """Find a feasible point that minimizes every objective at once.
+
+        ::
+
+            fᵢ(x) ≤ fᵢ(y)    for every i and every feasible y
+
+        Unless the problem is known to be convex, the least value of each objective is the lowest
+        that several starts find.
+
+        Parameters
+        ----------
+        max_time : float, optional
+            The most seconds in all.
+
+        Returns
+        -------
+        ndarray of shape (n_variables,) or None
+            None if there is no such point: the objectives conflict, one of them has no minimum,
+            or the feasible set is empty.
+
+        Raises
+        ------
+        NoFrontError
+            If a minimization fails or time runs out, so that the question stays open.
+
+        Examples
+        --------
+        >>> from skopt_course.multiobjective import MultiobjectiveProblem
+        >>> square = [(0, 1), (0, 1)]
+        >>> MultiobjectiveProblem([[1, 0], [0, -1]], bounds=square).ideal_minimum()
+        array([0., 1.])
+        >>> print(MultiobjectiveProblem([[1, 0], [-1, 1]], bounds=square).ideal_minimum())
+        None
+        """
+        return find_ideal_minimum(self._model, Budget.from_arguments(None, max_time))
 
     def is_minimum(
         self, x: Any, weak: bool = False, *, tol: float = 1e-6, max_time: float | None = None

@@ -56,7 +56,11 @@ class LocalDerivatives:
 
     def __init__(self, fun: Callable[[Array], Any], jac: Any, stencil: Stencil) -> None:
         self._fun, self._jac, self._stencil = fun, jac, stencil
-        self.value = np.array(fun(stencil.x.copy()), dtype=float).reshape(-1)
+
+    @cached_property
+    def value(self) -> Array:
+        """Of shape (m,)."""
+        return np.array(self._fun(self._stencil.x.copy()), dtype=float).reshape(-1)
 
     @cached_property
     def jacobian(self) -> Array:

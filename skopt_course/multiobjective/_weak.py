@@ -9,10 +9,10 @@ from .._base.arrays import Array, largest
 from ..optimize import Status, minimize
 from ..optimize.noise import uneven
 from ._highs import solve_lp
-from ._layout import farthest, simplex_points
-from ._subproblem import Frame, Subproblem, SubproblemSolution
-from ._survey import SAME
-from ._weighted import SMALL_WEIGHT, TIE, is_strictly_convex, optimal_face, repaired
+from ._layout import farthest_points, simplex_points
+from ._subproblem import SMALL_WEIGHT, NormalizedProblem, Subproblem, SubproblemSolution
+from ._survey import SAME_POINT
+from ._weighted import TIE, is_strictly_convex, optimal_face, repaired
 
 #: With three or more objectives, the zero weights come from a lattice of this many points.
 _WEIGHTS = 28
@@ -25,16 +25,23 @@ _SLIDES = 1e-2
 class WeakMinima:
     """Explores the faces beside the sorted ``minima`` of a front."""
 
-    def __init__(self, frame: Frame, minima: list[SubproblemSolution]) -> None:
-        self.frame, self.model, self.minima = frame, frame.model, minima
+    def __init__(
+        self, problem: NormalizedProblem, minima: list[SubproblemSolution], is_endless: Array
+    ) -> None:
+        #: For each objective, whether it has a minimum. If not, it has no face either.
+        self.has_minimum = ~is_endless
+        self.problem, self.model, self.minima = problem, problem.model, minima
         #: How many subproblems failed, and whether a face is unbounded.
-        self.failures, self.is_endless = 0, False
+        self.failures, self.has_unbounded_face = 0, False
 
     def with_end_vertices(self) -> list[SubproblemSolution]:
         """An exact front, with one more vertex where an end goes on parallel to an axis."""
         ends = []
         for i, corner in ((0, self.minima[0]), (1, self.minima[-1])):
-            base = Subproblem(self.frame, np.eye(2)[i]).solve(corner.x)
+            if not self.has_minimum[i]:
+                ends.append([])
+                continue
+            base = Subproblem(self.problem, np.eye(2)[i]).solve(corner.x)
             self.failures += not base.success
             rise = self.model.f.jacobian(corner.x)[1 - i]
             end = self._end(np.eye(2)[i], base, rise) if base.success else corner
@@ -49,26 +56,26 @@ class WeakMinima:
             (self._on_face(weights, base, end.x + t * (base.x - end.x)) if t else end, base)
             for t in np.arange(steps) / steps
             for weights, base, end in segments
-            if self.frame.budget.seconds_left()
+            if self.problem.budget.seconds_left()
         ]
         weak = [point for point, base in found if self._is_worse(point, base)]
         x = np.reshape([point.x for point in weak], (len(weak), self.model.n))
-        spread = np.round(x / self.model.lengths(self.minima[0].x) / SAME)
-        kept = [weak[k] for k in farthest(spread, count, self.frame.budget)]
+        spread = np.round(x / self.model.lengths(self.minima[0].x) / SAME_POINT)
+        kept = [weak[k] for k in farthest_points(spread, count, self.problem.budget)]
         return sorted(self.minima + kept, key=lambda solution: tuple(solution.f))
 
     def _segments(self) -> Iterator[tuple[Array, SubproblemSolution, SubproblemSolution]]:
         """Zero weights, a minimum on their face, and a far end of that face."""
-        n, frame = self.model.n, self.frame
-        lattice = simplex_points(self.model.s, _WEIGHTS, frame.budget)
-        F = frame.normalized(np.array([minimum.f for minimum in self.minima]))
-        for weights in lattice[~lattice.all(axis=1)]:
-            if is_strictly_convex(frame, weights) or not frame.budget.seconds_left():
+        n, problem = self.model.n, self.problem
+        lattice = simplex_points(self.model.s, _WEIGHTS, problem.budget)
+        F = problem.normalized(np.array([minimum.f for minimum in self.minima]))
+        for weights in lattice[~lattice.all(axis=1) & lattice[:, self.has_minimum].any(axis=1)]:
+            if is_strictly_convex(problem, weights) or not problem.budget.seconds_left():
                 continue
-            base = Subproblem(frame, weights).solve_on_face(self.minima[np.argmin(F @ weights)].x)
-            base = repaired(frame, weights, base) if base.success else base
+            base = Subproblem(problem, weights).solve_on_face(self.minima[np.argmin(F @ weights)].x)
+            base = repaired(problem, weights, base) if base.success else base
             if not base.success:
-                self.failures += 1
+                self.failures += base.status != Status.UNBOUNDED
                 continue
             axes = (np.eye(n) if n <= _AXES else uneven(n)[None]) / self.model.lengths(base.x)
             ends = [base]
@@ -80,20 +87,20 @@ class WeakMinima:
 
     def _end(self, weights: Array, base: SubproblemSolution, d: Array) -> SubproblemSolution:
         """The point of the face that is farthest in the direction d, or else ``base``."""
-        lengths, seconds = self.model.lengths(base.x), self.frame.max_time
+        lengths, seconds = self.model.lengths(base.x), self.problem.max_time
         if not d.any():
             return base
         d = d / largest(d * lengths)
         if self.model.is_quadratic:
-            far = solve_lp(-d, *optimal_face(self.frame, weights, base.x), max_time=seconds)
+            far = solve_lp(-d, *optimal_face(self.problem, weights, base.x), max_time=seconds)
         else:
-            problem = Subproblem(self.frame, weights).arguments()
-            fun, jac = problem.pop("fun"), problem.pop("jac")
+            arguments = Subproblem(self.problem, weights).arguments()
+            fun, jac = arguments.pop("fun"), arguments.pop("jac")
             far = minimize(
                 lambda x: fun(x) - SMALL_WEIGHT * d @ (x - base.x),
                 base.x,
                 jac=lambda x: jac(x) - SMALL_WEIGHT * d,
-                **problem,
+                **arguments,
                 max_time=seconds,
             )
         x = far.x
@@ -103,7 +110,7 @@ class WeakMinima:
         else:
             self.failures += self.model.is_quadratic and not far.success
         end = self._on_face(weights, base, x) if far.success or x is not far.x else base
-        self.is_endless |= far.status == Status.UNBOUNDED and self._is_worse(end, base)
+        self.has_unbounded_face |= far.status == Status.UNBOUNDED and self._is_worse(end, base)
         return end
 
     def _on_face(self, weights: Array, base: SubproblemSolution, x: Array) -> SubproblemSolution:
@@ -111,17 +118,17 @@ class WeakMinima:
         if self.model.is_quadratic:  # A convex problem's minimizers all have the same multipliers.
             return base._replace(x=x, f=self.model.f.values(x))
         found, lengths = (
-            Subproblem(self.frame, weights).solve_on_face(x),
+            Subproblem(self.problem, weights).solve_on_face(x),
             self.model.lengths(base.x),
         )
         stays = largest((found.x - x) / lengths) <= _SLIDES * largest((x - base.x) / lengths)
-        is_level = abs(weights @ ((found.f - base.f) / self.frame.scale)) <= TIE
+        is_level = abs(weights @ ((found.f - base.f) / self.problem.scale)) <= TIE
         return found if found.success and stays and is_level else base
 
     def _is_worse(self, point: SubproblemSolution, base: SubproblemSolution) -> bool:
         """Whether the minimum ``base`` dominates the point, which is then only a weak minimum."""
-        rises = (point.f - base.f) / self.frame.scale
-        return bool(rises.max() > SAME and rises.min() > -SAME)
+        rises = (point.f - base.f) / self.problem.scale
+        return bool(rises.max() > SAME_POINT and rises.min() > -SAME_POINT)
 
     def _is_apart(self, a: SubproblemSolution, b: SubproblemSolution) -> bool:
-        return largest((a.x - b.x) / self.model.lengths(a.x)) > SAME
+        return largest((a.x - b.x) / self.model.lengths(a.x)) > SAME_POINT

@@ -10,11 +10,8 @@ from ..optimize.constrained.derivatives import stack
 from ..optimize.constrained.problem import SMALL
 from ..optimize.polytope_ends import polytope_ends
 from ._highs import solve_lp
-from ._subproblem import Frame, Subproblem, SubproblemSolution
+from ._subproblem import SMALL_WEIGHT, NormalizedProblem, Subproblem, SubproblemSolution
 
-#: The weight that stands in for zero. Any positive one gives a true minimum; this one is well
-#: above the solvers' tolerance, and hides only trade-offs steeper than 10,000 to 1.
-SMALL_WEIGHT = 1e-4
 #: Where the solver cannot feel so small a weight, a larger one leads the way.
 _APPROACHES = (SMALL_WEIGHT,), (1e-2, SMALL_WEIGHT)
 #: Values of a weighted sum of normalized objectives that differ by less are equal.
@@ -23,78 +20,82 @@ TIE = 1e-8
 _ACTIVE = 1e-10
 
 
-def is_strictly_convex(frame: Frame, weights: Array) -> bool:
+def is_strictly_convex(problem: NormalizedProblem, weights: Array) -> bool:
     """Whether the weighted sum is known to have one minimizer only, on any convex set."""
-    if frame.model.is_linear or not frame.model.is_quadratic:
+    if problem.model.is_linear or not problem.model.is_quadratic:
         return False
-    return Quadratic(*Subproblem(frame, weights).quadratic).has_unique_minimum()
+    return Quadratic(*Subproblem(problem, weights).quadratic).has_unique_minimum()
 
 
-def is_unique(frame: Frame, weights: Array, x: Array) -> bool:
+def is_unique(problem: NormalizedProblem, weights: Array, x: Array) -> bool:
     """Whether x is shown to be the weighted sum's only minimizer; without convexity, nearby."""
-    if is_strictly_convex(frame, weights):
+    if is_strictly_convex(problem, weights):
         return True
-    problem = Subproblem(frame, weights)
-    if frame.model.is_quadratic:
-        return not _has_level_direction(problem, x)
-    return len(x) <= SMALL and classify_point(x=x, **problem.arguments()).is_minimum
+    subproblem = Subproblem(problem, weights)
+    if problem.model.is_quadratic:
+        return not _has_level_direction(subproblem, x)
+    return len(x) <= SMALL and classify_point(x=x, **subproblem.arguments()).is_minimum
 
 
-def _has_level_direction(problem: Subproblem, x: Array) -> bool:
+def _has_level_direction(subproblem: Subproblem, x: Array) -> bool:
     """Whether the active constraints allow a d ≠ 0 with Pd = 0 and q'd ≤ 0.
 
     Such d form a cone. Unless it is {0}, one of its ends within the unit box lies on that box.
     """
     n = len(x)
-    P, q = problem.quadratic
-    G, h, A, _, lb, ub = problem.polyhedron
+    P, q = subproblem.quadratic
+    G, h, A, _, lb, ub = subproblem.polyhedron
     active = h - G @ x <= _ACTIVE * (abs(G) @ np.abs(x) + np.abs(h))
     G = stack([G[active], q[None]], n)
-    if not problem.model.is_linear:
+    if not subproblem.model.is_linear:
         A = stack([A, P], n)
     near = _ACTIVE * np.abs(x)
     box = np.where(x - lb <= near, 0.0, -1.0), np.where(ub - x <= near, 0.0, 1.0)
     cone = G, np.zeros(G.shape[0]), A, np.zeros(A.shape[0]), *box
-    ends = polytope_ends(lambda cost: solve_lp(cost, *cone, max_time=problem.frame.max_time), n)
+    ends = polytope_ends(
+        lambda cost: solve_lp(cost, *cone, max_time=subproblem.problem.max_time), n
+    )
     return any(not end.success or largest(end.x) > 0.5 for end in ends)
 
 
-def optimal_face(frame: Frame, weights: Array, x: Array) -> tuple[Any, ...]:
+def optimal_face(problem: NormalizedProblem, weights: Array, x: Array) -> tuple[Any, ...]:
     """The minimizers of a convex x'Px/2 + q'x, as a polyhedron: the feasible z with Pz = Px and
     q'z ≤ q'x, where x is one of them."""
-    problem = Subproblem(frame, weights)
-    (P, q), (G, h, A, b, lb, ub) = problem.quadratic, problem.polyhedron
-    if not frame.model.is_linear:
+    subproblem = Subproblem(problem, weights)
+    (P, q), (G, h, A, b, lb, ub) = subproblem.quadratic, subproblem.polyhedron
+    if not problem.model.is_linear:
         A, b = stack([A, P], len(q)), np.append(b, P @ x)
     return stack([G, q[None]], len(q)), np.append(h, q @ x), A, b, lb, ub
 
 
-def repaired(frame: Frame, weights: Array, weak: SubproblemSolution) -> SubproblemSolution:
+def repaired(
+    problem: NormalizedProblem, weights: Array, weak: SubproblemSolution
+) -> SubproblemSolution:
     """Among the minimizers of a weighted sum, one that is best in the objectives of weight zero.
 
     It has no ``success`` if there is none.
     """
-    if weights.all() or is_strictly_convex(frame, weights):
+    if weights.all() or is_strictly_convex(problem, weights):
         return weak
-    if frame.model.is_quadratic:
-        return _over_optimal_face(frame, weights, weak)
-    return _by_vanishing_weights(frame, weights, weak)
+    if problem.model.is_quadratic:
+        return _over_optimal_face(problem, weights, weak)
+    return _by_vanishing_weights(problem, weights, weak)
 
 
 def _over_optimal_face(
-    frame: Frame, weights: Array, weak: SubproblemSolution
+    problem: NormalizedProblem, weights: Array, weak: SubproblemSolution
 ) -> SubproblemSolution:
-    rest, face = Subproblem(frame, 1.0 * (weights == 0)), optimal_face(frame, weights, weak.x)
-    if frame.model.is_linear:
-        result = solve_lp(rest.quadratic[1], *face, max_time=frame.max_time)
+    rest, face = Subproblem(problem, 1.0 * (weights == 0)), optimal_face(problem, weights, weak.x)
+    if problem.model.is_linear:
+        result = solve_lp(rest.quadratic[1], *face, max_time=problem.max_time)
     else:
-        result = solve_qp(*rest.quadratic, *face, max_time=frame.max_time)
+        result = solve_qp(*rest.quadratic, *face, max_time=problem.max_time)
     # A convex problem's multipliers are the same for all of its minimizers.
-    return weak._replace(x=result.x, f=frame.model.f.values(result.x), result=result)
+    return weak._replace(x=result.x, f=problem.model.f.values(result.x), result=result)
 
 
 def _by_vanishing_weights(
-    frame: Frame, weights: Array, weak: SubproblemSolution
+    problem: NormalizedProblem, weights: Array, weak: SubproblemSolution
 ) -> SubproblemSolution:
     """Follow the minima as the small weights go to zero.
 
@@ -105,16 +106,16 @@ def _by_vanishing_weights(
     for stages in _APPROACHES:
         near = weak
         for small in stages:
-            near = Subproblem(frame, np.where(weights > 0, weights, small)).solve(near.x, False)
+            near = Subproblem(problem, np.where(weights > 0, weights, small)).solve(near.x, False)
         if not near.success:
             found = near
             continue
-        if np.abs((near.f - weak.f) / frame.scale).max() <= TIE:
+        if np.abs((near.f - weak.f) / problem.scale).max() <= TIE:
             return weak
-        found = Subproblem(frame, weights).solve(near.x, False)
+        found = Subproblem(problem, weights).solve(near.x, False)
         if not found.success:
             found = near
-        gain = frame.normalized(weak.f) - frame.normalized(found.f)
+        gain = problem.normalized(weak.f) - problem.normalized(found.f)
         if weights @ gain >= -TIE:
             return found if gain.sum() > TIE or weights @ gain > TIE else weak
     return weak if found.success else found

@@ -136,8 +136,10 @@ def test_no_front_is_an_error_with_its_cause(method, second):
     with pytest.raises(NoFrontError, match="feasible set is empty") as caught:
         empty.pareto_front(method=method)
     assert caught.value.result.status == "infeasible"
-    with pytest.raises(NoFrontError, match=r"objectives\[1\] is unbounded"):
-        MultiobjectiveProblem([[1, 0], second], bounds=[(0, None)] * 2).pareto_front(method=method)
+    dominated = MultiobjectiveProblem([[1, 0], second], bounds=[(0, 1), (None, None)])
+    with pytest.raises(NoFrontError, match=r"objectives\[1\] is unbounded") as caught:
+        dominated.pareto_front(method=method)
+    assert caught.value.result.status == "unbounded"
 
 
 def test_an_empty_nonlinear_set_is_reported():

@@ -4,10 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._base.arrays import Array
-from ._layout import farthest
+from ._layout import farthest_points
 from ._subproblem import Subproblem
 from ._survey import Survey
-from ._weighted import SMALL_WEIGHT
 
 #: The objectives are sampled at this many random points.
 _SAMPLES = 400
@@ -23,7 +22,7 @@ _FEASIBLE = 1e-6
 
 def find_other_pieces(survey: Survey) -> bool:
     """Descend from the samples that the known minima hardly dominate; say if a piece is new."""
-    model, known = survey.frame.model, KDTree(survey.F)
+    model, known = survey.problem.model, KDTree(survey.F)
     if model.is_convex or not np.isfinite(model.ub - model.lb).any():
         return False
     x = _samples(survey)
@@ -35,19 +34,21 @@ def find_other_pieces(survey: Survey) -> bool:
         nearly = nearly[[model.infeasibility(x[k]) <= _FEASIBLE for k in nearly]]
     if not len(nearly := nearly[known.query(F[nearly])[0] > _APART][: 3 * _MOST_STARTS]):
         return False
-    frame, weights = survey.frame, np.full(model.s, SMALL_WEIGHT)
-    starts = nearly[farthest(F[nearly], _MOST_STARTS, frame.budget, survey.F)]
-    found = [Subproblem(frame, weights, F[k], True).solve(x[k], persist=False) for k in starts]
-    new = [s for s in found if s.success and known.query(frame.normalized(s.f))[0] > _APART]
+    problem = survey.problem
+    starts = nearly[farthest_points(F[nearly], _MOST_STARTS, problem.budget, survey.F)]
+    found = [
+        Subproblem.along_ray(problem, F[k]).solve(x[k], try_other_methods=False) for k in starts
+    ]
+    new = [s for s in found if s.success and known.query(problem.normalized(s.f))[0] > _APART]
     survey.keep_minima(survey.minima + new)
     is_new = known.query(survey.F)[0].max() > _APART
-    survey.tidy()
+    survey.prune_and_rescale()
     return bool(is_new)
 
 
 def _samples(survey: Survey) -> Array:
     """Known minima, with the variables that have two bounds drawn anew between those."""
-    model, random = survey.frame.model, np.random.default_rng(len(survey.rays))
+    model, random = survey.problem.model, np.random.default_rng(len(survey.rays))
     x = survey.x[random.integers(len(survey.x), size=_SAMPLES)]
     boxed = np.flatnonzero(np.isfinite(model.ub - model.lb))
     x[:, boxed] = random.uniform(model.lb[boxed], model.ub[boxed], (_SAMPLES, len(boxed)))
