@@ -73,16 +73,22 @@ def _runs_off(subproblem: Subproblem, solution: SubproblemSolution) -> bool:
             return _has_failed_far_out(problem, solution)
         if farther.status == Status.UNBOUNDED:
             return True
-        gain = subproblem.weighted_sum(solution) - subproblem.weighted_sum(farther)
+        gain = -_rise(problem, solution, farther.f)
         if not (np.isfinite(gain) and model.infeasibility(farther.x) <= _FEASIBLE):
             return _has_failed_far_out(problem, solution)
         distance = largest(_unbounded_part(model, farther.x - model.x0) / lengths)
         if gain < -_LEVEL or distance <= _STAYS_AWAY * largest(way / lengths):
             return False
         if gain <= _LEVEL:
-            return _flattens_gradually(problem, subproblem.weights > 0, solution, farther.x)
+            return _flattens_gradually(problem, solution, farther.x)
         solution = farther
     return True
+
+
+def _rise(problem: NormalizedProblem, solution: SubproblemSolution, f: Array) -> float:
+    """How much higher f is than a solution, in the weighted sum for which that is stationary."""
+    theta, used = solution.weights, solution.weights > 0
+    return float(theta[used] @ (f - solution.f)[used] / (theta @ problem.scale))
 
 
 def _has_failed_far_out(problem: NormalizedProblem, solution: SubproblemSolution) -> bool:
@@ -96,11 +102,11 @@ def _unbounded_part(model: VectorProblem, move: Array) -> Array:
 
 
 def _flattens_gradually(
-    problem: NormalizedProblem, counted: Array, level: SubproblemSolution, farther: Array
+    problem: NormalizedProblem, level: SubproblemSolution, farther: Array
 ) -> bool:
     """Whether a level stretch has no first point. That of max(0, -x)² has one, and exp(-x) none.
 
-    Walk back along the stretch, and see where the counted objectives, or the violation, rise.
+    Walk back along the stretch, and see where the objectives, or the violation, rise.
     """
     model, lengths = problem.model, problem.model.lengths(problem.model.x0)
     back = level.x - farther
@@ -108,8 +114,8 @@ def _flattens_gradually(
 
     def rise(t: float) -> float:
         x = model.rows.clip(level.x + t * back)
-        change = (guarded(model.f.values, x, level.f) - level.f) / problem.scale
-        return float(np.max([*change[counted], guarded(model.infeasibility, x, 0.0)]))
+        change = _rise(problem, level, guarded(model.f.values, x, level.f))
+        return float(np.maximum(change, guarded(model.infeasibility, x, 0.0)))
 
     def place_of(wanted: float) -> float:
         low, high = 0.0, 1.0
