@@ -11,12 +11,11 @@ from scipy.optimize import HessianUpdateStrategy
 from .._base.result import Result, Status
 from . import constrained, unconstrained
 from ._history import History
-from ._loop import Run
+from ._loop import Cause, Run
 from .constrained.constraints import Constraints
 from .constrained.monitor import ESCAPE
 from .constrained.problem import SMALL
 from .constrained.projected import projected_gradient
-from .verdict import ONE_OF_MANY, RUNS_OFF
 
 Method: TypeAlias = Callable[..., Result]
 
@@ -31,6 +30,8 @@ _FEW_ROWS = 10
 _FEW_VARIABLES = 30
 #: After one of these statuses, no other method is tried.
 _FINAL_STATUSES = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK
+#: Nor is one tried after these causes, which hold up every method alike.
+_FINAL_CAUSES = Cause.KINK, Cause.WRONG_DERIVATIVE
 #: How often a method is started again from beside a saddle point.
 _ESCAPES = 5
 #: Results whose violations are below this are compared by value alone.
@@ -104,7 +105,7 @@ def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> 
         extras = replace(extras, most_evaluations=extras.most_evaluations - result.nfev)
         if steps_left == 0 or extras.most_evaluations <= 0:
             return
-        if result.message == ONE_OF_MANY.message and may_start_anew and plan[0] is not _LBFGS:
+        if result.get("cause") == Cause.FLAT_DIRECTION and may_start_anew and plan[0] is not _LBFGS:
             # A fit gets there when a term dies out or two merge. Another path often avoids that.
             plan, x, may_start_anew = [_LBFGS], run.x0, False
         elif _is_final(result, rows):
@@ -116,14 +117,12 @@ def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> 
 
 
 def _is_final(result: Result, rows: Constraints) -> bool:
-    proven = result.status == Status.INFEASIBLE and bool(rows.is_linear.all())
-    has_run_off = result.message == RUNS_OFF.message and not len(rows)
-    return (
-        proven
-        or has_run_off
-        or result.status in _FINAL_STATUSES
-        or "does not match" in result.message
-    )
+    """Whether no other method could do better."""
+    if result.status == Status.INFEASIBLE:
+        return bool(rows.is_linear.all())
+    if result.get("cause") == Cause.RUNS_OFF:
+        return not len(rows)
+    return result.status in _FINAL_STATUSES or result.get("cause") in _FINAL_CAUSES
 
 
 def _combine(results: list[Result]) -> Result:

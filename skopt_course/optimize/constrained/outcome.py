@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..._base.arrays import largest, to_dense
 from ..._base.result import Result, Status
-from .._loop import Ending, Run
+from .._loop import Cause, Ending, Run
 from ..qp import solve_qp
 from ..stepping import Differences
 from ..unconstrained import line
@@ -32,9 +32,11 @@ def follow(
     patience: int,
     refit: bool,
     stop: str = "kkt",
+    has_given_steps: bool = False,
 ) -> Result:
-    """The checked result of a method. See `Monitor` for the last three arguments."""
-    result = run.follow(Monitor(run, problem, patience, refit, stop).iterates(steps), limit)
+    """The checked result of a method. See `Monitor` for the arguments after ``limit``."""
+    monitor = Monitor(run, problem, patience, refit, stop=stop, has_given_steps=has_given_steps)
+    result = run.follow(monitor.iterates(steps), limit)
     has_limit = run.budget.max_iter is not None or run.extras.most_evaluations < np.inf
     own_limit = result.status == Status.ITERATION_LIMIT and not has_limit
     if own_limit or result.status in (Status.STALLED, Status.UNBOUNDED):
@@ -42,6 +44,9 @@ def follow(
             verdict = _diagnose(run, problem, result)
         if verdict:
             result.update(status=verdict.status, message=verdict.message)
+            result.pop("cause", None)
+            if verdict.cause is not None:
+                result["cause"] = verdict.cause
         result.update(nfev=run.objective.nfev, njev=run.objective.njev)
     return result
 
@@ -49,7 +54,8 @@ def follow(
 def _diagnose(run: Run, problem: Problem, result: Result) -> Ending | None:
     # Far out, a violation is lost in rounding. So it is the start that has to lead to feasibility.
     point = problem.start if result.status == Status.UNBOUNDED else problem.at(result.x)
-    if len(point.x) <= SMALL and (verdict := _wrong_jacobian(point)):
+    is_smooth = result.get("cause") != Cause.KINK
+    if is_smooth and len(point.x) <= SMALL and (verdict := _wrong_jacobian(point)):
         return verdict
     if infeasibility(point) > STALLED_KKT_TOLERANCE and is_trapped(run, point):
         return infeasible(problem)
@@ -57,6 +63,8 @@ def _diagnose(run: Run, problem: Problem, result: Result) -> Ending | None:
         return None
     if problem.has_escaped(point):
         return RUNS_OFF
+    if not is_smooth:
+        return None
     inward = problem.constraints.clip(point.x - point.gradient * point.lengths**2 / point.scale)
     return wrong_gradient(line.Point(problem.objective, point.x), inward - point.x)
 
@@ -107,4 +115,5 @@ def _wrong_jacobian(point: ConstrainedPoint) -> Ending | None:
         Status.STALLED,
         "The gradient of a constraint does not match its differences. Check each constraint's "
         "jac and its sign, and that its fun is smooth.",
+        cause=Cause.WRONG_DERIVATIVE,
     )

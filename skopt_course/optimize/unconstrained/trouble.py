@@ -6,12 +6,15 @@ import numpy as np
 
 from ..._base.arrays import EPSILON, Array, largest
 from ..._base.result import Status
-from .._loop import Ending
+from .._loop import Cause, Ending
 from ..noise import guarded
+from ..verdict import KINK
 from .line import FAR, ROUNDING, Point, norm
 
 #: A run has stalled after this many steps without progress, plus a quarter of all its steps.
 _PATIENCE = 30
+#: Two slopes contradict each other if they differ by this share.
+_MISMATCH = 0.1
 
 SADDLE = Ending(
     Status.SADDLE_POINT, "x is stationary, but fun curves downward there. Use a line search."
@@ -56,13 +59,17 @@ def wrong_gradient(point: Point, d: Array) -> Ending | None:
             continue
         before, seen = seen, (guarded(objective.value, x, 0.0) - point.value) / t
         if abs(seen - before) < 0.01 * abs(seen) and abs(seen * t) > ROUNDING * abs(point.value):
-            if abs(seen - claimed) < 0.1 * abs(claimed):
+            if abs(seen - claimed) < _MISMATCH * abs(claimed):
                 return None
+            # At a kink, the gradient on one side need not give the slope on the other.
+            beyond = guarded(objective.gradient, point.x + t / 2 * d, d) @ d
+            if abs(seen - beyond) < _MISMATCH * max(abs(seen), abs(claimed)):
+                return KINK
             return Ending(
                 Status.STALLED,
                 f"The gradient does not match fun: along the search direction jac gives the slope "
-                f"{claimed:.3g}, but differences give {seen:.3g}. Check jac and its sign, and "
-                "that fun is smooth.",
+                f"{claimed:.3g}, but differences give {seen:.3g}. Check jac and its sign.",
+                cause=Cause.WRONG_DERIVATIVE,
             )
     return None
 

@@ -6,8 +6,9 @@ is worthwhile it tries the step. If not, it checks that no constraint should be 
 values nearby agree.
 """
 
-from .finding import ONE_OF_MANY, RUNS_OFF, Finding
+from .finding import KINK, ONE_OF_MANY, RUNS_OFF, Finding
 from .judge import Judge, is_stationary
+from .kinks import KinkDetector, Tangent, has_kink_at, lagrangian
 from .rays import FAR, Horizon
 from .region import Region
 from .worth import DEFAULT_ACCURACY, STALLED_ACCURACY

@@ -4,17 +4,23 @@ from typing import NamedTuple
 
 from ..._base.arrays import Array
 from ..._base.result import Status
-from .._loop import Ending
+from .._loop import Cause, Ending
 
 ONE_OF_MANY = Ending(
     Status.OPTIMAL,
     "The optimality conditions hold, but fun is nearly flat along some direction from x.",
+    cause=Cause.FLAT_DIRECTION,
 )
-RUNS_OFF = Ending(Status.STALLED, "The iterates run off to infinity: there may be no minimum.")
-_KINK = Ending(
+RUNS_OFF = Ending(
     Status.STALLED,
-    "fun has a kink at x, where derivatives prove nothing; x may be a minimum or not. Write |u| or "
-    "max(u, v) as a new variable with constraints.",
+    "The iterates run off to infinity: there may be no minimum.",
+    cause=Cause.RUNS_OFF,
+)
+KINK = Ending(
+    Status.STALLED,
+    "fun or a constraint has kinks near x, and x was not shown to be a minimum. Write |u| or "
+    "max(u, v) as a new variable with constraints, or round the kinks off.",
+    cause=Cause.KINK,
 )
 
 
@@ -43,4 +49,4 @@ class Finding(NamedTuple):
         """The verdict, if the finding ends a run."""
         if self.is_settled:
             return ONE_OF_MANY if self.is_flat else Ending(Status.OPTIMAL)
-        return _KINK if self.has_kink else None
+        return KINK if self.has_kink else None

@@ -1,5 +1,7 @@
 """Whether a worthwhile decrease is left at a feasible point."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._base.arrays import Array, largest
@@ -8,11 +10,12 @@ from ..objective import Objective
 from ..stepping import frozen_steps
 from .finding import Finding
 from .holding import first_held, still_pressing, with_blocking
+from .kinks import has_kink_at, lagrangian
 from .krylov import krylov_model
 from .model import Prediction, dense_model
 from .region import Region
 from .site import Site
-from .trials import confirm, search
+from .trials import confirm, is_resolved, search
 from .worth import DEFAULT_ACCURACY, STALLED_ACCURACY, Accuracy, Worth
 
 #: A step that gains this share of f has gained next to nothing.
@@ -50,6 +53,8 @@ class Judge:
         self.objective, self.tolerances = objective, tolerances
         self._x0, self._highest, self._reach = x0, value, np.abs(x0)
         self._first_size = self._examined_size = max(largest(x0), 1.0)
+        #: Whether a finding may offer a step. A run with given steps takes no others.
+        self.offers_steps = True
 
     def idleness(self, old: Array, old_value: float, new: Array, new_value: float) -> float:
         """How much a step calls for an examination. Steps in a row whose sum is one do."""
@@ -77,7 +82,12 @@ class Judge:
 
     def examine(self, region: Region, x: Array, y: Array | None = None) -> Finding:
         """Settle x, or find a lower point. y estimates the multipliers of the rows."""
-        site = Site(self.objective, region, x, self.units(x))
+        units, value, gradient = self.units(x), self.objective.value(x), self.objective.gradient(x)
+        is_at_kink = has_kink_at(partial(lagrangian, self.objective, region, y), region, x, units)
+        self.objective.remember(x, value, gradient)
+        if is_at_kink:
+            return Finding(False, np.zeros(len(region)) if y is None else y, has_kink=True)
+        site = Site(self.objective, region, x, units)
         worth = Worth(site, self._highest - site.f, self.tolerances)
         with frozen_steps():
             finding = self._examine(site, worth, site.guess_multipliers() if y is None else y)
@@ -88,7 +98,9 @@ class Judge:
             and worth.variation > _NARROW_VALLEY_RATIO * worth.fall > 0
         ):
             return finding._replace(is_settled=False)
-        return finding
+        if self.offers_steps or finding.is_saddle:
+            return finding
+        return finding._replace(lower=None, polish=None, is_urgent=False)
 
     def _examine(self, site: Site, worth: Worth, y: Array) -> Finding:
         """Predict and try a step on each face that the multipliers lead to."""
@@ -144,9 +156,7 @@ def is_stationary(
                 else:
                     held = still_pressing(site, model.step, worth.negligible_slack(10 * tol))
                     if held is site.held:
-                        # Where f is zero, no share of it can excuse errors. Its slope does.
-                        is_small = model.hidden <= tol**1.5 * largest(site.g * units)
-                        return is_small or worth.is_resolved(model.hidden)
+                        return is_resolved(site, worth, model, tol**1.5)
                 if held is site.held:
                     break
     return False

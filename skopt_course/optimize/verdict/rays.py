@@ -27,6 +27,10 @@ _NEGLIGIBLE_ENTRY = 1e-6
 _NARROW_VALLEY_WIDTH = 3e-6
 #: A valley is deep if f has fallen by this many times what the start suggested.
 _DEEP_VALLEY_FALL = 1e6
+#: The place where f becomes -∞ is sought by this many halvings.
+_HALVINGS_TOWARD_INFINITY = 45
+#: f falls to -∞ there if this many last drops of its finite values keep their size.
+_STEADY_DROPS = 10
 
 
 class Horizon:
@@ -54,6 +58,22 @@ class Horizon:
     def is_near_overflow(self, x: Array) -> bool:
         """Whether a run that has gone so far without a verdict must end."""
         return largest(x) > FAR**4 * self._first
+
+    def falls_to_minus_infinity(self, x: Array) -> bool:
+        """Whether finite values lead down to the -∞ at x, as they do for -exp(t) and log(t).
+
+        They do not if a term has only underflowed, as in log(exp(t)) - t.
+        """
+        finite, infinite, values = self.x0, x, [self.value]
+        for _ in range(_HALVINGS_TOWARD_INFINITY):
+            middle = (finite + infinite) / 2
+            if math.isfinite(value := guarded(self.objective.value, middle, 0.0)):
+                finite, values = middle, [*values, value]
+            else:
+                infinite = middle
+        drops = -np.diff(values[-_STEADY_DROPS - 1 :])
+        is_steady = len(drops) == _STEADY_DROPS and drops.min() > drops[0] / 10 > 0
+        return bool(is_steady or min(values) < -_LONGEST_DISTANCE)
 
     def verdict(self, region: Region, x: Array, value: float) -> Ending | None:
         """The verdict on a far, feasible point; None if the run should go on."""

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.arrays import Array, largest
 from ..noise import uneven
 from .finding import Finding
+from .kinks import has_kink
 from .model import Prediction
 from .site import Site
 from .worth import SIGNIFICANT, STALLED_ACCURACY, Worth
@@ -25,6 +26,8 @@ _FLAT_SHARE = 1e-7
 #: A direction whose curvature is below `_FLAT_SHARE` of the largest is flat as long as that changes
 #: f by less than this share over a unit.
 _NEARLY_FLAT_SHARE = 1e-2
+#: Errors may hide a decrease of this share of the change of f over a unit.
+_HIDDEN_SHARE = 1e-9
 #: Multipliers whose terms are this many times the gradient's come from dependent rows.
 _HUGE = 1e9
 #: How far a variable without effect is moved back, as shares of the way.
@@ -75,9 +78,12 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
             lower, gain = search(site, move, 0.0, negligible)
             if gain:
                 return Finding(False, y, lower, is_saddle=bool(curvature < -site.noise))
-    if _has_kink(site, model.probes):
+    move = _mixed_probe(site, model.probes)
+    if move.any() and has_kink(site.change, site.x - move, site.x + move):
         return Finding(False, y, has_kink=True)
-    is_settled = worth.is_resolved(model.hidden) and not _is_cusp(site, worth)
+    if _bends_too_sharply(site, move):
+        return Finding(False, y)
+    is_settled = is_resolved(site, worth, model, _HIDDEN_SHARE) and not _is_cusp(site, worth)
     polish = (
         model.step
         if _SHORTEST_VISIBLE_STEP < largest(model.step / site.units) <= _LONGEST_STRETCHED_PROBE
@@ -85,6 +91,16 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
     )
     noise = SIGNIFICANT * site.noise
     return Finding(bool(is_settled), y, is_flat=bool(is_flat.any()), polish=polish, noise=noise)
+
+
+def is_resolved(site: Site, worth: Worth, model: Prediction, share: float) -> bool:
+    """Whether the errors of f and its gradient leave a verdict.
+
+    On an optimal face f may be zero, and then no share of it is small. A hidden decrease is also
+    excused below this ``share`` of the slope with which f presses against the constraints.
+    """
+    is_small = max(model.hidden, site.noise) < share * largest(site.g * site.units)
+    return is_small or worth.is_resolved(model.hidden)
 
 
 def _polls(
@@ -126,12 +142,18 @@ def _off_plateau(site: Site, v: Array, x0: Array) -> Array:
     return moves[moves[:, i] != 0]
 
 
-def _has_kink(site: Site, probes: Array) -> bool:
-    """Whether L bends over a short move nearly as much as over a long one, as |x| does."""
+def _mixed_probe(site: Site, probes: Array) -> Array:
+    """A move along all probes at once, which stays within the bounds in both senses."""
     x, (lb, ub) = site.x, site.bounds
     move = uneven(len(probes)) @ probes / max(len(probes), 1) ** 0.5
-    if not (move := move * (np.abs(move) < np.minimum(x - lb, ub - x))).any():
+    return move * (np.abs(move) < np.minimum(x - lb, ub - x))
+
+
+def _bends_too_sharply(site: Site, move: Array) -> bool:
+    """Whether L bends over a short move nearly as much as over a long one, as |x| does."""
+    if not move.any():
         return False
+    x = site.x
     long, short = (
         site.change(x + t * move) + site.change(x - t * move) for t in (_LONG_SHARE, _SHORT_SHARE)
     )
