@@ -29,6 +29,7 @@ from .theory import (
     classify_point,
     dual_function,
     kkt_points,
+    search_kkt_points,
     solve_dual,
     wolfe_dual,
 )
@@ -85,6 +86,7 @@ __all__ = [
     "projected_gradient",
     "quasi_newton",
     "rosen_gradient_projection",
+    "search_kkt_points",
     "solve_dual",
     "solve_qp",
     "sqp",

@@ -2,6 +2,8 @@
 
 from .classify import Classification, classify_point
 from .conditions import KKTCheck, check_kkt
-from .dual_ascent import solve_dual
-from .duality import WolfeDual, dual_function, wolfe_dual
+from .duality import dual_function
 from .kkt_points import KKTPoint, KKTPoints, kkt_points
+from .search import search_kkt_points
+from .solve_dual import solve_dual
+from .wolfe import WolfeDual, wolfe_dual

@@ -16,11 +16,11 @@ from ..qp.program import Program
 
 #: Among rows of norm one, a singular value below this is zero. So is an eigenvalue below this
 #: share of the largest.
-_SINGULAR = 1e-11
+SINGULAR = 1e-11
 #: A sum is zero if it is below this share of its terms.
 _ZERO_SHARE = 1e-11
-#: In a sum, each entry of x counts as larger by this share of the largest, whose rounding it
-#: carries.
+#: Each entry of x carries the rounding of the largest one. So in a sum, it counts as larger by
+#: this share of that entry.
 _SHARE_OF_LARGEST_ENTRY = 1e-3
 #: In units of the scaled program, KKT points that are this far apart are a continuum.
 _APART = 1e-7
@@ -38,7 +38,17 @@ class KKTCandidate(NamedTuple):
 
 
 class ActiveSets:
-    """min x'Px/2 + q'x with Cx ≤ d or = d. The rows are the program's, and then its bounds."""
+    """min x'Px/2 + q'x with Cx ≤ d or = d. The rows are the program's, and then its bounds.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of int
+        The variables with a finite lower bound, and with a finite upper bound.
+    equalities : list of int
+        A largest independent set of equalities, which belongs to every active set.
+    choices : list of lists of int
+        An active set takes at most one row from each list.
+    """
 
     def __init__(self, program: Program) -> None:
         n, m = len(program.q), len(program.d)
@@ -50,28 +60,27 @@ class ActiveSets:
         self.norms = np.where(C.any(axis=1), np.linalg.norm(C, axis=1), 1.0)
         self.C, self.d = C / self.norms[:, None], d / self.norms
         self.is_equality = np.append(program.is_equality, np.zeros(len(d) - m, bool))
-        self.always = _independent(self.C, np.flatnonzero(self.is_equality))
-        # At most one bound of a variable is needed in an active set.
-        owners = np.concatenate([self.lower, self.upper])
-        self.choices = [[i] for i in range(program.n_inequalities)]
-        self.choices += [list(m + np.flatnonzero(owners == j)) for j in np.unique(owners)]
+        self.equalities = _independent(self.C, np.flatnonzero(self.is_equality))
+        self.choices = row_choices(program.n_inequalities, m, self.lower, self.upper)
 
     def __iter__(self) -> Iterator[KKTCandidate | None]:
         """What each active set gives. Multipliers never need more than n rows (Carathéodory)."""
-        for size in range(min(len(self.q) - len(self.always), len(self.choices)) + 1):
-            for chosen in combinations(self.choices, size):
-                for rows in product(*chosen):
-                    yield self._solve([*self.always, *rows])
+        for rows in active_sets(self.choices, len(self.q) - len(self.equalities)):
+            yield self._solve([*self.equalities, *rows])
 
     def _solve(self, rows: list[int]) -> KKTCandidate | None:
         """Solve Px + q + A'y = 0 and Ax = b, for the rows A, and test the signs of all else."""
-        U, sizes, V = np.linalg.svd(self.C[rows])
-        if sizes.min(initial=1.0) < _SINGULAR:
+        U, singular_values, V = np.linalg.svd(self.C[rows])
+        least_singular_value = singular_values.min(initial=1.0)
+        if least_singular_value < SINGULAR:
             return None
-        inverse, face = V[: len(rows)].T / sizes @ U.T, V[len(rows) :].T
-        curvatures, axes = np.linalg.eigh(face.T @ self.P @ face)
-        is_flat = np.abs(curvatures) <= _SINGULAR * largest(self.P)
-        curved, flat = face @ axes[:, ~is_flat], face @ axes[:, is_flat]
+        inverse = V[: len(rows)].T / singular_values @ U.T
+        null_space = V[len(rows) :].T
+        curvatures, axes = np.linalg.eigh(null_space.T @ self.P @ null_space)
+        is_flat = np.abs(curvatures) <= SINGULAR * largest(self.P)
+        curved, flat = null_space @ axes[:, ~is_flat], null_space @ axes[:, is_flat]
+
+        # Move onto Ax = b, and then along it to where the gradient has no part in it.
         x, direction = np.zeros(len(self.q)), None
         for _ in range(2):  # The second pass removes the rounding of the first.
             x += inverse @ (self.d[rows] - self.C[rows] @ x)
@@ -79,14 +88,17 @@ class ActiveSets:
         if largest((self.P @ x + self.q) @ flat) > self._noise(x):
             return None
         if flat.size:
-            x, direction = self._within(x, flat, inverse[:, len(self.always) :])
+            x, direction = self._within(x, flat, inverse[:, len(self.equalities) :])
+
         y = np.zeros(len(self.d))
         y[rows] = -(self.P @ x + self.q) @ inverse
         excess = self.C @ x - self.d
-        reach = np.abs(x) + _SHARE_OF_LARGEST_ENTRY * (largest(x) + 1)
-        tight = np.abs(excess) <= _ZERO_SHARE * (np.abs(self.C) @ reach)
-        noise = self._noise(x) / sizes.min(initial=1.0)
-        if not np.where(self.is_equality, tight, (tight | (excess < 0)) & (y >= -noise)).all():
+        sizes = np.abs(x) + _SHARE_OF_LARGEST_ENTRY * (largest(x) + 1)
+        tight = np.abs(excess) <= _ZERO_SHARE * (np.abs(self.C) @ sizes)
+        noise = self._noise(x) / least_singular_value
+        is_feasible = tight | (~self.is_equality & (excess < 0))
+        has_right_sign = self.is_equality | (y >= -noise)
+        if not (is_feasible & has_right_sign).all():
             return None
         return KKTCandidate(x, np.where(np.abs(y) > noise, y, 0.0), tight, direction)
 
@@ -101,7 +113,7 @@ class ActiveSets:
         """
         G = np.concatenate([self.C @ flat, inverse.T @ self.P @ flat])
         h = np.concatenate([self.d - self.C @ x, -(self.P @ x + self.q) @ inverse])
-        moves = np.abs(G).max(axis=1) > _SINGULAR
+        moves = np.abs(G).max(axis=1) > SINGULAR
         G, h = G[moves], h[moves]
         some = solve_linear_program(np.zeros(flat.shape[1]), G, h)
         if some.status != Status.OPTIMAL:
@@ -111,6 +123,23 @@ class ActiveSets:
         low, high = (end.x if end.status == Status.OPTIMAL else some.x for end in ends)
         is_wide = largest(high - low) > _APART
         return x + flat @ (low + high) / 2, flat @ (high - low) if is_wide else None
+
+
+def row_choices(n_inequalities: int, n_rows: int, lower: Array, upper: Array) -> list[list[int]]:
+    """Each inequality alone, and each variable's bounds together, since only one can be needed.
+
+    The bounds of the variables ``lower`` and then of ``upper`` are numbered from ``n_rows`` on.
+    """
+    variables = np.concatenate([lower, upper])
+    bounds = [(n_rows + np.flatnonzero(variables == j)).tolist() for j in np.unique(variables)]
+    return [[i] for i in range(n_inequalities)] + bounds
+
+
+def active_sets(choices: list[list[int]], most_rows: int) -> Iterator[tuple[int, ...]]:
+    """All ways to take at most one row from each list, the smaller sets first."""
+    for size in range(min(most_rows, len(choices)) + 1):
+        for chosen in combinations(choices, size):
+            yield from product(*chosen)
 
 
 def count_active_sets(n_free: int, n_single: int, n_pairs: int, most: float) -> float:
@@ -129,4 +158,4 @@ def _independent(C: Array, rows: Array) -> list[int]:
     if not len(rows):
         return []
     R, order = qr(C[rows].T, mode="r", pivoting=True)
-    return list(rows[order[: np.count_nonzero(np.abs(R.diagonal()) > 10 * _SINGULAR)]])
+    return list(rows[order[: np.count_nonzero(np.abs(R.diagonal()) > 10 * SINGULAR)]])

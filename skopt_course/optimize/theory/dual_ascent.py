@@ -1,40 +1,49 @@
-"""Maximizing the Lagrangian dual, by cutting planes within a box around the best multipliers."""
+"""The two methods behind `solve_dual`, and what they share."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._base.arrays import Array, largest
 from ..._base.result import Result, Status, join_multipliers, split_multipliers
-from .._loop import Ending, Iterate, Iterates, Run
-from .._minimize import minimize
+from .._loop import Ending, Iterate, Iterates
 from ..constrained.kkt import infeasibility
 from ..constrained.monitor import KKT_TOLERANCE
-from ..constrained.problem import ConstrainedPoint, Problem
 from ..objective import OutOfTime
 from .cuts import Cuts
-from .duality import dual_function
+from .duality import DualFunction
+from .quadratic_forms import QuadraticForms
+from .semidefinite import semidefinite_estimates
 
-#: By default the bound may be this share of f's size below the best one.
+#: By default the bound may lie this share of its own size below the best one.
 _ACCURACY = 1e-9
-#: The box grows by this factor when the best multipliers reach its edge.
+#: For that, a bound near zero counts as this share of f's typical change.
+_LEAST_BOUND = 1e-3
+#: The relative rounding error of a bound.
+_ROUNDING = 1e-14
+#: Where rounding ends the interior-point method early, this multiple of the accuracy is accepted.
+_STALLED_FACTOR = 1e2
+#: f's typical change is at least this share of that at the start, as its slope may vanish.
+_LEAST_CHANGE = 1e-6
+#: The box of multipliers grows by this factor when the best ones reach its edge.
 _BOX_GROWTH = 4.0
+#: Multipliers beyond this share of the box's width are at its edge.
+_EDGE = 0.99
 #: The search gives up when the box has grown to this width.
 _WIDEST_BOX = 1e14
-#: Where no point is feasible, a bound of this many times the size of f counts as infinite.
+#: It also gives up after this many multipliers in a row whose Lagrangian has no minimum.
+_MOST_FAILURES = 30
+#: Where no point is feasible, a bound of this many times f's typical change counts as infinite.
 _ENDLESS = 1e6
 #: The final multipliers' Lagrangian is minimized from this many starts.
 _CONFIRMING_STARTS = 6
-#: The default limit on the cutting planes.
-_MOST_CUTS = 1000
 
-_MAXIMAL = Ending(
+_PROVEN = Ending(Status.OPTIMAL, "fun is a lower bound, and no multipliers give a higher one.")
+_UNPROVEN = Ending(
     Status.OPTIMAL,
-    "No multipliers give a higher bound. It holds if the Lagrangian's minimum is global, as it is "
-    "for a convex problem.",
+    "No multipliers give a higher value. It is not proven to be a lower bound: that needs the "
+    "Lagrangian's minimum to be global, as it is for a convex problem.",
 )
 _RISES = Ending(Status.UNBOUNDED, "The dual rises without limit, so the problem is infeasible.")
 _FALLS = Ending(Status.INFEASIBLE, "f falls without limit, so no multipliers give a finite bound.")
@@ -45,142 +54,185 @@ _STUCK = Ending(
 )
 
 
-def solve_dual(
-    fun: Any,
-    x0: Any,
-    *,
-    constraints: Any = (),
-    bounds: Any = None,
-    args: Any = (),
-    jac: Any = None,
-    hess: Any = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    max_time: float | None = None,
-    callback: Callable[..., Any] | None = None,
-    history: bool = False,
-) -> Result:
-    """Maximize the Lagrangian dual, which gives the best lower bound on the optimum.
+class DualAscent:
+    """The best multipliers so far, and the best feasible point.
 
-    ::
-
-        max  φ(λ, μ)  with  λ ≥ 0,    φ(λ, μ) = inf  f(x) + Σ λᵢgᵢ(x) + Σ μⱼhⱼ(x)  over the bounds
-
-    It starts at the multipliers that `minimize` finds, which under strong duality are the answer.
-    Each step evaluates φ, and so adds a plane that lies above it. The Lagrangian is minimized
-    locally from several starts, so without convexity the bound is not proved.
-
-    Parameters
+    Attributes
     ----------
-    fun, x0, constraints, bounds, args, jac, hess
-        As in `sqp`. The bounds are not relaxed.
-    tol : float, optional
-        The rise of the bound that may be left. The default does not depend on the units of f.
-    max_iter, max_time, callback, history
-        As in `gradient_descent`.
-
-    Returns
-    -------
-    Result
-        ``fun`` is the bound, ``multipliers`` attain it, and ``x`` minimizes their Lagrangian.
-        ``primal`` is the best feasible point found, or None, and ``gap`` is f there less the bound.
-        The status is that of the dual: ``"unbounded"`` if the problem is infeasible, and
-        ``"infeasible"`` if it is unbounded.
-
-    Examples
-    --------
-    On [0, 1], min -x² with x ≤ 1/2 is -1/4, but no multiplier proves more than -1/2.
-
-    >>> from skopt_course.optimize import solve_dual
-    >>> half = {"type": "ineq", "fun": lambda x: 0.5 - x[0]}
-    >>> result = solve_dual(lambda x: -x[0] ** 2, [0.1], constraints=half, bounds=[(0, 1)])
-    >>> print(round(result.fun, 6), round(result.gap, 6), result.multipliers.inequality.round(6))
-    -0.5 0.25 [1.]
+    y : ndarray of shape (m,)
+    best : Result
+        φ(y).
+    primal : ConstrainedPoint or None
+    size : float
+        A typical change of f.
     """
-    shared = (args, jac, hess, tol, max_iter, max_time, callback, history)
-    run = Run("solve_dual", fun, x0, *shared, {})
-    problem = Problem.of(run, constraints, bounds, keeps=("bounds",))
-    given = {"constraints": constraints, "bounds": bounds, "args": args, "jac": jac}
 
-    def counted(method: Callable[..., Result], *arguments: Any, **more: Any) -> Result:
-        result = method(fun, *arguments, **given, **more, max_time=run.time_left())
-        run.objective.nfev += result.nfev
+    def __init__(
+        self, dual: DualFunction, solve_primal: Callable[[Array], Result], tol: float | None
+    ) -> None:
+        self.dual, self.solve_primal, self.tol = dual, solve_primal, tol
+        self._n_reported = 0
+        self._earlier_y: list[Array] = []
+        problem = dual.problem
+        first = solve_primal(problem.start.x)
+        self.primal_status = first.status
+        self.start, self.y = problem.start, np.zeros(len(problem.constraints))
+        if first.success:
+            self.start, self.y = problem.at(first.x), join_multipliers(first.multipliers)
+        self.primal = self.start if infeasibility(self.start) <= KKT_TOLERANCE else None
+        self.size = max(self.start.slope, _LEAST_CHANGE * problem.start.scale)
+        dual.look_for_quadratics(self.start)
+        self.cuts = Cuts(dual, self.start.x)
+        self.best = self._evaluate_with_care(self.y, n_starts=1)
+
+    def iterates(self) -> Iterates:
+        """Report the start, and then each step of the method that suits the problem."""
+        yield self._iterate()
+        if self.primal_status == Status.UNBOUNDED:
+            return _FALLS
+        if self.best.is_proven and self._gap <= self._allowed:
+            return _PROVEN
+        if self.dual.forms is None or self.dual.problem.constraints.has_bounds:
+            return (yield from self._by_cutting_planes())
+        return (yield from self._by_semidefinite_program(self.dual.forms))
+
+    def _by_semidefinite_program(self, forms: QuadraticForms) -> Iterates:
+        rise = np.inf
+        for estimate in semidefinite_estimates(forms, self.dual.problem.constraints.n_inequalities):
+            found = self._evaluate_with_care(estimate.y)
+            if found.fun > self.best.fun:
+                self._accept(estimate.y, found)
+            yield self._iterate()
+            if self._rises_without_limit():
+                return _RISES
+            rise = min(rise, estimate.ceiling - self.best.fun, self._gap)
+            if rise <= self._allowed:
+                break
+        self._lower_the_primal()
+        yield self._iterate()
+        return _PROVEN if min(rise, self._gap) <= _STALLED_FACTOR * self._allowed else _STUCK
+
+    def _by_cutting_planes(self) -> Iterates:
+        """Kelley's method, within a box around the best multipliers."""
+        radii = np.maximum(self.size / self.start.row_scales, np.abs(self.y))
+        width, failures = 1.0, 0
+        while width <= _WIDEST_BOX and failures < _MOST_FAILURES:
+            # Maximize the planes. If they leave no room above the best value, that is the maximum.
+            level = self.best.fun if self.best.success else self.start.value - width * self.size
+            top = self.cuts.maximize(self.y, level, width * radii, self.size)
+            if self.best.success and min(top.rise, self._gap) <= self._allowed:
+                is_confirmed = self._confirm()
+                yield self._iterate()
+                if is_confirmed:
+                    return _PROVEN if self.best.is_proven else _UNPROVEN
+                continue
+
+            # Evaluate φ there, which adds a plane. That maximum tends to lie just where φ is -∞,
+            # so after such a failure the next trial keeps away from all planes.
+            trial = top.y
+            if failures or not self.best.success or np.isinf(top.rise):
+                trial, depth = self.cuts.deepest(self.y, level, width * radii, self.size)
+                if depth <= 0 and not self.best.success:
+                    width *= _BOX_GROWTH
+                    continue
+            if np.array_equal(trial, self.y):
+                break
+            found = self.cuts.evaluate(trial)
+            failures = 0 if found.success else failures + 1
+            if self.dual.budget.is_over():
+                raise OutOfTime
+            self._withdraw_if_refuted()
+
+            if found.fun > self.best.fun or not self.best.success:
+                if largest((trial - self.y) / radii) > _EDGE * width:
+                    width *= _BOX_GROWTH
+                self._accept(trial, found)
+            yield self._iterate()
+            if self._rises_without_limit():
+                return _RISES
+        self._lower_the_primal()
+        yield self._iterate()
+        return _STUCK
+
+    def _accept(self, y: Array, value: Result) -> None:
+        if self.best.success:
+            self._earlier_y.append(self.y)
+        self.y, self.best = y, value
+
+    def _withdraw_if_refuted(self) -> None:
+        """Search again if a new point lies below the best value, and go back if φ is -∞ there."""
+        if self._is_refuted():
+            self.best = self.cuts.evaluate(self.y)
+        while not self.best.success and self._earlier_y:
+            self.y = self._earlier_y.pop()
+            self.best = self.cuts.evaluate(self.y)
+
+    def _is_refuted(self) -> bool:
+        return bool(self.cuts.heights(self.y).min() < self.best.fun - self._allowed)
+
+    def _confirm(self) -> bool:
+        """Whether the best value survives a more careful search for the Lagrangian's minimum."""
+        least = self.best.fun - self._allowed
+        self.best = self._evaluate_with_care(self.y)
+        if self.dual.budget.is_over():
+            raise OutOfTime
+        self._lower_the_primal()
+        is_confirmed = self.best.fun >= least and not self._is_refuted()
+        self._withdraw_if_refuted()
+        return is_confirmed
+
+    def _evaluate_with_care(self, y: Array, n_starts: int = _CONFIRMING_STARTS) -> Result:
+        """φ(y) exactly if that can be done, and otherwise from several starts."""
+        result = self.dual.global_minimum(y)
+        if result is None:
+            return self.cuts.evaluate(y, n_starts)
+        self.cuts.add(result.x)
         return result
 
-    cuts = Cuts(problem, lambda y, x: counted(dual_function, x, y))
-    result = run.follow(_iterates(run, cuts, partial(counted, minimize, hess=hess)), _MOST_CUTS)
-    del result["njev"], result["nhev"]  # The subproblems do not report them all.
-    return result
+    def _lower_the_primal(self) -> None:
+        """Where a gap is left, try to close it from the Lagrangian's minimum and another point."""
+        if self._gap <= self._allowed:
+            return
+        problem, planes = self.dual.problem, self.cuts.planes
+        violations = [problem.constraints.violations(plane[1:]).sum() for plane in planes]
+        most_feasible = self.cuts.x[np.lexsort((planes[:, 0], violations))[0]]
+        for start in (self.best.x, most_feasible):
+            point = problem.at(self.solve_primal(start).x)
+            is_lower = self.primal is None or point.value < self.primal.value
+            if is_lower and infeasibility(point) <= KKT_TOLERANCE:
+                self.primal = point
+                self.cuts.add(point.x)
 
+    def _rises_without_limit(self) -> bool:
+        is_endless = self.best.fun - self.start.value > _ENDLESS * self.size
+        return self.primal_status == Status.INFEASIBLE and is_endless
 
-def _iterates(run: Run, cuts: Cuts, solve_primal: Callable[[Array], Result]) -> Iterates:
-    problem, rows = cuts.problem, cuts.problem.constraints
-    first = solve_primal(problem.start.x)
-    point, y = problem.start, np.zeros(len(rows))
-    if first.success:
-        point = problem.at(first.x)
-        y = join_multipliers(first.multipliers)
-    primal = point if infeasibility(point) <= KKT_TOLERANCE else None
-    cuts.add(point.x)
-    cuts.scatter()
-    size = max(point.slope, 1e-6 * problem.start.scale)
-    radii, width = np.maximum(size / point.row_scales, np.abs(y)), 1.0
-    best, is_confirmed = cuts.evaluate(y), False
-    while True:
-        yield _report(problem, y, best, primal)
-        if first.status == Status.UNBOUNDED:
-            return _FALLS
-        if first.status == Status.INFEASIBLE and best.fun - point.value > _ENDLESS * size:
-            return _RISES
-        if width > _WIDEST_BOX:
-            return _STUCK
-        allowed = run.tol or _ACCURACY * np.clip(abs(best.fun), 1e-3 * size, size)
-        allowed += 1e-14 * abs(best.fun) if best.success else 0.0
-        level = best.fun if best.success else point.value
-        trial, rise = cuts.highest(y, level, width * radii, size)
-        if best.success and min(rise, primal.value - level if primal else np.inf) <= allowed:
-            if is_confirmed:
-                return _MAXIMAL
-            best, is_confirmed = cuts.evaluate(y, _CONFIRMING_STARTS), True
-            is_confirmed = best.fun >= level - allowed
-            primal = _lowest_feasible(cuts, primal, best, allowed, solve_primal)
-            continue
-        if np.array_equal(trial, y):
-            return _STUCK
-        found = cuts.evaluate(trial)
-        if run.budget.is_over():
-            raise OutOfTime
-        if cuts.lowest(y) < best.fun - allowed:  # A new point shows that minimum to be only local.
-            best = cuts.evaluate(y)
-        if found.fun > best.fun or not best.success:
-            width *= _BOX_GROWTH if largest((trial - y) / radii) > 0.99 * width else 1.0
-            y, best, is_confirmed = trial, found, False
+    @property
+    def _gap(self) -> float:
+        return np.inf if self.primal is None else max(self.primal.value - self.best.fun, 0.0)
 
+    @property
+    def _allowed(self) -> float:
+        """The rise of the bound that may be left."""
+        bound = abs(self.best.fun) if self.best.success else 0.0
+        default = _ACCURACY * float(np.clip(bound, _LEAST_BOUND * self.size, self.size))
+        return (self.tol or default) + _ROUNDING * bound
 
-def _lowest_feasible(
-    cuts: Cuts,
-    primal: ConstrainedPoint | None,
-    best: Result,
-    allowed: float,
-    solve_primal: Callable[[Array], Result],
-) -> ConstrainedPoint | None:
-    """Where a gap is left, try to close it from the Lagrangian's minimum and the other points."""
-    if primal and primal.value - best.fun <= allowed:
-        return primal
-    violations = [cuts.problem.constraints.violations(plane[1:]).sum() for plane in cuts.planes]
-    starts = best.x, cuts.x[np.lexsort((cuts.planes[:, 0], violations))[0]]
-    points = [cuts.problem.at(solve_primal(start).x) for start in starts]
-    feasible = [
-        point for point in (primal, *points) if point and infeasibility(point) <= KKT_TOLERANCE
-    ]
-    return min(feasible, key=lambda point: point.value, default=None)
-
-
-def _report(problem: Problem, y: Array, best: Result, primal: ConstrainedPoint | None) -> Iterate:
-    multipliers = split_multipliers(y, problem.constraints.n_inequalities, np.zeros(len(best.x)))
-    if best.success and (held := best.get("multipliers")):
-        multipliers = replace(multipliers, lower=held.lower, upper=held.upper)
-    gap = max(primal.value - best.fun, 0.0) if primal else np.inf
-    fields = {"gap": gap, "multipliers": multipliers, "primal": primal and primal.x.copy()}
-    # The loop keeps the least violation, and here the highest bound is the best.
-    return Iterate(best.x, best.fun, None, {"gap": gap}, fields, violation=-best.fun)
+    def _iterate(self) -> Iterate:
+        best, rows = self.best, self.dual.problem.constraints
+        multipliers = split_multipliers(self.y, rows.n_inequalities, np.zeros(len(best.x)))
+        if best.success and "multipliers" in best:
+            lower, upper = best.multipliers.lower, best.multipliers.upper
+            multipliers = replace(multipliers, lower=lower, upper=upper)
+        fields = {
+            "gap": self._gap,
+            "is_proven": best.is_proven,
+            "multipliers": multipliers,
+            "primal": None if self.primal is None else self.primal.x.copy(),
+        }
+        # At a limit the loop returns the iterate of least violation. That has to be the latest,
+        # since an earlier and higher value may have been shown to be no bound.
+        self._n_reported += 1
+        columns = {"gap": self._gap}
+        bound = min(best.fun, float(self.cuts.heights(self.y).min()))
+        return Iterate(best.x, bound, columns=columns, fields=fields, violation=-self._n_reported)

@@ -17,7 +17,7 @@ from ..constrained.kkt import Residuals, active_set
 from ..constrained.problem import ConstrainedPoint
 from ..noise import generic, guarded, inward, uneven
 
-#: The move, in lengths, over which a gradient's change shows the size of its constraint.
+#: A constraint's gradient is compared with its change over this share of each variable's length.
 _PROBE = 1e-2
 
 
@@ -32,40 +32,47 @@ def fritz_john(point: ConstrainedPoint, best: Residuals, tol: float) -> FritzJoh
     """The KKT multipliers ``best`` with λ₀ = 1 if they hold, or else others with λ₀ = 0."""
     if not best.infeasibility <= tol:
         return None
-    objective, y, z = 1.0, best.y, best.z
-    if not best.stationarity <= tol:
-        if (found := _cancelling(point, tol)) is None:
+    if best.stationarity <= tol:
+        objective, y, z = 1.0, best.y, best.z
+    else:
+        cancelling = _cancelling_multipliers(point, tol)
+        if cancelling is None:
             return None
-        objective, (y, z) = 0.0, found
+        objective = 0.0
+        y, z = cancelling
     total = objective + np.abs(y).sum() + np.abs(z).sum()
     shares = best._replace(y=y / total, z=z / total)
     parts = vars(shares.multipliers(point.problem.constraints.n_inequalities))
     return FritzJohnMultipliers(**parts, objective=float(objective / total))
 
 
-def _cancelling(point: ConstrainedPoint, tol: float) -> tuple[Array, Array] | None:
+def _cancelling_multipliers(point: ConstrainedPoint, tol: float) -> tuple[Array, Array] | None:
     """Multipliers of the rows and of the bounds under which the active gradients add up to zero."""
-    rows, (active, at_lower, at_upper) = point.problem.constraints, active_set(point, tol)
+    active, at_lower, at_upper = active_set(point, tol)
     if not active.any():
         return None
     J = sparse.csr_array(point.jacobian[active] * point.lengths)
-    sizes = np.maximum(largest_along(J.tocsc(), axis=1), _bends(point)[active])
+    sizes = np.maximum(largest_along(J.tocsc(), axis=1), _slope_changes(point)[active])
     sizes[sizes == 0] = 1.0
     # A bound takes up any part of the sum that has the right sign.
     columns = sparse.csr_array((J / sizes[:, None]).T)
     sums = sparse.vstack([columns[~at_lower], -columns[~at_upper]], format="csr")
-    is_free = rows.is_equality[active]
-    # Equalities' multipliers have any sign, so no one linear equation says that v is not zero.
-    # One with generic coefficients misses none, provided that both its signs are tried.
-    size = np.append(np.where(is_free, generic(len(is_free)), 1.0), 0.0)
+    is_equality = point.problem.constraints.is_equality[active]
+
+    # The linear program is min t over (v, t), with sums·v ≤ t, t ≥ 0 and v ≥ 0 for inequalities.
+    cost = np.append(np.zeros(len(is_equality)), 1.0)
     G = sparse.hstack([sums, -np.ones((sums.shape[0], 1))])
-    least = [(None if free else 0, None) for free in (*is_free, False)]
-    for sign in (1.0, -1.0)[: 1 + is_free.any()]:
-        cost = np.append(np.zeros(len(is_free)), 1.0)
-        found = solve_linear_program(cost, G, np.zeros(G.shape[0]), [size], [sign], bounds=least)
+    h = np.zeros(G.shape[0])
+    bounds = [(None if any_sign else 0, None) for any_sign in (*is_equality, False)]
+    # It also needs v ≠ 0. Equalities' multipliers have any sign, so no one linear equation says
+    # that. One with generic coefficients misses no v, provided that both its signs are tried.
+    nonzero = np.append(np.where(is_equality, generic(len(is_equality)), 1.0), 0.0)
+    for sign in (1.0, -1.0) if is_equality.any() else (1.0,):
+        found = solve_linear_program(cost, G, h, [nonzero], [sign], bounds=bounds)
         if found.status != Status.OPTIMAL:
             continue
-        if (sums @ (v := found.x[:-1])).max(initial=0.0) <= tol * largest(v):
+        v = found.x[:-1]
+        if (sums @ v).max(initial=0.0) <= tol * largest(v):
             y = np.zeros(len(active))
             y[active] = v / sizes
             z = -y @ point.jacobian
@@ -73,7 +80,7 @@ def _cancelling(point: ConstrainedPoint, tol: float) -> tuple[Array, Array] | No
     return None
 
 
-def _bends(point: ConstrainedPoint) -> Array:
+def _slope_changes(point: ConstrainedPoint) -> Array:
     """How much each row's slope changes nearby. Beside that, the rounding of a zero is small."""
     rows, J = point.problem.constraints, point.jacobian
     move = inward(point.x, _PROBE * point.lengths * uneven(len(point.x)), rows.lb, rows.ub)

@@ -3,8 +3,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.optimize import Bounds, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from skopt_course.optimize import (
     Ball,
@@ -13,6 +15,7 @@ from skopt_course.optimize import (
     Hyperplane,
     L1Ball,
     Polyhedron,
+    Quadratic,
     Simplex,
     check_kkt,
     classify_point,
@@ -105,3 +108,67 @@ def test_a_set_of_ones_own(oracle):
     assert classify_point(bowl_down, [1, 1], own).is_minimum
     assert classify_point(bowl_down, [1, 0.5], own).kind == "not stationary"
     assert classify_point(bowl_down, [3, 1], own).kind == "infeasible"
+
+
+@pytest.mark.parametrize("digits", [2, 3, 4])
+@pytest.mark.parametrize("nudge", [0, 1])
+def test_a_rounded_point_names_the_least_tol_that_passes(digits, nudge):
+    x = np.round(SOLUTION, digits) + np.array([nudge * 10.0**-digits, 0])
+    check = check_kkt(course, x, constraints=ROWS)
+    assert (check.satisfied, check.feasible) == (False, not nudge)
+    assert check_kkt(course, x, constraints=ROWS, tol=check.passing_tol)
+    assert not check_kkt(course, x, constraints=ROWS, tol=check.passing_tol / 10)
+    assert f"tol={check.passing_tol:g}" in str(check)
+    assert f"{check.primal_residual if nudge else check.dual_residual:.3g}" in str(check)
+    assert classify_point(course, x, constraints=ROWS).kkt.passing_tol == check.passing_tol
+
+
+def test_a_wrong_point_is_not_blamed_on_rounding():
+    check = check_kkt(course, [1, 1], constraints=ROWS)
+    assert check.passing_tol is None
+    assert "rounded" not in repr(check)
+    assert "dual_residual: 2" in repr(check)
+
+
+@pytest.mark.parametrize("form", [list, tuple, np.array])
+def test_multipliers_as_a_vector(form):
+    def check(y):
+        return check_kkt(course, SOLUTION, constraints=ROWS, multipliers=form(y))
+
+    assert check([0, 2 / 3, 0])
+    assert not check([0, 1, 0])
+    assert check([0, 0.667, 0]).passing_tol in (1e-4, 1e-3)
+    with pytest.raises(ValueError, match=r"multipliers must have shape \(3,\)"):
+        check([1])
+    with pytest.raises(ValueError, match="nonnegative"):
+        check([0, -1, 0])
+
+
+def test_a_vector_of_multipliers_may_include_the_bounds():
+    """∇f = (2, 4) at (1, 2), so the row takes 4 and the lower bound 2."""
+    problem = {"constraints": LinearConstraint([[0, 1]], lb=2), "bounds": [(1, 5), (None, None)]}
+
+    def check(y):
+        return check_kkt(lambda x: x @ x, [1, 2], multipliers=y, **problem)
+
+    assert_allclose(check([4]).multipliers.lower, [2, 0])
+    assert [bool(check(y)) for y in ([4], [4, 2, 0], [4, 0, 2], [3])] == [True, True, False, False]
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.booleans(), st.booleans())
+def test_each_point_of_an_optimal_face_is_a_global_minimum(seed, at_origin, is_quadratic):
+    random = np.random.default_rng(seed)
+    a, x = random.normal(size=(2, 3))
+    x = 0 * x if at_origin else x - a * (a @ x) / (a @ a)
+    f = Quadratic(np.zeros((3, 3)), -1.3 * a) if is_quadratic else lambda x: -1.3 * a @ x
+    found = classify_point(f, x, constraints=LinearConstraint(a, ub=0), convex=not is_quadratic)
+    assert (found.kind, found.is_global) == ("local minimum", True)
+
+
+def test_convexity_is_never_assumed():
+    assert not classify_point(course, [3, 2]).is_global
+    assert not classify_point(Quadratic([[1, 0], [0, -1e-20]], [0, 0]), [0, 0]).is_global
+    distance = Quadratic(np.eye(2), [-2, 0])
+    assert not classify_point(distance, [-1, 0], constraints=CIRCLE).is_minimum
+    assert classify_point(distance, [1, 0], Ball()).is_global

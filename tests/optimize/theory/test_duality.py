@@ -63,3 +63,34 @@ def test_an_infeasible_qp_has_an_unbounded_dual():
     assert wolfe_dual([[1]], [0], [[1], [-1]], [0, -1]).solve().status == "unbounded"
     with pytest.raises(ValueError, match="not convex"):
         wolfe_dual([[-1]], [0], lb=0)
+
+
+def test_a_quadratic_lagrangian_is_minimized_globally():
+    def f(x):
+        return -((x[0] - 0.4) ** 2)
+
+    in_box = dual_function(f, [0], [], bounds=[(0, 1)])
+    assert (in_box.fun, in_box.is_proven) == (pytest.approx(-0.36), True)
+    at_saddle = dual_function(lambda x: x[0] ** 2 - 1e-9 * x[1] ** 2, [0, 0], [])
+    assert (at_saddle.status, at_saddle.fun) == ("unbounded", -np.inf)
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 2,
+        lambda x: x[0] ** 2 + 1e-6 * np.sin(x[0]),
+        lambda x: x[0] ** 2 - 1e-12 * x[0] ** 3,
+        lambda x: min(x[0] ** 2, (x[0] - 500) ** 2 - 1),
+    ],
+)
+def test_a_function_that_is_not_quadratic_proves_nothing(fun):
+    result = dual_function(fun, [1], [])
+    assert (result.success, result.is_proven) == (True, False)
+    assert "local" in result.message
+
+
+def test_the_solution_of_wolfes_dual_can_be_passed_on():
+    f, problem = Quadratic(np.eye(2), [3, -3]), {"bounds": [(0, 1), (0, 1)]}
+    y = wolfe_dual(f, **problem).solve().x
+    assert dual_function(f, [0, 0], y, **problem).fun == pytest.approx(-2.5)

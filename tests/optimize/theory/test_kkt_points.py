@@ -114,3 +114,36 @@ def test_other_problems_are_refused():
         kkt_points(np.sum)
     with pytest.raises(ValueError, match="LinearConstraint"):
         kkt_points(Quadratic(np.eye(2), [0, 0]), constraints=DISC)
+
+
+def test_all_minima_of_a_linear_program_are_global():
+    f, row = Quadratic(np.zeros((2, 2)), [-1, -1]), LinearConstraint([[1, 1]], ub=1)
+    points = kkt_points(f, constraints=row, bounds=[(0, None)] * 2)
+    assert [(p.kind, p.is_global, p.fun) for p in points] == [
+        ("local minimum", True, pytest.approx(-1))
+    ] * 3
+    assert "global minimum" in repr(points)
+
+
+def rises_and_falls(f, x, G, h, random):
+    """Whether f is higher, and whether it is lower, at some feasible point near x."""
+    steps = np.vstack([list(product(range(-3, 4), repeat=3)), random.normal(size=(20_000, 3))])
+    steps = 1e-4 * steps[((x + 1e-4 * steps) @ G.T <= h + 1e-12).all(axis=1)]
+    changes = steps @ f.gradient(x) + np.sum(steps @ f.Q * steps, axis=1) / 2
+    return (changes > 1e-13).any(), (changes < -1e-13).any()
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6))
+def test_kinds_agree_with_nearby_values_in_degenerate_programs(seed):
+    random = np.random.default_rng(seed)
+    B = random.integers(-1, 2, (2, 3))
+    f = Quadratic(B.T @ np.diag(random.integers(-1, 2, 2)) @ B, random.integers(-1, 2, 3))
+    G = np.vstack([random.integers(-1, 2, 3), np.eye(3), -np.eye(3)])
+    for point in kkt_points(f, constraints=LinearConstraint(G[0], ub=1), bounds=[(-1, 1)] * 3):
+        rises, falls = rises_and_falls(f, point.x, G, np.ones(7), random)
+        if falls:
+            assert point.kind == ("saddle point" if rises else "local maximum")
+        else:
+            assert point.kind == "local minimum"
+        assert point.is_global == (np.linalg.eigvalsh(f.Q)[0] > -1e-9)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog
+from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog, minimize
 
 from skopt_course.optimize import Quadratic, dual_function, solve_dual, wolfe_dual
 from tests.optimize.constrained.examples import DISC, MULTIPLIERS, ROWS, SOLUTION, course
@@ -101,3 +103,83 @@ def test_wolfes_dual_refuses_a_mixture_of_forms():
             wolfe_dual(*arguments)
     with pytest.raises(ValueError, match="constraints"):
         wolfe_dual(f, lb=0, constraints=ROWS)
+
+
+TRIANGLE = np.ones((3, 3)) - np.eye(3)
+SIGNS = NonlinearConstraint(np.square, 1, 1)
+SPHERE = NonlinearConstraint(lambda x: x @ x, 1, 1)
+
+
+def test_the_bound_on_a_circle_is_the_least_eigenvalue():
+    result = solve_dual(lambda x: x @ [[2, 1], [1, 2]] @ x, [1, 0], constraints=SPHERE)
+    assert (result.success, result.is_proven) == (True, True)
+    assert_allclose([result.fun, *result.multipliers.equality], [1, -1], 1e-7)
+    assert np.abs(result.x).max() < 10
+
+
+@pytest.mark.parametrize("offset", [0, 1e4])
+@pytest.mark.parametrize("unit", [1, [1e-6, 1, 1e6]])
+def test_the_cut_of_a_triangle_leaves_a_gap_in_any_units(unit, offset):
+    def signs(x):
+        return x / unit - offset
+
+    rows = NonlinearConstraint(lambda x: signs(x) ** 2, 1, 1)
+    x0 = unit * (offset + np.ones(3))
+    result = solve_dual(lambda x: signs(x) @ TRIANGLE @ signs(x), x0, constraints=rows)
+    assert (result.success, result.is_proven) == (True, True)
+    assert_allclose([result.fun, result.gap], [-3, 1], 1e-6)
+    assert result.nfev < 10_000
+
+
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(2, 4))
+def test_the_bound_of_a_binary_program_is_true_and_the_best(seed, n):
+    """φ(μ) = -Σμ where Q + diag(μ) is semidefinite, so any μ gives a bound once it is shifted."""
+    random = np.random.default_rng(seed)
+    Q = random.normal(size=(n, n))
+    Q = Q + Q.T
+
+    def bound(mu):
+        return n * np.linalg.eigvalsh(Q + np.diag(mu))[0] - mu.sum()
+
+    result = solve_dual(Quadratic(2 * Q, np.zeros(n)), random.normal(size=n), constraints=SIGNS)
+    mu = result.multipliers.equality
+    assert (result.success, result.is_proven) == (True, True)
+    assert result.fun == pytest.approx(bound(mu), abs=1e-6)
+    assert result.fun <= min(x @ Q @ x for x in 2 * np.indices([2] * n).reshape(n, -1).T - 1) + 1e-7
+    assert -minimize(lambda mu: -bound(mu), mu, method="Nelder-Mead").fun <= result.fun + 1e-6
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.booleans())
+def test_a_quadratic_on_a_disc_has_no_gap(seed, is_hard_case):
+    random = np.random.default_rng(seed)
+    c = random.normal(size=2) * [not is_hard_case, 1]
+    d = np.array([-random.uniform(1, 2), random.uniform(-1, 1)])
+    result = solve_dual(lambda x: x**2 @ d + c @ x, [0, 0], constraints=DISC)
+    angles = np.linspace(0, 2 * np.pi, 10**5)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    assert result.success
+    assert result.fun == pytest.approx((circle**2 @ d + circle @ c).min(), abs=1e-7)
+
+
+def test_cutting_planes_reach_the_edge_of_the_duals_domain():
+    """x and -x have the same value, so the bound on x₁ changes nothing but the method."""
+    bounds = [(0, None), (None, None), (None, None)]
+    result = solve_dual(lambda x: x @ TRIANGLE @ x, [1, 1, 1], constraints=SIGNS, bounds=bounds)
+    assert result.fun == pytest.approx(-3, abs=1e-6)
+    assert result.nfev < 60_000
+
+
+def test_a_value_that_rests_on_a_local_search_says_so():
+    result = solve_dual(lambda x: np.sum(x**4), [1, 0], constraints=SPHERE)
+    assert result.fun == pytest.approx(0.5)
+    assert not result.is_proven
+    assert "not proven" in result.message
+
+
+def test_a_lagrangian_that_falls_far_away_gives_no_bound():
+    result = solve_dual(
+        lambda x: x[0] ** 2 - 1e-3 * x[0] ** 3, [0], constraints=LinearConstraint([[1]], ub=5e3)
+    )
+    assert result.fun <= 5e3**2 - 1e-3 * 5e3**3
