@@ -50,6 +50,7 @@ class Cause(StrEnum):
     """What lies behind a status, where that bears on which method to try next."""
 
     KINK = "kink"
+    NOISE = "noise"
     FLAT_DIRECTION = "flat direction"
     RUNS_OFF = "runs off"
     WRONG_DERIVATIVE = "wrong derivative"
