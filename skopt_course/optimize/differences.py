@@ -1,7 +1,7 @@
 """Derivatives from values."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,46 +39,80 @@ def differentiate(
     """
     value = np.asarray(fun(x.copy()) if value is None else value)
     steps = step_sizes(x, scheme) if steps is None else steps
-    steps = np.maximum(steps, (scheme != "cs") * FINEST * np.abs(x))
+    if scheme == "cs":
+        return _complex_steps(fun, x, value, steps)
+    curvatures = np.zeros((*value.shape, len(x))) if scheme == "2-point" else None
+    return parabolas(fun, x, value, steps, lower, upper, curvatures).slopes
+
+
+class Parabolas(NamedTuple):
+    """First and second derivatives along the axes. The last index is that of the variable."""
+
+    slopes: Array
+    curvatures: Array
+
+
+def parabolas(
+    fun: Callable[[Array], Any],
+    x: Array,
+    value: Any,
+    steps: Array,
+    lower: Any,
+    upper: Any,
+    curvatures: Array | None = None,
+) -> Parabolas:
+    """Fit a parabola along each axis: to two samples, or to one if its curvature is given."""
+    value, steps = np.asarray(value), np.maximum(steps, FINEST * np.abs(x))
     below, above = np.maximum(x - lower, 0.0), np.maximum(upper - x, 0.0)
-    columns = np.zeros((len(x), *value.shape))
+    slopes, found = np.zeros((2, len(x), *value.shape))
     with np.errstate(all="ignore"):
         for i, h in enumerate(steps):
-            if scheme == "cs":
-                z = x.astype(complex)
-                z[i] += 1j * h
-                columns[i] = np.imag(fun(z)).reshape(value.shape) / h
-                continue
-            for offsets in _stencils(scheme, h, below[i], above[i]):
-                columns[i] = _partial(fun, x, value, i, offsets)
-                if np.isfinite(columns[i]).all() or not np.isfinite(value).all():
+            for offsets in _stencils(h, below[i], above[i], is_one_sided=curvatures is not None):
+                # The chord over a step t has the slope f' + f''t/2.
+                t, chord = _chord(fun, x, value, i, offsets[0])
+                if curvatures is None:
+                    other_t, other_chord = _chord(fun, x, value, i, offsets[1])
+                    found[i] = 2 * (other_chord - chord) / (other_t - t)
+                    slopes[i] = (chord * other_t - other_chord * t) / (other_t - t)
+                else:
+                    found[i] = curvatures[..., i]
+                    slopes[i] = chord - found[i] * t / 2
+                if np.isfinite(slopes[i]).all() or not np.isfinite(value).all():
                     break
-    return columns.T
+    return Parabolas(slopes.T, found.T)
 
 
-def _stencils(scheme: str, h: float, below: float, above: float) -> Any:
+def _stencils(
+    h: float, below: float, above: float, is_one_sided: bool
+) -> Iterator[tuple[float, ...]]:
     """The offsets at which to sample one variable, best choice first."""
     h = min(h, max(below, above) / 2.5)
     for step in (h * retreat for retreat in _RETREATS):
-        choices = [(step, -step), (step, 2 * step), (-step, -2 * step)]
-        for offsets in [(step,), (-step,)] if scheme == "2-point" else choices:
+        pairs = [(step, -step), (step, 2 * step), (-step, -2 * step)]
+        for offsets in [(step,), (-step,)] if is_one_sided else pairs:
             if -below < min(offsets) and max(offsets) < above:
                 yield offsets
 
 
-def _partial(
-    fun: Callable[[Array], Any], x: Array, value: Array, i: int, offsets: tuple[float, ...]
-) -> Array:
-    """The slope at x of the line or parabola through the samples."""
-    steps, slopes = [], []
-    for offset in offsets:
-        moved = x.copy()
-        moved[i] += offset
-        steps.append(moved[i] - x[i])  # The step that rounding has left.
-        slopes.append((np.reshape(fun(moved), value.shape) - value) / steps[-1])
-    if len(offsets) == 1:
-        return slopes[0]
-    return (slopes[0] * steps[1] - slopes[1] * steps[0]) / (steps[1] - steps[0])
+def _chord(
+    fun: Callable[[Array], Any], x: Array, value: Array, i: int, offset: float
+) -> tuple[float, Array]:
+    """The step along variable i that rounding leaves of the offset, and the slope over it."""
+    moved = x.copy()
+    moved[i] += offset
+    step = moved[i] - x[i]
+    return step, (np.reshape(fun(moved), value.shape) - value) / step
+
+
+def _complex_steps(fun: Callable[[Array], Any], x: Array, value: Array, steps: Array) -> Array:
+    """Im f(x + ih) / h along each axis, which involves no subtraction."""
+    slopes = np.zeros((len(x), *value.shape))
+    with np.errstate(all="ignore"):
+        for i, h in enumerate(steps):
+            z = x.astype(complex)
+            z[i] += 1j * h
+            slopes[i] = np.imag(fun(z)).reshape(value.shape) / h
+    return slopes.T
 
 
 def change_over(

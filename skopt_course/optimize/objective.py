@@ -179,15 +179,15 @@ class Objective:
             return 0.0
         return 2 * EPSILON * abs(value) / self.differences.steps_at(x)
 
-    def sharpen(self, x: Array) -> tuple[Array, Any]:
-        """∇f(x) with the best steps that differences can take there, and its measured error."""
+    def sharpen(self, x: Array, careful: bool = True) -> tuple[Array, Any]:
+        """∇f(x) and its measured error, with the best steps or, unless careful, with good ones."""
         if not self.is_differenced:
             return self.gradient(x), 0.0
         known = self._at(x)
-        if "error" not in known:
+        if "error" not in known or (careful and not known["is_careful"]):
             self.njev += 1
-            known["gradient"] = self.differences.fit(*self._to_difference(x))
-            known["error"] = self.differences.errors
+            known["gradient"] = self.differences.fit(*self._to_difference(x), careful)
+            known["error"], known["is_careful"] = self.differences.errors, careful
         return known["gradient"], known["error"]
 
     def remember(self, x: Array, value: float, gradient: Array) -> None:

@@ -36,6 +36,9 @@ class Problem:
             min(max(largest(x0), _LEAST_UNIT), 1.0) if largest(x0) > _ROUNDED_ZERO else 1.0
         )
         self.has_hessians = objective.has_hessian and constraints.has_hessians
+        #: Whether the verdict ends the run. It takes derivatives of its own, so a method's may be
+        #: less accurate.
+        self.is_judged = False
         objective.check_start(x0)
         self.start = self.at(x0)
         with np.errstate(all="ignore"):
@@ -62,6 +65,7 @@ class Problem:
         problem = cls(run.objective, rows, rows.clip(run.x0))
         if run.tol is None:
             problem.learn_units()
+            problem.is_judged = True
         return problem
 
     def learn_units(self) -> None:
@@ -197,7 +201,7 @@ class Step(NamedTuple):
     #: One for each row.
     y: Array
     #: More columns for the history.
-    columns: dict[str, float]
+    columns: dict[str, Any]
     #: For each variable, its upper bound's multiplier less its lower bound's.
     z: Array | None = None
     #: The weighted penalty or barrier term of the subproblem that the point solves.

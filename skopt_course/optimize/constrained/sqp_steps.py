@@ -28,26 +28,39 @@ _FUTILE_STEPS = 12
 
 
 def sqp_steps(problem: Problem, budget: Budget) -> Iterator[Step]:
-    """Solve a quadratic model for d, step along d until the merit falls, and update the model."""
-    point, futile = problem.start, 0
-    columns: dict[str, float] = {}
+    """Sequential quadratic programming, step by step."""
+    if problem.is_judged:
+        problem.objective.differences.may_go_forward = True
+        problem.constraints.allow_forward_differences()
+
+    # Step 0. Choose a model B of the Lagrangian's Hessian, and a merit function.
+    point, y = problem.start, np.zeros(len(problem.start.rows))
     model = choose_model(point)
     subproblem, merit = Linearized(point, budget), _Merit(point)
-    y = np.zeros(len(point.rows))
-    while max(futile, merit.overpriced) < _FUTILE_STEPS:
-        following, reported = None, False
-        while following is None:
+    columns: dict[str, float] = {}
+    futile_steps = 0
+    while max(futile_steps, merit.overpriced) < _FUTILE_STEPS:
+        # Step 1. Solve the quadratic program for the direction d and the multipliers.
+        B, q = model.at(point, y, subproblem.active, subproblem.side)
+        move = merit.direction(subproblem, point, B, q)
+
+        # Step 2. Stop if x is a KKT point with those multipliers, as `follow` tests.
+        yield Step(point, move.y, columns)
+
+        # Step 3. Find a step t along d that lowers the merit function.
+        following, t = merit.search(subproblem, point, B, q, move)
+        while following is None:  # Safeguard: B may be to blame, so try again with a fresh one.
+            if not model.restart(point):
+                return
             B, q = model.at(point, y, subproblem.active, subproblem.side)
             move = merit.direction(subproblem, point, B, q)
-            if not reported:
-                reported = True
-                yield Step(point, move.y, columns)
             following, t = merit.search(subproblem, point, B, q, move)
-            if following is None and not model.restart(point):
-                return
+
+        # Step 4. Update B, and go to x + td.
         y = move.y
         model.learn(point, following, y)
-        futile = futile + 1 if merit(point) - merit(following) <= merit.noise(point) else 0
+        is_futile = merit(point) - merit(following) <= merit.noise(point)
+        futile_steps = futile_steps + 1 if is_futile else 0
         point, columns = following, {"step": t}
 
 

@@ -38,9 +38,12 @@ class Region:
         """∇c(x), of shape (m, n)."""
         return np.zeros((0, len(x)))
 
-    def sharpen(self, x: Array) -> tuple[Matrix, Matrix | None]:
-        """∇c(x) as exactly as it can be had, and its entries' errors if they are differences."""
+    def sharpen(self, x: Array, careful: bool = True) -> tuple[Matrix, Matrix | None]:
+        """∇c(x), and its entries' errors if they are differences, as in `Objective.sharpen`."""
         return self.jacobian(x), None
+
+    def allow_forward_differences(self) -> None:
+        """Let a differenced Jacobian take half the calls where that is accurate enough."""
 
     def violations(self, values: Array) -> Array:
         """How far each row is from holding, given c(x)."""
