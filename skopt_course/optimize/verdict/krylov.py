@@ -28,6 +28,7 @@ def krylov_model(site: Site, worthwhile: float, negligible: float, steps: int) -
     ``worthwhile`` is a decrease that is enough for a step, and ``negligible`` one that may be
     overlooked.
     """
+    site.sharpen()  # Products cannot tell how much the gradient's errors hide.
     change, free = _LENGTH * max(RISE * site.noise, 1e-280), site.held.sides == 0
     guess = Scales(site.units * free, change)
     found = equilibrate(site.gradient_at, site.x, site.gradient, site.errors, guess, *site.bounds)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..._base.arrays import EPSILON, Array, largest, to_dense
+from .probes import Probe, curvature_matrix, take_probe
 from .site import Site
 
 #: A probe is to raise L by this multiple of its noise: far above rounding, and still very short.
@@ -16,6 +17,10 @@ RISE = 1e6
 _RISES = RISE, 1e3, 1.0, 1e-3
 #: A probe's rise of L may miss the wanted one by this factor.
 _RISE_TOLERANCE = 1e2
+#: Values are noisier than gradients, so a probe by values must reach this share of the wanted rise.
+_LEAST_SHARE_BY_VALUES = 0.1
+#: Values measure a curvature only if it is this many times their noise.
+_LEAST_VISIBLE_RISE = 1e2
 #: A probe is resized at most this often.
 _MOST_RESIZINGS = 10
 #: One resizing lengthens a probe by at most this factor, and shortens it by at most its square.
@@ -33,6 +38,12 @@ _LONGEST_PROBE_ALONG_AXIS = 1e12
 _MOST_STRETCH_ACROSS_AXES = 1e5
 #: A curvature is measured again if it is a smaller share than this of those it was computed from.
 _LEAST_SHARE_AFTER_CANCELLATION = 1e-3
+#: Probes along the eigenvectors should hardly cancel, so for them that share is larger.
+_LEAST_SHARE_AFTER_TURNING = 3e-2
+#: The gradient is accurate enough if its errors can hide only this multiple of the noise.
+_HARMLESS = 3.0
+#: A curved valley may hold this many times the decrease that its overrated curvature allows.
+_CURVED_VALLEY_FACTOR = 1e2
 #: The curvatures are measured at most this often.
 _MOST_ROUNDS = 4
 #: Where the curvature is lost in rounding, a step goes this many probes far, or one unit.
@@ -59,36 +70,43 @@ class Prediction(NamedTuple):
 def dense_model(site: Site) -> Prediction:
     """Measure the curvature along every direction of the face.
 
-    A straight probe climbs out of a curved valley, and overrates the curvature along it. A tenth
-    of the probe shows that, and then all are taken again with a smaller rise. Such a valley may
-    hide many times the predicted decrease.
+    A straight probe climbs out of a curved valley, and overrates the curvature along it. Then all
+    probes are taken again with a smaller rise, unless the valley is level as far as can be told.
     """
-    V, reach = (
-        _FIRST_PROBE * site.face.basis(),
-        site.units * (1 if site.held.rows.any() else _LONGEST_PROBE_ALONG_AXIS),
-    )
+    V = _FIRST_PROBE * site.face.basis()
+    reach = site.units * (1 if site.held.rows.any() else _LONGEST_PROBE_ALONG_AXIS)
+    is_curved_valley = False
     for rise in np.maximum(np.multiply(_RISES, site.noise), 1e-280):
         V, curvatures, reach, has_turned = _principal_axes(site, V, reach, rise)
-        sizes, errors = np.abs(curvatures), np.abs(V) @ site.errors
-        doubtful = np.flatnonzero(
-            has_turned & (sizes > _RISE_TOLERANCE * errors + rise / _MOST_GROWTH)
-        )
-        if all(10 * abs(V[k] @ site.times(V[k] / 10)) > sizes[k] / 2 for k in doubtful):
+        sizes, errors, slopes = np.abs(curvatures), np.abs(V) @ site.errors, V @ site.gradient
+        slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
+        is_measured = sizes > _RISE_TOLERANCE * errors + rise / _MOST_GROWTH
+        is_overrated = np.zeros(len(V), dtype=bool)
+        for k in np.flatnonzero(has_turned & is_measured):
+            is_overrated[k] = _is_overrated(site, V[k], sizes[k])
+        is_curved_valley |= is_overrated.any()
+        if not slopes[is_overrated].any():
             break
-    slopes = V @ site.gradient
-    slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
+
     spans = np.abs(V / site.units).max(axis=1)
     trust = np.maximum(_TRUST, 1 / spans)
-    trust = np.where(
-        sizes > 10 * errors + _LEAST_SHARE_AFTER_CANCELLATION**2 * rise, _MOST_GROWTH * trust, trust
-    )
+    is_above_rounding = sizes > 10 * errors + _LEAST_SHARE_AFTER_CANCELLATION**2 * rise
+    trust = np.where(is_above_rounding, _MOST_GROWTH * trust, trust)
     roots = np.sqrt(np.maximum(sizes, np.maximum(np.abs(slopes) / trust, errors)) + 1e-300)
     u, gain = _best_within(site, V / roots[:, None], slopes / roots)
-    hidden = float(np.sum((errors / roots) ** 2)) + _RISE_TOLERANCE * gain * (
-        rise < RISE * site.noise
-    )
+    hidden = float(np.sum((errors / roots) ** 2))
+    if is_curved_valley:
+        # Without a known curvature, a slope that the errors hide may go on for a whole unit.
+        is_open = (is_overrated | ~is_measured) & (spans > 0)
+        hidden += _CURVED_VALLEY_FACTOR * gain + float(np.sum(errors[is_open] / spans[is_open]))
     size = largest(np.nan_to_num(sizes / spans**2))
     return Prediction(u / roots @ V, gain, hidden, size, V, curvatures)
+
+
+def _is_overrated(site: Site, v: Array, size: float) -> bool:
+    """Whether a tenth of the probe shows much less than the hundredth of it that a parabola has."""
+    tenth = take_probe(site, v / 10, _uses_values(site, size / 100))
+    return not 100 * abs(tenth.curvature) > size / 2
 
 
 def _principal_axes(
@@ -102,42 +120,53 @@ def _principal_axes(
     """
     has_turned = rise < RISE * site.noise
     for k in range(_MOST_ROUNDS):
-        V, images = np.array([_probe(site, v, reach, rise) for v in V]).transpose(1, 0, 2)
+        probes = [_sized_probe(site, v, reach, rise) for v in V]
+        V = np.array([probe.move for probe in probes])
         if not has_turned:
             reach = np.maximum(
                 site.units, np.minimum(_MOST_STRETCH_ACROSS_AXES * np.abs(V).max(axis=0), reach)
             )
-        C = V @ images.T
-        curvatures, Q = np.linalg.eigh((C + C.T) / 2)
+        C = curvature_matrix(site, probes, central=has_turned)
+        curvatures, Q = np.linalg.eigh(C)
         V, sizes = Q.T @ V, np.abs(curvatures)
+        if not np.nansum((np.abs(V) @ site.errors) ** 2 / sizes) <= _HARMLESS * site.noise:
+            site.sharpen()  # The gradient's errors could hide a decrease.
         errors = np.abs(V) @ site.errors
-        is_lost = sizes + errors < _LEAST_SHARE_AFTER_CANCELLATION * np.abs(C.diagonal()) @ Q**2
+        share = _LEAST_SHARE_AFTER_TURNING if has_turned else _LEAST_SHARE_AFTER_CANCELLATION
+        is_lost = sizes + errors < share * np.abs(C.diagonal()) @ Q**2
         if k == _MOST_ROUNDS - 1 or not (is_lost | (sizes > RISE * np.maximum(rise, errors))).any():
             break
         V, has_turned = V * np.sqrt(rise / np.maximum(sizes, rise / _MOST_GROWTH**2))[:, None], True
     return V, curvatures, reach, has_turned
 
 
-def _probe(site: Site, v: Array, reach: Array, rise: float) -> tuple[Array, Array]:
-    """A multiple of v over which L bends by about ``rise``, and the gradient's change over it."""
+def _uses_values(site: Site, rise: float) -> bool:
+    """Whether values are cheaper than gradients, and can show so small a rise."""
+    return site.objective.is_differenced and rise >= _LEAST_VISIBLE_RISE * site.noise
+
+
+def _sized_probe(site: Site, v: Array, reach: Array, rise: float) -> Probe:
+    """A multiple of v along which the curvature is about ``rise``."""
+    found = Probe(0 * v, 0.0, product=0 * v)
     if not v.any():
-        return v, v
+        return found
     longest = min(1 / largest(v / reach), site.room(v))
     shortest = min(
         _SHORTEST_PROBE / largest(v / np.maximum(np.abs(site.x), _FIRST_PROBE * site.units)),
         longest,
     )
-    t, low, high, found = min(max(1.0, shortest), longest), 0.0, math.inf, (0 * v, 0 * v)
+    t, low, high = min(max(1.0, shortest), longest), 0.0, math.inf
     for _ in range(_MOST_RESIZINGS):
         move = t * v
-        image = site.times(move)
-        bend, fall = abs(move @ image), _OF_SLOPE * abs(move @ site.gradient)
+        probe = take_probe(site, move, _uses_values(site, rise))
+        bend, fall = np.abs(probe.curvature), _OF_SLOPE * abs(move @ site.gradient)
         wanted = max(rise, _RISE_TOLERANCE * (np.abs(move) @ site.errors))
         if not np.isfinite(bend):
             factor = 1 / _RISE_TOLERANCE
         else:
-            found = move, image
-            if 1 / _RISE_TOLERANCE <= max(bend, fall) / wanted <= _RISE_TOLERANCE:
+            found = probe
+            least = 1 / _RISE_TOLERANCE if probe.product is not None else _LEAST_SHARE_BY_VALUES
+            if least <= max(bend, fall) / wanted <= _RISE_TOLERANCE:
                 break
             factor = float(np.min([np.sqrt(wanted / bend), wanted / fall, _MOST_GROWTH]))
         low, high = (t, high) if factor > 1 else (low, t)

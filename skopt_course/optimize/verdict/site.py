@@ -13,6 +13,8 @@ from .region import Region
 
 #: The relative rounding error of a given derivative.
 _ROUNDING = 8 * EPSILON
+#: Noise below this share of f is plain rounding, which does not depend on how it is measured.
+_PLAIN_NOISE = 30 * EPSILON
 #: The noise is measured as if no variable were below this share of its unit.
 _OF_UNIT = 1e-3
 #: x is on a row within this many units.
@@ -49,11 +51,15 @@ class Site:
     def __init__(self, objective: Objective, region: Region, x: Array, units: Array) -> None:
         self.objective, self.region, self.x, self.units = objective, region, x, units
         self.f, self.c = objective.value(x), region.values(x)
-        self.g, self._g_errors = objective.sharpen(x)
-        self.J, self._J_errors = region.sharpen(x)
+        self.g, self._g_errors = objective.sharpen(x, careful=False)
+        self.J, self._J_errors = region.sharpen(x, careful=False)
+        self._is_sharp = not objective.is_differenced and self._J_errors is None
         self.row_sizes = abs(self.J) @ units
         sizes = np.maximum(np.abs(x), _OF_UNIT * units)
-        self.f_noise = float(measure_noise(self._value, x, self.f, sizes, *self.bounds))
+        if objective.is_differenced and objective.differences.noise <= _PLAIN_NOISE * abs(self.f):
+            self.f_noise = float(objective.differences.noise)  # It has just been measured.
+        else:
+            self.f_noise = float(measure_noise(self._value, x, self.f, sizes, *self.bounds))
         self._c_noise = EPSILON * (abs(self.J) @ np.abs(x))
         if not region.is_linear.all():
             self._c_noise += measure_noise(region.values, x, self.c, sizes, *self.bounds)
@@ -79,6 +85,17 @@ class Site:
         self.gradient = self.g + y @ self.J
         self.errors = self.errors_under(y)
         self.noise = self.f_noise + float(np.abs(y) @ self._c_noise)
+
+    def sharpen(self) -> bool:
+        """Search for the best steps of differences, and say whether that was left to do."""
+        if self._is_sharp:
+            return False
+        self._is_sharp = True
+        self.objective.remember(self.x, self.f, self.g)
+        self.g, self._g_errors = self.objective.sharpen(self.x)
+        self.J, self._J_errors = self.region.sharpen(self.x)
+        self.hold(self.held, self.y)
+        return True
 
     @property
     def signed_multipliers(self) -> Array:
