@@ -23,8 +23,13 @@ _BALANCED = 1e2
 _MOVE_GROWTH = 1e3
 #: The move of a variable to which nothing responds grows at most this often.
 _MOST_GROWTHS = 3
+#: The rounding error of a given gradient, as a share of |f| for each unit of a variable's size.
+_GRADIENT_ROUNDING = 1e-17
+#: A length from the diagonal is trusted up to this multiple of the median, each in its variable's
+#: size.
+_LONGEST_USUAL = 30.0
 #: Scales within this factor of the assumed ones are not worth a change of method.
-_CLOSE = 1e2
+CLOSE_SCALES = 1e2
 
 
 class Scales(NamedTuple):
@@ -52,6 +57,7 @@ def equilibrate(
     """
     random, (lengths, change) = np.random.default_rng(0), guess
     curved, moving = np.zeros(len(x), dtype=bool), lengths > 0
+    least_response = 1e2 * noise + 1e-13 * np.abs(at_x)
     for k in range(_MOST_ROUNDS):
         wanted = np.maximum(_MOVE * lengths, moving * FINEST * np.abs(x))
         response, sizes = np.zeros((2, len(x)))
@@ -61,10 +67,12 @@ def equilibrate(
             move = inward(x, wanted * (move + np.copysign(0.5, move)), lower, upper)
             np.maximum(response, np.abs(guarded(gradient, x + move, x) - at_x), out=response)
             np.maximum(sizes, np.abs(move), out=sizes)
+            if (response <= least_response).all():  # f is linear, as far as this round goes.
+                break
         if not np.isfinite(response).all():
             lengths = lengths / _MOVE_GROWTH
             continue
-        curved = (response > 1e2 * noise + 1e-13 * np.abs(at_x)) & (sizes > 0)
+        curved = (response > least_response) & (sizes > 0)
         rises = (response * sizes)[curved]
         change = change or (float(np.median(rises)) / _MOVE**2 if len(rises) else 0.0)
         lengths = lengths * (_MOVE_GROWTH if k < _MOST_GROWTHS else 1.0)
@@ -78,12 +86,15 @@ def equilibrate(
 def learn_scales(objective: Objective, x: Array) -> Scales:
     """The scales of f at a method's start."""
     value, gradient = objective.value(x), objective.gradient(x)
-    guess = Scales(
-        np.where(x != 0, np.minimum(objective.sizes(x), 1e3 * np.abs(x)), 1.0), abs(value)
-    )
-    noise, bounds = objective.gradient_noise(x, value), (objective.lower, objective.upper)
+    sizes = np.where(x != 0, np.minimum(objective.sizes(x), 1e3 * np.abs(x)), 1.0)
     with np.errstate(all="ignore"), frozen_steps():
-        lengths, change = equilibrate(objective.gradient, x, gradient, noise, guess, *bounds)
+        scales = _from_diagonal(objective.differences.curvatures, value, sizes)
+        if scales is None:
+            # A given gradient has rounding errors too, which must not pass for a tiny curvature.
+            noise = objective.gradient_noise(x, value) + _GRADIENT_ROUNDING * abs(value) / sizes
+            guess, bounds = Scales(sizes, abs(value)), (objective.lower, objective.upper)
+            scales = equilibrate(objective.gradient, x, gradient, noise, guess, *bounds)
+        lengths, change = scales
         # f may be near zero by chance. Newton's step along an axis shows how much it can fall.
         falls = (gradient * lengths)[np.isfinite(lengths)] ** 2 / change
     objective.remember(x, value, gradient)
@@ -91,7 +102,19 @@ def learn_scales(objective: Objective, x: Array) -> Scales:
     return Scales(lengths * np.sqrt(fall / change) if change else lengths, fall)
 
 
-def differ(lengths: Array, assumed: Any) -> bool:
+def _from_diagonal(curvatures: Array | None, value: float, sizes: Array) -> Scales | None:
+    """The scales from the Hessian's diagonal, which differences have shown at no extra cost.
+
+    There are none if an entry is unusually small, since that variable may act through the others.
+    """
+    if curvatures is None or not (value and curvatures.all()):
+        return None
+    lengths = np.sqrt(np.abs(value / curvatures))
+    is_usual = lengths / sizes <= _LONGEST_USUAL * np.median(lengths / sizes)
+    return Scales(lengths, abs(value)) if is_usual.all() and lengths.all() else None
+
+
+def differ(lengths: Array, assumed: Any, factor: float = CLOSE_SCALES) -> bool:
     """Whether the proportions of the lengths are far from those that a method assumes."""
     ratios = lengths / assumed
-    return bool(ratios.max() > _CLOSE * ratios.min())
+    return bool(ratios.max() > factor * ratios.min())

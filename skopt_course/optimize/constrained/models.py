@@ -59,10 +59,13 @@ class DampedBFGS:
     def learn(self, old: ConstrainedPoint, new: ConstrainedPoint, y: Array) -> None:
         """B ← B - Bss'B / s'Bs + rr' / s'r, where r is mixed with Bs until s'r is positive."""
         s, r = new.x - old.x, new.lagrangian_gradient(y) - old.lagrangian_gradient(y)
+        measured, modelled = s @ r, s @ (self.B @ s)
+        if 0 < measured < np.inf and modelled > 0:
+            # The first step sets the size of B. Later ones shrink a B that is too large, which
+            # the update alone would correct only over many short steps.
+            factor = measured / modelled
+            self.B = self.B * (factor if self.fresh else min(max(factor, _DAMPING), 1.0))
         Bs = self.B @ s
-        if self.fresh and 0 < s @ r < np.inf and s @ Bs > 0:
-            self.B = self.B * (s @ r / (s @ Bs))
-            Bs = self.B @ s
         r = _damped(s, r, Bs)
         B = self.B - np.outer(Bs, Bs) / (s @ Bs) + np.outer(r, r) / (s @ r)
         self.fresh = False

@@ -8,12 +8,16 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..._base.arrays import Array
 from ..diagonal import Diagonal
-from ..scales import differ, learn_scales
+from ..scales import CLOSE_SCALES, differ, learn_scales
 from .descent import Direction, blind_step, secant
 from .line import Point
 
 #: The first step in learnt scales, in lengths. A whole one may end where a term has died out.
 _FIRST_STEP = 0.1
+#: A full H corrects its first diagonal slowly, so it uses scales that differ by only this factor.
+_CLOSE_SCALES_FOR_FULL_MEMORY = 10.0
+#: Self-scaling enlarges H by at most this factor in one step.
+_MOST_SELF_SCALING = 10.0
 
 
 def bfgs(H: Array, s: Array, y: Array) -> Array:
@@ -32,7 +36,8 @@ def dfp(H: Array, s: Array, y: Array) -> Array:
 class Scaled(Direction):
     """A direction whose H starts as a multiple of the identity, in the variables' own scales."""
 
-    def __init__(self) -> None:
+    def __init__(self, close_scales: float = CLOSE_SCALES) -> None:
+        self._close_scales = close_scales
         #: The diagonal of that H, if the scales differ, and how much f changes over them.
         self.diagonal: Any = 1.0
         self.change = 0.0
@@ -44,7 +49,7 @@ class Scaled(Direction):
             # Without curvature, a variable's length is that over which its slope changes f.
             linear = np.minimum(change / np.abs(point.gradient), point.objective.sizes(point.x))
             lengths = np.where(np.isfinite(lengths), lengths, linear)
-            if differ(lengths, 1.0):
+            if differ(lengths, 1.0, self._close_scales):
                 point.objective.lengths = lengths
                 self.diagonal, self.change = lengths**2 / change, change
                 self.restart()
@@ -58,11 +63,17 @@ class Scaled(Direction):
 
 
 class FullMemory(Scaled):
-    """H as a matrix, whose first multiple fits the first step."""
+    """H as a matrix, whose first multiple fits the first step.
 
-    def __init__(self, n: int, update: Callable[[Array, Array, Array], Array]) -> None:
-        super().__init__()
-        self.update, self.H = update, np.eye(n)
+    BFGS soon corrects an H that is too large, but takes many short steps with one that is too
+    small. With ``self_scaling``, such an H is enlarged before each update.
+    """
+
+    def __init__(
+        self, n: int, update: Callable[[Array, Array, Array], Array], self_scaling: bool = False
+    ) -> None:
+        super().__init__(_CLOSE_SCALES_FOR_FULL_MEMORY)
+        self.update, self.self_scaling, self.H = update, self_scaling, np.eye(n)
 
     def at(self, point: Point) -> Array:
         return -(self.H @ point.gradient if self.informed else self.diagonal * point.gradient)
@@ -72,6 +83,8 @@ class FullMemory(Scaled):
         if s @ y > 0:  # Otherwise H would lose its definiteness.
             if not self.informed:
                 self.H = np.eye(len(s)) * self.diagonal * (s @ y) / (y @ (self.diagonal * y))
+            elif self.self_scaling and (factor := (s @ y) / (y @ self.H @ y)) > 1:
+                self.H = min(factor, _MOST_SELF_SCALING) * self.H
             self.H, self.informed = self.update(self.H, s, y), True
 
     def restart(self) -> bool:

@@ -12,7 +12,7 @@ from .._loop import Run
 from ..bounds import read_bounds
 from .descent import descend
 from .inverse_hessians import FullMemory, LimitedMemory, bfgs, dfp
-from .steps import StepRule, read_step_rule
+from .steps import StepRule, Wolfe, read_step_rule
 
 
 def quasi_newton(
@@ -38,6 +38,9 @@ def quasi_newton(
 
         BFGS:  H₊ = (I - ρsy')H(I - ρys') + ρss'
         DFP:   H₊ = H - Hyy'H/y'Hy + ρss'
+
+    With Wolfe's rule and ``tol=None``, BFGS first enlarges an H for which y'Hy < s'y. That saves
+    steps.
 
     Parameters
     ----------
@@ -71,15 +74,15 @@ def quasi_newton(
         "quasi_newton",
         fun,
         x0,
-        args,
-        jac,
-        hess,
-        tol,
-        max_iter,
-        max_time,
-        callback,
-        history,
-        options,
+        args=args,
+        jac=jac,
+        hess=hess,
+        tol=tol,
+        max_iter=max_iter,
+        max_time=max_time,
+        callback=callback,
+        history=history,
+        options=options,
     )
     if update not in ("bfgs", "dfp", "lbfgs"):
         raise ValueError(f"update must be 'bfgs', 'dfp' or 'lbfgs', not {update!r}.")
@@ -89,11 +92,13 @@ def quasi_newton(
         raise ValueError(f"memory must be a positive integer, with update='lbfgs'; got {memory!r}.")
     # DFP corrects a poor H only if the steps are nearly exact.
     rule = read_step_rule(line_search, sigma=0.1 if update == "dfp" else 0.9)
+    run.objective.differences.may_go_forward = True
     if update == "lbfgs":
         return _limited_memory(run, int(memory or 10), rule, bounds)
     n = len(run.x0)
     require_memory(3 * 8 * n * n, f"update={update!r} on {n:,} variables", "Use update='lbfgs'.")
-    direction = FullMemory(n, bfgs if update == "bfgs" else dfp)
+    self_scaling = update == "bfgs" and isinstance(rule, Wolfe) and run.tol is None
+    direction = FullMemory(n, bfgs if update == "bfgs" else dfp, self_scaling)
     return Result(descend(run, direction, rule), hess_inv=direction.H)
 
 
