@@ -1,9 +1,11 @@
 """The corners of a front. They give the objectives their common scale."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.runtime.budget import Budget
 from ..exceptions import NoFrontError
 from ..optimize import Status
@@ -11,7 +13,8 @@ from ._endless import far_minimum, first_minimum
 from ._global import lowest_minimum, starting_points
 from ._infimum import has_no_minimum
 from ._model import VectorProblem
-from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
+from ._normalized import SAME_POINT, NormalizedProblem, SubproblemSolution
+from ._subproblem import Subproblem
 from ._weighted import repaired
 
 
@@ -49,10 +52,17 @@ def find_corners(model: VectorProblem, budget: Budget) -> Corners:
     # the largest of all objectives but one finds the others, even on a concave front.
     if model.s > 2:
         for target in np.where(np.eye(model.s), np.inf, 0.0):
-            found = Subproblem.along_ray(problem, target).solve(model.x0)
-            if found.success:
-                corners.append(found)
+            subproblem = Subproblem.along_ray(problem, target)
+            other = subproblem.solve_unless(partial(_is_among, problem, corners), model.x0)
+            if other and other.success:
+                corners.append(other)
     return Corners(problem.rescaled_to(corners), corners, {})
+
+
+def _is_among(problem: NormalizedProblem, minima: list[SubproblemSolution], x: Array) -> bool:
+    f = problem.model.f.values(x)
+    differences = (np.array([minimum.f for minimum in minima]) - f) / problem.scale
+    return bool(np.linalg.norm(differences, axis=1).min() <= SAME_POINT)
 
 
 def _corners_of_endless_front(

@@ -10,7 +10,8 @@ from ..optimize.constrained.derivatives import stack
 from ._global import starting_points
 from ._highs import solve_lp
 from ._infimum import has_no_minimum
-from ._subproblem import SMALL_WEIGHT, NormalizedProblem, Subproblem, SubproblemSolution
+from ._normalized import NormalizedProblem, SubproblemSolution
+from ._subproblem import SMALL_WEIGHT, Subproblem
 
 #: The front is followed for this distance in the normalized objectives, where one unit is their
 #: change as x moves by its lengths. The shorter distances are tried after a failure.

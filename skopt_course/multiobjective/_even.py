@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 from .._base.arrays import Array
 from .._base.runtime.budget import Budget
 from ._layout import along_pieces, centres, farthest_points, project_diagonally
+from ._normalized import SAME_POINT, SubproblemSolution
 from ._other_pieces import find_other_pieces
-from ._subproblem import SubproblemSolution
-from ._survey import SAME_POINT, Survey, distinct_minima
+from ._survey import Survey, distinct_minima
 
 #: A curve is surveyed by halving the intervals of F₁ - F₂ this often.
 _HALVINGS = 4

@@ -9,8 +9,9 @@ from ._corners import Corners, describe_endless, find_corners
 from ._even import even_front
 from ._layout import simplex_points
 from ._model import VectorProblem
+from ._normalized import NormalizedProblem, SubproblemSolution
 from ._results import ParetoFront
-from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
+from ._subproblem import Subproblem
 from ._survey import Survey, distinct_minima
 from ._weak import WeakMinima
 from ._weighted import repaired

@@ -4,11 +4,15 @@ import numpy as np
 
 from .._base.arrays import Array
 from ..optimize import Status
+from ..optimize.noise import guarded
 from ._model import VectorProblem
-from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
+from ._normalized import NormalizedProblem, SubproblemSolution
+from ._subproblem import Subproblem
 
 #: Without convexity, a sum is minimized from x0 and from this many other points.
 _OTHER_STARTS = 3
+#: Minima whose normalized sums differ by less are equally low, and the first one is kept.
+_SAME_VALUE = 1e-14
 #: The search for a lower basin tries this many values of each variable.
 _SCANNED_VALUES_PER_VARIABLE = 32
 #: The search for a lower basin scans at most this many variables.
@@ -46,7 +50,9 @@ def lowest_minimum(
         found = subproblem.solve(start)
         if found.status == Status.UNBOUNDED:
             return found
-        if not (found.success and subproblem.weighted_sum(found) < subproblem.weighted_sum(best)):
+        if not (
+            found.success and subproblem.weighted_sum(found.f) < subproblem.weighted_sum(best.f)
+        ):
             break
         best = found
     return best
@@ -54,18 +60,22 @@ def lowest_minimum(
 
 def _best_of(subproblem: Subproblem, starts: list[Array]) -> SubproblemSolution:
     """The lowest weighted sum from several starts. For a convex problem one success will do."""
-    model = subproblem.model
-    found: list[SubproblemSolution] = []
-    for start in starts:
-        has_success = any(other.success for other in found)
-        solution = subproblem.solve(start, try_other_methods=not has_success)
-        if solution.status == Status.UNBOUNDED or model.is_quadratic:
-            return solution
-        found.append(solution)
-        if solution.success and model.is_convex:
+    model, best = subproblem.model, subproblem.solve(starts[0])
+
+    def is_no_lower(x: Array) -> bool:
+        level = subproblem.weighted_sum(best.f) - _SAME_VALUE
+        return best.success and subproblem.weighted_sum(guarded(model.f.values, x, best.f)) >= level
+
+    for start in starts[1:]:
+        is_settled = model.is_quadratic or (model.is_convex and best.success)
+        if is_settled or best.status == Status.UNBOUNDED:
             break
-    solved = [solution for solution in found if solution.success]
-    return min(solved, key=subproblem.weighted_sum, default=found[0])
+        found = subproblem.solve_unless(is_no_lower, start, try_other_methods=not best.success)
+        if found is None:
+            continue
+        if found.status == Status.UNBOUNDED or (found.success and not is_no_lower(found.x)):
+            best = found
+    return best
 
 
 def _lower_basin(model: VectorProblem, weights: Array, best: SubproblemSolution) -> Array | None:

@@ -11,7 +11,8 @@ from ._corners import minimum_not_found
 from ._global import lowest_minimum, starting_points
 from ._infimum import has_no_minimum
 from ._model import VectorProblem
-from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
+from ._normalized import NormalizedProblem, SubproblemSolution
+from ._subproblem import Subproblem
 
 #: A variable that is zero at every minimizer counts as this share of its usual length.
 _LEAST_SHARE_OF_LENGTH = 1e-5

@@ -10,7 +10,8 @@ from .._base.arrays import Array, largest
 from ..optimize import Status
 from ..optimize.noise import guarded
 from ._model import VectorProblem
-from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
+from ._normalized import NormalizedProblem, SubproblemSolution
+from ._subproblem import Subproblem
 
 #: The solver is restarted this many times as far from x0 as its last answer.
 _RESTART_DISTANCE = 10.0

@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.runtime.budget import Budget
 
 #: Lloyd's iteration has done most of its good after this many steps.
-_LLOYD_STEPS = 15
+_LLOYD_STEPS = 8
 
 
 def simplex_points(s: int, count: int, budget: Budget) -> Array:
@@ -31,9 +31,13 @@ def farthest_points(points: Array, count: int, budget: Budget, taken: Array | No
         squares = KDTree(taken).query(points)[0] ** 2
     chosen: list[np.intp] = []
     columns = np.ascontiguousarray(points.T)
-    while len(chosen) < count and squares.max(initial=0.0) > 0 and budget.seconds_left():
-        chosen.append(k := squares.argmax())
-        squares = np.minimum(squares, ((columns - columns[:, k, None]) ** 2).sum(axis=0))
+    while len(chosen) < count and len(points) and budget.seconds_left():
+        k = squares.argmax()
+        if not squares[k] > 0:
+            break
+        chosen.append(k)
+        offsets = columns - columns[:, k, None]
+        np.minimum(squares, np.einsum("ij,ij->j", offsets, offsets), out=squares)
     return np.array(chosen, dtype=int)
 
 

@@ -82,9 +82,13 @@ class Polynomials:
         """Σ wᵢ∇fᵢ(x)."""
         return weights @ self.jacobian(x)
 
+    def sample(self, points: Array) -> Array:
+        """f at each of the points, a row each."""
+        return np.array([self.values(x) for x in points])
+
     def sums(self, weights: Array, points: Array) -> Array:
         """w'f at each of the points."""
-        return np.array([weights @ self.values(x) for x in points])
+        return self.sample(points) @ weights
 
     def hessian(self, weights: Array, x: Array | None = None) -> Matrix:
         """Σ wᵢQᵢ."""
@@ -106,7 +110,7 @@ class Functions:
         self._functions = [item if callable(item) else item.dot for item in items]
         self._gradients = _read_jac(jac, items)
         self.has_gradients = None not in self._gradients
-        self._recent: dict[bytes, list[LocalDerivatives]] = {}
+        self._recent: dict[tuple[bytes, bool], list[LocalDerivatives]] = {}
         _check_values(
             [as_floats("The value of an objective", f(x0.copy())) for f in self._functions]
         )
@@ -119,33 +123,45 @@ class Functions:
         """∇f(x), of shape (s, n)."""
         return np.concatenate([local.jacobian for local in self._at(x)])
 
+    def sample(self, points: Array) -> Array:
+        """f at each of the points, a row each."""
+        return sample(self._functions, points)
+
+    def sums(self, weights: Array, points: Array) -> Array:
+        """w'f at each of the points."""
+        terms = (sample([f], points) @ w for f, w in _weighted(self._functions, weights))
+        return sum(terms, np.zeros(len(points)))
+
     def weighted_sum(self, weights: Array, x: Array, origin: Array) -> float:
         """Σ wᵢ(fᵢ(x) - originᵢ)."""
-        pairs = zip(self._at(x), origin.reshape(len(self._functions), -1), strict=True)
-        terms = _weighted(list(pairs), weights)
+        parts = self._at(x, needs_all=weights.all())
+        with_origins = list(zip(parts, origin.reshape(len(parts), -1), strict=True))
+        terms = _weighted(with_origins, weights)
         return float(sum(_combined(w, local.value - offset) for (local, offset), w in terms))
 
     def gradient(self, weights: Array, x: Array) -> Array:
         """Σ wᵢ∇fᵢ(x)."""
-        terms = (_combined(w, local.jacobian) for local, w in _weighted(self._at(x), weights))
-        return sum(terms, np.zeros(len(x)))
-
-    def sums(self, weights: Array, points: Array) -> Array:
-        """w'f at each of the points."""
-        terms = (sample(f, points) @ w for f, w in _weighted(self._functions, weights))
-        return sum(terms, np.zeros(len(points)))
+        terms = _weighted(self._at(x, needs_all=weights.all()), weights)
+        return sum((_combined(w, local.jacobian) for local, w in terms), np.zeros(len(x)))
 
     def hessian(self, weights: Array, x: Array) -> Array:
         """Σ wᵢ∇²fᵢ(x)."""
-        terms = (local.hessians @ w for local, w in _weighted(self._at(x), weights))
-        return sum(terms, np.zeros((len(x), len(x))))
+        if not weights.any():
+            return np.zeros((len(x), len(x)))
+        terms = _weighted(self._at(x, needs_all=weights.all()), weights)
+        return sum(local.hessians @ w for local, w in terms)
 
-    def _at(self, x: Array) -> list[LocalDerivatives]:
-        key, recent = x.tobytes(), self._recent
+    def _at(self, x: Array, needs_all: bool | np.bool_ = True) -> list[LocalDerivatives]:
+        """The functions around x. Where all need differences, they take them as one vector."""
+        as_one = bool(needs_all) and not any(self._gradients)
+        key, recent = (x.tobytes(), as_one), self._recent
         if (known := recent.get(key)) is None:
             stencil = Stencil(x, self._lb, self._ub)
-            pairs = zip(self._functions, self._gradients, strict=True)
-            known = [LocalDerivatives(fun, jac, stencil) for fun, jac in pairs]
+            if as_one:
+                known = [LocalDerivatives(self._functions, None, stencil)]
+            else:
+                pairs = zip(self._functions, self._gradients, strict=True)
+                known = [LocalDerivatives([fun], jac, stencil) for fun, jac in pairs]
             self._recent = dict([*recent.items(), (key, known)][-_REMEMBERED:])
         return known
 
@@ -153,7 +169,7 @@ class Functions:
 def _weighted(parts: list[Any], weights: Array) -> list[tuple[Any, Array]]:
     """Each part with its weights, but for those of weight zero, which need not be evaluated."""
     pairs = zip(parts, weights.reshape(len(parts), -1), strict=True)
-    return [(part, w) for part, w in pairs if w.any()]
+    return [(part, w) for part, w in pairs if np.count_nonzero(w)]
 
 
 def _combined(weights: Array, rows: Array) -> Array:

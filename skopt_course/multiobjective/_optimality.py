@@ -10,8 +10,9 @@ from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Status
 from ._global import starting_points
 from ._model import VectorProblem
+from ._normalized import NormalizedProblem, SubproblemSolution
 from ._results import MinimumCheck, ParetoKKTCheck
-from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
+from ._subproblem import Subproblem
 
 #: A normalized objective or constraint may be exceeded by this much in a dominating point.
 _EXCESS = 1e-9

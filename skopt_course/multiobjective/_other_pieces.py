@@ -1,10 +1,13 @@
 """Starts all over the box, for pieces of a front that no path from its corners reaches."""
 
+from itertools import islice
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from .._base.arrays import Array
 from ._layout import farthest_points
+from ._normalized import SubproblemSolution
 from ._subproblem import Subproblem
 from ._survey import Survey
 
@@ -12,10 +15,12 @@ from ._survey import Survey
 _SAMPLES = 400
 #: At most this many solves start from the sampled points.
 _MOST_STARTS = 8
+#: Those starts are chosen, far from each other, among this many of the least dominated samples.
+_CANDIDATES = 24
 #: A point this far from all known minima, in the normalized objectives, belongs to another piece.
 _APART = 0.3
 #: A sample is hardly dominated if no known minimum is better by this much in every objective.
-_NEARLY = 0.1
+_SMALL_MARGIN = 0.1
 #: A sample may violate its constraints by this many lengths.
 _FEASIBLE = 1e-6
 
@@ -27,23 +32,39 @@ def find_other_pieces(survey: Survey) -> bool:
         return False
     x = _samples(survey)
     F = survey.evaluate(x)
-    x, F = x[is_defined := np.isfinite(F).all(axis=1)], F[is_defined]
-    margins = (F[:, None] - survey.F).min(axis=2).max(axis=1)
-    nearly = np.argsort(margins)[: np.count_nonzero(margins < _NEARLY)]
-    with np.errstate(all="ignore"):
-        nearly = nearly[[model.infeasibility(x[k]) <= _FEASIBLE for k in nearly]]
-    if not len(nearly := nearly[known.query(F[nearly])[0] > _APART][: 3 * _MOST_STARTS]):
+    descents = [_descend(survey, x[k], F[k]) for k in _promising(survey, x, F)]
+    new = [found for found in descents if found]
+    if not new:
         return False
-    problem = survey.problem
-    starts = nearly[farthest_points(F[nearly], _MOST_STARTS, problem.budget, survey.F)]
-    found = [
-        Subproblem.along_ray(problem, F[k]).solve(x[k], try_other_methods=False) for k in starts
-    ]
-    new = [s for s in found if s.success and known.query(problem.normalized(s.f))[0] > _APART]
     survey.keep_minima(survey.minima + new)
     is_new = known.query(survey.F)[0].max() > _APART
     survey.prune_and_rescale()
     return bool(is_new)
+
+
+def _promising(survey: Survey, x: Array, F: Array) -> Array:
+    """The indices of a few feasible samples that are hardly dominated, and far from all minima."""
+    model = survey.problem.model
+    margins = np.nan_to_num((F[:, None] - survey.F).min(axis=2).max(axis=1), nan=np.inf)
+    chosen = np.argsort(margins)[: np.count_nonzero(margins < _SMALL_MARGIN)]
+    chosen = chosen[KDTree(survey.F).query(F[chosen])[0] > _APART]
+    with np.errstate(all="ignore"):
+        feasible = (k for k in chosen if model.infeasibility(x[k]) <= _FEASIBLE)
+        chosen = np.fromiter(islice(feasible, _CANDIDATES), dtype=int)
+    return chosen[farthest_points(F[chosen], _MOST_STARTS, survey.problem.budget, survey.F)]
+
+
+def _descend(survey: Survey, start: Array, target: Array) -> SubproblemSolution | None:
+    """The minimum on the ray through a sample, unless it belongs to a known piece."""
+    problem = survey.problem
+
+    def is_near_known(x: Array) -> bool:
+        F = problem.normalized(problem.model.f.values(x))
+        return bool(np.linalg.norm(survey.F - F, axis=1).min() <= _APART)
+
+    subproblem = Subproblem.along_ray(problem, target)
+    found = subproblem.solve_unless(is_near_known, start, try_other_methods=False, at_any_step=True)
+    return found if found and found.success and not is_near_known(found.x) else None
 
 
 def _samples(survey: Survey) -> Array:

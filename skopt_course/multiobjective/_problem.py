@@ -12,9 +12,10 @@ from ..optimize import Multipliers, Result
 from ._fronts import METHODS, compute_front
 from ._ideal import find_ideal_minimum
 from ._model import VectorProblem
+from ._normalized import NormalizedProblem, SubproblemSolution
 from ._optimality import auxiliary_test, kkt_test
 from ._results import MinimumCheck, ParetoFront, ParetoKKTCheck
-from ._subproblem import NormalizedProblem, Subproblem, SubproblemSolution
+from ._subproblem import Subproblem
 from ._weighted import is_unique, repaired
 
 

@@ -1,17 +1,16 @@
 """What is known of a front so far: the minima found, and the rays that met none."""
 
-from itertools import takewhile
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from .._base.arrays import Array
 from ._layout import project_diagonally
+from ._normalized import SAME_POINT, NormalizedProblem, SubproblemSolution
 from ._points import pareto_minima
-from ._subproblem import SMALL_WEIGHT, NormalizedProblem, Subproblem, SubproblemSolution
+from ._subproblem import SMALL_WEIGHT, Subproblem
 
-#: Normalized points this close are the same, and a minimum this close to a ray lies on it.
-SAME_POINT = 1e-6
+#: The clock is read after this many evaluations of the objectives.
+_BATCH = 16
 #: The share by which one objective's error may hide that a point is dominated in another.
 _ERROR = 1e-9
 
@@ -62,8 +61,9 @@ class Survey:
         """F at each of the points; NaN where it is not defined, or the time was up."""
         f = np.full((len(points), self.F.shape[1]), np.nan)
         with np.errstate(all="ignore"):
-            for k, x in enumerate(takewhile(lambda _: self.has_time, points)):
-                f[k] = self.problem.model.f.values(x)
+            for k in range(0, len(points), _BATCH):
+                if self.has_time:
+                    f[k : k + _BATCH] = self.problem.model.f.sample(points[k : k + _BATCH])
         return self.problem.normalized(np.where(np.isfinite(f), f, np.nan))
 
     def missed_rays(self) -> Array:

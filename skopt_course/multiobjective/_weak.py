@@ -10,8 +10,8 @@ from ..optimize import Status, minimize
 from ..optimize.noise import uneven
 from ._highs import solve_lp
 from ._layout import farthest_points, simplex_points
-from ._subproblem import SMALL_WEIGHT, NormalizedProblem, Subproblem, SubproblemSolution
-from ._survey import SAME_POINT
+from ._normalized import SAME_POINT, NormalizedProblem, SubproblemSolution
+from ._subproblem import SMALL_WEIGHT, Subproblem
 from ._weighted import TIE, is_strictly_convex, optimal_face, repaired
 
 #: With three or more objectives, the zero weights come from a lattice of this many points.

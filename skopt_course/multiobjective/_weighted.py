@@ -10,12 +10,18 @@ from ..optimize.constrained.derivatives import stack
 from ..optimize.constrained.problem import SMALL
 from ..optimize.polytope_ends import polytope_ends
 from ._highs import solve_lp
-from ._subproblem import SMALL_WEIGHT, NormalizedProblem, Subproblem, SubproblemSolution
+from ._normalized import NormalizedProblem, SubproblemSolution
+from ._subproblem import SMALL_WEIGHT, Subproblem
 
 #: Where the solver cannot feel so small a weight, a larger one leads the way.
 _APPROACHES = (SMALL_WEIGHT,), (1e-2, SMALL_WEIGHT)
 #: Values of a weighted sum of normalized objectives that differ by less are equal.
 TIE = 1e-8
+#: Toward a minimum of the order p, the last solve costs the other objectives p times what it gains,
+#: at the rate of `SMALL_WEIGHT`. This is the highest p that is allowed for.
+_MOST_ORDER = 20.0
+#: A last solve that gains more than this has corrected a real error, and is always kept.
+_SMALL_GAIN = 1e-6
 #: A linear constraint is active if its slack is below this share of its terms.
 _ACTIVE = 1e-10
 
@@ -106,16 +112,31 @@ def _by_vanishing_weights(
     for stages in _APPROACHES:
         near = weak
         for small in stages:
-            near = Subproblem(problem, np.where(weights > 0, weights, small)).solve(near.x, False)
+            subproblem = Subproblem(problem, np.where(weights > 0, weights, small))
+            near = subproblem.solve(near.x, try_other_methods=False)
         if not near.success:
             found = near
             continue
         if np.abs((near.f - weak.f) / problem.scale).max() <= TIE:
             return weak
-        found = Subproblem(problem, weights).solve(near.x, False)
+        found = Subproblem(problem, weights).solve(near.x, try_other_methods=False)
         if not found.success:
             found = near
+        elif _has_overshot(problem, weights, near, found):
+            return near
         gain = problem.normalized(weak.f) - problem.normalized(found.f)
         if weights @ gain >= -TIE:
             return found if gain.sum() > TIE or weights @ gain > TIE else weak
     return weak if found.success else found
+
+
+def _has_overshot(
+    problem: NormalizedProblem, weights: Array, near: SubproblemSolution, last: SubproblemSolution
+) -> bool:
+    """Whether the last solve has gone on into a level stretch, where points are only weak minima.
+
+    Then the other objectives have risen by far more than the small weights can explain.
+    """
+    change = (last.f - near.f) / problem.scale
+    gain, rise = -weights @ change, change[weights == 0].sum()
+    return bool(gain < _SMALL_GAIN and SMALL_WEIGHT * rise > _MOST_ORDER * abs(gain) + TIE)
