@@ -73,6 +73,18 @@ class StepSamples(NamedTuple):
         allowed = _SIGNIFICANT * self.noise + 1e-2 * (self.first + self.second)
         return not (self.higher <= allowed).all()
 
+    def is_far_too_coarse(self) -> bool:
+        """Whether truncation would outweigh rounding even after three reductions of the step."""
+        return bool((self.higher > _STEP_FACTOR**9 * self.noise).any())
+
+    def improves_on(self, other: "StepSamples", weights: Array) -> bool:
+        """Whether this step is a new one, whose weighted error is no larger."""
+        gains = np.max(weights * self.error) <= np.max(weights * other.error)
+        # A short step looks smooth also where a term of the function has lost it in rounding.
+        agrees = (np.abs(self.slope - other.slope) <= 10 * (self.error + other.error)).all()
+        is_new = self.step > other.step or (self.step < other.step and agrees)
+        return bool(gains and is_new and not self.is_too_long())
+
     def is_constant(self) -> bool:
         """Whether all samples have exactly the values at x."""
         return not (self.first + self.second + self.higher).any()
@@ -109,15 +121,11 @@ class AlongAxis(NamedTuple):
         for _ in range(_MOST_TRIALS):
             if best.is_good(shares):
                 break
-            leaps = factor > 1 and best.shows_only_noise()
+            leaps = best.shows_only_noise() if factor > 1 else best.is_far_too_coarse()
             trial = self._trial(best.step * (factor**3 if leaps else factor))
-            if leaps and trial.is_too_long():
+            if leaps and not trial.improves_on(best, weights):
                 trial = self._trial(best.step * factor)
-            gains = np.max(weights * trial.error) <= np.max(weights * best.error)
-            # A short step looks smooth also where a term of the function has lost it in rounding.
-            agrees = (np.abs(trial.slope - best.slope) <= 10 * (trial.error + best.error)).all()
-            is_better = gains and (agrees or factor > 1) and not trial.is_too_long()
-            if trial.step == best.step or not is_better:
+            if not trial.improves_on(best, weights):
                 break
             best = trial
             if best.step > step / EPSILON:

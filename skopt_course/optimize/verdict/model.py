@@ -97,8 +97,10 @@ def dense_model(site: Site) -> Prediction:
     hidden = float(np.sum((errors / roots) ** 2))
     if is_curved_valley:
         # Without a known curvature, a slope that the errors hide may go on for a whole unit.
-        is_open = (is_overrated | ~is_measured) & (spans > 0)
+        is_open = is_overrated | ~is_measured
         hidden += _CURVED_VALLEY_FACTOR * gain + float(np.sum(errors[is_open] / spans[is_open]))
+    if not spans.all():  # A probe has found no finite values, as at the edge of overflow.
+        hidden = math.inf
     size = largest(np.nan_to_num(sizes / spans**2))
     return Prediction(u / roots @ V, gain, hidden, size, V, curvatures)
 
