@@ -120,7 +120,7 @@ def _is_final(result: Result, rows: Constraints) -> bool:
     """Whether no other method could do better."""
     if result.status == Status.INFEASIBLE:
         return bool(rows.is_linear.all())
-    if result.get("cause") == Cause.RUNS_OFF:
+    if result.get("cause") in (Cause.RUNS_OFF, Cause.NOISE):
         return not len(rows)
     return result.status in _FINAL_STATUSES or result.get("cause") in _FINAL_CAUSES
 

@@ -54,7 +54,7 @@ def follow(
 def _diagnose(run: Run, problem: Problem, result: Result) -> Ending | None:
     # Far out, a violation is lost in rounding. So it is the start that has to lead to feasibility.
     point = problem.start if result.status == Status.UNBOUNDED else problem.at(result.x)
-    is_smooth = result.get("cause") != Cause.KINK
+    is_smooth = result.get("cause") not in (Cause.KINK, Cause.NOISE)
     if is_smooth and len(point.x) <= SMALL and (verdict := _wrong_jacobian(point)):
         return verdict
     if infeasibility(point) > STALLED_KKT_TOLERANCE and is_trapped(run, point):

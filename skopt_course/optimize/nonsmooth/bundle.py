@@ -1,7 +1,8 @@
 """A level bundle method (Lemaréchal, Nemirovskii and Nesterov, 1995) with a learnt metric.
 
 The gradients gₖ at points near x make the model φ(x + d) ≈ φ(x) + maxₖ (gₖ'd - αₖ), where the
-linearization error αₖ is the distance between φ(x) and the k-th tangent plane. Each step is::
+linearization error αₖ is the distance between φ(x) and the k-th tangent plane, or cut. Each step
+is the shortest one for which the model promises the target decrease Δ::
 
     min ‖d‖    with  gₖ'd - αₖ ≤ -Δ for all k,  and x + d feasible
 
@@ -15,10 +16,10 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
 from ..._base.arrays import EPSILON, Array, largest
 from .merit import Cut, ExactPenaltyMerit
+from .metric import GradientMetric
 from .polyhedra import Inequalities, shortest_vector
 
 #: A decrease below this share of |f|, or of its variation if that is less, is not worthwhile.
@@ -27,10 +28,8 @@ _ACCURACY = 1e-9
 _ABOVE_NOISE = 3e3
 #: Differences need far shorter steps than those that gain so little, and so a higher limit.
 _ABOVE_NOISE_OF_DIFFERENCES = 1e5
-#: Nor is one below this share of the first Δ, which serves where φ is exactly zero around x.
+#: Where φ is exactly zero around x, a decrease below this share of the first Δ is not worthwhile.
 _VANISHING = 1e-30
-#: Two values agree within this many times a worthwhile decrease.
-_MARGIN = 4.0
 #: The noise is measured as if no variable were below this share of its unit.
 _LEAST_SIZE = 1e-3
 #: The noise is measured anew after this many samples.
@@ -41,15 +40,15 @@ _LEAST_TARGET = 0.1
 _LONGEST_STEP = 3.0
 #: Δ is divided by this until the step is short enough.
 _TARGET_DIVISOR = 3.0
-#: A step that gains this share of Δ doubles it.
-_GOOD_GAIN = 0.5
-#: A step that loses this many times Δ shrinks the radius.
+#: Δ also falls after one null step for each variable, and this many more.
+_MORE_NULL_STEPS = 3
+#: A sample that is this many times Δ above φ(x) shrinks the trust radius.
 _BAD_LOSS = 10.0
-#: The radius is at most this many units.
+#: The trust radius is at most this many units.
 _LARGEST_RADIUS = 1.0
-#: A cut is dropped once its plane changes by this many times Δ between its point and x. In a
-#: function that is not convex, a plane from farther away could block a way down.
-_FARTHEST_CUT = 1e3
+#: A cut is far away if its plane changes by this many times Δ between its point and x. Unless φ is
+#: convex, such a plane could block a way down.
+_FARTHEST_CUT = 1e2
 #: A cut is too coarse if noise changes its slope along an axis by this share of a worthwhile gain.
 _COARSE = 0.1
 #: The bundle keeps this many cuts for each variable, and for three more.
@@ -59,8 +58,9 @@ _MOST_FAILURES = 10
 
 
 class Subgradient(NamedTuple):
-    """A convex combination of the cuts, with the multipliers of the constraints."""
+    """A convex combination Σλₖgₖ, with the multipliers of the constraints."""
 
+    weights: Array
     gradient: Array
     #: The multipliers of the rows, and for each variable those of its bounds: upper - lower.
     y: Array
@@ -78,23 +78,63 @@ class Bundle:
 
     Attributes
     ----------
-    axes : ndarray of shape (n, n_free)
-        Steps that are orthonormal in the metric.
+    subgradient : Subgradient or None
+        From the multipliers of the latest step.
     is_settled : bool
-        Whether the cuts show that no worthwhile decrease is left.
+        Whether it shows that no worthwhile decrease is left.
     """
 
     def __init__(
-        self, merit: ExactPenaltyMerit, x: Array, units: Array, radius: float, fall: float
+        self,
+        merit: ExactPenaltyMerit,
+        x: Array,
+        *,
+        units: Array,
+        radius: float,
+        target: float,
+        fall: float,
     ) -> None:
-        self.merit, self.x, self.value, self.radius = merit, x, merit(x), radius
+        self.merit, self.x, self.value = merit, x, merit(x)
+        self.radius, self.target = radius, target
         self._least_units, self._highest = units, self.value + fall
-        self.axes = radius * np.diag(units)[:, merit.free]
+        self._vanishing = _VANISHING * target
         self.cuts: list[Cut] = []
-        self._is_in_use, self._samples = np.zeros(0, dtype=bool), 0
-        self.target = self.noise = self.variation = self._vanishing = 0.0
-        self.is_settled = False
+        self.metric = GradientMetric(merit.region, np.zeros((0, len(x))), radius * self.units)
+        self.noise = self.variation = 0.0
         self.subgradient: Subgradient | None = None
+        self.is_settled = False
+        self._samples = 0
+
+    def steps(self) -> Iterator[None]:
+        """Take one step at a time, until x is settled or no more can be learnt."""
+        origin, trial, failures, null_steps = self.x, self.x, 0, 0
+        while failures < _MOST_FAILURES:
+            # Step 1. Add the cut at the latest trial point.
+            cut = self._sample(trial)
+            failures = 0 if cut is not None else failures + 1
+            self._adapt_radius(cut, origin, trial)
+            if cut is not None:
+                self._add(cut)
+            self._update_metric()
+
+            # Step 2. Find the shortest step that promises Δ. Stop if no worthwhile one exists.
+            origin, trial = self.x, self._next_trial()
+            if self.is_settled and not self._resample_coarse_cuts():
+                return
+            self.is_settled = False
+
+            # Step 3. Go there if φ falls, and double Δ if the model was about right.
+            gain = self.value - (value := self.merit(trial))
+            if gain > self.target / 2:
+                self.target *= 2
+            if gain > 0:
+                self.x, self.value = trial, value
+
+            # Many null steps in a row, which gain nothing, mean that Δ is out of reach.
+            null_steps = 0 if gain > 0 else null_steps + 1
+            if null_steps > len(self.x) + _MORE_NULL_STEPS:
+                self.target, null_steps = self.target / _TARGET_DIVISOR, 0
+            yield
 
     @property
     def units(self) -> Array:
@@ -109,172 +149,103 @@ class Bundle:
         return max(_ACCURACY * scale + above_noise * self.noise, self._vanishing)
 
     @property
-    def margin(self) -> float:
-        """By how much a value must be lower to contradict a settled x."""
-        return _MARGIN * self.worthwhile
+    def gradients(self) -> Array:
+        """The gradients of the cuts, one in each row."""
+        return np.reshape([cut.gradient for cut in self.cuts], (-1, len(self.x)))
 
-    def steps(self, first_target: float) -> Iterator[None]:
-        """Take one step at a time, until x is settled or no more can be learnt."""
-        self.target, failures = first_target, 0
-        origin = trial = self.x
-        self._vanishing = _VANISHING * first_target
-        while failures < _MOST_FAILURES:
-            cut = self.merit.sample(trial, self._axes_within_bounds(trial), self.target, self.noise)
-            if cut is not None:
-                self._adapt_radius(cut, largest((cut.z - origin) / self.units))
-                self._add(cut)
-                failures = 0
-            else:
-                self.radius, self.axes, failures = self.radius / 2, self.axes / 2, failures + 1
-            if self.cuts:
-                origin, trial = self.x, self._trial()
-                if self.is_settled and not self._resample_coarse_cuts():
-                    return
-                self.is_settled = False
-                self._move(trial)
-            yield
+    def _sample(self, x: Array) -> Cut | None:
+        return self.merit.sample(x, self.metric.axes_within_bounds(x), self.target, self.noise)
+
+    def _add(self, cut: Cut) -> None:
+        """Put a new cut first. Those that have been out of use for the longest time make room."""
+        order = np.argsort(~self._is_in_use(), kind="stable")
+        most = _CUTS_PER_VARIABLE * (len(self.x) + 3)
+        self.cuts, self.subgradient = [cut, *(self.cuts[k] for k in order[:most])], None
+        slopes = np.abs(self.gradients[: len(self.x) + 1])
+        self.variation = max(self._highest - self.value, largest(slopes * self.units))
+        if self._samples % _SAMPLES_PER_NOISE == 0:
+            sizes = np.maximum(np.abs(cut.z), _LEAST_SIZE * self.units)
+            self.noise = max(self.merit.noise(cut, sizes), EPSILON * largest(slopes @ sizes))
+        self._samples += 1
+
+    def _is_in_use(self) -> Array:
+        if self.subgradient is None:
+            return np.zeros(len(self.cuts), dtype=bool)
+        return self.subgradient.weights > 0
+
+    def _update_metric(self) -> None:
+        """Compute the errors α at x, and the metric, for the present Δ and radius."""
+        self.target, G = max(self.target, _LEAST_TARGET * self.worthwhile), self.gradients
+        points = np.reshape([cut.z for cut in self.cuts], G.shape)
+        changes = np.sum(G * (self.x - points), axis=1)
+        is_far = np.abs(changes) > _FARTHEST_CUT * max(self.target, self.worthwhile)
+        errors = np.abs(self.value - changes - [cut.value for cut in self.cuts])
+        self._errors = np.maximum(errors, is_far * np.abs(changes))
+        reach = self.radius * self.units
+        self.metric = GradientMetric.of_cuts(self.merit.region, G, self._errors, self.target, reach)
+
+    def _next_trial(self) -> Array:
+        """Lower Δ until the model reaches it by a short step, and return where that leads."""
+        feasible, longest = self.merit.steps_from(self.x), _LONGEST_STEP * math.sqrt(len(self.x))
+        while self.cuts:
+            if self.target <= self.worthwhile:
+                self._solve(feasible, self.worthwhile)
+                if self.subgradient and self.subgradient.gain_left <= 2 * self.worthwhile:
+                    self.is_settled = True
+                    break
+            v = self._solve(feasible, self.target)
+            length = math.inf if v is None else float(np.linalg.norm(v))
+            if length > longest and self.target > _LEAST_TARGET * self.worthwhile:
+                self.target /= _TARGET_DIVISOR
+                self._update_metric()
+                continue
+            if v is None:
+                break
+            axes = self.metric.axes
+            trial = feasible.nearest(axes @ v * (longest / max(length, longest)), axes)
+            return self.x if trial is None else trial
+        return self.x
+
+    def _solve(self, feasible: Inequalities, target: float) -> Array | None:
+        """The step in the metric's axes, if there is one. Its multipliers give `subgradient`."""
+        G, slack, count = self.gradients, np.maximum(feasible.slack, 0.0), len(self.cuts)
+        A, b = np.vstack([G, feasible.A]), np.concatenate([self._errors - target, slack])
+        v, u = shortest_vector(A @ self.metric.axes, b)
+        self.subgradient = None
+        if (total := u[:count].sum()) > 0:
+            weights, others = u[:count] / total, u[count:] / total
+            (y, z), residual = feasible.split(others), u @ A / total * self.merit.free
+            y += weights @ np.array([cut.y for cut in self.cuts])
+            gain_left = weights @ self._errors + others @ slack + np.abs(residual) @ self.units
+            self.subgradient = Subgradient(weights, weights @ G, y, z, residual, gain_left)
+        return v
+
+    def _adapt_radius(self, cut: Cut | None, origin: Array, trial: Array) -> None:
+        """Let the radius grow, unless the sample at the end of a step shows it to be too large."""
+        if cut is None:
+            self.radius /= 2
+            return
+        distance = largest((cut.z - origin) / self.units)
+        error = abs(self.value - cut.value - cut.gradient @ (self.x - cut.z))
+        # Unless φ is convex, a failed step may give a cut that would allow the same step again.
+        would_repeat = self.x is origin and cut.gradient @ (trial - origin) - error < -self.target
+        if would_repeat or cut.value - self.value > _BAD_LOSS * self.target:
+            self.radius = min(self.radius, max(distance / 2, self.radius / 4))
+        else:
+            self.radius = min(max(self.radius, 2 * distance), _LARGEST_RADIUS)
 
     def _resample_coarse_cuts(self) -> bool:
         """Replace the cuts whose errors could hide a valley's slope, and say if any was in use.
 
         Differences within a small radius are mostly noise along a valley, and noise surrounds zero.
         """
-        is_in_use, free = self._is_in_use, self.merit.free
-        self.target = self.worthwhile
-        self.axes = self._metric(*self._nearby_cuts(), _LARGEST_RADIUS)
-        axes = self._axes_within_bounds(self.x)
-
-        def is_coarse(cut: Cut) -> bool:
-            if cut.moves is None:
-                return False
-            steps = np.linalg.solve(
-                cut.moves.T[free] / self.units[free, None], (axes.T / self.units).T[free]
-            )
-            return self.noise * largest(steps) > _COARSE * self.target
-
-        coarse = np.array([is_coarse(cut) for cut in self.cuts])
-        if not (coarse & is_in_use).any():
-            return False
-        fresh = [
-            self.merit.sample(cut.z, self._axes_within_bounds(cut.z), self.target, self.noise)
-            for cut in compress(self.cuts, coarse & is_in_use)
-        ]
-        self.cuts = [*filter(None, fresh), *compress(self.cuts, ~coarse)]
-        self._is_in_use, self.radius = np.zeros(len(self.cuts), dtype=bool), _LARGEST_RADIUS
-        return True
-
-    def _trial(self) -> Array:
-        """Lower Δ until the model reaches it by a short step, and return where that leads."""
-        feasible, longest = self.merit.steps_from(self.x), self.axes.shape[1] ** 0.5 * _LONGEST_STEP
-        least = _LEAST_TARGET * self.worthwhile
-        while True:
-            self.target = max(self.target, least)
-            G, errors = self._nearby_cuts()
-            self.axes = self._metric(G, errors, self.radius)
-            if self.target <= self.worthwhile:
-                self._solve(G, errors, feasible, self.worthwhile)
-                if self.subgradient and self.subgradient.gain_left <= 2 * self.worthwhile:
-                    self.is_settled = True
-                    return self.x
-            v = self._solve(G, errors, feasible, self.target)
-            length = math.inf if v is None else float(np.linalg.norm(v))
-            if length <= longest or self.target == least:
-                break
-            self.target /= _TARGET_DIVISOR
-        if v is None:
-            return self.x
-        if length > longest:
-            self.radius = min(2 * self.radius, _LARGEST_RADIUS)
-            v *= longest / length
-        trial = feasible.nearest(self.axes @ v, self.axes)
-        return self.x if trial is None else trial
-
-    def _move(self, trial: Array) -> None:
-        """Go to the trial point if it is lower, and double Δ if the model was right."""
-        gain = self.value - (value := self.merit(trial))
-        if gain > _GOOD_GAIN * self.target:
-            self.target *= 2
-        if gain > 0:
-            self.x, self.value = trial, value
-
-    def _adapt_radius(self, cut: Cut, distance: float) -> None:
-        """Shrink the radius if a sample at this distance is far too high, and else let it grow."""
-        if cut.value - self.value > _BAD_LOSS * self.target:
-            self.radius = min(self.radius, max(distance / 2, self.radius / 4))
-        else:
-            self.radius = min(max(self.radius, 2 * distance), _LARGEST_RADIUS)
-
-    def _solve(
-        self, G: Array, errors: Array, feasible: Inequalities, target: float
-    ) -> Array | None:
-        """The step in the metric's axes, if there is one. Its multipliers give `subgradient`."""
-        slack, count = np.maximum(feasible.slack, 0.0), len(G)
-        A, b = np.vstack([G, feasible.A]), np.concatenate([errors - target, slack])
-        v, u = shortest_vector(A @ self.axes, b)
-        if not (total := u[:count].sum()) > 0:
-            self.subgradient = None
-            return v
-        weights, others = u[:count] / total, u[count:] / total
-        (y, z), residual = feasible.split(others), u @ A / total * self.merit.free
-        y += weights @ np.array([cut.y for cut in self.cuts])
-        gain_left = weights @ errors + others @ slack + np.abs(residual) @ self.units
-        self.subgradient = Subgradient(weights @ G, y, z, residual, gain_left)
-        self._is_in_use = weights > 0
-        return v
-
-    def _add(self, cut: Cut) -> None:
-        """Put a new cut first. Those that have been out of use for the longest time make room."""
-        order = np.argsort(~self._is_in_use, kind="stable")
-        most = _CUTS_PER_VARIABLE * (self.axes.shape[1] + 3)
-        self.cuts = [cut, *(self.cuts[k] for k in order[:most])]
-        slope = max(largest(latest.gradient * self.units) for latest in self.cuts[:3])
-        self.variation = max(self._highest - self.value, slope)
-        if self._samples % _SAMPLES_PER_NOISE == 0:
-            sizes = np.maximum(np.abs(cut.z), _LEAST_SIZE * self.units)
-            terms = max(float(np.abs(other.gradient) @ sizes) for other in self.cuts)
-            self.noise = max(self.merit.noise(cut, sizes), EPSILON * terms)
-        self._samples += 1
-
-    def _nearby_cuts(self) -> tuple[Array, Array]:
-        """Drop the cuts from far away, and return the gradients and errors of the others."""
-        Z, G = np.array([cut.z for cut in self.cuts]), np.array([cut.gradient for cut in self.cuts])
-        values = np.array([cut.value for cut in self.cuts])
-        changes = np.sum(G * (self.x - Z), axis=1)
-        errors, target = self.value - values - changes, max(self.target, self.worthwhile)
-        is_near = np.abs(changes) <= _FARTHEST_CUT * target
-        # The latest cut stays in any case, but from far away it proves nothing.
-        errors = np.maximum(np.abs(errors), np.abs(changes) * ~is_near)
-        is_near[0] = True
-        self.cuts = list(compress(self.cuts, is_near))
-        self._is_in_use = np.zeros(len(self.cuts), dtype=bool)
-        return G[is_near], errors[is_near]
-
-    def _metric(self, G: Array, errors: Array, radius: float) -> Array:
-        """Axes along which the cuts change by about Δ, and no longer than the radius.
-
-        Across a narrow valley the gradients are large and along it they are small, so in these
-        axes the valley is round. No linear change of the variables alters that.
-        """
-        weights = self.target / (errors + self.target)
-        weights /= self.target * max(1.0, float(np.linalg.norm(weights)) / math.sqrt(len(self.x)))
-        self._metric_rows = np.vstack([weights[:, None] * G, np.diag(1 / (radius * self.units))])
-        return self._axes_of(self._metric_rows)
-
-    def _axes_within_bounds(self, x: Array) -> Array:
-        """The axes, turned and shortened so that they hardly reach beyond a bound from x."""
-        region = self.merit.region
-        room = np.minimum(x - region.lb, region.ub - x)
-        if not (room < np.linalg.norm(self.axes, axis=1)).any():
-            return self.axes
-        if not self.cuts:
-            return np.minimum(self.axes, (region.ub - region.lb)[:, None] / 2)
-        width = np.minimum(1 / np.linalg.norm(self._metric_rows, axis=0), region.ub - region.lb)
-        return self._axes_of(np.vstack([self._metric_rows, np.diag(1 / (room + width / 2))]))
-
-    def _axes_of(self, rows: Array) -> Array:
-        """Orthonormal axes for the norm ‖rows·d‖, within the free variables."""
-        free = self.merit.free
-        R = qr(rows[:, free], mode="r", check_finite=False)[0][: free.sum()]
-        axes = np.zeros((len(free), len(R)))
-        axes[free] = solve_triangular(R, np.eye(len(R)), check_finite=False)
-        return axes
+        self.target, self.radius = self.worthwhile, _LARGEST_RADIUS
+        self._update_metric()
+        axes = self.metric.axes_within_bounds(self.x)
+        errors = [self.noise * self.merit.amplification(cut, axes) for cut in self.cuts]
+        is_coarse = np.array(errors) > _COARSE * self.target
+        doubtful = list(compress(self.cuts, is_coarse & self._is_in_use()))
+        if doubtful:
+            fresh = filter(None, (self._sample(cut.z) for cut in doubtful))
+            self.cuts, self.subgradient = [*fresh, *compress(self.cuts, ~is_coarse)], None
+        return bool(doubtful)

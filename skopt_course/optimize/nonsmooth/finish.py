@@ -11,27 +11,38 @@ from .._loop import Cause, Ending, Iterate, Iterates
 from ..verdict import KINK, RUNS_OFF, Horizon, Judge, Region
 from .bundle import Bundle
 from .merit import ExactPenaltyMerit
-from .values import has_concave_kink, looks_convex, lower_point
+from .values import has_concave_kink, is_sharp, looks_convex, lower_point, margin_of
 
 #: The bundle method takes up to this many free variables, since its work grows as n⁴.
 _MOST_VARIABLES = 50
 #: All runs together take at most this many steps for each variable, and for ten more.
 _STEPS_PER_VARIABLE = 40
-#: A run starts at most this many units away from the best point.
-_LONGEST_DISPLACEMENT = 1e-2
-#: The displacement changes f by at most this share of its size.
+#: The distances from the best point, in units, at which a run may start. It takes the first at
+#: which f does not rise too much.
+_DISPLACEMENTS = 1e-2 * 0.25 ** np.arange(20)
+#: A displacement may raise f by this share of its size, which is also a run's first target.
 _LARGEST_RISE = 1e-3
 #: The first price of a row's violation is this many times what its slope and f's suggest.
 _FIRST_PRICE = 3.0
+#: The prices rise by this factor if a run ends at an infeasible point.
+_PRICE_FACTOR = 10.0
 #: A row may be violated by this share of its terms.
 _ALLOWED_VIOLATION = 1e-8
 #: Noise that hides a decrease of this share of f's size leaves the question open.
 _RESOLVED = 1e-6
+#: The rows that were taken as linear must still be so within this many units of the solution.
+_LINEAR_REACH = 1e-3
 
 _MINIMUM = Ending(
     Status.OPTIMAL,
-    "x is at a kink, and no direction descends: a convex combination of the gradients sampled "
-    "around x meets the optimality conditions, and no value found nearby is lower.",
+    "There are kinks near x, and no direction descends: a convex combination of the gradients "
+    "sampled around x meets the optimality conditions, and the values nearby agree.",
+    cause=Cause.KINK,
+)
+_NOISY_KINK = Ending(
+    Status.STALLED,
+    "There are kinks near x, and the rounding errors of fun hide whether x is a minimum. Centre "
+    "the data and the variables, and drop any large constant from fun.",
     cause=Cause.KINK,
 )
 
@@ -60,101 +71,107 @@ def finishing_kinks(
             last.verdict = None
         yield last
     search = _KinkSearch(judge, horizon, region, last)
-    bundle = yield from search.settle()
-    if isinstance(bundle, Ending):
-        return bundle
-    iterate = search.report(bundle)
-    if tol is None or iterate.fields["dual_residual"] <= tol:
-        iterate.verdict = _MINIMUM
-    yield iterate
-    return KINK
+    ending = yield from search.settle()
+    if ending == _MINIMUM and search.best is not None:
+        yield (iterate := search.report(search.best))
+        if tol is not None and iterate.fields["dual_residual"] > tol:
+            return KINK
+    return ending
 
 
 class _KinkSearch:
     """Runs of the bundle method that share their merit function and a limit of steps."""
 
     def __init__(self, judge: Judge, horizon: Horizon, region: Region, last: Iterate) -> None:
-        self.objective, self.horizon, self.region, self.last = (
-            judge.objective,
-            horizon,
-            region,
-            last,
-        )
-        self.start = region.clip(last.x)
+        self.objective, self.horizon, self.region = judge.objective, horizon, region
+        self.start, self.fields = region.clip(last.x), last.fields
         # The judge's units may come from curvatures, which mean nothing at a kink.
         self.units = np.minimum(judge.units(self.start), np.maximum(np.abs(self.start), 1.0))
         self.merit = ExactPenaltyMerit(self.objective, region, self.start, self.units)
-        self.fall = abs(horizon.value - last.fun)
         self.steps_left = _STEPS_PER_VARIABLE * (np.count_nonzero(self.merit.free) + 10)
-        self.lowest = np.inf
-        slope = np.abs(self.objective.gradient(self.start)) @ self.units
+        self.fall = abs(horizon.value - last.fun)
+        slope = float(np.abs(self.objective.gradient(self.start)) @ self.units)
+        #: A positive size for f.
         self.size = max(abs(last.fun), self.fall) or slope or 1.0
         row_slopes = np.abs(self.merit.J) @ self.units
         prices = _FIRST_PRICE * (slope or self.size) / np.where(row_slopes > 0, row_slopes, 1.0)
         self.merit.prices = np.where(self.merit.is_linear, 0.0, prices)
+        #: The lowest run that has passed all tests but the runs that start beside it.
+        self.best: Bundle | None = None
+        self._lowest_reported = np.inf
 
-    def settle(self) -> Generator[Iterate, None, Bundle | Ending]:
-        """A run whose end is a minimum, or else why there is none.
+    def settle(self) -> Generator[Iterate, None, Ending]:
+        """Run the bundle method until the end of a run is shown to be a minimum.
 
-        Gradients that surround zero are also found at the kink of -|x|, and nearly so along a
-        curved valley. So the first run starts off the given point, and values around its end must
-        agree. If φ is not convex, two more runs from opposite sides must find nothing lower.
+        Gradients also surround zero at the kink of -|x|, and nearly so along a curved valley. So
+        the first run starts beside the given point, and the values around its end must agree.
+        Where φ is not convex and may have such a valley, two more runs from opposite sides must
+        find nothing lower.
         """
-        best, is_doubtful = None, False
-        x, displacements = self.start, [self._random_move()]
-        while displacements:
-            bundle = yield from self._run(x, displacements.pop())
-            if self.horizon.is_far(bundle.x) and self._is_feasible(bundle):
+        x, directions, is_doubtful = self.start, [self._random_direction()], False
+        while directions:
+            bundle = yield from self._run(x, directions.pop())
+            if self.horizon.is_far(bundle.x) and not self._violation(bundle.x):
                 return self.horizon.verdict(self.region, bundle.x, bundle.value) or RUNS_OFF
             if self.steps_left <= 0:
                 return KINK
             if not self._is_feasible(bundle):
                 if not self.merit.prices.any():
                     return KINK
-                self.merit.prices *= 10
-                self.lowest, best, displacements = np.inf, None, [self._random_move()]
+                self.merit.prices *= _PRICE_FACTOR
+                self._lowest_reported, self.best = np.inf, None
+                directions = [self._random_direction()]
+            elif self.best is not None and bundle.value >= self.best.value - margin_of(self.best):
                 continue
-            if best and bundle.value >= best.value - best.margin:
-                continue
-            if not (bundle.is_settled and self._is_resolved(bundle)):
+            elif not bundle.is_settled:
                 return KINK
-            if (lower := lower_point(bundle)) is not None and not self._violation(lower):
-                x, best, displacements = lower, None, [0 * x]
-                continue
-            x, best, displacements, is_doubtful = bundle.x, bundle, [], False
-            if not looks_convex(bundle):
-                move = bundle.axes @ self.merit.random.normal(size=bundle.axes.shape[1])
-                displacements, is_doubtful = [move, -move], has_concave_kink(bundle)
-        assert best is not None
-        is_still_linear = self.merit.follows_tangent(x, best.units * 1e-3)
-        return KINK if is_doubtful or not is_still_linear[self.merit.is_linear].all() else best
+            elif not self._is_resolved(bundle):
+                return _NOISY_KINK
+            elif (lower := lower_point(bundle)) is not None:
+                x, self.best, directions = lower, None, [np.zeros(len(x))]
+            else:
+                x, self.best, is_convex = bundle.x, bundle, looks_convex(bundle)
+                is_doubtful = not is_convex and has_concave_kink(bundle)
+                move = bundle.metric.axes @ self.merit.random.normal(size=self.merit.free.sum())
+                is_proven = is_convex or (is_sharp(bundle) and not is_doubtful)
+                directions = [] if is_proven else [move, -move]
+        is_linear = self.merit.follows_tangent(x, _LINEAR_REACH * np.maximum(np.abs(x), self.units))
+        return KINK if is_doubtful or not is_linear[self.merit.is_linear].all() else _MINIMUM
 
-    def _random_move(self) -> Array:
+    def _random_direction(self) -> Array:
         return self.units * self.merit.random.uniform(-1, 1, len(self.units))
 
     def _run(self, x: Array, direction: Array) -> Generator[Iterate, None, Bundle]:
         """Start the bundle method a little way from x, and report each new lowest point."""
-        value, units = self.merit(x), np.maximum(np.abs(x), self.units)
-        feasible, axes = self.merit.steps_from(x), np.diag(units)[:, self.merit.free]
-        if (x := feasible.nearest(0 * x, axes)) is None:
-            x = feasible.x
-        direction = direction * self.merit.free / (largest(direction / units) or 1.0)
-        value, feasible = self.merit(x), self.merit.steps_from(x)
-        for radius in _LONGEST_DISPLACEMENT * 0.25 ** np.arange(20):
-            moved = feasible.nearest(radius * direction, axes)
-            if moved is not None and self.merit(moved) - value <= _LARGEST_RISE * self.size:
-                x = moved
-                break
-        bundle = Bundle(self.merit, x, self.units, radius, self.fall)
+        x, radius = self._displace(x, direction)
+        target = _LARGEST_RISE * self.size
+        bundle = Bundle(
+            self.merit, x, units=self.units, radius=radius, target=target, fall=self.fall
+        )
         self.steps_left -= 1
-        for _ in islice(bundle.steps(_LARGEST_RISE * self.size), max(self.steps_left, 0)):
+        for _ in islice(bundle.steps(), self.steps_left):
             self.steps_left -= 1
-            if bundle.value < self.lowest and bundle.subgradient:
-                self.lowest = bundle.value
+            if bundle.value < self._lowest_reported and bundle.subgradient is not None:
+                self._lowest_reported = bundle.value
                 yield self.report(bundle)
-            if self.horizon.is_far(bundle.x) or self.merit.penalty(bundle.x) > 10 * self.size:
+            is_underpriced = self.merit.penalty(bundle.x) > _PRICE_FACTOR * self.size
+            if is_underpriced or self.horizon.is_far(bundle.x):
                 break
         return bundle
+
+    def _displace(self, x: Array, direction: Array) -> tuple[Array, float]:
+        """A point within the linear rows, a little way from x, and its distance in units."""
+        units = np.maximum(np.abs(x), self.units)
+        axes = np.diag(units)[:, self.merit.free]
+        if (inside := self.merit.steps_from(x).nearest(np.zeros(len(x)), axes)) is not None:
+            x = inside
+        direction = direction * self.merit.free / (largest(direction / units) or 1.0)
+        highest, feasible = self.merit(x) + _LARGEST_RISE * self.size, self.merit.steps_from(x)
+        for distance in _DISPLACEMENTS:
+            moved = feasible.nearest(distance * direction, axes)
+            if moved is not None and self.merit(moved) <= highest:
+                return moved, distance
+        return x, _DISPLACEMENTS[-1]
 
     def _violation(self, x: Array) -> float:
         """The largest violation of a row, or zero if all are within their tolerance."""
@@ -163,28 +180,29 @@ class _KinkSearch:
         return 0.0 if (violations <= allowed).all() else largest(violations)
 
     def _is_feasible(self, bundle: Bundle) -> bool:
-        is_cheap = self.merit.penalty(bundle.x) <= bundle.margin
-        return is_cheap and not self._violation(bundle.x)
+        return self.merit.penalty(bundle.x) <= margin_of(bundle) and not self._violation(bundle.x)
 
     def _is_resolved(self, bundle: Bundle) -> bool:
         """Whether the noise is small beside f or, where f is all but zero, beside its fall."""
-        is_zero = abs(bundle.value) <= bundle.margin
-        size = self.size if is_zero else abs(bundle.value)
-        size = max(min(size, bundle.variation), min(bundle.variation, 1.0))
+        size = self.size if abs(bundle.value) <= margin_of(bundle) else abs(bundle.value)
+        size = min(max(size, 1.0), bundle.variation)
         return bundle.worthwhile <= _RESOLVED * size or not bundle.variation
 
     def report(self, bundle: Bundle) -> Iterate:
         """The bundle's point, with the combination of its gradients in the place of ∇f."""
-        assert bundle.subgradient is not None
-        x, (gradient, y, z, residual, _), region = bundle.x, bundle.subgradient, self.region
-        if (curved := y * ~self.merit.is_linear).any():
-            gradient = gradient - curved @ to_dense(region.jacobian(x))
-        fields = self.last.fields | {
+        x, combined, region = bundle.x, bundle.subgradient, self.region
+        assert combined is not None
+        gradient, penalized_rows = combined.gradient, combined.y * ~self.merit.is_linear
+        if penalized_rows.any():
+            gradient = gradient - penalized_rows @ to_dense(region.jacobian(x))
+        fields = self.fields | {
             "jac": gradient,
             "primal_residual": largest(self.merit.violations(x)),
-            "dual_residual": largest(residual),
+            "dual_residual": largest(combined.residual),
         }
         if "multipliers" in fields:
-            fields["multipliers"] = split_multipliers(y, int(np.sum(~region.is_equality)), z)
+            n_inequalities = int(np.sum(~region.is_equality))
+            fields["multipliers"] = split_multipliers(combined.y, n_inequalities, combined.z)
         value = self.objective.value(x) if self.merit.prices.any() else bundle.value
-        return Iterate(x, value, None, {"by_verdict": True}, fields, self._violation(x))
+        columns = {"by_verdict": True}
+        return Iterate(x, value, columns=columns, fields=fields, violation=self._violation(x))

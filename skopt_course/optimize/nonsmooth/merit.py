@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
-from ..._base.arrays import Array, to_dense
+from ..._base.arrays import Array, largest, to_dense
 from ..noise import guarded, measure_noise
 from ..objective import Objective
 from ..verdict import Region
@@ -85,7 +86,7 @@ class ExactPenaltyMerit:
 
     def violations(self, x: Array) -> Array:
         """How far each row is from holding."""
-        return self.region.violations(guarded(self.region.values, x, self.prices))
+        return self.region.violations(guarded(self.region.values, self.region.clip(x), self.prices))
 
     def noise(self, cut: Cut, sizes: Array) -> float:
         """How far rounding scatters the values of φ near a cut's point."""
@@ -103,8 +104,8 @@ class ExactPenaltyMerit:
     def sample(self, x: Array, axes: Array, change: float, noise: float) -> Cut | None:
         """A cut at a random point near x, or None if no gradient there predicts the values.
 
-        x itself may lie on a kink, and a difference across a kink is not a gradient. Along each
-        column of ``axes`` φ changes by about ``change`` at most.
+        x itself may lie on a kink, and a difference across a kink is not a gradient. ``axes`` are
+        those of a `GradientMetric`, along each of which φ changes by about ``change`` at most.
         """
         k, lb, ub = axes.shape[1], self.region.lb, self.region.ub
         step = min(max(_STEP, _LEAST_CHANGE * noise / change), _SCATTER / 10)
@@ -124,12 +125,23 @@ class ExactPenaltyMerit:
                 return Cut(z, value, gradient, self._row_factors(z), steps)
         return None
 
+    def amplification(self, cut: Cut, axes: Array) -> float:
+        """By what factor noise in the values grows in the cut's slopes along these axes."""
+        if cut.moves is None:
+            return 0.0
+        return largest(self._slopes(cut.moves, np.eye(len(cut.moves))).T @ axes)
+
+    def _slopes(self, moves: Array, changes: Array) -> Array:
+        """The gradient that gives these changes over the moves; one for each column of changes."""
+        gradient = np.zeros((len(self.free), *changes.shape[1:]))
+        gradient[self.free] = solve_triangular(
+            moves[:, self.free], changes, lower=True, check_finite=False
+        )
+        return gradient
+
     def _gradient(self, z: Array, value: float, moves: Array) -> Array:
         def differences(fun: Callable[[Array], float], at_z: float) -> Array:
-            changes, gradient = [fun(z + move) - at_z for move in moves], np.zeros(len(z))
-            sizes = np.abs(moves[:, self.free]).max(axis=0)
-            gradient[self.free] = np.linalg.solve(moves[:, self.free] / sizes, changes) / sizes
-            return gradient
+            return self._slopes(moves, np.array([fun(z + move) - at_z for move in moves]))
 
         if self.objective.is_differenced:
             return differences(self, value)

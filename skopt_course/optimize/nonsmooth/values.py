@@ -8,6 +8,8 @@ import numpy as np
 from ..._base.arrays import Array, largest
 from .bundle import Bundle
 
+#: Two values agree within this many times a worthwhile decrease.
+_MARGIN = 4.0
 #: Along a direction, values are compared at distances that grow by this factor.
 _DISTANCE_FACTOR = 30.0
 #: They are compared at no more than this many distances.
@@ -20,10 +22,17 @@ _ABOVE_NOISE = 100.0
 _SQUARES = 3
 #: The corners of those squares are this many units from x.
 _CONVEXITY_RADIUS = 1e-3
+#: In a valley, one axis of the metric is at least this many times longer than another.
+_VALLEY_RATIO = 1e2
 #: The squares for concave kinks are so small that φ rises by about this many worthwhile decreases.
 _RISE_AT_KINK = 1e3
 #: On them, a slope that falls by this share of the largest slope is a kink, and not a smooth bend.
 _LEAST_FALL_OF_SLOPE = 1e-3
+
+
+def margin_of(bundle: Bundle) -> float:
+    """By how much a value must be lower to contradict the cuts."""
+    return _MARGIN * bundle.worthwhile
 
 
 def lower_point(bundle: Bundle) -> Array | None:
@@ -31,11 +40,11 @@ def lower_point(bundle: Bundle) -> Array | None:
     feasible = bundle.merit.steps_from(bundle.x)
     for direction in _directions(bundle):
         for k in range(1, _MOST_DISTANCES + 1):
-            if (x := feasible.nearest(_DISTANCE_FACTOR**k * direction, bundle.axes)) is None:
+            if (x := feasible.nearest(_DISTANCE_FACTOR**k * direction, bundle.metric.axes)) is None:
                 break
             rise = bundle.merit(x) - bundle.value
             # Far out along a flat direction, rounding alone makes values differ.
-            margin = bundle.margin + _ABOVE_NOISE * bundle.noise * largest(x / bundle.units)
+            margin = margin_of(bundle) + _ABOVE_NOISE * bundle.noise * largest(x / bundle.units)
             if rise < -margin:
                 return x
             if not rise <= _DISTANCE_FACTOR * margin:
@@ -45,7 +54,7 @@ def lower_point(bundle: Bundle) -> Array | None:
 
 def _directions(bundle: Bundle) -> Iterator[Array]:
     """The principal axes of the metric, mixtures of them and the coordinates, in both senses."""
-    units, axes = bundle.units[:, None], bundle.axes
+    units, axes = bundle.units[:, None], bundle.metric.axes
     U, lengths, _ = np.linalg.svd(axes / units, full_matrices=False)
     mixtures = axes @ bundle.merit.random.normal(size=(len(lengths), _RANDOM_DIRECTIONS))
     coordinates = np.diag(np.linalg.norm(axes, axis=1))[:, bundle.merit.free]
@@ -61,9 +70,15 @@ def looks_convex(bundle: Bundle) -> bool:
     )
 
 
+def is_sharp(bundle: Bundle) -> bool:
+    """Whether φ rises steeply in every direction, so that no valley passes through x."""
+    lengths = np.linalg.svd(bundle.metric.axes / bundle.units[:, None], compute_uv=False)
+    return bool(lengths.max() <= _VALLEY_RATIO * lengths.min() <= _CONVEXITY_RADIUS)
+
+
 def has_concave_kink(bundle: Bundle) -> bool:
     """Whether a kink like that of -|u| passes through x. Its gradients hide a way down."""
-    slopes = np.abs([cut.gradient for cut in bundle.cuts]).max(axis=0)
+    slopes = np.abs(bundle.gradients).max(axis=0)
     rise = _RISE_AT_KINK * bundle.worthwhile
     reach = 1 / np.maximum(slopes / rise, 1 / (_CONVEXITY_RADIUS**2 * bundle.units))
     return any(

@@ -22,6 +22,12 @@ KINK = Ending(
     "max(u, v) as a new variable with constraints, or round the kinks off.",
     cause=Cause.KINK,
 )
+NOISY = Ending(
+    Status.STALLED,
+    "The values of fun are noisy or jump near x, which hides whether x is a minimum. Look for "
+    "large terms that cancel, as when a variable grows without limit, or for float32.",
+    cause=Cause.NOISE,
+)
 
 
 class Finding(NamedTuple):
@@ -43,10 +49,14 @@ class Finding(NamedTuple):
     #: By how much rounding alone may raise f over that step.
     noise: float = 0.0
     has_kink: bool = False
+    #: Whether noise or a jump in the values of f leaves the question open.
+    is_noisy: bool = False
 
     @property
     def verdict(self) -> Ending | None:
         """The verdict, if the finding ends a run."""
         if self.is_settled:
             return ONE_OF_MANY if self.is_flat else Ending(Status.OPTIMAL)
-        return KINK if self.has_kink else None
+        if self.has_kink:
+            return KINK
+        return NOISY if self.is_noisy else None

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._base.arrays import Array, largest
+from ..._base.arrays import EPSILON, Array, largest
 from .._loop import Tolerances
 from ..objective import Objective
 from ..stepping import frozen_steps
@@ -16,10 +16,12 @@ from .model import Prediction, dense_model
 from .region import Region
 from .site import Site
 from .trials import confirm, is_resolved, search
-from .worth import DEFAULT_ACCURACY, STALLED_ACCURACY, Accuracy, Worth
+from .worth import DEFAULT_ACCURACY, RESOLVED, SIGNIFICANT, STALLED_ACCURACY, Accuracy, Worth
 
 #: A step that gains this share of f has gained next to nothing.
 _IDLE = 1e-14
+#: A run that converges fast is examined early only after a gain below this share of f.
+_NEARLY_IDLE = 1e-10
 #: A method may take this many slow steps, and one more for each variable.
 _SLOW_STEPS = 30
 #: After a gain below this share of f, the next examination will probably settle the point.
@@ -53,6 +55,7 @@ class Judge:
         self.objective, self.tolerances = objective, tolerances
         self._x0, self._highest, self._reach = x0, value, np.abs(x0)
         self._first_size = self._examined_size = max(largest(x0), 1.0)
+        self._previous_gain = 0.0
         #: Whether a finding may offer a step. A run with given steps takes no others.
         self.offers_steps = True
 
@@ -62,6 +65,11 @@ class Judge:
         gain, fall = abs(old_value - new_value), abs(self._highest - new_value)
         scale = min(abs(new_value), fall)
         if self._reach.max() > _GROWTH_OF_RAY * self._examined_size:
+            return 1.0
+        # If the gains keep falling at their latest rate, the next step is not worth its calls.
+        previous, self._previous_gain = self._previous_gain, gain
+        idle_gain = _IDLE * scale + EPSILON * abs(new_value)
+        if gain <= _NEARLY_IDLE * scale and gain * gain < previous * idle_gain:
             return 1.0
         is_short = xtol and largest(new - old) <= xtol
         if is_short or gain <= _IDLE * scale + (DEFAULT_ACCURACY.vanishing + (ftol or 0.0)) * min(
@@ -98,6 +106,8 @@ class Judge:
             and worth.variation > _NARROW_VALLEY_RATIO * worth.fall > 0
         ):
             return finding._replace(is_settled=False)
+        if finding.verdict is None and finding.lower is None and _is_noisy(site, worth):
+            return finding._replace(is_noisy=True)
         if self.offers_steps or finding.is_saddle:
             return finding
         return finding._replace(lower=None, polish=None, is_urgent=False)
@@ -136,6 +146,11 @@ class Judge:
             if held is site.held:
                 break
         return Finding(False, y)
+
+
+def _is_noisy(site: Site, worth: Worth) -> bool:
+    """Whether the noise of f could hide a decrease that matters."""
+    return SIGNIFICANT * site.f_noise > RESOLVED * max(worth.scale, min(worth.variation, 1.0)) > 0
 
 
 def is_stationary(

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _ABOVE_NOISE = 100.0
 #: A kink counts as at x within this many units, which is a few steps of central differences.
 _NEAR = 3e-5
 #: A step is slow if it gains less than this share of the whole fall of f.
-_SLOW_SHARE = 1e-2
+_SLOW_SHARE = 1e-3
 #: Where no other method could go on, this many steps together must gain less than the next share.
 _HOPELESS_STEPS = 20
 #: Steps that together gain less than this share of the whole fall of f are not worth their time.
@@ -37,10 +38,22 @@ _SUSPECT_ERROR = 0.1
 _PATIENCE = 3
 
 
-def has_kink(fun: Callable[[Array], float], start: Array, end: Array) -> bool:
-    """Whether the slope of ``fun`` jumps somewhere between two points.
+class Smoothness(Enum):
+    """What a function is like on a segment, as far as rounding lets it be seen."""
 
-    Bisection closes in on the place where the slope changes most, until rounding hides the change.
+    SMOOTH = auto()
+    KINK = auto()
+    #: The values themselves jump, by more than the noise that was measured.
+    JUMP = auto()
+
+
+def smoothness(
+    fun: Callable[[Array], float], start: Array, end: Array, at_middle: float | None = None
+) -> Smoothness:
+    """Whether the slope or the value of ``fun`` jumps between two points.
+
+    Bisection closes in on the place where the slope changes most, until a parabola fits there or
+    rounding hides the change. ``at_middle`` is the value halfway, if it is known.
     """
     box = np.minimum(start, end), np.maximum(start, end)
 
@@ -48,7 +61,9 @@ def has_kink(fun: Callable[[Array], float], start: Array, end: Array) -> bool:
         return guarded(fun, np.clip(start + t * (end - start), *box), 0.0)
 
     places = np.linspace(0.0, 1.0, 5)
-    values = np.array([at(t) for t in places])
+    values = np.array(
+        [at(0), at(0.25), at(0.5) if at_middle is None else at_middle, at(0.75), at(1)]
+    )
     noise, differences = EPSILON * np.abs(values).max(), []
     for halvings in range(_MOST_HALVINGS):
         second_differences = np.diff(values, 2)
@@ -56,10 +71,10 @@ def has_kink(fun: Callable[[Array], float], start: Array, end: Array) -> bool:
         if (difference := abs(second_differences[k])) <= _ABOVE_NOISE * noise:
             break
         differences.append(difference)
-        is_parabola = np.ptp(second_differences) <= _PARABOLIC * difference
-        has_gap = halvings >= _LAST_HALVINGS and 2 * difference > differences[-1 - _LAST_HALVINGS]
-        if is_parabola or has_gap or not np.isfinite(difference):
-            return False
+        if not np.ptp(second_differences) > _PARABOLIC * difference:
+            return Smoothness.SMOOTH
+        if halvings >= _LAST_HALVINGS and 2 * difference > differences[-1 - _LAST_HALVINGS]:
+            return Smoothness.JUMP
         if halvings == _HALVINGS_BEFORE_NOISE:
             x = start + (end - start) / np.pi  # No symmetry puts a kink there.
             noise = max(noise, float(measure_noise(fun, x, at(1 / np.pi), np.abs(x), *box)))
@@ -67,16 +82,17 @@ def has_kink(fun: Callable[[Array], float], start: Array, end: Array) -> bool:
         values = np.array([left, at(places[1]), middle, at(places[3]), right])
     # An infinite slope at an end, as x·log(x) has at a bound, is no kink.
     if len(differences) < _LAST_HALVINGS or places[0] == 0 or places[-1] == 1:
-        return False
+        return Smoothness.SMOOTH
     slope_changes = differences[-_LAST_HALVINGS:] * 2.0 ** np.arange(_LAST_HALVINGS)
-    return bool(slope_changes[-1] >= _LEAST_SHARE_KEPT * slope_changes[0])
+    is_kept = slope_changes[-1] >= _LEAST_SHARE_KEPT * slope_changes[0]
+    return Smoothness.KINK if is_kept else Smoothness.SMOOTH
 
 
 def has_kink_at(fun: Callable[[Array], float], region: Region, x: Array, units: Array) -> bool:
     """Whether ``fun`` has a kink so close to x that differences would reach across it."""
     move = _NEAR * units * np.random.default_rng(0).uniform(-1, 1, len(x))
     move *= np.abs(move) < np.minimum(x - region.lb, region.ub - x)
-    return bool(move.any()) and has_kink(fun, x - move, x + move)
+    return bool(move.any()) and smoothness(fun, x - move, x + move, fun(x)) == Smoothness.KINK
 
 
 def lagrangian(objective: Objective, region: Region, y: Array | None, x: Array) -> float:
@@ -120,4 +136,5 @@ class KinkDetector:
         if self._suspect_steps < _PATIENCE:
             return False
         self._suspect_steps = 0
-        return has_kink(fun, np.clip(old.x - s, *self._bounds), np.clip(new.x + s, *self._bounds))
+        start, end = np.clip([old.x - s, new.x + s], *self._bounds)
+        return smoothness(fun, start, end) == Smoothness.KINK

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.arrays import Array, largest
 from ..noise import uneven
 from .finding import Finding
-from .kinks import has_kink
+from .kinks import Smoothness, smoothness
 from .model import Prediction
 from .site import Site
 from .worth import SIGNIFICANT, STALLED_ACCURACY, Worth
@@ -32,13 +32,8 @@ _HIDDEN_SHARE = 1e-9
 _HUGE = 1e9
 #: How far a variable without effect is moved back, as shares of the way.
 _SHARES_BACK = np.concatenate([[0.25, 0.5], 1 - 0.25 ** np.arange(1, 12), [1.0]])
-#: The test for a kink takes one second difference of L at this share of a probe.
-_LONG_SHARE = 0.3
-#: The test for a kink takes its shorter second difference of L at this share of a probe.
-_SHORT_SHARE = 0.01
-#: L has a kink if its second difference falls by less than this factor from `_LONG_SHARE` to
-#: `_SHORT_SHARE`. A parabola's falls 900 times, and that of a kink 30 times.
-_KINK_RATIO = 100.0
+#: A move along all flat directions at once is this many units long.
+_MIXED_MOVE = 0.01
 
 
 def search(site: Site, step: Array, predicted: float, negligible: float) -> tuple[Array, float]:
@@ -47,7 +42,10 @@ def search(site: Site, step: Array, predicted: float, negligible: float) -> tupl
 
     def gain_at(t: float) -> tuple[Array, float]:
         x = site.restore(t * step)
-        return (site.x, -math.inf) if x is None else (x, -site.change(x))
+        # A value of -∞ may be only an underflow.
+        if x is None or not math.isfinite(change := site.change(x)):
+            return site.x, -math.inf
+        return x, -change
 
     for _ in range(_MOST_TRIALS):
         if (best := gain_at(t))[1] > needed or not 2 * t * predicted > needed:
@@ -61,7 +59,7 @@ def search(site: Site, step: Array, predicted: float, negligible: float) -> tupl
             break
         best = farther
     # Far out along a flat direction, rounding alone makes values differ.
-    is_far = largest((best[0] - site.x) / site.units) > 1
+    is_far = largest((best[0] - site.x) / np.minimum(site.units, np.abs(site.x) + 1)) > 1
     return (site.x, 0.0) if is_far and best[1] <= SIGNIFICANT * site.noise_at(best[0]) else best
 
 
@@ -77,13 +75,15 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
         if site.change(site.region.clip(site.x + move)) < -needed:
             lower, gain = search(site, move, 0.0, negligible)
             if gain:
-                return Finding(False, y, lower, is_saddle=bool(curvature < -site.noise))
-    move = _mixed_probe(site, model.probes)
-    if move.any() and has_kink(site.change, site.x - move, site.x + move):
-        return Finding(False, y, has_kink=True)
-    if _bends_too_sharply(site, move):
-        return Finding(False, y)
-    is_settled = is_resolved(site, worth, model, _HIDDEN_SHARE) and not _is_cusp(site, worth)
+                is_saddle = curvature < -site.noise and _curves_down(site, move, needed)
+                return Finding(False, y, lower, is_saddle=bool(is_saddle))
+    if (shape := _smoothness_along(site, model.probes)) != Smoothness.SMOOTH:
+        return Finding(
+            False, y, has_kink=shape == Smoothness.KINK, is_noisy=shape == Smoothness.JUMP
+        )
+    # A probe is empty if f was not finite along it, and then nothing is known of that direction.
+    is_settled = spans.all() and is_resolved(site, worth, model, _HIDDEN_SHARE)
+    is_settled = is_settled and not _is_cusp(site, worth)
     polish = (
         model.step
         if _SHORTEST_VISIBLE_STEP < largest(model.step / site.units) <= _LONGEST_STRETCHED_PROBE
@@ -99,8 +99,19 @@ def is_resolved(site: Site, worth: Worth, model: Prediction, share: float) -> bo
     On an optimal face f may be zero, and then no share of it is small. A hidden decrease is also
     excused below this ``share`` of the slope with which f presses against the constraints.
     """
-    is_small = max(model.hidden, site.noise) < share * largest(site.g * site.units)
+    pressing = largest((site.y @ site.J + (site.held.sides != 0) * site.gradient) * site.units)
+    # A large offset of x must excuse nothing, so the slope counts only as far as f has fallen.
+    pressing = min(pressing, max(worth.fall, 1.0))
+    is_small = abs(site.f) < pressing and max(model.hidden, site.noise) < share * pressing
     return is_small or worth.is_resolved(model.hidden)
+
+
+def _curves_down(site: Site, move: Array, needed: float) -> bool:
+    """Whether values confirm a negative curvature, which may be only the gradient's rounding."""
+    behind = site.x - move
+    if not np.array_equal(behind, site.region.clip(behind)):
+        return True
+    return not site.change(site.region.clip(site.x + move)) + site.change(behind) >= -needed
 
 
 def _polls(
@@ -119,7 +130,7 @@ def _polls(
     # At zero, xyz is flat along every axis and in every plane of two.
     if np.count_nonzero(moves := spans > 0) > 1:
         mixed = uneven(moves.sum()) @ (model.probes[moves] / spans[moves, None])
-        yield from ((t * mixed, 0.0) for t in (_SHORT_SHARE, -_SHORT_SHARE))
+        yield from ((t * mixed, 0.0) for t in (_MIXED_MOVE, -_MIXED_MOVE))
 
 
 def _is_cusp(site: Site, worth: Worth) -> bool:
@@ -142,19 +153,11 @@ def _off_plateau(site: Site, v: Array, x0: Array) -> Array:
     return moves[moves[:, i] != 0]
 
 
-def _mixed_probe(site: Site, probes: Array) -> Array:
-    """A move along all probes at once, which stays within the bounds in both senses."""
+def _smoothness_along(site: Site, probes: Array) -> Smoothness:
+    """What L is like along all probes at once. A kink or a jump would pass for a curvature."""
     x, (lb, ub) = site.x, site.bounds
-    move = uneven(len(probes)) @ probes / max(len(probes), 1) ** 0.5
-    return move * (np.abs(move) < np.minimum(x - lb, ub - x))
-
-
-def _bends_too_sharply(site: Site, move: Array) -> bool:
-    """Whether L bends over a short move nearly as much as over a long one, as |x| does."""
-    if not move.any():
-        return False
-    x = site.x
-    long, short = (
-        site.change(x + t * move) + site.change(x - t * move) for t in (_LONG_SHARE, _SHORT_SHARE)
-    )
-    return short > max(abs(long) / _KINK_RATIO, SIGNIFICANT * site.noise)
+    # Beyond a unit, as far out along a flat direction, rounding grows and would look like a jump.
+    spans = np.abs(probes / site.units).max(axis=1, initial=1.0)
+    move = (uneven(len(probes)) / spans) @ probes / max(len(probes), 1) ** 0.5
+    move = move * (np.abs(move) < np.minimum(x - lb, ub - x))
+    return smoothness(site.change, x - move, x + move, 0.0) if move.any() else Smoothness.SMOOTH
