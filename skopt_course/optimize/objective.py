@@ -21,6 +21,11 @@ from .stepping import Differences
 _DENSE_HESSIAN = 200
 #: The step for differences of a gradient that is itself a difference.
 _SECOND_STEP = EPSILON ** (1 / 4)
+#: Without jac, f is remembered at this many latest points for each variable. A check of x then
+#: reuses the samples of the last differences.
+_REMEMBERED_PER_VARIABLE = 16
+#: The points at which f is remembered have at most this many entries in all.
+_MOST_REMEMBERED_ENTRIES = 10**6
 
 
 class OutOfTime(Exception):
@@ -119,6 +124,7 @@ class Objective:
         self.nfev = self.njev = self.nhev = 0
         self._x = np.empty(0)
         self._known: dict[str, Any] = {}
+        self._recent_values: dict[bytes, float] = {}
 
     def keep_within(self, lower: Any, upper: Any) -> None:
         """Set the bounds beyond which no difference and no check evaluates f."""
@@ -141,7 +147,7 @@ class Objective:
         """f(x), which may be NaN or infinite."""
         known = self._at(x)
         if "value" not in known:
-            value = self._evaluate(x)
+            value = self._sample(x) if self.is_differenced else self._evaluate(x)
             if self._jac is True:
                 if value is FAILED:
                     value = math.nan, FAILED
@@ -167,6 +173,13 @@ class Objective:
         else:
             known["gradient"] = self.differences(*self._to_difference(x))
         return known["gradient"]
+
+    def nearby_gradient(self, x: Array) -> Array:
+        """∇f very near the point of the latest differences. It takes half their calls."""
+        if self.differences.curvatures is None or self.differences.scheme != "3-point":
+            return self.gradient(x)
+        self.njev += 1
+        return self.differences.beside_fit(*self._to_difference(x))
 
     @property
     def is_differenced(self) -> bool:
@@ -266,8 +279,16 @@ class Objective:
         return self._sample, x, self.value(x), self.lower, self.upper
 
     def _sample(self, x: Array) -> Any:
-        value = self._evaluate(x)
-        return value if self.scheme == "cs" and value is not FAILED else read_value(value)
+        if self.scheme == "cs":
+            value = self._evaluate(x)
+            return math.nan if value is FAILED else value
+        recent, key = self._recent_values, x.tobytes()
+        if key not in recent:
+            recent[key] = read_value(self._evaluate(x))
+        value = recent[key]
+        if len(recent) > min(_REMEMBERED_PER_VARIABLE * len(x), _MOST_REMEMBERED_ENTRIES / len(x)):
+            del recent[next(iter(recent))]
+        return value
 
     def _evaluate(self, x: Array) -> Any:
         if self.nfev >= self.most_evaluations:

@@ -9,7 +9,7 @@ from .._base.arrays import Array
 from .differences import FINEST
 from .noise import guarded, inward
 from .objective import Objective
-from .stepping import frozen_steps
+from .stepping import Differences, frozen_steps
 
 #: A probe moves each variable by this share of its length.
 _MOVE = 1e-5
@@ -25,6 +25,8 @@ _MOVE_GROWTH = 1e3
 _MOST_GROWTHS = 3
 #: The rounding error of a given gradient, as a share of |f| for each unit of a variable's size.
 _GRADIENT_ROUNDING = 1e-17
+#: An entry of the diagonal is known if it exceeds its error by this factor.
+_SIGNIFICANT = 10.0
 #: A length from the diagonal is trusted up to this multiple of the median, each in its variable's
 #: size.
 _LONGEST_USUAL = 30.0
@@ -88,12 +90,12 @@ def learn_scales(objective: Objective, x: Array) -> Scales:
     value, gradient = objective.value(x), objective.gradient(x)
     sizes = np.where(x != 0, np.minimum(objective.sizes(x), 1e3 * np.abs(x)), 1.0)
     with np.errstate(all="ignore"), frozen_steps():
-        scales = _from_diagonal(objective.differences.curvatures, value, sizes)
+        scales = _from_diagonal(objective.differences, value, sizes)
         if scales is None:
             # A given gradient has rounding errors too, which must not pass for a tiny curvature.
             noise = objective.gradient_noise(x, value) + _GRADIENT_ROUNDING * abs(value) / sizes
             guess, bounds = Scales(sizes, abs(value)), (objective.lower, objective.upper)
-            scales = equilibrate(objective.gradient, x, gradient, noise, guess, *bounds)
+            scales = equilibrate(objective.nearby_gradient, x, gradient, noise, guess, *bounds)
         lengths, change = scales
         # f may be near zero by chance. Newton's step along an axis shows how much it can fall.
         falls = (gradient * lengths)[np.isfinite(lengths)] ** 2 / change
@@ -102,14 +104,17 @@ def learn_scales(objective: Objective, x: Array) -> Scales:
     return Scales(lengths * np.sqrt(fall / change) if change else lengths, fall)
 
 
-def _from_diagonal(curvatures: Array | None, value: float, sizes: Array) -> Scales | None:
+def _from_diagonal(differences: Differences, value: float, sizes: Array) -> Scales | None:
     """The scales from the Hessian's diagonal, which differences have shown at no extra cost.
 
     There are none if an entry is unusually small, since that variable may act through the others.
     """
-    if curvatures is None or not (value and curvatures.all()):
+    if differences.curvatures is None or not value:
         return None
-    lengths = np.sqrt(np.abs(value / curvatures))
+    curvatures = np.abs(differences.curvatures)
+    if not (curvatures * differences.steps > _SIGNIFICANT * differences.errors).all():
+        return None
+    lengths = np.sqrt(abs(value) / curvatures)
     is_usual = lengths / sizes <= _LONGEST_USUAL * np.median(lengths / sizes)
     return Scales(lengths, abs(value)) if is_usual.all() and lengths.all() else None
 

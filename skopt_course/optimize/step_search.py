@@ -145,16 +145,18 @@ class AlongAxis(NamedTuple):
                     break
         first, second, third, fourth = _POLYNOMIAL[offsets is _FORWARD_OFFSETS] @ changes
         a, b = changes[:2]
-        slope = (a - b) / 2 if offsets is _CENTRED_OFFSETS else sign * (2 * a - b / 2)
+        if offsets is _CENTRED_OFFSETS:
+            slope, curvature = (a - b) / 2, a + b
+        else:
+            slope, curvature = sign * (2 * a - b / 2), b - 2 * a
         higher = np.abs(third) + np.abs(fourth)
         # What is nothing but the truncation error must not pass for a slope.
         slope = np.where(np.abs(first) < 1e-3 * higher, 0.0, slope)
         noise = self.noise + EPSILON * np.abs(changes).max(axis=0)
-        is_curved = np.abs(second) > _SIGNIFICANT * (noise + higher)
         return StepSamples(
             step=step,
             slope=slope / step,
-            curvature=np.where(is_curved, 2 * second / step / step, 0.0),
+            curvature=curvature / step / step,
             first=np.abs(first),
             second=np.abs(second),
             higher=higher,

@@ -95,6 +95,12 @@ class Differences:
         self._latest_x, self._latest_value = x.copy(), value
         return found.slopes
 
+    def beside_fit(
+        self, fun: Callable[[Array], Any], x: Array, value: Any, lower: Any, upper: Any
+    ) -> Array:
+        """The derivatives very near the latest fit, whose curvatures save half the samples."""
+        return parabolas(fun, x, value, self.steps, lower, upper, self.curvatures).slopes
+
     def steps_at(self, x: Array) -> Array:
         """The steps that the scheme takes at x."""
         if self.given:
@@ -172,6 +178,7 @@ class Differences:
             return False
         if np.ndim(value):  # An active constraint keeps its value, so its change says nothing.
             return True
+        # Over a whole length, a curvature may change by its own size.
         steps = _FORWARD_SHARE * self.steps
         truncation = steps * np.abs(self.curvatures) * min(distance, 1.0) / 2
         errors = truncation + EPSILON * abs(value) / steps

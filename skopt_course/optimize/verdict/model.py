@@ -6,8 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from ..._base.arrays import EPSILON, Array, largest, to_dense
-from .probes import Probe, curvature_matrix, take_probe
+from ..._base.arrays import Array, largest, to_dense
+from .probes import (
+    FIRST_PROBE,
+    MOST_GROWTH,
+    RISE_TOLERANCE,
+    curvature_matrix,
+    is_overrated,
+    sized_probe,
+)
 from .site import Site
 
 #: A probe is to raise L by this multiple of its noise: far above rounding, and still very short.
@@ -15,22 +22,6 @@ RISE = 1e6
 #: The rises of L that probes aim for in turn, as multiples of its noise. A smaller one is tried
 #: where a probe is too long.
 _RISES = RISE, 1e3, 1.0, 1e-3
-#: A probe's rise of L may miss the wanted one by this factor.
-_RISE_TOLERANCE = 1e2
-#: Values are noisier than gradients, so a probe by values must reach this share of the wanted rise.
-_LEAST_SHARE_BY_VALUES = 0.1
-#: Values measure a curvature only if it is this many times their noise.
-_LEAST_VISIBLE_RISE = 1e2
-#: A probe is resized at most this often.
-_MOST_RESIZINGS = 10
-#: One resizing lengthens a probe by at most this factor, and shortens it by at most its square.
-_MOST_GROWTH = 1e4
-#: Where L has no curvature, this share of its fall counts as the rise.
-_OF_SLOPE = 1e-6
-#: The first probes are this share of a unit long.
-_FIRST_PROBE = 1e-5
-#: No probe is shorter than this share of x.
-_SHORTEST_PROBE = 1e3 * EPSILON
 #: A probe goes at most this many units along an axis.
 _LONGEST_PROBE_ALONG_AXIS = 1e12
 #: A direction across the axes can be exactly flat and yet gather rounding errors. So its probe goes
@@ -47,7 +38,7 @@ _CURVED_VALLEY_FACTOR = 1e2
 #: The curvatures are measured at most this often.
 _MOST_ROUNDS = 4
 #: Where the curvature is lost in rounding, a step goes this many probes far, or one unit.
-#: Elsewhere it goes at most `_MOST_GROWTH` times as far.
+#: Elsewhere it goes at most `MOST_GROWTH` times as far.
 _TRUST = 10.0
 #: A constraint's slope along a direction is rounding below this share of its terms.
 _PARALLEL = 1e-12
@@ -65,6 +56,21 @@ class Prediction(NamedTuple):
     #: Moves, one in each row, along which values are worth a look, and the curvature along each.
     probes: Array
     curvatures: Array
+    #: Whether values of L, and not gradients, have shown the curvature to be positive in all
+    #: directions. Another look at values over the same distance then adds nothing.
+    is_convex_by_values: bool = False
+
+
+class _PrincipalAxes(NamedTuple):
+    """The Hessian's eigenvectors, as probes in the rows of V, with the curvature along each."""
+
+    V: Array
+    curvatures: Array
+    #: How far a probe may move each variable.
+    reach: Array
+    #: Whether the probes were taken again along the eigenvectors.
+    has_turned: bool
+    is_from_values: bool
 
 
 def dense_model(site: Site) -> Prediction:
@@ -73,48 +79,57 @@ def dense_model(site: Site) -> Prediction:
     A straight probe climbs out of a curved valley, and overrates the curvature along it. Then all
     probes are taken again with a smaller rise, unless the valley is level as far as can be told.
     """
-    V = _FIRST_PROBE * site.face.basis()
+    V = _first_probes(site)
     reach = site.units * (1 if site.held.rows.any() else _LONGEST_PROBE_ALONG_AXIS)
     is_curved_valley = False
     for rise in np.maximum(np.multiply(_RISES, site.noise), 1e-280):
-        V, curvatures, reach, has_turned = _principal_axes(site, V, reach, rise)
+        axes = _principal_axes(site, V, reach, rise)
+        V, curvatures, reach = axes.V, axes.curvatures, axes.reach
         sizes, errors, slopes = np.abs(curvatures), np.abs(V) @ site.errors, V @ site.gradient
         slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
-        is_measured = sizes > _RISE_TOLERANCE * errors + rise / _MOST_GROWTH
-        is_overrated = np.zeros(len(V), dtype=bool)
-        for k in np.flatnonzero(has_turned & is_measured):
-            is_overrated[k] = _is_overrated(site, V[k], sizes[k])
-        is_curved_valley |= is_overrated.any()
-        if not slopes[is_overrated].any():
+        is_measured = sizes > RISE_TOLERANCE * errors + rise / MOST_GROWTH
+        overrated = np.zeros(len(V), dtype=bool)
+        for k in np.flatnonzero(axes.has_turned & is_measured):
+            overrated[k] = is_overrated(site, V[k], sizes[k])
+        is_curved_valley |= overrated.any()
+        if not slopes[overrated].any():
             break
 
     spans = np.abs(V / site.units).max(axis=1)
     trust = np.maximum(_TRUST, 1 / spans)
     is_above_rounding = sizes > 10 * errors + _LEAST_SHARE_AFTER_CANCELLATION**2 * rise
-    trust = np.where(is_above_rounding, _MOST_GROWTH * trust, trust)
+    trust = np.where(is_above_rounding, MOST_GROWTH * trust, trust)
     roots = np.sqrt(np.maximum(sizes, np.maximum(np.abs(slopes) / trust, errors)) + 1e-300)
     u, gain = _best_within(site, V / roots[:, None], slopes / roots)
     hidden = float(np.sum((errors / roots) ** 2))
     if is_curved_valley:
         # Without a known curvature, a slope that the errors hide may go on for a whole unit.
-        is_open = is_overrated | ~is_measured
+        is_open = overrated | ~is_measured
         hidden += _CURVED_VALLEY_FACTOR * gain + float(np.sum(errors[is_open] / spans[is_open]))
     if not spans.all():  # A probe has found no finite values, as at the edge of overflow.
         hidden = math.inf
     size = largest(np.nan_to_num(sizes / spans**2))
-    return Prediction(u / roots @ V, gain, hidden, size, V, curvatures)
+    is_convex = bool((is_measured & (curvatures > 0)).all()) and not axes.has_turned
+    return Prediction(
+        step=u / roots @ V,
+        gain=gain,
+        hidden=hidden,
+        size=size,
+        probes=V,
+        curvatures=curvatures,
+        is_convex_by_values=is_convex and axes.is_from_values,
+    )
 
 
-def _is_overrated(site: Site, v: Array, size: float) -> bool:
-    """Whether a tenth of the probe shows much less than the hundredth of it that a parabola has."""
-    tenth = take_probe(site, v / 10, _uses_values(site, size / 100))
-    return not 100 * abs(tenth.curvature) > size / 2
+def _first_probes(site: Site) -> Array:
+    """Short moves that span the face. Along the axes, differences have already sampled some."""
+    if site.objective.is_differenced and not site.held.rows.any():
+        return np.diag(2 * site.objective.differences.steps)[site.face.free]
+    return FIRST_PROBE * site.face.basis()
 
 
-def _principal_axes(
-    site: Site, V: Array, reach: Array, rise: float
-) -> tuple[Array, Array, Array, bool]:
-    """The Hessian's eigenvectors as probes, their curvatures and reach, and whether they turned.
+def _principal_axes(site: Site, V: Array, reach: Array, rise: float) -> _PrincipalAxes:
+    """Find the Hessian's eigenvectors, from probes that start as the rows of V.
 
     Differences along the axes cannot show a curvature of 1e-12 between two of size one. So the
     probes turn to the eigenvectors, grow until each of them shows its own curvature, and are
@@ -122,7 +137,7 @@ def _principal_axes(
     """
     has_turned = rise < RISE * site.noise
     for k in range(_MOST_ROUNDS):
-        probes = [_sized_probe(site, v, reach, rise) for v in V]
+        probes = [sized_probe(site, v, reach, rise) for v in V]
         V = np.array([probe.move for probe in probes])
         if not has_turned:
             reach = np.maximum(
@@ -138,45 +153,9 @@ def _principal_axes(
         is_lost = sizes + errors < share * np.abs(C.diagonal()) @ Q**2
         if k == _MOST_ROUNDS - 1 or not (is_lost | (sizes > RISE * np.maximum(rise, errors))).any():
             break
-        V, has_turned = V * np.sqrt(rise / np.maximum(sizes, rise / _MOST_GROWTH**2))[:, None], True
-    return V, curvatures, reach, has_turned
-
-
-def _uses_values(site: Site, rise: float) -> bool:
-    """Whether values are cheaper than gradients, and can show so small a rise."""
-    return site.objective.is_differenced and rise >= _LEAST_VISIBLE_RISE * site.noise
-
-
-def _sized_probe(site: Site, v: Array, reach: Array, rise: float) -> Probe:
-    """A multiple of v along which the curvature is about ``rise``."""
-    found = Probe(0 * v, 0.0, product=0 * v)
-    if not v.any():
-        return found
-    longest = min(1 / largest(v / reach), site.room(v))
-    shortest = min(
-        _SHORTEST_PROBE / largest(v / np.maximum(np.abs(site.x), _FIRST_PROBE * site.units)),
-        longest,
-    )
-    t, low, high = min(max(1.0, shortest), longest), 0.0, math.inf
-    for _ in range(_MOST_RESIZINGS):
-        move = t * v
-        probe = take_probe(site, move, _uses_values(site, rise))
-        bend, fall = np.abs(probe.curvature), _OF_SLOPE * abs(move @ site.gradient)
-        wanted = max(rise, _RISE_TOLERANCE * (np.abs(move) @ site.errors))
-        if not np.isfinite(bend):
-            factor = 1 / _RISE_TOLERANCE
-        else:
-            found = probe
-            least = 1 / _RISE_TOLERANCE if probe.product is not None else _LEAST_SHARE_BY_VALUES
-            if least <= max(bend, fall) / wanted <= _RISE_TOLERANCE:
-                break
-            factor = float(np.min([np.sqrt(wanted / bend), wanted / fall, _MOST_GROWTH]))
-        low, high = (t, high) if factor > 1 else (low, t)
-        following = min(max(t * factor, t / _MOST_GROWTH**2, shortest), longest)
-        if following == t or high < 2 * low:
-            break
-        t = following if low < following < high else math.sqrt(low * high)
-    return found
+        V, has_turned = V * np.sqrt(rise / np.maximum(sizes, rise / MOST_GROWTH**2))[:, None], True
+    is_from_values = all(probe.product is None for probe in probes)
+    return _PrincipalAxes(V, curvatures, reach, has_turned, is_from_values)
 
 
 def _best_within(site: Site, V: Array, slopes: Array) -> tuple[Array, float]:

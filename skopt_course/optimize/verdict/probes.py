@@ -4,13 +4,31 @@ A given gradient shows ∇²L·v in one call. A differenced one would take 2n ca
 values show v'∇²L·v, and one more shows v'∇²L·w.
 """
 
+import math
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Array
+from ..._base.arrays import EPSILON, Array, largest
 from .site import Site
+
+#: A probe's rise of L may miss the wanted one by this factor.
+RISE_TOLERANCE = 1e2
+#: Values are noisier than gradients, so a probe by values must reach this share of the wanted rise.
+_LEAST_SHARE_BY_VALUES = 0.1
+#: Values measure a curvature only if it is this many times their noise.
+_LEAST_VISIBLE_RISE = 1e2
+#: A probe is resized at most this often.
+_MOST_RESIZINGS = 10
+#: One resizing lengthens a probe by at most this factor, and shortens it by at most its square.
+MOST_GROWTH = 1e4
+#: Where L has no curvature, this share of its fall counts as the rise.
+_OF_SLOPE = 1e-6
+#: The first probes are this share of a unit long.
+FIRST_PROBE = 1e-5
+#: No probe is shorter than this share of x.
+_SHORTEST_PROBE = 1e3 * EPSILON
 
 
 class Probe(NamedTuple):
@@ -24,7 +42,7 @@ class Probe(NamedTuple):
     change: float = np.nan
 
 
-def take_probe(site: Site, move: Array, by_values: bool) -> Probe:
+def _take_probe(site: Site, move: Array, by_values: bool) -> Probe:
     """Measure the curvature along a move. Values serve only where both sides have them."""
     (lb, ub), x = site.bounds, site.x
     if by_values and (2 * np.abs(move) <= np.minimum(x - lb, ub - x))[move != 0].all():
@@ -33,6 +51,49 @@ def take_probe(site: Site, move: Array, by_values: bool) -> Probe:
             return Probe(move, ahead + behind, change=ahead)
     product = site.times(move)
     return Probe(move, float(move @ product), product=product)
+
+
+def _uses_values(site: Site, rise: float) -> bool:
+    """Whether values are cheaper than gradients, and can show so small a rise."""
+    return site.objective.is_differenced and rise >= _LEAST_VISIBLE_RISE * site.noise
+
+
+def sized_probe(site: Site, v: Array, reach: Array, rise: float) -> Probe:
+    """A multiple of v along which the curvature is about ``rise``."""
+    found = Probe(0 * v, 0.0, product=0 * v)
+    if not v.any():
+        return found
+    longest = min(1 / largest(v / reach), site.room(v))
+    shortest = min(
+        _SHORTEST_PROBE / largest(v / np.maximum(np.abs(site.x), FIRST_PROBE * site.units)),
+        longest,
+    )
+    t, low, high = min(max(1.0, shortest), longest), 0.0, math.inf
+    for _ in range(_MOST_RESIZINGS):
+        move = t * v
+        probe = _take_probe(site, move, _uses_values(site, rise))
+        curvature, fall = np.abs(probe.curvature), _OF_SLOPE * abs(move @ site.gradient)
+        wanted = max(rise, RISE_TOLERANCE * (np.abs(move) @ site.errors))
+        if not np.isfinite(curvature):
+            factor = 1 / RISE_TOLERANCE
+        else:
+            found = probe
+            least = 1 / RISE_TOLERANCE if probe.product is not None else _LEAST_SHARE_BY_VALUES
+            if least <= max(curvature, fall) / wanted <= RISE_TOLERANCE:
+                break
+            factor = float(np.min([np.sqrt(wanted / curvature), wanted / fall, MOST_GROWTH]))
+        low, high = (t, high) if factor > 1 else (low, t)
+        following = min(max(t * factor, t / MOST_GROWTH**2, shortest), longest)
+        if following == t or high < 2 * low:
+            break
+        t = following if low < following < high else math.sqrt(low * high)
+    return found
+
+
+def is_overrated(site: Site, v: Array, size: float) -> bool:
+    """Whether a tenth of the probe shows less curvature than it would on a parabola."""
+    tenth = _take_probe(site, v / 10, _uses_values(site, size / 100))
+    return not 100 * abs(tenth.curvature) > size / 2
 
 
 def curvature_matrix(site: Site, probes: list[Probe], central: bool) -> Array:
