@@ -54,6 +54,8 @@ def measure_noise(
 ) -> Array:
     """How far rounding scatters the values near x. ``value`` is fun(x), a number or a vector."""
     least = EPSILON * np.abs(value)
+    if np.all(lower == upper):
+        return least
     direction = sizes * uneven(len(x)) * np.where(np.arange(len(x)) % 3 == 1, -1, 1)
 
     def scatter(start: Array, first: Any, span: float) -> Array | None:

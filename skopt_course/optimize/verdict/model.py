@@ -108,7 +108,9 @@ def dense_model(site: Site) -> Prediction:
         hidden += _CURVED_VALLEY_FACTOR * gain + float(np.sum(errors[is_open] / spans[is_open]))
     if not spans.all():  # A probe has found no finite values, as at the edge of overflow.
         hidden = math.inf
-    size = largest(np.nan_to_num(sizes / spans**2))
+    # Each probe may mix a long flat move with a short steep one, so go back to the axes.
+    to_axes = np.linalg.pinv(np.nan_to_num(V / site.units / spans[:, None]))
+    size = largest(np.nan_to_num(to_axes**2 @ np.nan_to_num(sizes / spans**2)))
     is_convex = bool((is_measured & (curvatures > 0)).all()) and not axes.has_turned
     return Prediction(
         step=u / roots @ V,
