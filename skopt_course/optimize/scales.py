@@ -59,9 +59,11 @@ def equilibrate(
     """
     random, (lengths, change) = np.random.default_rng(0), guess
     curved, moving = np.zeros(len(x), dtype=bool), lengths > 0
-    least_response = 1e2 * noise + 1e-13 * np.abs(at_x)
     for k in range(_MOST_ROUNDS):
         wanted = np.maximum(_MOVE * lengths, moving * FINEST * np.abs(x))
+        # The gradient's error grows with the terms of f, and so with a long move.
+        growth = max(1.0, np.abs(at_x) @ wanted / (np.abs(at_x) @ guess.lengths or np.inf))
+        least_response = 1e2 * growth * noise + 1e-13 * np.abs(at_x)
         response, sizes = np.zeros((2, len(x)))
         for _ in range(_PROBES_PER_ROUND):
             # Between 1/2 and 1 with either sign. Equal sizes would cancel in a regular pattern.
@@ -92,8 +94,9 @@ def learn_scales(objective: Objective, x: Array) -> Scales:
     with np.errstate(all="ignore"), frozen_steps():
         scales = _from_diagonal(objective.differences, value, sizes)
         if scales is None:
+            terms = max(abs(value), np.abs(gradient) @ np.abs(x))  # They may cancel in f.
             # A given gradient has rounding errors too, which must not pass for a tiny curvature.
-            noise = objective.gradient_noise(x, value) + _GRADIENT_ROUNDING * abs(value) / sizes
+            noise = objective.gradient_noise(x, terms) + _GRADIENT_ROUNDING * abs(value) / sizes
             guess, bounds = Scales(sizes, abs(value)), (objective.lower, objective.upper)
             scales = equilibrate(objective.nearby_gradient, x, gradient, noise, guess, *bounds)
         lengths, change = scales
