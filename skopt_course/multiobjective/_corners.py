@@ -15,7 +15,7 @@ from ._infimum import has_no_minimum
 from ._model import VectorProblem
 from ._normalized import SAME_POINT, NormalizedProblem, SubproblemSolution
 from ._subproblem import Subproblem
-from ._weighted import repaired
+from ._zero_weights import repaired
 
 
 class Corners(NamedTuple):

@@ -14,7 +14,7 @@ from ._results import ParetoFront
 from ._subproblem import Subproblem
 from ._survey import Survey, distinct_minima
 from ._weak import WeakMinima
-from ._weighted import repaired
+from ._zero_weights import repaired
 
 #: The ways to compute a front.
 METHODS = ("auto", "weighted-sum", "epsilon-constraint", "exact")
@@ -36,7 +36,7 @@ def compute_front(
     f = np.array([solution.f for solution in solutions])
     only_weak = ~np.isin([id(found) for found in solutions], [id(found) for found in minima])
 
-    status, message = _outcome(model, budget, failures + faces.failures, only_weak.any())
+    status, message = _outcome(model, budget, failures + faces.failures, bool(only_weak.any()))
     if corners.endless:
         message += (
             f" The front has no end, since {describe_endless(corners.endless)}. These points "
@@ -117,11 +117,13 @@ def _vertices(
 ) -> tuple[list[SubproblemSolution], int]:
     """Minimize along the normal of each chord: that finds a new vertex, or proves it an edge."""
     ends, failures = distinct_minima(problem, corners), 0
+    # The vertices so far, from the left, and a stack of those that are known farther right.
     done, ahead = ends[:1], ends[1:]
     while ahead and problem.budget.seconds_left():
         found = Subproblem(problem, _normal(problem, done[-1], ahead[-1])).solve(done[-1].x)
-        failures += not found.success
-        if found.success and _is_below(problem, done[-1], found, ahead[-1]):
+        if not found.success:
+            failures += 1
+        elif _is_below(problem, done[-1], found, ahead[-1]):
             ahead.append(found)
             continue
         # Weights that make a whole edge optimal may have given a point inside it.
@@ -134,6 +136,7 @@ def _vertices(
 def _normal(
     problem: NormalizedProblem, left: SubproblemSolution, right: SubproblemSolution
 ) -> Array:
+    """The weights at which both ends of a chord are equally good."""
     normal = np.abs((right.f - left.f) / problem.scale)[::-1]
     return normal / normal.sum()
 
@@ -144,6 +147,7 @@ def _is_below(
     middle: SubproblemSolution,
     right: SubproblemSolution,
 ) -> bool:
+    """Whether the middle point lies below the chord of the other two."""
     rounding = 8 * EPSILON * np.abs(left.f)
     gain = (left.f - middle.f - rounding) / problem.scale
     return bool(_normal(problem, left, right) @ gain > _ON_CHORD)

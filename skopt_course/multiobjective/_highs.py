@@ -15,6 +15,8 @@ from ..optimize.qp.scaling import equilibrate
 
 #: The relative error that `solve_qp` allows.
 _TOLERANCE = 1e-8
+#: Up to this many variables, a dense matrix of zeros is faster than a sparse one.
+_MOST_DENSE_VARIABLES = 100
 
 
 def solve_lp(q: Array, *polyhedron: Any, max_time: float | None) -> Result:
@@ -23,7 +25,7 @@ def solve_lp(q: Array, *polyhedron: Any, max_time: float | None) -> Result:
     What fails the check goes to `solve_qp`, which also proves a program infeasible or unbounded.
     """
     n = len(q)
-    P = np.zeros((n, n)) if n <= 100 else sparse.csc_array((n, n))
+    P = np.zeros((n, n)) if n <= _MOST_DENSE_VARIABLES else sparse.csc_array((n, n))
     unscaled, _ = read_program(P, q, *polyhedron)
     scaling = equilibrate(unscaled)
     program = scaling.apply(unscaled)

@@ -18,6 +18,7 @@ def simplex_points(s: int, count: int, budget: Budget) -> Array:
     steps = 1
     while comb(steps + s - 1, s - 1) < count:
         steps += 1
+    # Stars and bars: s - 1 bars divide the steps among the s weights.
     bars = np.array(list(combinations(range(steps + s - 1), s - 1)))
     lattice = (np.diff(bars, prepend=-1, append=steps + s - 1) - 1) / steps
     return lattice[np.sort(farthest_points(lattice, count, budget))]
@@ -60,6 +61,7 @@ def along_pieces(lengths: Array, joined: Array, count: int) -> Array:
     pieces = np.split(np.arange(len(lengths) + 1), np.flatnonzero(~joined) + 1)
     arcs = [np.append(0.0, np.cumsum(lengths[piece[:-1]])) for piece in pieces]
     totals, counts = np.array([arc[-1] for arc in arcs]), np.ones(len(pieces), dtype=int)
+    # Each further point goes to the piece whose points are farthest apart.
     for _ in range(count - len(pieces) if totals.any() else 0):
         counts[np.argmax(totals / (counts - 0.5))] += 1
     places = [
@@ -72,5 +74,5 @@ def along_pieces(lengths: Array, joined: Array, count: int) -> Array:
 
 
 def project_diagonally(F: Array) -> Array:
-    """The projection along (1, …, 1). No two minima have the same."""
+    """The projection along (1, …, 1). It is constant on a ray, and differs between any minima."""
     return F - F.mean(axis=-1, keepdims=True)

@@ -10,10 +10,15 @@ from .._base.arrays import Array, largest
 from ..optimize.bounds import read_bounds
 from ..optimize.constrained.constraints import Constraints
 from ..optimize.constrained.derivatives import lengths
-from ..optimize.noise import measure_noise
+from ..optimize.noise import measure_noise, uneven
 from ..optimize.objective import read_start
+from ..optimize.stepping import Differences
 from ._objectives import Functions, Polynomials, coefficients, read_objectives
 
+#: An objective's curvature is judged by its gradient up to this many lengths away.
+_NEARBY = 0.02
+#: The change of the gradient over that short way counts this many times in an objective's size.
+_CURVATURE_FACTOR = 10.0
 #: The solvers may misjudge an objective by this share of its slope.
 _ERROR_PER_SLOPE = 1e-8
 #: The solvers may misjudge an objective by this share of its curvature.
@@ -45,8 +50,9 @@ class VectorProblem:
             self.f = Polynomials(items)
         self.s = len(self.f.values(self.x0))
         self.is_polyhedral = bool(self.rows.is_linear.all())
-        #: Whether a weighted sum is a convex quadratic program, and whether even a linear one.
+        #: Whether a weighted sum is a convex quadratic program.
         self.is_quadratic = self.is_polyhedral and self.f.is_convex
+        #: Whether it is even a linear program.
         self.is_linear = self.is_quadratic and not self.f.Q
         self.is_convex = self.is_quadratic or convex
 
@@ -59,13 +65,13 @@ class VectorProblem:
 
         The gradient a little way off counts too, since at a minimum that at x is only noise.
         """
-        reach = self.lengths(x) if lengths is None else lengths
-        step = reach * (1 + np.sqrt(2) * np.arange(self.n) % 1) / 100  # Uneven, against symmetry.
+        lengths = self.lengths(x) if lengths is None else lengths
+        step = _NEARBY * uneven(self.n) * lengths
         nearby = self.rows.clip(np.where(x + step <= self.ub, x + step, x - step))
         with np.errstate(all="ignore"):
             here = self.f.jacobian(x)
-            sizes = np.abs(here) + 10 * np.abs(self.f.jacobian(nearby) - here)
-            sizes = (np.where(np.isfinite(sizes), sizes, np.abs(here)) * reach).max(axis=1)
+            sizes = np.abs(here) + _CURVATURE_FACTOR * np.abs(self.f.jacobian(nearby) - here)
+            sizes = (np.where(np.isfinite(sizes), sizes, np.abs(here)) * lengths).max(axis=1)
         return np.where(sizes > 0, sizes, 1.0)
 
     def rounding_errors(self, x: Array, lengths: Array) -> Array:
@@ -86,15 +92,16 @@ class VectorProblem:
         """Let the constraints that have no ``jac`` fit their steps anew at the next point."""
         for block in self.rows.blocks:
             if block.differences:
-                block.differences.steps = None
+                # The block's jac refers to this very object, so it is reset in place.
+                vars(block.differences).update(vars(Differences(block.differences.scheme)))
 
     def infeasibility(self, x: Array) -> float:
         """About how far x is from the feasible set, in its lengths."""
-        reach, violations = self.lengths(x), self.rows.violations(self.rows.values(x))
-        outside = largest((x - self.rows.clip(x)) / reach)
+        lengths, violations = self.lengths(x), self.rows.violations(self.rows.values(x))
+        outside = largest((x - self.rows.clip(x)) / lengths)
         if not violations.any():
             return outside
-        slopes = np.maximum(abs(self.rows.jacobian(x)) @ reach, violations)
+        slopes = np.maximum(abs(self.rows.jacobian(x)) @ lengths, violations)
         return max(largest(violations / np.where(slopes > 0, slopes, 1.0)), outside)
 
 

@@ -23,6 +23,8 @@ class SubproblemSolution(NamedTuple):
     weights: Array
     multipliers: Multipliers
     result: Result
+    #: False for a mere KKT point. It may show where the front is, but is never returned.
+    is_checked: bool = True
 
     @property
     def success(self) -> bool:

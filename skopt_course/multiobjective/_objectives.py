@@ -104,12 +104,15 @@ class Functions:
     """Objectives of which some are callables."""
 
     is_convex = False
+    #: Whether the caller has passed a ``jac``, if only for some of the objectives.
+    is_jac_given = False
 
     def __init__(self, items: list[Any], jac: Any, x0: Array, lb: Array, ub: Array) -> None:
         self._lb, self._ub = lb, ub
         self._functions = [item if callable(item) else item.dot for item in items]
         self._gradients = _read_jac(jac, items)
         self.has_gradients = None not in self._gradients
+        self.is_jac_given = jac is not None
         self._recent: dict[tuple[bytes, bool], list[LocalDerivatives]] = {}
         _check_values(
             [as_floats("The value of an objective", f(x0.copy())) for f in self._functions]
@@ -146,10 +149,8 @@ class Functions:
 
     def hessian(self, weights: Array, x: Array) -> Array:
         """Σ wᵢ∇²fᵢ(x)."""
-        if not weights.any():
-            return np.zeros((len(x), len(x)))
-        terms = _weighted(self._at(x, needs_all=weights.all()), weights)
-        return sum(local.hessians @ w for local, w in terms)
+        terms = _weighted(self._at(x, needs_all=weights.all()), weights) if weights.any() else []
+        return sum((local.hessians @ w for local, w in terms), np.zeros((len(x), len(x))))
 
     def _at(self, x: Array, needs_all: bool | np.bool_ = True) -> list[LocalDerivatives]:
         """The functions around x. Where all need differences, they take them as one vector."""

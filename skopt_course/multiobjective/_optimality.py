@@ -1,6 +1,7 @@
 """Is x a minimum? The two auxiliary problems, and the KKT system."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.optimize import nnls
@@ -25,48 +26,55 @@ def auxiliary_test(
     model: VectorProblem, x: Array, weak: bool, tol: float, budget: Budget
 ) -> MinimumCheck:
     """Look for a point that dominates x."""
-    name, none = "weak minimum" if weak else "minimum", np.zeros(model.s)
+    name = "weak minimum" if weak else "minimum"
+    check = partial(
+        MinimumCheck,
+        satisfied=False,
+        feasible=True,
+        weak=weak,
+        local=False,
+        dominating_point=None,
+        improvement=np.zeros(model.s),
+    )
     if not model.infeasibility(x) <= tol:
-        return MinimumCheck(False, False, weak, False, None, none, _INFEASIBLE)
-    problem, settled = NormalizedProblem.at(model, x, budget), False
-    for strict, found in _searches(problem, x, weak):
-        better = _dominating_point(problem, found, strict, tol)
+        return check(feasible=False, message=_INFEASIBLE)
+    problem, is_solved = NormalizedProblem.at(model, x, budget), False
+    for subproblem, start in _auxiliary_problems(problem, x, weak):
+        found = subproblem.solve(start, try_other_methods=subproblem.is_minimax and start is x)
+        better = _dominating_point(problem, found, strict=subproblem.is_minimax, tol=tol)
         if better is not None:
             gain = np.maximum(problem.origin - model.f.values(better), 0.0)
-            return MinimumCheck(False, True, weak, False, better, gain, f"x is not a {name}.")
+            return check(dominating_point=better, improvement=gain, message=f"x is not a {name}.")
         # x may be a little outside, so that no feasible point is even as good.
-        settled |= found.success or found.result.status == Status.INFEASIBLE
-    if not (settled and budget.seconds_left()):
+        is_solved |= found.success or found.status == Status.INFEASIBLE
+    if not (is_solved and budget.seconds_left()):
         message = f"Undecided: the auxiliary problem was not solved. {found.result.message}"
-        return MinimumCheck(False, True, weak, True, None, none, message)
-    message = f"x is a {name}."
-    if not model.is_convex:
-        message = f"x is a local {name}; the problem is not known to be convex."
-    return MinimumCheck(True, True, weak, not model.is_convex, None, none, message)
+        return check(local=True, message=message)
+    if model.is_convex:
+        return check(satisfied=True, message=f"x is a {name}.")
+    message = f"x is a local {name}; the problem is not known to be convex."
+    return check(satisfied=True, local=True, message=message)
 
 
-def _searches(
+def _auxiliary_problems(
     problem: NormalizedProblem, x: Array, weak: bool
-) -> Iterator[tuple[bool, SubproblemSolution]]:
-    """With ε = -F eliminated, the problems are max Σ εᵢ with ε ≥ 0, and max v with ε ≥ v.
+) -> Iterator[tuple[Subproblem, Array]]:
+    """Each problem with a start. With ε = -F, they are max Σ εᵢ with ε ≥ 0, and max v with ε ≥ v.
 
     The second has an interior, so it also serves the first where that is hard to solve.
     """
-    model, zeros = problem.model, np.zeros(problem.model.s)
+    model = problem.model
+    zeros, ones = np.zeros(model.s), np.ones(model.s)
     for start in [x] if model.is_convex else starting_points(model, x):
         if not weak:
-            yield False, Subproblem(problem, zeros + 1, zeros).solve(start, try_other_methods=False)
-        yield (
-            True,
-            Subproblem(problem, zeros, zeros, minimax=True).solve(
-                start, try_other_methods=start is x
-            ),
-        )
+            yield Subproblem(problem, weights=ones, levels=zeros), start
+        yield Subproblem(problem, weights=zeros, levels=zeros, minimax=True), start
 
 
 def _dominating_point(
     problem: NormalizedProblem, found: SubproblemSolution, strict: bool, tol: float
 ) -> Array | None:
+    """The solver's point, if it is better in one objective or, with ``strict``, in all."""
     model, x = problem.model, found.x
     if "ray" in found.result:
         ray = found.result.ray[: model.n]
@@ -79,43 +87,55 @@ def _dominating_point(
         return None
     if strict:
         return x if gains.min() > tol else None
-    # At the end of a curved front, an excess buys a gain of about its square or fourth root.
-    bought = 0.0 if model.is_linear else 10 * excess**0.25
-    return x if gains.max() > tol + bought else None
+    # At the end of a curved front, an excess alone gives a gain of its square or fourth root.
+    gain_from_excess = 0.0 if model.is_linear else 10 * excess**0.25
+    return x if gains.max() > tol + gain_from_excess else None
 
 
 def kkt_test(model: VectorProblem, x: Array, tol: float) -> ParetoKKTCheck:
     """Find the shortest Σ θᵢ∇fᵢ + Σ yⱼ∇cⱼ. It is zero, or its negative lowers all objectives."""
+    check = partial(
+        ParetoKKTCheck,
+        satisfied=False,
+        feasible=True,
+        weights=None,
+        multipliers=None,
+        direction=None,
+    )
     if not model.infeasibility(x) <= tol:
-        return ParetoKKTCheck(False, False, None, None, None, _INFEASIBLE)
-    reach, scale = model.lengths(x), model.slopes(x)
-    gradients = model.f.jacobian(x) * reach / scale[:, None]
-    normals, sizes, active = _active_normals(model, x, reach, tol)
-    for least in (min(_POSITIVE * tol, 0.5 / model.s), 0.0):
-        theta, y, residual = _shortest(gradients, normals, least)
+        return check(feasible=False, message=_INFEASIBLE)
+    lengths, scale = model.lengths(x), model.slopes(x)
+    gradients = model.f.jacobian(x) * lengths / scale[:, None]
+    normals, slacks = _normals_and_slacks(model, x)
+    sizes = np.abs(normals) @ lengths
+    active = (slacks <= tol * sizes) & (sizes > 0)
+    unit_normals = normals[active] * lengths / sizes[active, None]
+    # Positive weights prove more, so they are tried first.
+    for least_weight in (min(_POSITIVE * tol, 0.5 / model.s), 0.0):
+        theta, y, residual = _shortest(gradients, unit_normals, least_weight)
         if largest(residual) <= tol:
             total, all_y = (theta / scale).sum(), np.zeros(len(active))
-            all_y[active] = y / sizes / total
-            message = _consequence(model, positive=least > 0)
-            weights = theta / scale / total
-            return ParetoKKTCheck(True, True, weights, _split(model, all_y), None, message)
-    direction = -residual * reach
+            all_y[active] = y / sizes[active] / total
+            return check(
+                satisfied=True,
+                weights=theta / scale / total,
+                multipliers=_split(model, all_y),
+                message=_consequence(model, positive=least_weight > 0),
+            )
+    direction = -residual * lengths
     message = "The KKT system has no solution: all objectives fall along one direction."
-    return ParetoKKTCheck(False, True, None, None, direction / largest(direction) + 0.0, message)
+    return check(direction=direction / largest(direction) + 0.0, message=message)
 
 
-def _active_normals(
-    model: VectorProblem, x: Array, reach: Array, tol: float
-) -> tuple[Array, Array, Array]:
-    """Unit normals, their former sizes, and which of (g, h, -h, lower, upper) they belong to."""
+def _normals_and_slacks(model: VectorProblem, x: Array) -> tuple[Array, Array]:
+    """The outward normal and the slack of each inequality in (g, h, -h, lower, upper)."""
     rows, identity = model.rows, np.eye(model.n)
     J, equality = to_dense(rows.jacobian(x)), rows.is_equality
-    normals = np.concatenate([J, -J[equality], -identity, identity]) * reach
     slacks = np.where(equality, 0.0, -rows.values(x))
-    slacks = np.concatenate([slacks, slacks[equality], x - model.lb, model.ub - x])
-    sizes = np.abs(normals).sum(axis=1)
-    active = (slacks <= tol * sizes) & (sizes > 0)
-    return normals[active] / sizes[active, None], sizes[active], active
+    return (
+        np.concatenate([J, -J[equality], -identity, identity]),
+        np.concatenate([slacks, slacks[equality], x - model.lb, model.ub - x]),
+    )
 
 
 def _shortest(gradients: Array, normals: Array, least: float) -> tuple[Array, Array, Array]:

@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, as_vector, largest
-from .._base.result import join_multipliers
+from .._base.arrays import Array, as_vector
 from .._base.runtime.budget import Budget
-from ..optimize import Multipliers, Result
+from ..optimize import Result
 from ._fronts import METHODS, compute_front
 from ._ideal import find_ideal_minimum
 from ._model import VectorProblem
-from ._normalized import NormalizedProblem, SubproblemSolution
 from ._optimality import auxiliary_test, kkt_test
 from ._results import MinimumCheck, ParetoFront, ParetoKKTCheck
-from ._subproblem import Subproblem
-from ._weighted import is_unique, repaired
+from ._weighted_sum import minimize_weighted_sum
 
 
 class MultiobjectiveProblem:
@@ -73,12 +70,12 @@ class MultiobjectiveProblem:
 
     @property
     def n_objectives(self) -> int:
-        """s."""
+        """The number of objectives, s."""
         return self._model.s
 
     @property
     def n_variables(self) -> int:
-        """n."""
+        """The number of variables, n."""
         return self._model.n
 
     def evaluate(self, x: Any) -> Array:
@@ -119,20 +116,13 @@ class MultiobjectiveProblem:
         >>> result.kind, result.x
         ('minimum', array([0., 1.]))
         """
-        model, alpha = self._model, _read_weights(weights, self.n_objectives)
-        repair, start = _flag("repair", repair), model.x0 if x0 is None else self._point(x0, "x0")
-        problem = NormalizedProblem.at(
-            model, model.rows.clip(start), Budget.from_arguments(None, max_time)
+        return minimize_weighted_sum(
+            self._model,
+            alpha=_read_weights(weights, self.n_objectives),
+            repair=_flag("repair", repair),
+            start=self._model.x0 if x0 is None else self._point(x0, "x0"),
+            budget=Budget.from_arguments(None, max_time),
         )
-        scaled = alpha / alpha.max() * problem.scale
-        scaled /= scaled.sum()
-        found = Subproblem(problem, scaled).solve_on_face(start)
-        proper = found.success and (alpha.all() or is_unique(problem, scaled, found.x))
-        if repair and found.success and not proper:
-            better = repaired(problem, scaled, found)
-            found, proper = (better, True) if better.success else (found, False)
-        kind = "minimum" if proper else "weak minimum" if found.success else None
-        return _report(model, alpha, found, kind)
 
     def pareto_front(
         self,
@@ -266,13 +256,13 @@ class MultiobjectiveProblem:
         >>> square.is_minimum([0, 1], weak=True)
         x is a weak minimum.
         """
-        arguments = (
-            self._point(x),
-            _flag("weak", weak),
-            _read_tol(tol),
-            Budget.from_arguments(None, max_time),
+        return auxiliary_test(
+            self._model,
+            x=self._point(x),
+            weak=_flag("weak", weak),
+            tol=_read_tol(tol),
+            budget=Budget.from_arguments(None, max_time),
         )
-        return auxiliary_test(self._model, *arguments)
 
     def check_kkt(self, x: Any, *, tol: float = 1e-6) -> ParetoKKTCheck:
         """Solve the multiobjective KKT system at a point, or find a common descent direction.
@@ -316,38 +306,6 @@ class MultiobjectiveProblem:
             if not np.isfinite(self._model.f.values(self._model.rows.clip(x))).all():
                 raise ValueError(f"The objectives are not finite at {name}.")
         return x
-
-
-def _report(
-    model: VectorProblem, alpha: Array, found: SubproblemSolution, kind: str | None
-) -> Result:
-    """The solver's result, in the caller's units."""
-    x, result, rows = found.x, found.result, model.rows
-    y = Multipliers(*(alpha.sum() * part for part in vars(found.multipliers).values()))
-    with np.errstate(all="ignore"):
-        gradient = alpha @ model.f.jacobian(x) - y.lower + y.upper
-        gradient += join_multipliers(y) @ rows.jacobian(x)
-    message = result.message
-    if kind:
-        message = f"x is a {'' if model.is_convex else 'local '}{kind}."
-    if kind == "weak minimum":
-        message += " A weight is zero, so x may be dominated; repair=True looks for a minimum."
-    return Result(
-        status=result.status,
-        message=message,
-        fun=float(alpha @ found.f),
-        x=x,
-        f=found.f.copy(),
-        kind=kind,
-        local=not model.is_convex,
-        solver=result.get("solver") or result.get("method"),
-        nit=result.get("nit", 0),
-        nfev=result.get("nfev", 0),
-        primal_residual=largest(rows.violations(rows.values(x))),
-        dual_residual=largest(gradient),
-        multipliers=y,
-        **{name: result[name] for name in ["ray"] if name in result},
-    )
 
 
 def _read_weights(weights: Any, count: int) -> Array:

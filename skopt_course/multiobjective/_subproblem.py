@@ -72,6 +72,19 @@ class Subproblem(ScalarizedProblem):
             model.forget_difference_steps()
         return self.read(result)
 
+    def unchecked_kkt_point(self, start: Array) -> SubproblemSolution | None:
+        """The KKT point that a few steps of SQP lead to, if any. It may be no minimum."""
+        if self.model.is_linear or self.model.n > MOST_VARIABLES:
+            return None
+        with np.errstate(all="ignore"):
+            z = self.first_point(self.model.rows.clip(start))
+            for iterate in (
+                () if z is None else sqp_iterates(self.arguments(), z, self.problem.budget)
+            ):
+                if iterate.is_kkt_point:
+                    return self.read(iterate.result())._replace(is_checked=False)
+        return None
+
     def solve_on_face(self, start: Array) -> SubproblemSolution:
         """`solve`, for a weighted sum that may be zero all over a face, as F is at its origin.
 
@@ -93,7 +106,7 @@ class Subproblem(ScalarizedProblem):
             self.model.forget_difference_steps()
         if not try_other_methods:
             return self._minimize(start, method="sqp")
-        if self.model.f.has_gradients:
+        if self.model.f.has_gradients or self.model.f.is_jac_given:
             return self._minimize(start)
         result = self._minimize(start, method="sqp")
         if result.status in _CONCLUSIVE:

@@ -11,7 +11,10 @@ from ._subproblem import SMALL_WEIGHT, Subproblem
 
 #: The clock is read after this many evaluations of the objectives.
 _BATCH = 16
-#: The share by which one objective's error may hide that a point is dominated in another.
+#: The other methods of `minimize` are slow. They are given up after failing this often.
+_FEW_FAILURES = 3
+#: Normalized objectives are also compared on a grid of this width, since an error in one of them
+#: may hide that a point is dominated.
 _ERROR = 1e-9
 
 
@@ -28,7 +31,7 @@ def distinct_minima(
 
 
 class Survey:
-    """Aims subproblems at the front, and keeps what they find."""
+    """Solves subproblems toward targets near the front, and keeps the minima that they give."""
 
     #: The variables and the normalized objectives of ``minima``, a row each.
     x: Array
@@ -47,15 +50,20 @@ class Survey:
         """Whether the deadline is still ahead."""
         return self.problem.budget.seconds_left() > 0
 
+    def normalized(self, solutions: list[SubproblemSolution]) -> Array:
+        """F of each solution, a row each."""
+        f = np.reshape([solution.f for solution in solutions], (-1, self.problem.model.s))
+        return self.problem.normalized(f)
+
     def keep_minima(self, solutions: list[SubproblemSolution]) -> None:
         """Know only the distinct minima among these."""
-        self._keep(distinct_minima(self.problem, solutions))
+        self._store(distinct_minima(self.problem, solutions))
 
     def prune_and_rescale(self) -> None:
-        """Drop what has turned out to be dominated, and fit the problem to the rest."""
+        """Drop what has turned out to be dominated, sort the rest, and fit the units to it."""
         minima = distinct_minima(self.problem, self.minima)
         self.problem = self.problem.rescaled_to(minima)
-        self._keep(sorted(minima, key=lambda solution: tuple(solution.f)))
+        self._store(sorted(minima, key=lambda solution: tuple(solution.f)))
 
     def evaluate(self, points: Array) -> Array:
         """F at each of the points; NaN where it is not defined, or the time was up."""
@@ -67,15 +75,31 @@ class Survey:
         return self.problem.normalized(np.where(np.isfinite(f), f, np.nan))
 
     def missed_rays(self) -> Array:
-        """The projections of the rays on which no known minimum lies."""
-        rays = project_diagonally(
-            self.problem.normalized(np.reshape(self.rays, (-1, self.problem.model.s)))
-        )
+        """The diagonal projections of the rays on which no known minimum lies."""
+        points = self.problem.normalized(np.reshape(self.rays, (-1, self.problem.model.s)))
+        rays = project_diagonally(points)
         return rays[self.distances(rays) > SAME_POINT]
 
     def distances(self, projections: Array) -> Array:
-        """How far each shadow is from that of a known minimum."""
+        """How far each diagonal projection is from that of a known minimum."""
         return KDTree(project_diagonally(self.F)).query(projections)[0]
+
+    def sketch_toward(self, target: Array, start: Array) -> None:
+        """Learn where the ray through a target meets the front. A KKT point will do for that."""
+        if not self.has_time:
+            return
+        found = Subproblem.along_ray(self.problem, target).unchecked_kkt_point(start)
+        if found is None or self._is_dominated(found):
+            self.solve_toward(target, start)
+        else:
+            self._add_ray(target)
+            self._add(found)
+
+    def checked(self, found: SubproblemSolution) -> SubproblemSolution | None:
+        """The point itself if it has passed its check, or else the minimum that it leads to."""
+        if found.is_checked:
+            return found
+        return self.solve_toward(self.problem.normalized(found.f), found.x)
 
     def solve_toward(
         self, target: Array, start: Array, epsilon: bool = False
@@ -86,28 +110,38 @@ class Survey:
         """
         if not self.has_time:
             return None
-        weights, levels = np.full(len(target), SMALL_WEIGHT), target.copy()
         if epsilon:
-            weights[-1], levels[-1] = 1.0, np.inf
+            weights = np.append(np.full(len(target) - 1, SMALL_WEIGHT), 1.0)
+            target = np.append(target[:-1], np.inf)
+            subproblem = Subproblem(self.problem, weights, levels=target)
         else:
-            self.rays.append(self.problem.origin + self.problem.scale * target)
-        subproblem = Subproblem(self.problem, weights, levels, minimax=not epsilon)
+            self._add_ray(target)
+            subproblem = Subproblem.along_ray(self.problem, target)
         found = subproblem.solve(start, try_other_methods=False)
         if not found.success or self._is_dominated(found):
-            nearest = self.x[(self.F - levels).max(axis=1).argmin()]
-            found = subproblem.solve(nearest)
-        self.failures += not (found.success or epsilon)
+            nearest = self.x[(self.F - target).max(axis=1).argmin()]
+            found = subproblem.solve(nearest, try_other_methods=self.failures < _FEW_FAILURES)
+        if (
+            not found.success and not epsilon
+        ):  # Levels beside the front may leave no feasible point.
+            self.failures += 1
         if not found.success or self._is_dominated(found):
             return None
+        self._add(found)
+        return found
+
+    def _add_ray(self, target: Array) -> None:
+        self.rays.append(self.problem.origin + self.problem.scale * target)
+
+    def _add(self, found: SubproblemSolution) -> None:
         self.minima.append(found)
         self.x = np.vstack([self.x, found.x])
         self.F = np.vstack([self.F, self.problem.normalized(found.f)])
-        return found
 
     def _is_dominated(self, solution: SubproblemSolution) -> bool:
         gains = self.problem.normalized(solution.f) - self.F
         return bool(((gains.min(axis=1) >= 0) & (gains.max(axis=1) > SAME_POINT)).any())
 
-    def _keep(self, minima: list[SubproblemSolution]) -> None:
+    def _store(self, minima: list[SubproblemSolution]) -> None:
         self.minima, self.x = minima, np.array([solution.x for solution in minima])
-        self.F = self.problem.normalized(np.array([solution.f for solution in minima]))
+        self.F = self.normalized(minima)

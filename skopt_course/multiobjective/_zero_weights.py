@@ -1,4 +1,4 @@
-"""Weighted sums, and the repair of the weak minimum that a zero weight gives."""
+"""A zero weight may give only a weak minimum. The tests for that, and the repair."""
 
 from typing import Any
 
@@ -13,8 +13,9 @@ from ._highs import solve_lp
 from ._normalized import NormalizedProblem, SubproblemSolution
 from ._subproblem import SMALL_WEIGHT, Subproblem
 
-#: Where the solver cannot feel so small a weight, a larger one leads the way.
-_APPROACHES = (SMALL_WEIGHT,), (1e-2, SMALL_WEIGHT)
+#: The sequences of weights that stand in for zero, in the order in which they are tried. Where the
+#: solver cannot resolve `SMALL_WEIGHT` at once, a larger weight gives it a start.
+_SMALL_WEIGHT_SEQUENCES = [SMALL_WEIGHT], [1e-2, SMALL_WEIGHT]
 #: Values of a weighted sum of normalized objectives that differ by less are equal.
 TIE = 1e-8
 #: Toward a minimum of the order p, the last solve costs the other objectives p times what it gains,
@@ -109,9 +110,9 @@ def _by_vanishing_weights(
     interior, on which multipliers need not exist.
     """
     found = weak
-    for stages in _APPROACHES:
+    for sequence in _SMALL_WEIGHT_SEQUENCES:
         near = weak
-        for small in stages:
+        for small in sequence:
             subproblem = Subproblem(problem, np.where(weights > 0, weights, small))
             near = subproblem.solve(near.x, try_other_methods=False)
         if not near.success:
