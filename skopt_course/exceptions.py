@@ -22,8 +22,8 @@ class IncompleteSearchError(RuntimeError):
 
 
 class NoFrontError(ValueError):
-    """A Pareto front has no end to start from: the feasible set is empty, or an objective has no
-    minimum on it. ``result`` is the failed minimization, whose ``status`` says which."""
+    """A problem has no Pareto minimum, or none was found: the feasible set is empty, every point is
+    dominated, or a minimization failed. ``result`` is that minimization, and has the ``status``."""
 
     def __init__(self, message: str, result: object = None) -> None:
         super().__init__(message)

@@ -39,7 +39,15 @@ def follow_directions(
 ) -> Result:
     """The checked result of a method of feasible directions."""
     steps = feasible_direction_steps(run, problem, find_direction, rule)
-    return follow(run, problem, steps, _MOST_STEPS, patience=_MOST_STEPS, refit=False)
+    return follow(
+        run,
+        problem,
+        steps,
+        _MOST_STEPS,
+        patience=_MOST_STEPS,
+        refit=False,
+        has_given_steps=not is_search(rule),
+    )
 
 
 def feasible_direction_steps(

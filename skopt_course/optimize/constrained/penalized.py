@@ -9,10 +9,11 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from ..._base.arrays import Array, Matrix, largest, to_dense
 from ..._base.result import Status
 from .._loop import Run
-from ..unconstrained.descent import descend
+from ..unconstrained.descent import descend_until
 from ..unconstrained.inverse_hessians import LimitedMemory
 from ..unconstrained.newton import Newton
 from ..unconstrained.steps import Wolfe
+from ..unconstrained.stopping import Stationarity
 from .derivatives import scale_rows
 from .monitor import KKT_TOLERANCE, STALLED_KKT_TOLERANCE
 from .penalty_functions import Term
@@ -74,7 +75,7 @@ def _descend(run: Run, phi: "PenalizedFunction", accuracy: float) -> Constrained
     if phi.is_barrier or not phi.rows.with_bounds:
         inner.objective.keep_within(problem.constraints.lb, problem.constraints.ub)
     direction = Newton(pure=False) if uses_newton else LimitedMemory(len(start.x), _LBFGS_MEMORY)
-    result = descend(inner, direction, Wolfe())
+    result = descend_until(inner, direction, Wolfe(), Stationarity(inner, inner.x0))
     return phi.at(result.x) if result.status == Status.UNBOUNDED else stopping_rule.latest
 
 
