@@ -1,4 +1,4 @@
-"""Race four descent methods down a curved valley, whose minimum is f(1, 1) = 0."""
+"""Race four descent methods down a narrow convex valley, whose minimum is f(0, 0) = 0."""
 
 import matplotlib.pyplot as plt
 
@@ -7,10 +7,10 @@ from skopt_course.plot import ConvergenceDisplay, IteratesDisplay
 
 
 def f(x):
-    return (1 - x[0]) ** 2 + 2 * (x[1] - x[0] ** 2) ** 2
+    return (x[0] ** 2 + 20 * x[1] ** 2) / 2 + (x[0] + x[1]) ** 4 / 12
 
 
-shared = {"x0": [-1, -0.5], "tol": 1e-3, "history": True}
+shared = {"x0": [-3, 1], "tol": 1e-7, "history": True}
 runs = {
     "gradient, exact step": gradient_descent(f, line_search="exact", **shared),
     "conjugate gradient": conjugate_gradient(f, **shared),
@@ -18,7 +18,7 @@ runs = {
     "Newton": newton(f, **shared),
 }
 for name, run in runs.items():
-    print(f"{name:<21} {run.status} after {run.nit:>3} steps at {run.x.round(3)}")
+    print(f"{name:<21} {run.status} after {run.nit:>3} steps at {run.x.round(3) + 0}")
 print(f"\nNewton's iterates:\n{runs['Newton'].history}")
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 5), layout="constrained")

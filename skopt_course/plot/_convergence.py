@@ -14,13 +14,17 @@ from ._runs import read_histories
 
 #: More markers than this on one curve would hide its dashes.
 _MOST_MARKERS = 30
+#: Zero is drawn this many decades below the lowest power of ten, which leaves room for a break.
+_DECADES_TO_ZERO = 1
+#: The break is a hatched band, which also interrupts the curves that cross it.
+_BREAK_STYLE: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.6", "hatch": "///", "lw": 0}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class ConvergenceDisplay(Display):
     """A column of the history, or the error |f(xₖ) - f*|, against the iteration k.
 
-    A logarithmic axis has no zero, so exact zeros lie on a line of their own below the rest.
+    A logarithmic axis has no zero, so for exact zeros it is broken, with 0 below the break.
 
     Attributes
     ----------
@@ -80,7 +84,9 @@ class ConvergenceDisplay(Display):
         everything = np.concatenate([curve[:, 1] for curve in self.curves.values()])
         positive = everything[everything > 0]
         logarithmic = self.logarithmic and len(positive) > 0 and not (everything < 0).any()
-        floor = positive.min() / 100 if logarithmic else 0.0
+        floor = (
+            10 ** (np.floor(np.log10(positive.min())) - _DECADES_TO_ZERO) if logarithmic else 0.0
+        )
         for index, (name, curve) in enumerate(self.curves.items()):
             (k, values), every = curve.T, -(-len(curve) // _MOST_MARKERS)
             values, style = np.where(values == 0, floor, values), stroke(index) | dots(index)
@@ -88,12 +94,26 @@ class ConvergenceDisplay(Display):
         if logarithmic:
             ax.set_yscale("log")
             if (everything == 0).any():
-                ax.axhline(floor, color="0.4", linewidth=0.8, zorder=1, label="exactly 0")
+                steps = np.concatenate([curve[:, 0] for curve in self.curves.values()])
+                _mark_zeros(ax, steps[everything == 0], floor)
         ax.xaxis.set_major_locator(
             MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
         )
         ax.set(xlabel="iteration $k$", ylabel=self.quantity)
         ax.grid(color="0.92")
+
+
+def _mark_zeros(ax: Axes, steps: Array, floor: float) -> None:
+    """Label the height ``floor`` as 0, cut it off from the logarithmic part, and ring the zeros."""
+    top = ax.get_ylim()[1]
+    ticks = [tick for tick in ax.get_yticks() if 2 * floor < tick <= top]
+    labels = [f"$10^{{{np.log10(tick):.0f}}}$" for tick in ticks]
+    ax.set_yticks([floor, *ticks], ["0", *labels])
+    ax.set_yticks([], minor=True)
+    middle = floor * 10 ** (_DECADES_TO_ZERO / 2)
+    ax.axhspan(middle / 1.4, middle * 1.4, zorder=3, **_BREAK_STYLE)
+    ring: dict[str, Any] = {"color": "black", "fillstyle": "none", "markersize": 10}
+    ax.plot(steps, np.full(len(steps), floor), "o", label="exactly 0", **ring)
 
 
 def _curve(name: str, history: History, column: str) -> Array:

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from .._base.arrays import Array
 from ..multiobjective import ParetoFront
@@ -84,19 +83,18 @@ class ParetoFrontDisplay(Display):
         ax.set(xlabel=self.objective_names[0], ylabel=self.objective_names[1])
 
     def _draw_in_space(self, ax: Any, weak: Array) -> None:
-        """Stems down to the floor show how far back each point lies."""
-        floor = self.points[:, 2].min()
-        stems = [[point, [*point[:2], floor]] for point in self.points]
-        for chosen, index, name in (~weak, 0, "Pareto minima"), (weak, 2, "weak minima only"):
+        """Look into the front from the side of large values, with the height also as a colour."""
+        heights = self.points[:, 2]
+        style = {"vmin": heights.min(), "vmax": heights.max(), "depthshade": False, "s": 22}
+        for chosen, marker, name in (~weak, "o", "Pareto minima"), (weak, "^", "weak minima only"):
             if chosen.any():
-                style = {"color": color(index), "depthshade": False, "s": 14, "label": name}
-                ax.scatter(*self.points[chosen].T, **style)
-        ax.add_collection(Line3DCollection(stems, colors="0.6", linewidths=0.5))
-        ax.set_zlabel(self.objective_names[2])
-        ax.set_box_aspect(None, zoom=0.88)  # The layout leaves no room for the third label.
-        ax.view_init(elev=25, azim=-20)
+                points = self.points[chosen].T
+                ax.scatter(*points, c=points[2], marker=marker, label=name, **style)
+        ax.set_zlabel(self.objective_names[2], rotation=90)
+        ax.set_box_aspect(None, zoom=0.92)  # The layout leaves no room for the third label.
+        ax.view_init(elev=30, azim=45)
         ax.locator_params(nbins=4)
-        for axis in ax.xaxis, ax.yaxis:
+        for axis in ax.xaxis, ax.yaxis, ax.zaxis:
             axis.set_rotate_label(False)
 
 

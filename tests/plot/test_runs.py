@@ -124,11 +124,12 @@ def test_convergence_of_the_objective_its_error_and_a_column(run):
         assert axis_labels(display) == ("iteration $k$", label)
 
 
-def test_an_exact_zero_gets_a_line_of_its_own():
+def test_an_exact_zero_lies_below_a_break_at_the_tick_zero():
     exact = newton(Quadratic([[4]], [-8]), [0], history=True)
     display = ConvergenceDisplay.from_result(exact, optimum=-8)
     first, last = drawn(display, "iterates")[:, 1]
     assert first == 8 > last == drawn(display, "exactly 0")[0, 1] > display.ax_.get_ylim()[0]
+    assert (display.ax_.get_yticks()[0], display.ax_.get_yticklabels()[0].get_text()) == (last, "0")
 
 
 def test_bad_input(run):
