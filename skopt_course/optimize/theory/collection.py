@@ -109,7 +109,9 @@ class KKTCollection:
             return None
         start = point_to_check(problem.objective, problem.constraints, problem.start.x, _TOLERANCE)
         solution = solve_kkt_equations(start, self.scales, active)
-        if solution is None or not len(solution.flat_directions):
+        if solution is None:
+            return solve_kkt_equations(start, self.scales, active, avoid_flat=True)
+        if not len(solution.flat_directions):
             return solution
         return solve_kkt_equations(solution.point, self.scales, solution.active, avoid_flat=True)
 

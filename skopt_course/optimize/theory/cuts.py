@@ -95,6 +95,8 @@ class Cuts:
         order = order[heights[order] >= floor]
         ranks = np.unique(np.geomspace(1, len(order) / 2 + 1, n_starts).astype(int) - 1)
         first, *others = (self._descend(y, self.x[k], floor) for k in order[ranks])
+        if first.status == Status.STALLED:
+            first = self._descend(y, self.problem.start.x, floor)
         if first.success and heights.min() < floor:
             others.append(self._descend(y, self.x[heights.argmin()], floor))
         decided = [other for other in others if other.status in _DECIDED]

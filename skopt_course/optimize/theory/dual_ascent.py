@@ -22,7 +22,7 @@ _ACCURACY = 1e-9
 _LEAST_BOUND = 1e-3
 #: The relative rounding error of a bound.
 _ROUNDING = 1e-14
-#: Where rounding ends the interior-point method early, this multiple of the accuracy is accepted.
+#: Where rounding ends a method early, this multiple of the accuracy is accepted.
 _STALLED_FACTOR = 1e2
 #: f's typical change is at least this share of that at the start, as its slope may vanish.
 _LEAST_CHANGE = 1e-6
@@ -38,6 +38,8 @@ _MOST_FAILURES = 30
 _ENDLESS = 1e6
 #: The final multipliers' Lagrangian is minimized from this many starts.
 _CONFIRMING_STARTS = 6
+#: A further search for a lower feasible point takes at most this many steps, as it is only a bonus.
+_PRIMAL_STEPS = 50
 
 _PROVEN = Ending(Status.OPTIMAL, "fun is a lower bound, and no multipliers give a higher one.")
 _UNPROVEN = Ending(
@@ -49,8 +51,8 @@ _RISES = Ending(Status.UNBOUNDED, "The dual rises without limit, so the problem 
 _FALLS = Ending(Status.INFEASIBLE, "f falls without limit, so no multipliers give a finite bound.")
 _STUCK = Ending(
     Status.STALLED,
-    "The Lagrangian has no minimum that could be found at the multipliers that were tried next. "
-    "If fun is -inf, it may be unbounded for all of them; bounds on x prevent that.",
+    "The search for a higher bound makes no more progress. If fun is -inf, the Lagrangian may be "
+    "unbounded for all multipliers; bounds on x prevent that.",
 )
 
 
@@ -68,13 +70,16 @@ class DualAscent:
     """
 
     def __init__(
-        self, dual: DualFunction, solve_primal: Callable[[Array], Result], tol: float | None
+        self,
+        dual: DualFunction,
+        solve_primal: Callable[[Array, int | None], Result],
+        tol: float | None,
     ) -> None:
         self.dual, self.solve_primal, self.tol = dual, solve_primal, tol
         self._n_reported = 0
         self._earlier_y: list[Array] = []
         problem = dual.problem
-        first = solve_primal(problem.start.x)
+        first = solve_primal(problem.start.x, None)
         self.primal_status = first.status
         self.start, self.y = problem.start, np.zeros(len(problem.constraints))
         if first.success:
@@ -116,11 +121,18 @@ class DualAscent:
         """Kelley's method, within a box around the best multipliers."""
         radii = np.maximum(self.size / self.start.row_scales, np.abs(self.y))
         width, failures = 1.0, 0
+        tried: list[Array] = []
+
+        def is_repeated(y: Array) -> bool:
+            """That happens once the linear program has reached the limit of its accuracy."""
+            return any(np.array_equal(y, old) for old in (self.y, *tried[-2:]))
+
         while width <= _WIDEST_BOX and failures < _MOST_FAILURES:
             # Maximize the planes. If they leave no room above the best value, that is the maximum.
             level = self.best.fun if self.best.success else self.start.value - width * self.size
             top = self.cuts.maximize(self.y, level, width * radii, self.size)
-            if self.best.success and min(top.rise, self._gap) <= self._allowed:
+            allowed = self._allowed * (_STALLED_FACTOR if is_repeated(top.y) else 1.0)
+            if self.best.success and min(top.rise, self._gap) <= allowed:
                 is_confirmed = self._confirm()
                 yield self._iterate()
                 if is_confirmed:
@@ -135,8 +147,9 @@ class DualAscent:
                 if depth <= 0 and not self.best.success:
                     width *= _BOX_GROWTH
                     continue
-            if np.array_equal(trial, self.y):
+            if is_repeated(trial):
                 break
+            tried.append(trial)
             found = self.cuts.evaluate(trial)
             failures = 0 if found.success else failures + 1
             if self.dual.budget.is_over():
@@ -148,7 +161,7 @@ class DualAscent:
                     width *= _BOX_GROWTH
                 self._accept(trial, found)
             yield self._iterate()
-            if self._rises_without_limit():
+            if self._rises_without_limit() and self._confirm() and self.primal is None:
                 return _RISES
         self._lower_the_primal()
         yield self._iterate()
@@ -185,19 +198,24 @@ class DualAscent:
         """φ(y) exactly if that can be done, and otherwise from several starts."""
         result = self.dual.global_minimum(y)
         if result is None:
+            lowest = self.dual.lowest_in_box(y)
+            if lowest is not None:
+                self.cuts.add(lowest)
             return self.cuts.evaluate(y, n_starts)
         self.cuts.add(result.x)
         return result
 
     def _lower_the_primal(self) -> None:
-        """Where a gap is left, try to close it from the Lagrangian's minimum and another point."""
+        """Where a gap is left, try to close it from the Lagrangian's minimum and other points."""
         if self._gap <= self._allowed:
             return
         problem, planes = self.dual.problem, self.cuts.planes
-        violations = [problem.constraints.violations(plane[1:]).sum() for plane in planes]
-        most_feasible = self.cuts.x[np.lexsort((planes[:, 0], violations))[0]]
-        for start in (self.best.x, most_feasible):
-            point = problem.at(self.solve_primal(start).x)
+        violations = np.array([problem.constraints.violations(plane[1:]) for plane in planes])
+        most_feasible = np.lexsort((planes[:, 0], violations.sum(axis=1)))[0]
+        # With weights above the multipliers, this is the course's exact penalty function.
+        least_penalized = np.argmin(planes[:, 0] + violations @ (2 * np.abs(self.y)))
+        for start in (self.best.x, *(self.cuts.x[k] for k in {most_feasible, least_penalized})):
+            point = problem.at(self.solve_primal(start, _PRIMAL_STEPS).x)
             is_lower = self.primal is None or point.value < self.primal.value
             if is_lower and infeasibility(point) <= KKT_TOLERANCE:
                 self.primal = point

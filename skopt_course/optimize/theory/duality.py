@@ -21,11 +21,13 @@ from ..qp.program import read_program
 from .active_sets import ActiveSets
 from .classify import is_convex_program
 from .multipliers import GivenMultipliers, read_multipliers
-from .quadratic_forms import CANCELLED, QuadraticForms, fit_quadratic_forms
+from .quadratic_forms import CANCELLED, QuadraticForms, fit_quadratic_forms, function_values
 from .wolfe import WolfeDual  # noqa: F401  Older pickles look for the class in this module.
 
 #: With up to this many variables, a quadratic is minimized on each of the 3ⁿ faces of a box.
 _MOST_BOX_VARIABLES = 7
+#: In that box, a missing bound is this many of the fit's steps away.
+_FAR_BOUND = 1e3
 #: The gradient of a Lagrangian that may be constant is looked at these many lengths away.
 _CONSTANT_TEST_DISTANCES = (0.0, 1e-2, -1.0, 1e2)
 
@@ -34,6 +36,7 @@ _LOCAL = (
     "x is a local minimum of the Lagrangian. fun is a lower bound if that minimum is global, as in "
     "a convex problem, which has not been shown."
 )
+_LOST = "The search went so far out that the Lagrangian's value is all rounding error."
 _FALLS = "The Lagrangian falls without limit."
 
 
@@ -148,10 +151,28 @@ class DualFunction:
             if x is None:
                 return _concluded(result, Status.UNBOUNDED, _FALLS)
             return _concluded(result, Status.OPTIMAL, _GLOBAL)
-        if len(rows.lb) <= _MOST_BOX_VARIABLES and np.isfinite(rows.ub - rows.lb).all():
-            result = self._search(y, _lowest_in_box(self.forms, y, rows))
-            return _concluded(result, result.status, _GLOBAL if result.success else result.message)
-        return None
+        x = self.lowest_in_box(y) if np.isfinite(rows.ub - rows.lb).all() else None
+        if x is None:
+            return None
+        result = self._search(y, x)
+        return _concluded(result, result.status, _GLOBAL if result.success else result.message)
+
+    def lowest_in_box(self, y: Array) -> Array | None:
+        """The lowest KKT point of a small quadratic Lagrangian. Far bounds replace missing ones."""
+        forms, rows = self.forms, self.problem.constraints
+        if forms is None or len(rows.lb) > _MOST_BOX_VARIABLES:
+            return None
+        M = forms.lagrangian(y)
+        M = M / (largest(M[1:]) or 1.0)
+        P, q = M[1:, 1:], M[1:, 0]
+        steps = np.where(forms.steps > 0, forms.steps, 1.0)
+        sides = (np.array([rows.lb, rows.ub]) - forms.centre) / steps
+        lb, ub = np.nan_to_num(sides, neginf=-_FAR_BOUND, posinf=_FAR_BOUND)
+        program, _ = read_program(P, q, None, None, None, None, lb, ub)
+        points = [found.x for found in ActiveSets(program) if found is not None]
+        return (
+            rows.clip(forms.x(min(points, key=lambda u: u @ (P @ u / 2 + q)))) if points else None
+        )
 
     def local_minimum(
         self, y: Array, start: Array, floor: float = -np.inf, max_iter: int | None = None
@@ -168,17 +189,38 @@ class DualFunction:
         result = self._search(y, start, callback=stop_below_floor, max_iter=max_iter)
         if not result.success:
             return _concluded(result, result.status, result.message)
+        terms = self._terms(y, result.x)
+        if max(abs(result.fun), self._terms(y, start)) < CANCELLED * terms:
+            return _concluded(result, Status.STALLED, _LOST)
         if self._is_convex_program or (self.forms is not None and self.forms.is_convex(y)):
             return _concluded(result, Status.OPTIMAL, _GLOBAL)
         return _concluded(result, Status.OPTIMAL, _LOCAL, is_proven=False)
 
+    def _terms(self, y: Array, x: Array) -> float:
+        """The size of the terms whose sum is the Lagrangian."""
+        return float(np.abs(function_values(self.problem, x)) @ np.abs(np.append(1.0, y)))
+
     def _search(self, y: Array, start: Array, **options: Any) -> Result:
         """Run `minimize` on the Lagrangian, with these options."""
+        if self.forms is not None and self.problem.objective.is_differenced:
+            # The fitted quadratics give gradients for free, but not well enough in a narrow valley.
+            result = self._minimize(y, start, self.forms, options)
+            if result.status != Status.STALLED:
+                return result
+        return self._minimize(y, start, None, options)
+
+    def _minimize(
+        self, y: Array, start: Array, forms: QuadraticForms | None, options: dict[str, Any]
+    ) -> Result:
         f, rows = self.problem.objective, self.problem.constraints
 
         def slopes(x: Array) -> tuple[Array, Array]:
             """∇L, and which of its entries are only what is left of terms that cancel."""
-            own, J = f.gradient(x), rows.jacobian(x)
+            if forms is None:
+                own, J = f.gradient(x), rows.jacobian(x)
+            else:
+                gradients = forms.gradients(x)
+                own, J = gradients[0], gradients[1:]
             total, terms = own + y @ J, np.abs(own) + np.abs(y) @ abs(J)
             return total, np.abs(total) < CANCELLED * terms
 
@@ -196,7 +238,7 @@ class DualFunction:
             return np.where(is_cancelled, 0.0, total - rounding)
 
         # Otherwise `minimize` takes its own differences, so that it knows their errors.
-        needs_gradient = is_rounding.any() or not f.is_differenced
+        needs_gradient = is_rounding.any() or forms is not None or not f.is_differenced
         result = minimize(
             value,
             start,
@@ -221,18 +263,6 @@ def _concluded(result: Result, status: Status, message: str, is_proven: bool = T
     """The result with its final status. Without a minimum the only sure bound is -∞."""
     fun = result.fun if status == Status.OPTIMAL else -np.inf
     return Result(result, fun=fun, status=status, message=message, is_proven=is_proven)
-
-
-def _lowest_in_box(forms: QuadraticForms, y: Array, rows: Constraints) -> Array:
-    """The Lagrangian's global minimum within finite bounds, which is its lowest KKT point."""
-    M = forms.lagrangian(y)
-    M = M / (largest(M[1:]) or 1.0)
-    P, q = M[1:, 1:], M[1:, 0]
-    steps = np.where(forms.steps > 0, forms.steps, 1.0)
-    lb, ub = (rows.lb - forms.centre) / steps, (rows.ub - forms.centre) / steps
-    program, _ = read_program(P, q, None, None, None, None, lb, ub)
-    points = [found.x for found in ActiveSets(program) if found is not None]
-    return forms.x(min(points, key=lambda u: u @ (P @ u / 2 + q)))
 
 
 def _is_constant(gradient: Callable[[Array], Array], x: Array, rows: Constraints) -> bool:

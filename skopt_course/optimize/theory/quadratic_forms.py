@@ -44,6 +44,18 @@ class QuadraticForms:
         """The point in the caller's variables."""
         return self.centre + self.steps * u
 
+    def u(self, x: Array) -> Array:
+        """The inverse of `x`. A variable that its bounds fix has no step, and u = 0."""
+        return (x - self.centre) * self._per_step
+
+    def gradients(self, x: Array) -> Array:
+        """∇f(x) in the first row, and ∇c(x) below it."""
+        return 2 * self.matrices[:, 1:] @ np.append(1.0, self.u(x)) * self._per_step
+
+    @property
+    def _per_step(self) -> Array:
+        return np.divide(1.0, self.steps, out=0 * self.steps, where=self.steps > 0)
+
     def lagrangian(self, y: Array) -> Array:
         """The M of f + y'c."""
         return self.matrices[0] + np.tensordot(y, self.matrices[1:], 1)
@@ -156,8 +168,7 @@ def _agrees(problem: Problem, forms: QuadraticForms) -> bool:
         move = distance * random.normal(size=len(forms.steps))
         for sign in (1, -1):
             x = problem.constraints.clip(forms.x(sign * move))
-            u = np.divide(x - forms.centre, forms.steps, out=0 * x, where=forms.steps > 0)
-            v = np.append(1.0, u)
+            v = np.append(1.0, forms.u(x))
             misfit = np.abs(function_values(problem, x) - forms.matrices @ v @ v)
             if not (misfit <= _MISFIT * _sizes(forms.matrices) * largest(v) ** 2 * len(v)).all():
                 return False

@@ -16,6 +16,8 @@ from .multipliers import GivenMultipliers
 
 #: The gradient's change is measured over this share of each variable's length.
 _PROBE = 1e-4
+#: The relative error of x that a few roundings leave.
+_ROUNDING = 1e-14
 #: The tolerances that are tried for a point that fails. A looser one would pass almost any point.
 _LOOSER_TOLERANCES = [float(f"1e{exponent}") for exponent in range(-15, -1)]
 
@@ -56,7 +58,8 @@ def best_residuals(point: ConstrainedPoint, tol: float) -> Residuals:
     """
     objective, rows = point.problem.objective, point.problem.constraints
     y = steepest_descent(point, tol)[1]
-    holds = is_stationary(objective, rows, rows.clip(point.x), point.lengths, y, tol)
+    x = rows.clip(point.x)
+    holds = is_stationary(objective, rows, x, point.lengths, y, tol) or _has_zero_gradient(point)
     residuals = measure(point, y, _gradient_change(point, y))
     if residuals.stationarity > tol:
         # If ∇f is zero but for its errors, multipliers that are fitted to it mean nothing.
@@ -96,6 +99,13 @@ def passing_tolerance(
     if not tolerances or not passes(tolerances[-1]):
         return None
     return next(filter(passes, tolerances[:-1]), tolerances[-1])
+
+
+def _has_zero_gradient(point: ConstrainedPoint) -> bool:
+    """Whether ∇f is as small as the rounding of x allows. That needs no curvature to confirm it."""
+    gradient, error = point.problem.objective.sharpen(point.x)
+    change = _gradient_change(point, np.zeros(len(point.problem.constraints)))
+    return bool((np.abs(gradient) + error < _ROUNDING * change).all())
 
 
 def _gradient_change(point: ConstrainedPoint, y: Array) -> Array:

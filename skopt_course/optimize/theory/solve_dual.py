@@ -84,7 +84,7 @@ def solve_dual(
     )
     dual = DualFunction(Problem.of(run, constraints, bounds, keeps=("bounds",)), run.budget)
 
-    def solve_primal(start: Array) -> Result:
+    def solve_primal(start: Array, max_iter: int | None) -> Result:
         result = minimize(
             fun,
             start,
@@ -93,6 +93,7 @@ def solve_dual(
             hess=hess,
             bounds=bounds,
             constraints=constraints,
+            max_iter=max_iter,
             max_time=run.time_left(),
         )
         run.objective.nfev += result.nfev

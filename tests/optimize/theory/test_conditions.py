@@ -172,3 +172,12 @@ def test_convexity_is_never_assumed():
     distance = Quadratic(np.eye(2), [-2, 0])
     assert not classify_point(distance, [-1, 0], constraints=CIRCLE).is_minimum
     assert classify_point(distance, [1, 0], Ball()).is_global
+
+
+def test_each_point_of_a_circle_of_zeros_passes():
+    def holds(radius, angle):
+        x = radius * np.array([np.cos(angle), np.sin(angle)])
+        return bool(check_kkt(lambda x: (x @ x - 1) ** 2, x))
+
+    assert all(holds(1, angle) for angle in range(7))
+    assert not any(holds(1.001, angle) for angle in range(7))

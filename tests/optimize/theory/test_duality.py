@@ -94,3 +94,14 @@ def test_the_solution_of_wolfes_dual_can_be_passed_on():
     f, problem = Quadratic(np.eye(2), [3, -3]), {"bounds": [(0, 1), (0, 1)]}
     y = wolfe_dual(f, **problem).solve().x
     assert dual_function(f, [0, 0], y, **problem).fun == pytest.approx(-2.5)
+
+
+@pytest.mark.parametrize("bounds", [None, [(None, None), (0, None)]])
+def test_a_narrow_quadratic_valley_without_a_gradient(bounds):
+    years = np.arange(2000.0, 2021)
+
+    def f(x):
+        return np.sum((x[0] + x[1] * years - (years - 1970) / 10) ** 2)
+
+    result = dual_function(f, [0, 0], [], bounds=bounds)
+    assert (result.fun, result.is_proven) == (pytest.approx(0, abs=1e-10), True)

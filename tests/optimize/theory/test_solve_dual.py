@@ -183,3 +183,10 @@ def test_a_lagrangian_that_falls_far_away_gives_no_bound():
         lambda x: x[0] ** 2 - 1e-3 * x[0] ** 3, [0], constraints=LinearConstraint([[1]], ub=5e3)
     )
     assert result.fun <= 5e3**2 - 1e-3 * 5e3**3
+
+
+def test_a_flat_direction_of_the_lagrangian_is_not_followed_into_rounding():
+    """At the best multiplier, the Lagrangian 2x₁x₂ + 2 is constant along both axes."""
+    f = Quadratic([[4, 2], [2, 4]], [0, 0])
+    result = solve_dual(lambda x: f(x), [1, 1], constraints=SPHERE, bounds=[(0, None)] * 2)
+    assert result.fun == pytest.approx(2, abs=1e-5)
