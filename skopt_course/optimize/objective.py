@@ -182,6 +182,11 @@ class Objective:
         return self.differences.beside_fit(*self._to_difference(x))
 
     @property
+    def work(self) -> int:
+        """The calls so far, in units of one gradient."""
+        return self.nfev // (len(self._x) + 1) if self.is_differenced else self.njev
+
+    @property
     def is_differenced(self) -> bool:
         """Whether the gradient has the errors of differences."""
         return self.scheme not in (None, "cs")

@@ -87,7 +87,7 @@ class Stationarity:
             return self.way_down(point, use_hessian) or OPTIMAL
         if not (self.asks_judge and (self._is_due(point, error) or stuck)):
             return None
-        spent = self.objective.njev
+        spent = self.objective.work
         finding = self.examine(point, stuck)
         if finding.verdict:
             if finding.polish is not None:
@@ -97,7 +97,7 @@ class Stationarity:
                     return polished
             return finding.verdict
         # The method gets as much work as the judge has had, so neither can waste more than half.
-        self._wait = 0 if finding.is_urgent else self.objective.njev - spent
+        self._wait = 0 if finding.is_urgent else self.objective.work - spent
         self._idle, self.is_saddle = float(finding.is_urgent), finding.is_saddle
         self._goal, self._before = min(self._goal, error), None
         return None if finding.lower is None else Point(self.objective, finding.lower, 1.0)

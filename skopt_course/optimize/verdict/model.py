@@ -16,6 +16,7 @@ from .probes import (
     sized_probe,
 )
 from .site import Site
+from .worth import SIGNIFICANT
 
 #: A probe is to raise L by this multiple of its noise: far above rounding, and still very short.
 RISE = 1e6
@@ -31,8 +32,8 @@ _MOST_STRETCH_ACROSS_AXES = 1e5
 _LEAST_SHARE_AFTER_CANCELLATION = 1e-3
 #: Probes along the eigenvectors should hardly cancel, so for them that share is larger.
 _LEAST_SHARE_AFTER_TURNING = 3e-2
-#: The gradient is accurate enough if its errors can hide only this multiple of the noise.
-_HARMLESS = 3.0
+#: The gradient is accurate enough if its errors hide only this share of a negligible decrease.
+_HARMLESS_SHARE = 0.1
 #: A curved valley may hold this many times the decrease that its overrated curvature allows.
 _CURVED_VALLEY_FACTOR = 1e2
 #: The curvatures are measured at most this often.
@@ -66,15 +67,73 @@ class _PrincipalAxes(NamedTuple):
 
     V: Array
     curvatures: Array
+    #: The change of L over each probe, as far as it exceeds its error, and that error.
+    slopes: Array
+    errors: Array
+    #: The curvature that the probes aimed for.
+    rise: float
     #: How far a probe may move each variable.
     reach: Array
     #: Whether the probes were taken again along the eigenvectors.
     has_turned: bool
     is_from_values: bool
+    #: Whether the curvature along some probe could not be measured.
+    is_blocked: bool
+
+    @property
+    def sizes(self) -> Array:
+        """The curvatures without their signs."""
+        return np.abs(self.curvatures)
+
+    @property
+    def is_measured(self) -> Array:
+        """Which curvatures are far above their errors."""
+        return self.sizes > RISE_TOLERANCE * self.errors + self.rise / MOST_GROWTH
 
 
-def dense_model(site: Site) -> Prediction:
-    """Measure the curvature along every direction of the face.
+def dense_model(site: Site, negligible: float = 0.0) -> Prediction:
+    """Measure the curvature along every direction of the face, and predict Newton's step.
+
+    ``negligible`` is a decrease that may be overlooked. The differences are made so accurate that
+    they hide far less.
+    """
+    harmless = _HARMLESS_SHARE * max(negligible, SIGNIFICANT * site.noise)
+    axes, overrated, is_curved_valley = _axes_within_valley(site, harmless)
+    V, sizes, slopes, errors = axes.V, axes.sizes, axes.slopes, axes.errors
+
+    # Newton's step. Each curvature is raised as far as is needed to keep the step trustworthy.
+    spans = np.abs(V / site.units).max(axis=1)
+    trust = np.maximum(_TRUST, 1 / spans)
+    is_above_rounding = sizes > 10 * errors + _LEAST_SHARE_AFTER_CANCELLATION**2 * axes.rise
+    trust = np.where(is_above_rounding, MOST_GROWTH * trust, trust)
+    roots = np.sqrt(np.maximum(sizes, np.maximum(np.abs(slopes) / trust, errors)) + 1e-300)
+    u, gain = _best_within(site, V / roots[:, None], slopes / roots)
+
+    # The decrease that the errors could hide.
+    hidden = float(np.sum((errors / roots) ** 2))
+    if is_curved_valley:
+        # Without a known curvature, a slope that the errors hide may go on for a whole unit.
+        is_open = overrated | ~axes.is_measured
+        hidden += _CURVED_VALLEY_FACTOR * gain + float(np.sum(errors[is_open] / spans[is_open]))
+    if axes.is_blocked:
+        hidden = math.inf
+
+    # Each probe may mix a long flat move with a short steep one, so go back to the variables.
+    to_variables = np.linalg.pinv(np.nan_to_num(V / site.units / spans[:, None]))
+    is_convex = bool((axes.is_measured & (axes.curvatures > 0)).all()) and not axes.has_turned
+    return Prediction(
+        step=u / roots @ V,
+        gain=gain,
+        hidden=hidden,
+        size=largest(np.nan_to_num(to_variables**2 @ np.nan_to_num(sizes / spans**2))),
+        probes=V,
+        curvatures=axes.curvatures,
+        is_convex_by_values=is_convex and axes.is_from_values,
+    )
+
+
+def _axes_within_valley(site: Site, harmless: float) -> tuple[_PrincipalAxes, Array, bool]:
+    """The principal axes, which of their curvatures are overrated, and whether any ever was.
 
     A straight probe climbs out of a curved valley, and overrates the curvature along it. Then all
     probes are taken again with a smaller rise, unless the valley is level as far as can be told.
@@ -83,44 +142,15 @@ def dense_model(site: Site) -> Prediction:
     reach = site.units * (1 if site.held.rows.any() else _LONGEST_PROBE_ALONG_AXIS)
     is_curved_valley = False
     for rise in np.maximum(np.multiply(_RISES, site.noise), 1e-280):
-        axes = _principal_axes(site, V, reach, rise)
-        V, curvatures, reach = axes.V, axes.curvatures, axes.reach
-        sizes, errors, slopes = np.abs(curvatures), np.abs(V) @ site.errors, V @ site.gradient
-        slopes = np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0)
-        is_measured = sizes > RISE_TOLERANCE * errors + rise / MOST_GROWTH
+        axes = _principal_axes(site, V, reach, rise, harmless)
+        V, reach = axes.V, axes.reach
         overrated = np.zeros(len(V), dtype=bool)
-        for k in np.flatnonzero(axes.has_turned & is_measured):
-            overrated[k] = is_overrated(site, V[k], sizes[k])
+        for k in np.flatnonzero(axes.has_turned & axes.is_measured):
+            overrated[k] = is_overrated(site, V[k], axes.sizes[k])
         is_curved_valley |= overrated.any()
-        if not slopes[overrated].any():
+        if not axes.slopes[overrated].any():
             break
-
-    spans = np.abs(V / site.units).max(axis=1)
-    trust = np.maximum(_TRUST, 1 / spans)
-    is_above_rounding = sizes > 10 * errors + _LEAST_SHARE_AFTER_CANCELLATION**2 * rise
-    trust = np.where(is_above_rounding, MOST_GROWTH * trust, trust)
-    roots = np.sqrt(np.maximum(sizes, np.maximum(np.abs(slopes) / trust, errors)) + 1e-300)
-    u, gain = _best_within(site, V / roots[:, None], slopes / roots)
-    hidden = float(np.sum((errors / roots) ** 2))
-    if is_curved_valley:
-        # Without a known curvature, a slope that the errors hide may go on for a whole unit.
-        is_open = overrated | ~is_measured
-        hidden += _CURVED_VALLEY_FACTOR * gain + float(np.sum(errors[is_open] / spans[is_open]))
-    if not spans.all():  # A probe has found no finite values, as at the edge of overflow.
-        hidden = math.inf
-    # Each probe may mix a long flat move with a short steep one, so go back to the axes.
-    to_axes = np.linalg.pinv(np.nan_to_num(V / site.units / spans[:, None]))
-    size = largest(np.nan_to_num(to_axes**2 @ np.nan_to_num(sizes / spans**2)))
-    is_convex = bool((is_measured & (curvatures > 0)).all()) and not axes.has_turned
-    return Prediction(
-        step=u / roots @ V,
-        gain=gain,
-        hidden=hidden,
-        size=size,
-        probes=V,
-        curvatures=curvatures,
-        is_convex_by_values=is_convex and axes.is_from_values,
-    )
+    return axes, overrated, is_curved_valley
 
 
 def _first_probes(site: Site) -> Array:
@@ -130,7 +160,9 @@ def _first_probes(site: Site) -> Array:
     return FIRST_PROBE * site.face.basis()
 
 
-def _principal_axes(site: Site, V: Array, reach: Array, rise: float) -> _PrincipalAxes:
+def _principal_axes(
+    site: Site, V: Array, reach: Array, rise: float, harmless: float
+) -> _PrincipalAxes:
     """Find the Hessian's eigenvectors, from probes that start as the rows of V.
 
     Differences along the axes cannot show a curvature of 1e-12 between two of size one. So the
@@ -148,7 +180,7 @@ def _principal_axes(site: Site, V: Array, reach: Array, rise: float) -> _Princip
         C = curvature_matrix(site, probes, central=has_turned)
         curvatures, Q = np.linalg.eigh(C)
         V, sizes = Q.T @ V, np.abs(curvatures)
-        if not np.nansum((np.abs(V) @ site.errors) ** 2 / sizes) <= _HARMLESS * site.noise:
+        if not np.nansum((np.abs(V) @ site.errors) ** 2 / sizes) <= harmless:
             site.sharpen()  # The gradient's errors could hide a decrease.
         errors = np.abs(V) @ site.errors
         share = _LEAST_SHARE_AFTER_TURNING if has_turned else _LEAST_SHARE_AFTER_CANCELLATION
@@ -156,8 +188,18 @@ def _principal_axes(site: Site, V: Array, reach: Array, rise: float) -> _Princip
         if k == _MOST_ROUNDS - 1 or not (is_lost | (sizes > RISE * np.maximum(rise, errors))).any():
             break
         V, has_turned = V * np.sqrt(rise / np.maximum(sizes, rise / MOST_GROWTH**2))[:, None], True
-    is_from_values = all(probe.product is None for probe in probes)
-    return _PrincipalAxes(V, curvatures, reach, has_turned, is_from_values)
+    slopes = V @ site.gradient
+    return _PrincipalAxes(
+        V=V,
+        curvatures=curvatures,
+        slopes=np.sign(slopes) * np.maximum(np.abs(slopes) - errors, 0.0),
+        errors=errors,
+        rise=rise,
+        reach=reach,
+        has_turned=has_turned,
+        is_from_values=all(probe.product is None for probe in probes),
+        is_blocked=any(probe.is_blocked for probe in probes),
+    )
 
 
 def _best_within(site: Site, V: Array, slopes: Array) -> tuple[Array, float]:

@@ -19,6 +19,8 @@ RISE_TOLERANCE = 1e2
 _LEAST_SHARE_BY_VALUES = 0.1
 #: Values measure a curvature only if it is this many times their noise.
 _LEAST_VISIBLE_RISE = 1e2
+#: A slope is clear if it exceeds its error by this factor.
+_CLEAR_SLOPE = 10.0
 #: A probe is resized at most this often.
 _MOST_RESIZINGS = 10
 #: One resizing lengthens a probe by at most this factor, and shortens it by at most its square.
@@ -40,6 +42,8 @@ class Probe(NamedTuple):
     product: Array | None = None
     #: L(x + v) - L(x), if values were used.
     change: float = np.nan
+    #: Whether a jump of L, or the edge of its domain, has cut the probe short on a slope.
+    is_blocked: bool = False
 
 
 def _take_probe(site: Site, move: Array, by_values: bool) -> Probe:
@@ -60,7 +64,7 @@ def _uses_values(site: Site, rise: float) -> bool:
 
 def sized_probe(site: Site, v: Array, reach: Array, rise: float) -> Probe:
     """A multiple of v along which the curvature is about ``rise``."""
-    found = Probe(0 * v, 0.0, product=0 * v)
+    found = Probe(0 * v, 0.0, product=0 * v, is_blocked=True)
     if not v.any():
         return found
     longest = min(1 / largest(v / reach), site.room(v))
@@ -80,13 +84,17 @@ def sized_probe(site: Site, v: Array, reach: Array, rise: float) -> Probe:
             found = probe
             least = 1 / RISE_TOLERANCE if probe.product is not None else _LEAST_SHARE_BY_VALUES
             if least <= max(curvature, fall) / wanted <= RISE_TOLERANCE:
-                break
+                return found
             factor = float(np.min([np.sqrt(wanted / curvature), wanted / fall, MOST_GROWTH]))
         low, high = (t, high) if factor > 1 else (low, t)
         following = min(max(t * factor, t / MOST_GROWTH**2, shortest), longest)
         if following == t or high < 2 * low:
             break
         t = following if low < following < high else math.sqrt(low * high)
+    # No length gives the wanted rise. If some give less and others more, L jumps in between.
+    error = np.abs(found.move) @ site.errors + site.noise
+    if low > 0 and high < math.inf and abs(found.move @ site.gradient) > _CLEAR_SLOPE * error:
+        return found._replace(is_blocked=True)
     return found
 
 
