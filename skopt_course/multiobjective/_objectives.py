@@ -13,6 +13,8 @@ from ._stencils import LocalDerivatives, Stencil, sample
 
 #: The relative error in the entries of a Q that still counts as semidefinite.
 _ROUNDING = 1e-12
+#: A sum below this share of its terms is zero but for rounding.
+_CANCELLED = 1e-13
 #: A subproblem asks for the same x for its objective and for its constraints, and its check comes
 #: back to x after probing a point nearby. So this many points are remembered.
 _REMEMBERED = 2
@@ -89,6 +91,11 @@ class Polynomials:
     def sums(self, weights: Array, points: Array) -> Array:
         """w'f at each of the points."""
         return self.sample(points) @ weights
+
+    def linear_term(self, weights: Array) -> Array:
+        """Σ wᵢcᵢ. What is left of entries that cancel would make a level edge look unbounded."""
+        q = weights @ self.C
+        return np.where(np.abs(q) > _CANCELLED * (np.abs(weights) @ np.abs(self.C)), q, 0.0)
 
     def hessian(self, weights: Array, x: Array | None = None) -> Matrix:
         """Σ wᵢQᵢ."""

@@ -60,7 +60,14 @@ class ScalarizedProblem:
     def quadratic(self) -> tuple[Matrix, Array]:
         """P and q of a weighted sum of polynomials."""
         weights = self.weights / self.problem.scale
-        return self.model.f.hessian(weights), weights @ self.model.f.C
+        return self.model.f.hessian(weights), self.model.f.linear_term(weights)
+
+    @property
+    def cost(self) -> Array:
+        """The coefficients of z in the objective, where all objectives are linear."""
+        if self.is_minimax:
+            return self._gradient(self.lb)
+        return self.model.f.linear_term(self.weights / self.problem.scale)
 
     @cached_property
     def polyhedron(self) -> tuple[Any, ...]:
@@ -73,7 +80,7 @@ class ScalarizedProblem:
         """The problem as `minimize` takes it."""
         return {
             "fun": self._value,
-            "jac": self.gradient if with_derivatives or self.is_minimax else None,
+            "jac": self._gradient if with_derivatives or self.is_minimax else None,
             "hess": self._hess_argument() if with_derivatives else None,
             "bounds": Bounds(self.lb, self.ub),
             "constraints": self._constraints(with_derivatives),
@@ -110,8 +117,7 @@ class ScalarizedProblem:
             result=result,
         )
 
-    def gradient(self, z: Array) -> Array:
-        """The gradient of the objective."""
+    def _gradient(self, z: Array) -> Array:
         if self.is_minimax:
             return np.append(np.zeros(self.model.n), 1.0)
         return self.model.f.gradient(self.weights / self.problem.scale, z)

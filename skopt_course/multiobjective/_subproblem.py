@@ -53,8 +53,7 @@ class Subproblem(ScalarizedProblem):
         """
         model, seconds = self.model, self.problem.max_time
         if model.is_linear:
-            cost = self.gradient(np.zeros(len(self.lb)))
-            return self.read(solve_lp(cost, *self.polyhedron, max_time=seconds))
+            return self.read(solve_lp(self.cost, *self.polyhedron, max_time=seconds))
         if model.is_quadratic and not len(self.levels):
             return self.read(solve_qp(*self.quadratic, *self.polyhedron, max_time=seconds))
         with np.errstate(all="ignore"):

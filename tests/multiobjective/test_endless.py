@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
@@ -54,6 +56,17 @@ def test_three_objectives_leave_a_strip(method):
     front = endless_front(MultiobjectiveProblem(objectives), method, count=10)
     a, b, c = front.weights.T
     assert_allclose(front.x, np.column_stack([b - a / 2, c]) / (b + c)[:, None], atol=1e-5)
+
+
+@given(seed=st.integers(0, 999))
+@settings(max_examples=15)
+def test_opposite_objectives_cancel_in_any_units(seed):
+    """Every point is a minimum, and one weighted sum is constant but for rounding."""
+    random = np.random.default_rng(seed)
+    c = random.normal(size=2) * 10.0 ** random.integers(-4, 5, 2)
+    objectives = [c, -random.random() * 10.0 ** random.integers(-5, 6) * c]
+    front = endless_front(MultiobjectiveProblem(objectives), "exact", count=2)
+    assert front.f[0, 0] < 0 < front.f[1, 0]
 
 
 def test_an_endless_front_may_be_concave():
