@@ -1,5 +1,6 @@
 """Derivatives from values."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,6 +15,28 @@ STEPS = {"2-point": EPSILON ** (1 / 2), "3-point": EPSILON ** (1 / 3), "cs": 1e-
 _RETREATS = (1.0, 1e-2, 1e-4, 1e-6)
 #: The shortest step that floating point can take, as a share of the variable.
 FINEST = 16 * EPSILON
+#: Values are remembered at this many points for each variable, which covers a check of one point.
+_REMEMBERED_PER_VARIABLE = 16
+#: The remembered points have at most this many entries in all.
+_MOST_REMEMBERED_ENTRIES = 10**6
+
+
+class RecentValues:
+    """A function's latest values, so that differences and checks can share their samples."""
+
+    def __init__(self) -> None:
+        self._values: OrderedDict[bytes, float] = OrderedDict()
+
+    def at(self, x: Array, evaluate: Callable[[], float]) -> float:
+        """The value at x, which is evaluated only if it is not remembered."""
+        key = x.tobytes()
+        if key in self._values:
+            return self._values[key]
+        value = self._values[key] = evaluate()
+        most = min(_REMEMBERED_PER_VARIABLE * len(x), _MOST_REMEMBERED_ENTRIES / len(x))
+        if len(self._values) > most:
+            self._values.popitem(last=False)
+        return value
 
 
 def step_sizes(x: Array, scheme: str) -> Array:

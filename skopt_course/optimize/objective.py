@@ -13,19 +13,14 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._base.arrays import EPSILON, Array, Matrix, as_floats, largest
 from ._quadratic import Quadratic
-from .differences import STEPS, change_over, differentiate
-from .returned import FAILED, read_gradient, read_hessian, read_value
+from .differences import STEPS, RecentValues, change_over, differentiate
+from .returned import FAILED, check_functions, read_gradient, read_hessian, read_value
 from .stepping import Differences
 
 #: Up to this many variables a missing Hessian is formed whole; above, only its products are.
 _DENSE_HESSIAN = 200
 #: The step for differences of a gradient that is itself a difference.
 _SECOND_STEP = EPSILON ** (1 / 4)
-#: Without jac, f is remembered at this many latest points for each variable. A check of x then
-#: reuses the samples of the last differences.
-_REMEMBERED_PER_VARIABLE = 16
-#: The points at which f is remembered have at most this many entries in all.
-_MOST_REMEMBERED_ENTRIES = 10**6
 
 
 class OutOfTime(Exception):
@@ -95,7 +90,7 @@ class Objective:
     def __init__(
         self, fun: Any, args: Any = (), jac: Any = None, hess: Any = None, hessp: Any = None
     ) -> None:
-        _validate(fun, jac, hess, hessp)
+        check_functions(fun, jac, hess, hessp)
         self.args = args if isinstance(args, tuple) else (args,)
         self.quadratic = fun if isinstance(fun, Quadratic) else None
         if self.quadratic is not None:
@@ -124,7 +119,7 @@ class Objective:
         self.nfev = self.njev = self.nhev = 0
         self._x = np.empty(0)
         self._known: dict[str, Any] = {}
-        self._recent_values: dict[bytes, float] = {}
+        self._recent_values = RecentValues()
 
     def keep_within(self, lower: Any, upper: Any) -> None:
         """Set the bounds beyond which no difference and no check evaluates f."""
@@ -287,13 +282,7 @@ class Objective:
         if self.scheme == "cs":
             value = self._evaluate(x)
             return math.nan if value is FAILED else value
-        recent, key = self._recent_values, x.tobytes()
-        if key not in recent:
-            recent[key] = read_value(self._evaluate(x))
-        value = recent[key]
-        if len(recent) > min(_REMEMBERED_PER_VARIABLE * len(x), _MOST_REMEMBERED_ENTRIES / len(x)):
-            del recent[next(iter(recent))]
-        return value
+        return self._recent_values.at(x, lambda: read_value(self._evaluate(x)))
 
     def _evaluate(self, x: Array) -> Any:
         if self.nfev >= self.most_evaluations:
@@ -313,15 +302,3 @@ class Objective:
             return function(x.copy(), *more, *self.args)
         except OverflowError:  # Python's floats raise where NumPy's become infinite.
             return FAILED
-
-
-def _validate(fun: Any, jac: Any, hess: Any, hessp: Any) -> None:
-    if not callable(fun):
-        raise TypeError(f"fun must be callable, not {type(fun).__name__}.")
-    for name, given, flags in (("jac", jac, bool), ("hess", hess, HessianUpdateStrategy)):
-        named = isinstance(given, str) and given in STEPS
-        if not (given is None or callable(given) or named or isinstance(given, flags)):
-            error = ValueError if isinstance(given, str) else TypeError
-            raise error(f"{name} must be a function, None or one of {list(STEPS)}, not {given!r}.")
-    if not (hessp is None or callable(hessp)):
-        raise TypeError(f"hessp must be a function or None, not {hessp!r}.")

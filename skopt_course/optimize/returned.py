@@ -1,16 +1,31 @@
-"""Reading what the caller's objective and its derivatives return."""
+"""Checking the caller's objective and its derivatives, and reading what they return."""
 
 import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
 from .._base.arrays import Array, Matrix, as_floats
+from .differences import STEPS
 
 #: Stands for the result of a call that has overflowed.
 FAILED = object()
+
+
+def check_functions(fun: Any, jac: Any, hess: Any, hessp: Any) -> None:
+    """Raise unless each argument has one of SciPy's forms."""
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, not {type(fun).__name__}.")
+    for name, given, flags in (("jac", jac, bool), ("hess", hess, HessianUpdateStrategy)):
+        named = isinstance(given, str) and given in STEPS
+        if not (given is None or callable(given) or named or isinstance(given, flags)):
+            error = ValueError if isinstance(given, str) else TypeError
+            raise error(f"{name} must be a function, None or one of {list(STEPS)}, not {given!r}.")
+    if not (hessp is None or callable(hessp)):
+        raise TypeError(f"hessp must be a function or None, not {hessp!r}.")
 
 
 def read_value(value: Any) -> float:

@@ -57,7 +57,8 @@ def equilibrate(
 
     ``at_x`` is the gradient at x, and ``noise`` its error. A guessed length of zero stays zero.
     """
-    random, (lengths, change) = np.random.default_rng(0), guess
+    random = np.random.default_rng(0)
+    lengths, change = guess
     curved, moving = np.zeros(len(x), dtype=bool), lengths > 0
     for k in range(_MOST_ROUNDS):
         wanted = np.maximum(_MOVE * lengths, moving * FINEST * np.abs(x))

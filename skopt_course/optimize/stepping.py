@@ -22,7 +22,8 @@ _FORWARD_SHARE = 1 / 16
 #: Curvatures are measured again once the latest move is below this share of the way from where they
 #: were measured. The run is then converging, and they will hardly change any more.
 _SHORT_MOVE = 1e-3
-#: Forward differences serve while their errors are below this share of f's change over a move.
+#: Forward differences serve while their errors are below this share of the slopes, and of f's
+#: change over the latest move.
 _FORWARD_ERROR = 0.1
 
 _is_frozen = ContextVar("is_frozen", default=False)
@@ -67,9 +68,13 @@ class Differences:
         self.errors: Any = 0.0
         self.curvatures: Any = None
         self.may_go_forward = False
-        self._sizes: Any = None
         self.noise: Any = 0.0
+        #: The variables' sizes when their steps were fitted, and the value at the latest full fit.
+        self._sizes: Any = None
+        self._fitted_value: Any = None
+        #: Where the curvatures were measured.
         self._curvatures_x: Any = None
+        #: Where the latest derivatives were taken, and the value there.
         self._latest_x: Any = None
         self._latest_value: Any = None
 
@@ -87,13 +92,12 @@ class Differences:
             return differentiate(
                 fun, x, self.scheme, lower=lower, upper=upper, value=value, steps=steps
             )
-        if self.may_go_forward and self._is_forward_enough(x, value):
-            found = parabolas(fun, x, value, _FORWARD_SHARE * steps, lower, upper, self.curvatures)
-        else:
-            found = parabolas(fun, x, value, steps, lower, upper)
-            self.curvatures, self._curvatures_x = found.curvatures, x.copy()
+        slopes = self._forward(fun, x, value, lower, upper) if self.may_go_forward else None
+        if slopes is None:
+            slopes, self.curvatures = parabolas(fun, x, value, steps, lower, upper)
+            self._curvatures_x = x.copy()
         self._latest_x, self._latest_value = x.copy(), value
-        return found.slopes
+        return slopes
 
     def beside_fit(
         self, fun: Callable[[Array], Any], x: Array, value: Any, lower: Any, upper: Any
@@ -143,7 +147,9 @@ class Differences:
         below, above = np.maximum(x - lower, 0.0), np.maximum(upper - x, 0.0)
         slopes, curvatures, errors = np.zeros((3, len(x), *np.shape(value)))
         with np.errstate(all="ignore"):
-            noise = measure_noise(fun, x, value, sizes, lower, upper)
+            noise = self.noise
+            if chosen.all() or not _is_of_same_size(value, self._fitted_value):
+                noise = measure_noise(fun, x, value, sizes, lower, upper)
             for i in np.flatnonzero(chosen & (below + above > 10 * FINEST * np.abs(x))):
                 axis = AlongAxis(fun, x, value, noise, i, below[i], above[i])
                 best, self.steps[i] = axis.search(self.steps[i], allowed)
@@ -152,7 +158,7 @@ class Differences:
             self._sizes, self.noise = _sizes(x, lower, upper), noise
             self.errors, self.curvatures = errors.T, curvatures.T
             self._curvatures_x = self._latest_x = x.copy()
-            self._latest_value = value
+            self._fitted_value = self._latest_value = value
         else:
             self._sizes = np.where(chosen, _sizes(x, lower, upper), self._sizes)
             self.curvatures = np.where(chosen, curvatures.T, self.curvatures)
@@ -168,22 +174,28 @@ class Differences:
         noisier = np.min(EPSILON * np.abs(value) - _DRIFT**3 * self.noise, initial=1.0) > 0
         return shrunk | grown | noisier
 
-    def _is_forward_enough(self, x: Array, value: Any) -> bool:
-        """Whether forward differences at x would be accurate beside the move that led there."""
-        lengths = self.steps / STEPS["3-point"]
+    def _forward(
+        self, fun: Callable[[Array], Any], x: Array, value: Any, lower: Any, upper: Any
+    ) -> Array | None:
+        """Forward differences, unless the curvatures are too outdated to correct them."""
+        lengths, steps = self.steps / STEPS["3-point"], _FORWARD_SHARE * self.steps
         move, distance = x - self._latest_x, largest((x - self._curvatures_x) / lengths)
         if largest(move / lengths) < _SHORT_MOVE * distance:
-            return False
-        if not np.isfinite(self.curvatures).all():
-            return False
-        if np.ndim(value):  # An active constraint keeps its value, so its change says nothing.
-            return True
+            return None
         # Over a whole length, a curvature may change by its own size.
-        steps = _FORWARD_SHARE * self.steps
         truncation = steps * np.abs(self.curvatures) * min(distance, 1.0) / 2
-        errors = truncation + EPSILON * abs(value) / steps
-        change = abs(value - self._latest_value)
-        return bool(np.linalg.norm(errors * move) <= _FORWARD_ERROR * change)
+        # In a narrow valley, small errors matter. An active constraint has no change to compare.
+        if not np.ndim(value):
+            error_of_move = np.linalg.norm((truncation + EPSILON * abs(value) / steps) * move)
+            if not error_of_move <= _FORWARD_ERROR * abs(value - self._latest_value):
+                return None
+        slopes = parabolas(fun, x, value, steps, lower, upper, self.curvatures).slopes
+        is_accurate = truncation @ lengths <= _FORWARD_ERROR * np.abs(slopes) @ lengths
+        return slopes if np.all(is_accurate) else None
+
+
+def _is_of_same_size(a: Any, b: Any) -> bool:
+    return bool(np.all((np.abs(a) <= _DRIFT * np.abs(b)) & (np.abs(b) <= _DRIFT * np.abs(a))))
 
 
 def _sizes(x: Array, lower: Any, upper: Any) -> Array:

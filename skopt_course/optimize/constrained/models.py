@@ -76,7 +76,8 @@ class DampedBFGS:
 
     def restart(self, point: ConstrainedPoint) -> bool:
         """Forget the past, and say whether that changes B."""
-        changes, self.B, self.fresh = not self.fresh, np.diag(first_guess(point)), True
+        changes = not self.fresh
+        self.B, self.fresh = np.diag(first_guess(point)), True
         return changes
 
 

@@ -29,7 +29,7 @@ _FUTILE_STEPS = 12
 
 def sqp_steps(problem: Problem, budget: Budget) -> Iterator[Step]:
     """Sequential quadratic programming, step by step."""
-    if problem.is_judged:
+    if problem.is_judged:  # Without jac, cheaper derivatives are then enough for the steps.
         problem.objective.differences.may_go_forward = True
         problem.constraints.allow_forward_differences()
 
@@ -70,6 +70,7 @@ class _Merit:
     def __init__(self, start: ConstrainedPoint) -> None:
         self.constraints, self.scale = start.problem.constraints, start.scale
         self.weights, self.price = np.zeros(len(start.rows)), _FIRST_PRICE
+        #: How many steps even the highest price could not make feasible.
         self.overpriced = 0
 
     def __call__(self, point: ConstrainedPoint) -> float:
@@ -112,15 +113,15 @@ class _Merit:
         def accepts(trial: ConstrainedPoint) -> bool:
             return self(trial) <= start + _ARMIJO * t * slope + noise and trial.is_usable()
 
-        t = first = min(
-            1.0, _LONGEST * max(largest(point.x), np.max(point.problem.unit), 1.0) / largest(d)
-        )
+        size = max(largest(point.x), np.max(point.problem.unit), 1.0)
+        t = first = min(1.0, _LONGEST * size / largest(d))
         while t > _SHORTEST * first and ((trial := self._at(point, t * d)).x != point.x).any():
             if accepts(trial):
                 return trial, t
-            bent = self._corrected(subproblem, point, trial, B, q) if t == 1 else None
-            if bent and accepts(bent):
-                return bent, t
+            corrected = self._corrected(subproblem, point, trial, B, q) if t == 1 else None
+            if corrected is not None and accepts(corrected):
+                return corrected, t
+            # The minimum of the parabola through both values, as a share of t.
             parabola = -slope * t / (2 * (self(trial) - start - slope * t))
             t *= min(parabola, 0.5) if parabola > 0.1 else 0.1
         return None, 0.0
@@ -135,8 +136,8 @@ class _Merit:
     ) -> ConstrainedPoint | None:
         """The second-order correction, for a good step that curved constraints have spoilt."""
         d = trial.x - point.x
-        bend = self.weights @ (trial.violations - self._predicted(point, d))
-        if not (np.isfinite(bend) and self(trial) - bend < self(point)):
+        curvature_cost = self.weights @ (trial.violations - self._predicted(point, d))
+        if not (np.isfinite(curvature_cost) and self(trial) - curvature_cost < self(point)):
             return None
         move = subproblem.solve(point, B, q, trial.rows - point.jacobian @ d)
         if move is None or largest((move.d - d) / point.lengths) > largest(d / point.lengths):

@@ -41,6 +41,7 @@ class Scaled(Direction):
         #: The diagonal of that H, if the scales differ, and how much f changes over them.
         self.diagonal: Any = 1.0
         self.change = 0.0
+        #: Whether H has been updated since the start or the latest restart.
         self.informed = False
 
     def prepare(self, point: Point) -> None:
@@ -85,7 +86,8 @@ class FullMemory(Scaled):
                 self.H = np.eye(len(s)) * self.diagonal * (s @ y) / (y @ (self.diagonal * y))
             elif self.self_scaling and (factor := (s @ y) / (y @ self.H @ y)) > 1:
                 self.H = min(factor, _MOST_SELF_SCALING) * self.H
-            self.H, self.informed = self.update(self.H, s, y), True
+            self.H = self.update(self.H, s, y)
+            self.informed = True
 
     def restart(self) -> bool:
         was_informed, self.informed = self.informed, False
@@ -108,7 +110,9 @@ class LimitedMemory(Scaled):
         super().__init__()
         # A new pair takes the place of the oldest, so R⁻¹ is triangular only in the order of age.
         self.S, self.Y = np.zeros((2, memory, n))
-        self.R_inverse, self.D, self.place = np.zeros((memory, memory)), np.zeros(memory), 0
+        self.R_inverse, self.D = np.zeros((memory, memory)), np.zeros(memory)
+        #: The row for the next pair.
+        self.place = 0
         self.B = Diagonal(1.0)
 
     def times(self, v: Array) -> Array:
@@ -127,10 +131,14 @@ class LimitedMemory(Scaled):
             y *= s != 0
         if not 0 < (curvature := s @ y) < np.inf:
             return
+        # The new pair replaces the oldest, and R⁻¹ gets a new column.
         k, inverse = self.place, self.R_inverse
-        self.S[k], self.Y[k], self.D[k], inverse[k], inverse[:, k] = s, y, curvature, 0.0, 0.0
+        self.S[k], self.Y[k], self.D[k] = s, y, curvature
+        inverse[k] = inverse[:, k] = 0.0
         inverse[:, k] = inverse @ (self.S @ y) / -curvature
-        inverse[k, k], self.place, self.informed = 1 / curvature, (k + 1) % len(self.D), True
+        inverse[k, k] = 1 / curvature
+        self.place = (k + 1) % len(self.D)
+        self.informed = True
         self.B.learn(s, y)
 
     def restart(self) -> bool:

@@ -45,7 +45,12 @@ class Stationarity:
         self.asks_judge = run.tol is None or run.tolerances.are_given
         self.judge = Judge(objective, x0, objective.value(x0), run.tolerances)
         self.horizon = Horizon(objective, x0, objective.value(x0), objective.gradient(x0))
-        self._first, self._goal, self._wait, self._idle = math.nan, 0.0, 0, 0.0
+        #: The error at the start, and the error at which the judge is asked next.
+        self._first, self._goal = math.nan, 0.0
+        #: How many steps the method takes before the judge may be asked again.
+        self._wait = 0
+        #: The summed idleness of the latest steps. At one, the judge is asked.
+        self._idle = 0.0
         self._steps = 0
         self._before: Point | None = None
         self._settled: Ending | None = None
@@ -84,7 +89,8 @@ class Stationarity:
             self._first, self._goal = error, _REDUCTION * error
         if self.tol is not None and self._is_within_tol(point, error, stuck):
             self.is_saddle = True
-            return self.way_down(point, use_hessian) or OPTIMAL
+            lower = self.way_down(point, use_hessian)
+            return OPTIMAL if lower is None else lower
         if not (self.asks_judge and (self._is_due(point, error) or stuck)):
             return None
         spent = self.objective.work
@@ -98,8 +104,10 @@ class Stationarity:
             return finding.verdict
         # The method gets as much work as the judge has had, so neither can waste more than half.
         self._wait = 0 if finding.is_urgent else self.objective.work - spent
-        self._idle, self.is_saddle = float(finding.is_urgent), finding.is_saddle
-        self._goal, self._before = min(self._goal, error), None
+        self._idle = float(finding.is_urgent)
+        self._goal = min(self._goal, error)
+        self._before = None
+        self.is_saddle = finding.is_saddle
         return None if finding.lower is None else Point(self.objective, finding.lower, 1.0)
 
     def examine(self, point: Point, stuck: bool) -> Finding:
@@ -115,7 +123,8 @@ class Stationarity:
         return self.horizon.verdict(self.region(point), point.x, point.value)
 
     def _is_due(self, point: Point, error: float) -> bool:
-        before, self._before, self._wait = self._before, point, self._wait - 1
+        before, self._before = self._before, point
+        self._wait -= 1
         if before:
             self._steps += 1
             idleness = self.judge.idleness(before.x, before.value, point.x, point.value)

@@ -39,7 +39,8 @@ def still_pressing(site: Site, step: Array, slack: float) -> Held:
 
 def with_blocking(site: Site, step: Array) -> Held:
     """The held constraints, and those that stop the step at its very start."""
-    (lb, ub), held, move = site.bounds, site.held, SHORT * step
+    lb, ub = site.bounds
+    held, move = site.held, SHORT * step
     rows = held.rows | (site.J @ move > np.maximum(-site.c, 0.0))
     sides = held.sides + (site.x + move > ub) - (site.x + move < lb)
     is_same = (rows == held.rows).all() and (sides == held.sides).all()
@@ -47,12 +48,16 @@ def with_blocking(site: Site, step: Array) -> Held:
 
 
 def _released(site: Site, held: Held, y: Array, z: Array, slack: float) -> Held:
-    """Let go where a multiplier has the wrong sign, or where closing the slack would pay."""
-    (lb, ub), m = site.bounds, len(y)
-    is_open = np.append(held.rows & ~site.region.is_equality, (held.sides != 0) & (lb < ub))
-    forces = np.where(is_open, np.append(y, held.sides * z), 0.0)
+    """Drop constraints whose multiplier has the wrong sign, or whose slack is worth closing."""
+    lb, ub = site.bounds
+    m = len(y)
+    is_inequality = np.append(held.rows & ~site.region.is_equality, (held.sides != 0) & (lb < ub))
+    multipliers = np.where(is_inequality, np.append(y, held.sides * z), 0.0)
     distances = np.append(-site.c, np.where(held.sides < 0, site.x - lb, ub - site.x))
-    gains, loose = forces * np.where(is_open, np.maximum(distances, 0.0), 0.0), forces < 0
+    gains = multipliers * np.where(is_inequality, np.maximum(distances, 0.0), 0.0)
+    released = multipliers < 0
     if gains.sum() > slack:
-        loose |= gains > slack / np.count_nonzero(gains)
-    return Held(held.rows & ~loose[:m], held.sides * ~loose[m:]) if loose.any() else held
+        released |= gains > slack / np.count_nonzero(gains)
+    if not released.any():
+        return held
+    return Held(held.rows & ~released[:m], held.sides * ~released[m:])

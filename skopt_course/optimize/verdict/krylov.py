@@ -19,7 +19,7 @@ _FLATTEST = 1e-10
 #: A step that is worth taking is solved for until the gradient has fallen to this share.
 _INEXACT = 1e-4
 #: The products spent on a look for negative curvature.
-_GLANCES = 3
+_CURVATURE_PRODUCTS = 3
 
 
 def krylov_model(site: Site, worthwhile: float, negligible: float, steps: int) -> Prediction | None:
@@ -38,8 +38,10 @@ def krylov_model(site: Site, worthwhile: float, negligible: float, steps: int) -
     face = hessian.face
     slopes = np.sign(site.gradient) * np.maximum(np.abs(site.gradient) - site.errors, 0.0)
     residual = face.slopes(slopes)
-    u, p, gain, first = 0 * residual, -residual, 0.0, residual @ residual
-    square = first
+    # Conjugate gradients: u is the step so far, and p the next direction.
+    u, p = 0 * residual, -residual
+    gain = 0.0
+    square = first = residual @ residual
     for _ in range(steps):
         is_enough = gain > worthwhile and square <= _INEXACT**2 * first
         if is_enough or square <= _FLATTEST * change * negligible:
@@ -60,7 +62,10 @@ def krylov_model(site: Site, worthwhile: float, negligible: float, steps: int) -
             return None
     hidden = float(np.sum((site.errors * lengths)[is_curved] ** 2)) / change
     size = change * largest((site.units / lengths)[is_curved]) ** 2
-    return Prediction(face.move(u), gain, hidden, size, *hessian.glance())
+    probes, curvatures = hessian.least_curved()
+    return Prediction(
+        step=face.move(u), gain=gain, hidden=hidden, size=size, probes=probes, curvatures=curvatures
+    )
 
 
 class _Hessian:
@@ -79,11 +84,11 @@ class _Hessian:
         t = min(self.length / np.linalg.norm(u), self.site.room(move))
         return self.face.slopes(self.site.times(t * move)) / t
 
-    def glance(self) -> tuple[Array, Array]:
+    def least_curved(self) -> tuple[Array, Array]:
         """The direction of least curvature in a small random Krylov space, and that curvature."""
         u = self.face.project(np.random.default_rng(0).standard_normal(len(self.face.free)))
-        basis, images = np.zeros((2, _GLANCES, len(u)))
-        for k in range(_GLANCES):
+        basis, images = np.zeros((2, _CURVATURE_PRODUCTS, len(u)))
+        for k in range(_CURVATURE_PRODUCTS):
             before, u = np.linalg.norm(u), u - (basis @ u) @ basis
             if not np.linalg.norm(u) > _MOVE_FOR_GIVEN_GRADIENT * before:
                 break

@@ -207,7 +207,8 @@ def _best_within(site: Site, V: Array, slopes: Array) -> tuple[Array, float]:
 
     This is a least-distance problem, which Lawson and Hanson reduce to nonnegative least squares.
     """
-    length, (lb, ub), others = float(np.linalg.norm(slopes)), site.bounds, ~site.held.rows
+    lb, ub = site.bounds
+    length, others = float(np.linalg.norm(slopes)), ~site.held.rows
     G = np.concatenate([to_dense(site.J[others] @ V.T), -V.T, V.T])
     slack = np.maximum(np.concatenate([-site.c[others], site.x - lb, ub - site.x]), 0.0)
     if not (np.isfinite(length) and (-G @ slopes > slack).any()):

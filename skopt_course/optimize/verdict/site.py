@@ -143,7 +143,8 @@ class Site:
 
     def restore(self, move: Array) -> Array | None:
         """A point near x + move with the held rows as at x, and no other row more violated."""
-        region, (rows, sides), face = self.region, self.held, self.face
+        region, face = self.region, self.face
+        rows, sides = self.held
         allowed = (
             _RESTORED_VIOLATION * (abs(self.J) @ (np.abs(self.x) + np.abs(move)))
             + 4 * self._c_noise

@@ -36,7 +36,7 @@ _OF_VARIATION = 1e-3
 
 
 class Worth:
-    """The yardstick at one point, to which f has fallen by ``fall``.
+    """The thresholds for a decrease at one point, to which f has fallen by ``fall``.
 
     A variation counts only up to one where it stands in for f. That makes the rule stricter for
     large units of f and never laxer, so that a start far uphill excuses nothing.
@@ -54,7 +54,8 @@ class Worth:
 
     def negligible(self, accuracy: Accuracy, step: Array | None = None) -> float:
         """The largest decrease by this step, or by a short one, that is not worthwhile."""
-        site, (ftol, xtol) = self.site, self.tolerances
+        site = self.site
+        ftol, xtol = self.tolerances
         if xtol and step is not None and largest(step / np.minimum(site.units, 1.0)) <= xtol:
             return math.inf
         is_short = step is None or largest(step / site.units) <= SHORT
@@ -70,8 +71,8 @@ class Worth:
     def is_resolved(self, hidden: float) -> bool:
         """Whether rounding, and errors that may hide so much of a decrease, leave a verdict."""
         site = self.site
-        is_blurred = site.objective.is_differenced and site.noise > RESOLVED * self.variation
-        is_sharp = (
-            hidden <= self.negligible(STALLED_ACCURACY._replace(step=RESOLVED)) and not is_blurred
-        )
-        return is_sharp or not self.variation
+        if not self.variation:
+            return True
+        if site.objective.is_differenced and site.noise > RESOLVED * self.variation:
+            return False
+        return hidden <= self.negligible(STALLED_ACCURACY._replace(step=RESOLVED))
