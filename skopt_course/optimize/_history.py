@@ -15,7 +15,8 @@ class History(list[Any]):
 
     ``history[k].x`` is an entry, ``history.x`` or ``history["x"]`` a column as an array, and
     ``pandas.DataFrame(history)`` a frame. Every record has ``nit``, ``fun`` and ``x``; the other
-    columns depend on the method.
+    columns depend on the method. A step that the final check took, and not the method, has
+    ``by_verdict=True``.
 
     Examples
     --------

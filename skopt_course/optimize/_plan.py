@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
-from .._base.result import Result, Status
+from .._base.result import INTERRUPTIONS, Result, Status
 from . import constrained, unconstrained
 from ._history import History
 from ._loop import Cause, Run
@@ -29,11 +29,11 @@ _FEW_ROWS = 10
 #: With bounds alone, L-BFGS is faster than SQP beyond this many variables.
 _FEW_VARIABLES = 30
 #: After one of these statuses, no other method is tried.
-_FINAL_STATUSES = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.STOPPED_BY_CALLBACK
+_FINAL_STATUSES = Status.OPTIMAL, Status.UNBOUNDED, *INTERRUPTIONS
 #: Nor is one tried after these causes, which hold up every method alike.
 _FINAL_CAUSES = Cause.KINK, Cause.WRONG_DERIVATIVE
 #: How often a method is started again from beside a saddle point.
-_ESCAPES = 5
+_MOST_ESCAPES = 4
 #: Results whose violations are below this are compared by value alone.
 _NEGLIGIBLE_VIOLATION = 1e-9
 #: To be clearly lower than another, a value must differ from it by this share.
@@ -56,10 +56,21 @@ def choose_and_run(
     rest: dict[str, Any],
 ) -> Result:
     """``shared`` holds the arguments for every method, and ``rest`` the options."""
-    limits = tol, rest.pop("max_iter", None), rest.pop("max_time", None)
-    functions = shared["args"], shared["jac"], shared["hess"]
+    max_iter, max_time = rest.pop("max_iter", None), rest.pop("max_time", None)
     shared = shared | {"history": rest.pop("history", False), "hessp": rest["hessp"]}
-    run = Run("minimize", fun, x0, *functions, *limits, shared["callback"], False, rest)
+    run = Run(
+        "minimize",
+        fun,
+        x0,
+        args=shared["args"],
+        jac=shared["jac"],
+        hess=shared["hess"],
+        tol=tol,
+        max_iter=max_iter,
+        max_time=max_time,
+        callback=shared["callback"],
+        options=rest,
+    )
     rows = Constraints(constraints, bounds, run.x0)
     if len(rows) or rows.has_bounds:
         shared |= {"bounds": bounds, "constraints": constraints if len(rows) else ()}
@@ -79,23 +90,24 @@ def _plan(run: Run, rows: Constraints, hess: Any) -> list[Method]:
         return [first_order, unconstrained.newton]
     if any(name != "bounds" for name in rows.kept_feasible):
         return [constrained.barrier_method]
-    sqp, barrier = constrained.sqp, constrained.barrier_method
-    multipliers = constrained.augmented_lagrangian
+    sqp, lagrangian = constrained.sqp, constrained.augmented_lagrangian
     if not len(rows):
         if n <= _FEW_VARIABLES:
-            return [sqp, _LBFGS, multipliers]
+            return [sqp, _LBFGS, lagrangian]
         return [_LBFGS, sqp if n <= _DENSE_LIMIT or has_hessian else projected_gradient]
     if n <= SMALL or (has_hessian and rows.has_hessians):
-        return [sqp, multipliers, barrier]
+        return [sqp, lagrangian, constrained.barrier_method]
     if n > _MOST_SQP_VARIABLES:
-        return [multipliers]
-    return [multipliers, sqp] if n > _DENSE_LIMIT and len(rows) <= _FEW_ROWS else [sqp, multipliers]
+        return [lagrangian]
+    return [lagrangian, sqp] if n > _DENSE_LIMIT and len(rows) <= _FEW_ROWS else [sqp, lagrangian]
 
 
 def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> Iterator[Result]:
     """Run the plan. Without rows a method goes on from the last; with them, from x0."""
     x, steps_left, extras = run.x0, run.budget.max_iter, run.extras
-    plan, escapes, may_start_anew = _plan(run, rows, shared["hess"]), 0, not len(rows)
+    plan = _plan(run, rows, shared["hess"])
+    escapes = 0
+    may_start_anew = not len(rows)
     while plan:
         limits = {"tol": run.tol, "max_iter": steps_left, "max_time": run.time_left()}
         result = plan[0](fun, x, **limits, **shared, extras=extras)
@@ -107,13 +119,16 @@ def _attempts(run: Run, rows: Constraints, fun: Any, shared: dict[str, Any]) -> 
             return
         if result.get("cause") == Cause.FLAT_DIRECTION and may_start_anew and plan[0] is not _LBFGS:
             # A fit gets there when a term dies out or two merge. Another path often avoids that.
-            plan, x, may_start_anew = [_LBFGS], run.x0, False
+            plan, x = [_LBFGS], run.x0
+            may_start_anew = False
         elif _is_final(result, rows):
             return
-        elif "direction" in result and (escapes := escapes + 1) < _ESCAPES:
+        elif "direction" in result and escapes < _MOST_ESCAPES:
             x = rows.clip(result.x + ESCAPE * result.direction)
+            escapes += 1
         else:
-            plan, x, escapes = plan[1:], run.x0 if len(rows) else result.x, 0
+            plan, x = plan[1:], run.x0 if len(rows) else result.x
+            escapes = 0
 
 
 def _is_final(result: Result, rows: Constraints) -> bool:
@@ -128,11 +143,14 @@ def _is_final(result: Result, rows: Constraints) -> bool:
 def _combine(results: list[Result]) -> Result:
     """The first success that no other result beats, or else the best, with the work of all."""
     last, best = results[-1], _best(results)
-    settled = [r for r in results if r.success and not _is_lower(best, r)]
-    if settled or last.status == Status.UNBOUNDED:
-        best = last if last.status == Status.UNBOUNDED else settled[0]
-    elif last.status in _FINAL_STATUSES and not last.success:
+    successes = [result for result in results if result.success and not _is_lower(best, result)]
+    if last.status == Status.UNBOUNDED:
+        best = last
+    elif successes:
+        best = successes[0]
+    elif last.status in INTERRUPTIONS:
         best.update(status=last.status, message=last.message)
+        best.pop("cause", None)
     best.update({name: sum(result.get(name, 0) for result in results) for name in _COUNTS})
     if "history" in best:
         best["history"] = History(row for result in results for row in result.get("history", []))
@@ -145,12 +163,12 @@ def _is_lower(a: Result, b: Result) -> bool:
     margin = (
         _LEAST_RELATIVE_GAIN * max(abs(a.fun), abs(b.fun))
         + _LEAST_ABSOLUTE_GAIN
-        + 10 * a.primal_residual * _prices(b)
+        + 10 * a.primal_residual * _sum_of_multipliers(b)
     )
     return bool(is_feasible and a.fun < b.fun - margin)
 
 
-def _prices(result: Result) -> float:
+def _sum_of_multipliers(result: Result) -> float:
     """How much f falls for each unit by which the rows are violated."""
     y = result.get("multipliers")
     return float(np.abs(y.inequality).sum() + np.abs(y.equality).sum()) if y else 0.0

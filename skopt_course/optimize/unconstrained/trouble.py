@@ -76,10 +76,15 @@ def wrong_gradient(point: Point, d: Array) -> Ending | None:
 
 def stalled(point: Point, has_line_search: bool) -> Ending:
     """The verdict where no step helps and the gradient is not to blame."""
+    if not has_line_search:
+        return Ending(
+            Status.STALLED,
+            "The given steps no longer lower fun, but x does not pass the check. They may be too "
+            "long, or shrink too fast to reach a minimum. Use other steps or a line search.",
+        )
     cure = "Pass jac" if point.objective.scheme else "Rescale the variables"
     return Ending(
         Status.STALLED,
-        f"The steps no longer lower fun, but x does not pass the check. "
-        f"{cure if has_line_search else 'Use a shorter step or a line search'}, raise tol, or "
+        f"The steps no longer lower fun, but x does not pass the check. {cure}, raise tol, or "
         "check that fun is smooth, has a minimum and matches its gradient.",
     )

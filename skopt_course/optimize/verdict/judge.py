@@ -61,7 +61,8 @@ class Judge:
 
     def idleness(self, old: Array, old_value: float, new: Array, new_value: float) -> float:
         """How much a step calls for an examination. Steps in a row whose sum is one do."""
-        (ftol, xtol), self._reach = self.tolerances, np.maximum(self._reach, np.abs(new))
+        ftol, xtol = self.tolerances
+        self._reach = np.maximum(self._reach, np.abs(new))
         gain, fall = abs(old_value - new_value), abs(self._highest - new_value)
         scale = min(abs(new_value), fall)
         if self._reach.max() > _GROWTH_OF_RAY * self._examined_size:
@@ -72,13 +73,10 @@ class Judge:
         if gain <= _NEARLY_IDLE * scale and gain * gain < previous * idle_gain:
             return 1.0
         is_short = xtol and largest(new - old) <= xtol
-        if is_short or gain <= _IDLE * scale + (DEFAULT_ACCURACY.vanishing + (ftol or 0.0)) * min(
-            fall, 1.0
-        ):
+        unit = min(fall, 1.0)  # It stands in for an f that tends to zero.
+        if is_short or gain <= _IDLE * scale + (DEFAULT_ACCURACY.vanishing + (ftol or 0.0)) * unit:
             return 0.5
-        is_slow = gain <= STALLED_ACCURACY.step * scale + STALLED_ACCURACY.vanishing * min(
-            fall, 1.0
-        )
+        is_slow = gain <= STALLED_ACCURACY.step * scale + STALLED_ACCURACY.vanishing * unit
         return is_slow / (_SLOW_STEPS + len(new))
 
     def units(self, x: Array) -> Array:
@@ -101,10 +99,8 @@ class Judge:
             finding = self._examine(site, worth, site.guess_multipliers() if y is None else y)
         self.objective.remember(x, site.f, site.g)
         self._examined_size = max(self._first_size, largest(self._reach))
-        if (
-            largest(x) > _FAR_GROWTH * self._first_size
-            and worth.variation > _NARROW_VALLEY_RATIO * worth.fall > 0
-        ):
+        is_far_out = largest(x) > _FAR_GROWTH * self._first_size
+        if is_far_out and worth.variation > _NARROW_VALLEY_RATIO * worth.fall > 0:
             return finding._replace(is_settled=False)
         if finding.verdict is None and finding.lower is None and _is_noisy(site, worth):
             return finding._replace(is_noisy=True)
@@ -116,33 +112,32 @@ class Judge:
         """Predict and try a step on each face that the multipliers lead to."""
         held = first_held(site, y, worth.negligible_slack(DEFAULT_ACCURACY.slack))
         for _ in range(_FACES):
+            # Step 1. Hold the active constraints, and predict the gain of Newton's step along them.
             site.hold(held, y)
             y = site.signed_multipliers
             if (model := _predict(site, worth, DEFAULT_ACCURACY)) is None:
                 break
+
+            # Step 2. If that gain is worthwhile, try the step.
             step, negligible = model.step, worth.negligible(DEFAULT_ACCURACY, model.step)
             if not model.gain <= negligible:
                 lower, gain = search(site, step, model.gain, negligible)
                 if gain:
-                    is_ray = largest(lower) > _GROWTH_OF_RAY * max(
-                        largest(site.x), self._first_size
-                    )
-                    return Finding(
-                        False, y, lower, is_urgent=is_ray or gain <= _CLOSE * worth.scale
-                    )
+                    size = max(largest(site.x), self._first_size)
+                    is_on_ray = largest(lower) > _GROWTH_OF_RAY * size
+                    is_urgent = is_on_ray or gain <= _CLOSE * worth.scale
+                    return Finding(False, y, lower, is_urgent=is_urgent)
                 step = 0 * step
+
+            # Step 3. Add the constraints that block a large gain, or drop those whose multipliers
+            # have the wrong sign. If there are none of either, the values nearby must agree.
             if not model.gain <= worth.negligible(STALLED_ACCURACY, model.step) + model.hidden:
                 held = with_blocking(site, model.step)
-            elif (
-                held := still_pressing(site, step, worth.negligible_slack(DEFAULT_ACCURACY.slack))
-            ) is site.held:
-                return confirm(
-                    site,
-                    worth,
-                    model,
-                    self._x0,
-                    worth.negligible(DEFAULT_ACCURACY) + 4 * model.gain,
-                )
+            else:
+                held = still_pressing(site, step, worth.negligible_slack(DEFAULT_ACCURACY.slack))
+                if held is site.held:
+                    allowed = worth.negligible(DEFAULT_ACCURACY) + 4 * model.gain
+                    return confirm(site, worth, model, self._x0, allowed)
             if held is site.held:
                 break
         return Finding(False, y)

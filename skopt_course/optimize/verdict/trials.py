@@ -67,11 +67,13 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
     """The model predicts nothing. Values must agree, and be precise enough to tell."""
     needed, y = max(negligible, SIGNIFICANT * site.noise), site.signed_multipliers
     spans = np.abs(model.probes / site.units).max(axis=1, initial=0.0)
-    bends = np.nan_to_num(np.abs(model.curvatures) / spans**2)
-    is_flat = bends <= np.clip(
-        _FLAT_SHARE * largest(bends), _FLAT_SHARE * worth.scale, _NEARLY_FLAT_SHARE * worth.scale
+    curvatures = np.nan_to_num(np.abs(model.curvatures) / spans**2)
+    is_flat = curvatures <= np.clip(
+        _FLAT_SHARE * largest(curvatures),
+        _FLAT_SHARE * worth.scale,
+        _NEARLY_FLAT_SHARE * worth.scale,
     )
-    for move, curvature in _polls(site, model, is_flat, needed, x0):
+    for move, curvature in _trial_moves(site, model, is_flat, needed, x0):
         if site.change(site.region.clip(site.x + move)) < -needed:
             lower, gain = search(site, move, 0.0, negligible)
             if gain:
@@ -114,7 +116,7 @@ def _curves_down(site: Site, move: Array, needed: float) -> bool:
     return not site.change(site.region.clip(site.x + move)) + site.change(behind) >= -needed
 
 
-def _polls(
+def _trial_moves(
     site: Site, model: Prediction, is_flat: Array, needed: float, x0: Array
 ) -> Iterator[tuple[Array, float]]:
     """The moves at which to compare values, each with the curvature along its probe."""
