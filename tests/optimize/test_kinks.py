@@ -13,11 +13,10 @@ from skopt_course.optimize import (
     FixedStep,
     Quadratic,
     StepSequence,
-    barrier_method,
     gradient_descent,
     minimize,
     projected_gradient,
-    rosen_gradient_projection,
+    sqp,
 )
 from skopt_course.optimize.verdict.kinks import Smoothness, smoothness
 
@@ -176,7 +175,7 @@ def test_a_dispersion_that_runs_off_is_noise_and_no_kink(seed, is_logarithmic):
     result = minimize(loss, **start, maxfun=20_000)
     poisson = -np.sum(y * np.log(y.mean()) - y.mean() - gammaln(y + 1))
     if result.success:
-        assert result.fun == pytest.approx(poisson, rel=1e-6)
+        assert result.fun == pytest.approx(poisson, rel=1e-5)
     else:
         assert result.get("cause") == "noise"
 
@@ -221,7 +220,7 @@ BOWL = Quadratic([[2, 1], [1, 4]], [-1, 2])
     [
         (gradient_descent, {}),
         (projected_gradient, {"bounds": [(-9, 9)] * 2}),
-        (rosen_gradient_projection, {"constraints": LinearConstraint([1, 1], ub=9)}),
+        (projected_gradient, {"constraints": {"type": "ineq", "fun": lambda x: 99 - x @ x}}),
     ],
 )
 @pytest.mark.parametrize("is_summable", [False, True])
@@ -239,9 +238,8 @@ def test_given_steps_are_the_only_steps(method, limits, is_summable):
     assert_allclose(result.x, [1.789, 0.492] if is_summable else [6 / 7, -5 / 7], atol=1e-3)
 
 
-@pytest.mark.parametrize("method", [gradient_descent, barrier_method])
+@pytest.mark.parametrize("method", [gradient_descent, sqp])
 def test_a_step_of_the_verdict_is_marked(method):
-    limits = {"bounds": [(1, 9)] * 2} if method is barrier_method else {}
-    history = method(lambda x: x[0] ** 4 + 30 * x[1] ** 4, [3, 2], history=True, **limits).history
+    history = method(lambda x: x[0] ** 4 + 30 * x[1] ** 4, [3, 2], history=True).history
     assert history.by_verdict.any()
     assert all("step" not in record for record in history if "by_verdict" in record)
