@@ -127,7 +127,9 @@ def _trial_moves(
     )
     for k in np.flatnonzero(spans):
         v = max(1.0, stretches[k]) * model.probes[k]
-        for move in (v, -v, *(_off_plateau(site, v, x0) if is_flat[k] else ())):
+        is_known = model.is_convex_by_values and stretches[k] <= 1 and not is_flat[k]
+        sides = () if is_known else (v, -v)
+        for move in (*sides, *(_off_plateau(site, v, x0) if is_flat[k] else ())):
             yield move, model.curvatures[k]
     # At zero, xyz is flat along every axis and in every plane of two.
     if np.count_nonzero(moves := spans > 0) > 1:
