@@ -191,6 +191,7 @@ def test_a_dispersion_that_runs_off_is_noise_and_no_kink(seed, is_logarithmic):
         ),
         (lambda x: x @ x - 1, [2, 3], {"type": "ineq", "fun": lambda x: x @ x - 1}),
         (lambda x: np.maximum(1 - x, 0).sum(), [0, -1], ()),
+        (lambda x: np.sum(np.maximum([0.7, -0.2, 1.3] * x + 1, 0) ** 2), [0.3, 1, -0.2], ()),
     ],
 )
 def test_f_is_zero_on_a_whole_optimal_face(fun, x0, constraints):

@@ -11,7 +11,7 @@ from .finding import Finding
 from .kinks import Smoothness, smoothness
 from .model import Prediction
 from .site import Site
-from .worth import SIGNIFICANT, STALLED_ACCURACY, Worth
+from .worth import DEFAULT_ACCURACY, SIGNIFICANT, STALLED_ACCURACY, Worth
 
 #: A step is cut, or stretched, at most this often.
 _MOST_TRIALS = 20
@@ -99,12 +99,15 @@ def is_resolved(site: Site, worth: Worth, model: Prediction, share: float) -> bo
     """Whether the errors of f and its gradient leave a verdict.
 
     On an optimal face f may be zero, and then no share of it is small. A hidden decrease is also
-    excused below this ``share`` of the slope with which f presses against the constraints.
+    excused below this ``share`` of the slope with which f presses against the constraints or,
+    where f has vanished, of its fall.
     """
-    pressing = largest((site.y @ site.J + (site.held.sides != 0) * site.gradient) * site.units)
-    # A large offset of x must excuse nothing, so the slope counts only as far as f has fallen.
-    pressing = min(pressing, max(worth.fall, 1.0))
-    is_small = abs(site.f) < pressing and max(model.hidden, site.noise) < share * pressing
+    slopes = site.y @ site.J + (site.held.sides != 0) * site.gradient
+    # A large offset of x must excuse nothing, so a unit above 1 counts only as far as f has fallen.
+    size = min(largest(slopes * site.units), max(worth.fall, largest(slopes)))
+    if abs(site.f) <= DEFAULT_ACCURACY.vanishing * (fall := min(worth.fall, 1.0)):
+        size = max(size, fall)
+    is_small = abs(site.f) < size and max(model.hidden, site.noise) < share * size
     return is_small or worth.is_resolved(model.hidden)
 
 
