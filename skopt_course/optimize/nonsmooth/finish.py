@@ -49,7 +49,7 @@ _NOISY_KINK = Ending(
 
 def can_finish(region: Region) -> bool:
     """Whether the bundle method can take over a problem of this size."""
-    return 0 < np.count_nonzero(region.lb < region.ub) <= _MOST_VARIABLES
+    return 0 < int(np.sum(region.lb < region.ub)) <= _MOST_VARIABLES
 
 
 def finishing_kinks(
@@ -88,7 +88,7 @@ class _KinkSearch:
         # The judge's units may come from curvatures, which mean nothing at a kink.
         self.units = np.minimum(judge.units(self.start), np.maximum(np.abs(self.start), 1.0))
         self.merit = ExactPenaltyMerit(self.objective, region, self.start, self.units)
-        self.steps_left = _STEPS_PER_VARIABLE * (np.count_nonzero(self.merit.free) + 10)
+        self.steps_left = _STEPS_PER_VARIABLE * (int(self.merit.free.sum()) + 10)
         self.fall = abs(horizon.value - last.fun)
         slope = float(np.abs(self.objective.gradient(self.start)) @ self.units)
         #: A positive size for f.
