@@ -100,6 +100,22 @@ def test_every_method_hands_a_kink_over(method, tol):
     assert result.history.by_verdict[[0, -1]].tolist() == [False, True]
 
 
+@pytest.mark.parametrize("jac", ["cs", lambda x: 0 * x, lambda x: np.sign(x - [1.2, 0])])
+def test_a_wrong_gradient_settles_no_kink(jac):
+    result = minimize(lambda x: abs(x[0] - 1) + abs(x[1]), [3, 0], jac=jac)
+    assert not result.success or result.fun < 1e-8
+
+
+def test_a_start_at_the_kink_and_an_active_bound_stay_exact():
+    def fun(x):
+        return np.abs(x - [1, 2]).sum()
+
+    assert minimize(fun, [1, 2]).x.tolist() == [1, 2]
+    result = minimize(fun, [0, 0], bounds=[(0, 9), (0, 1)], method="L-BFGS-B")
+    assert result.x[1] == 1
+    assert_allclose(result.multipliers.upper, [0, 1], atol=1e-2)
+
+
 def chebyshev_rosenbrock(x):
     """Nesterov's function, which has one minimum and 2ⁿ⁻¹ points whose gradients surround zero."""
     return abs(x[0] - 1) / 4 + np.abs(x[1:] - 2 * np.abs(x[:-1]) + 1).sum()

@@ -152,6 +152,9 @@ class Monitor:
             fall = abs(self.problem.start.value - step.point.value)
             is_slow = abs(self._previous.value - step.point.value) <= _SLOW_SUBPROBLEM * fall
             return is_slow and self._is_at_kink(step)
+        if not self.asks_judge and self._idleness >= 1:  # The judge would have looked by now.
+            self._idleness = 0.0
+            return self._is_at_kink(step)
         old, new = (
             verdict.Tangent(p.x, p.value + step.y @ p.rows, p.lagrangian_gradient(step.y))
             for p in (self._previous, step.point)

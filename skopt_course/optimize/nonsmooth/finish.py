@@ -32,6 +32,8 @@ _ALLOWED_VIOLATION = 1e-8
 _RESOLVED = 1e-6
 #: The rows that were taken as linear must still be so within this many units of the solution.
 _LINEAR_REACH = 1e-3
+#: The verdict on a point also holds for an equally good one within this many units.
+_SAME_POINT = 1e-6
 
 _MINIMUM = Ending(
     Status.OPTIMAL,
@@ -73,6 +75,7 @@ def finishing_kinks(
     search = _KinkSearch(judge, horizon, region, last)
     ending = yield from search.settle()
     if ending == _MINIMUM and search.best is not None:
+        search.tidy(search.best)
         yield (iterate := search.report(search.best))
         if tol is not None and iterate.fields["dual_residual"] > tol:
             return KINK
@@ -98,7 +101,8 @@ class _KinkSearch:
         self.merit.prices = np.where(self.merit.is_linear, 0.0, prices)
         #: The lowest run that has passed all tests but the runs that start beside it.
         self.best: Bundle | None = None
-        self._lowest_reported = np.inf
+        self.start = self._within_linear_rows(self.start)
+        self._lowest_reported = np.inf if self._violation(self.start) else last.fun
 
     def settle(self) -> Generator[Iterate, None, Ending]:
         """Run the bundle method until the end of a run is shown to be a minimum.
@@ -127,7 +131,7 @@ class _KinkSearch:
                 return KINK
             elif not self._is_resolved(bundle):
                 return _NOISY_KINK
-            elif (lower := lower_point(bundle)) is not None:
+            elif (lower := self._lower_point(bundle)) is not None:
                 x, self.best, directions = lower, None, [np.zeros(len(x))]
             else:
                 x, self.best, is_convex = bundle.x, bundle, looks_convex(bundle)
@@ -161,10 +165,8 @@ class _KinkSearch:
 
     def _displace(self, x: Array, direction: Array) -> tuple[Array, float]:
         """A point within the linear rows, a little way from x, and its distance in units."""
-        units = np.maximum(np.abs(x), self.units)
+        x, units = self._within_linear_rows(x), np.maximum(np.abs(x), self.units)
         axes = np.diag(units)[:, self.merit.free]
-        if (inside := self.merit.steps_from(x).nearest(np.zeros(len(x)), axes)) is not None:
-            x = inside
         direction = direction * self.merit.free / (largest(direction / units) or 1.0)
         highest, feasible = self.merit(x) + _LARGEST_RISE * self.size, self.merit.steps_from(x)
         for distance in _DISPLACEMENTS:
@@ -172,6 +174,27 @@ class _KinkSearch:
             if moved is not None and self.merit(moved) <= highest:
                 return moved, distance
         return x, _DISPLACEMENTS[-1]
+
+    def _within_linear_rows(self, x: Array) -> Array:
+        axes = np.diag(np.maximum(np.abs(x), self.units))[:, self.merit.free]
+        inside = self.merit.steps_from(x).nearest(np.zeros(len(x)), axes)
+        return x if inside is None else inside
+
+    def _lower_point(self, bundle: Bundle) -> Array | None:
+        """A point that is lower than a run's end. The run may have left the start's own basin."""
+        if self.merit(self.start) < bundle.value - margin_of(bundle):
+            return self.start
+        return lower_point(bundle)
+
+    def tidy(self, bundle: Bundle) -> None:
+        """Prefer an equally good point close by that is exact: one on its bounds, or the start."""
+        assert bundle.subgradient is not None
+        z = bundle.subgradient.z * (not len(self.region))
+        on_bounds = np.where(z < 0, self.region.lb, np.where(z > 0, self.region.ub, bundle.x))
+        for x, allowed in ((on_bounds, bundle.worthwhile), (self.start, 0.0)):
+            is_close = largest((x - bundle.x) / bundle.units) <= _SAME_POINT
+            if is_close and (value := self.merit(x)) <= bundle.value + allowed:
+                bundle.x, bundle.value = x, value
 
     def _violation(self, x: Array) -> float:
         """The largest violation of a row, or zero if all are within their tolerance."""

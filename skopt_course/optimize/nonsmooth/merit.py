@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..._base.arrays import Array, largest, to_dense
+from ..._base.arrays import EPSILON, Array, largest, to_dense
 from ..noise import guarded, measure_noise
 from ..objective import Objective
 from ..verdict import Region
@@ -95,7 +95,7 @@ class ExactPenaltyMerit:
     @property
     def is_differenced(self) -> bool:
         """Whether any part of φ's gradient comes from differences."""
-        return self.objective.is_differenced or bool(self.prices.any())
+        return self.objective.scheme is not None or bool(self.prices.any())
 
     def steps_from(self, x: Array) -> Inequalities:
         """The steps d for which x + d keeps the linear rows and the bounds."""
@@ -119,8 +119,11 @@ class ExactPenaltyMerit:
                 continue
             gradient = self._gradient(z, value, moves)
             back = -self.random.uniform(0.5, 1.0, k) @ moves / math.sqrt(k)
-            error = abs(self(z + back) - value - gradient @ back)
-            if error <= _PREDICTION_ERROR * step * change / (2**attempt * math.sqrt(k)) + 3 * noise:
+            actual = self(z + back) - value
+            allowed = _PREDICTION_ERROR * step * change / (2**attempt * math.sqrt(k))
+            if self.objective.scheme is None:  # Short steps must not excuse a wrong jac.
+                allowed = min(allowed, abs(actual) / 2 + 10 * EPSILON * abs(value))
+            if abs(actual - gradient @ back) <= allowed + 3 * noise:
                 steps = moves if self.is_differenced else None
                 return Cut(z, value, gradient, self._row_factors(z), steps)
         return None
@@ -143,7 +146,7 @@ class ExactPenaltyMerit:
         def differences(fun: Callable[[Array], float], at_z: float) -> Array:
             return self._slopes(moves, np.array([fun(z + move) - at_z for move in moves]))
 
-        if self.objective.is_differenced:
+        if self.objective.scheme is not None:  # A complex step is wrong for |x|, so it goes too.
             return differences(self, value)
         gradient = guarded(self.objective.gradient, z, z)
         if self.prices.any():

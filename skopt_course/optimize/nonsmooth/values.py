@@ -13,7 +13,9 @@ _MARGIN = 4.0
 #: Along a direction, values are compared at distances that grow by this factor.
 _DISTANCE_FACTOR = 30.0
 #: They are compared at no more than this many distances.
-_MOST_DISTANCES = 10
+_MOST_DISTANCES = 12
+#: The first of them is at most this many units.
+_FIRST_DISTANCE = 1e-4
 #: Besides the axes and the coordinates, this many random directions are tried.
 _RANDOM_DIRECTIONS = 8
 #: A difference of values is real if it exceeds the noise by this factor.
@@ -39,8 +41,9 @@ def lower_point(bundle: Bundle) -> Array | None:
     """A point whose value contradicts the cuts. Each direction is followed until φ rises."""
     feasible = bundle.merit.steps_from(bundle.x)
     for direction in _directions(bundle):
-        for k in range(1, _MOST_DISTANCES + 1):
-            if (x := feasible.nearest(_DISTANCE_FACTOR**k * direction, bundle.metric.axes)) is None:
+        first = min(_DISTANCE_FACTOR, _FIRST_DISTANCE / largest(direction / bundle.units))
+        for t in first * _DISTANCE_FACTOR ** np.arange(_MOST_DISTANCES):
+            if (x := feasible.nearest(t * direction, bundle.metric.axes)) is None:
                 break
             rise = bundle.merit(x) - bundle.value
             # Far out along a flat direction, rounding alone makes values differ.

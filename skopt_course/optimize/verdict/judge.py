@@ -37,6 +37,8 @@ _FAR_GROWTH = 1e11
 _NARROW_VALLEY_RATIO = 1e6
 #: On a face of up to this dimension, all directions are probed.
 _MOST_DIRECTIONS_ALWAYS_PROBED = 30
+#: Without ``jac`` a product costs 2n calls, so up to this dimension all directions are cheaper.
+_MOST_DIRECTIONS_PROBED_BY_VALUES = 100
 #: On a face of up to this dimension, all directions are probed if conjugate gradients fail.
 _MOST_DIRECTIONS_EVER_PROBED = 1000
 #: Conjugate gradients may take this many products on a face that is too large to probe in all
@@ -193,7 +195,9 @@ def _predict(site: Site, worth: Worth, accuracy: Accuracy) -> Prediction | None:
     if not k:
         return Prediction(np.zeros(n), 0.0, 0.0, 0.0, np.zeros((0, n)), np.zeros(0))
     model, fits = None, k * n <= _MOST_DIRECTIONS_EVER_PROBED**2
-    if k > _MOST_DIRECTIONS_ALWAYS_PROBED or not fits:
+    by_values = site.objective.is_differenced
+    most = _MOST_DIRECTIONS_PROBED_BY_VALUES if by_values else _MOST_DIRECTIONS_ALWAYS_PROBED
+    if k > most or not fits:
         limits = worth.negligible(accuracy), worth.negligible(STALLED_ACCURACY)
         model = krylov_model(site, *limits, steps=2 * k if fits else _MOST_PRODUCTS)
     if model is None and fits:

@@ -34,8 +34,10 @@ _HOPELESS_STEPS = 20
 _HOPELESS_SHARE = 1e-6
 #: A slow step is suspect if the trapezoid rule misses its change of f by this share of s'y.
 _SUSPECT_ERROR = 0.1
-#: A search for a kink follows each so many suspect steps.
-_PATIENCE = 3
+#: The first search for a kink follows this many suspect steps.
+_FIRST_PATIENCE = 3
+#: That number doubles up to this one, so that a smooth valley pays for few searches.
+_MOST_PATIENCE = 48
 
 
 class Smoothness(Enum):
@@ -121,7 +123,7 @@ class KinkDetector:
         self._first_value, self._bounds = first_value, (lower, upper)
         self._slow_share = _SLOW_SHARE if has_successor else _HOPELESS_SHARE
         self._gains: deque[float] = deque(maxlen=1 if has_successor else _HOPELESS_STEPS)
-        self._suspect_steps = 0
+        self._suspect_steps, self._patience = 0, _FIRST_PATIENCE
 
     def is_held_up(self, fun: Callable[[Array], float], old: Tangent, new: Tangent) -> bool:
         """Whether this step is one of several slow ones, and has a kink of ``fun`` close by."""
@@ -133,8 +135,8 @@ class KinkDetector:
         rounding = _ABOVE_NOISE**2 * EPSILON * abs(new.value)
         if is_slow and error > _SUSPECT_ERROR * abs(s @ (new.gradient - old.gradient)) + rounding:
             self._suspect_steps += 1
-        if self._suspect_steps < _PATIENCE:
+        if self._suspect_steps < self._patience:
             return False
-        self._suspect_steps = 0
+        self._suspect_steps, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
         start, end = np.clip([old.x - s, new.x + s], *self._bounds)
         return smoothness(fun, start, end) == Smoothness.KINK
