@@ -154,6 +154,8 @@ class Monitor:
             return is_slow and self._is_at_kink(step)
         if not self.asks_judge and self._idleness >= 1:  # The judge would have looked by now.
             self._idleness = 0.0
+            # Differences may reach across a kink that is farther away, until they are fitted anew.
+            self.problem.objective.sharpen(step.point.x)
             return self._is_at_kink(step)
         old, new = (
             verdict.Tangent(p.x, p.value + step.y @ p.rows, p.lagrangian_gradient(step.y))

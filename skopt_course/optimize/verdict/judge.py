@@ -16,7 +16,7 @@ from .model import Prediction, dense_model
 from .region import Region
 from .site import Site
 from .trials import confirm, is_resolved, search
-from .worth import DEFAULT_ACCURACY, RESOLVED, SIGNIFICANT, STALLED_ACCURACY, Accuracy, Worth
+from .worth import DEFAULT_ACCURACY, SIGNIFICANT, STALLED_ACCURACY, Accuracy, Worth
 
 #: A step that gains this share of f has gained next to nothing.
 _IDLE = 1e-14
@@ -147,7 +147,8 @@ class Judge:
 
 def _is_noisy(site: Site, worth: Worth) -> bool:
     """Whether the noise of f could hide a decrease that matters."""
-    return SIGNIFICANT * site.f_noise > RESOLVED * max(worth.scale, min(worth.variation, 1.0)) > 0
+    size = max(worth.scale, min(worth.variation, 1.0))
+    return SIGNIFICANT * site.f_noise > STALLED_ACCURACY.step * size > 0
 
 
 def is_stationary(

@@ -123,7 +123,7 @@ class KinkDetector:
         self._first_value, self._bounds = first_value, (lower, upper)
         self._slow_share = _SLOW_SHARE if has_successor else _HOPELESS_SHARE
         self._gains: deque[float] = deque(maxlen=1 if has_successor else _HOPELESS_STEPS)
-        self._suspect_steps, self._patience = 0, _FIRST_PATIENCE
+        self._suspect_steps, self._patience = 0.0, _FIRST_PATIENCE
 
     def is_held_up(self, fun: Callable[[Array], float], old: Tangent, new: Tangent) -> bool:
         """Whether this step is one of several slow ones, and has a kink of ``fun`` close by."""
@@ -135,8 +135,10 @@ class KinkDetector:
         rounding = _ABOVE_NOISE**2 * EPSILON * abs(new.value)
         if is_slow and error > _SUSPECT_ERROR * abs(s @ (new.gradient - old.gradient)) + rounding:
             self._suspect_steps += 1
+        else:  # In a smooth valley only a few steps are suspect, and they must not add up.
+            self._suspect_steps = max(self._suspect_steps - 0.5, 0.0)
         if self._suspect_steps < self._patience:
             return False
-        self._suspect_steps, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
+        self._suspect_steps, self._patience = 0.0, min(2 * self._patience, _MOST_PATIENCE)
         start, end = np.clip([old.x - s, new.x + s], *self._bounds)
         return smoothness(fun, start, end) == Smoothness.KINK
