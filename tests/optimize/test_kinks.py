@@ -44,9 +44,13 @@ def test_basinhopping_keeps_the_kink_of_ackley():
         cone, waves = np.sqrt(np.mean(x**2)), np.mean(np.cos(2 * np.pi * x))
         return 20 + np.e - 20 * np.exp(-0.2 * cone) - np.exp(waves)
 
-    np.random.seed(0)
+    random = np.random.default_rng(0)
+
+    def hop(x):
+        return x + random.uniform(-1, 1, 2)
+
     local = {"method": minimize, "bounds": [(-5, 5)] * 2}
-    assert basinhopping(ackley, [2, -1], 15, stepsize=1, minimizer_kwargs=local).fun < 1e-8
+    assert basinhopping(ackley, [2, -1], 15, 0.0, take_step=hop, minimizer_kwargs=local).fun < 1e-8
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

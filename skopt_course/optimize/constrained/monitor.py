@@ -214,10 +214,10 @@ class Monitor:
     def _examine(self, step: Step, residuals: Residuals, iterate: Iterate) -> verdict.Finding:
         """Ask the judge, and give the iterate its verdict if there is one."""
         point, rows = step.point, self.problem.constraints
-        spent = self.problem.objective.njev
+        spent = self.problem.objective.work
         finding = self.judge.examine(rows, rows.clip(point.x), residuals.y)
         # A step of a method whose multipliers are refitted is a whole subproblem.
-        self._steps_to_wait = 0 if self.refit else self.problem.objective.njev - spent
+        self._steps_to_wait = 0 if self.refit else self.problem.objective.work - spent
         if finding.is_settled or finding.is_saddle:
             judged = measure(point, finding.y, self._earlier)
             residuals = min(residuals, judged, key=lambda r: r.error)

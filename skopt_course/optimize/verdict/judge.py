@@ -71,12 +71,13 @@ class Judge:
             return 1.0
         # If the gains keep falling at their latest rate, the next step is not worth its calls.
         previous, self._previous_gain = self._previous_gain, gain
-        idle_gain = _IDLE * scale + EPSILON * abs(new_value)
-        if gain <= _NEARLY_IDLE * scale and gain * gain < previous * idle_gain:
+        tolerated = (ftol or 0.0) * min(fall, 1.0)
+        idle_gain = _IDLE * scale + EPSILON * abs(new_value) + tolerated / 10
+        if gain <= _NEARLY_IDLE * scale + tolerated and gain * gain < previous * idle_gain:
             return 1.0
         is_short = xtol and largest(new - old) <= xtol
         unit = min(fall, 1.0)  # It stands in for an f that tends to zero.
-        if is_short or gain <= _IDLE * scale + (DEFAULT_ACCURACY.vanishing + (ftol or 0.0)) * unit:
+        if is_short or gain <= _IDLE * scale + DEFAULT_ACCURACY.vanishing * unit + tolerated:
             return 0.5
         is_slow = gain <= STALLED_ACCURACY.step * scale + STALLED_ACCURACY.vanishing * unit
         return is_slow / (_SLOW_STEPS + len(new))
@@ -146,9 +147,10 @@ class Judge:
 
 
 def _is_noisy(site: Site, worth: Worth) -> bool:
-    """Whether the noise of f could hide a decrease that matters."""
+    """Whether the noise of f could hide a decrease that matters. A constant f has none to hide."""
     size = max(worth.scale, min(worth.variation, 1.0))
-    return SIGNIFICANT * site.f_noise > STALLED_ACCURACY.step * size > 0
+    is_constant = not (worth.fall or site.g.any())
+    return not is_constant and SIGNIFICANT * site.f_noise > STALLED_ACCURACY.step * size
 
 
 def is_stationary(
@@ -202,6 +204,6 @@ def _predict(site: Site, worth: Worth, accuracy: Accuracy) -> Prediction | None:
         limits = worth.negligible(accuracy), worth.negligible(STALLED_ACCURACY)
         model = krylov_model(site, *limits, steps=2 * k if fits else _MOST_PRODUCTS)
     if model is None and fits:
-        model = dense_model(site)
+        model = dense_model(site, worth.negligible(DEFAULT_ACCURACY))
     worth.variation = max(worth.variation, model.size if model else 0.0)
     return model

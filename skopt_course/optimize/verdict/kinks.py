@@ -50,12 +50,17 @@ class Smoothness(Enum):
 
 
 def smoothness(
-    fun: Callable[[Array], float], start: Array, end: Array, at_middle: float | None = None
+    fun: Callable[[Array], float],
+    start: Array,
+    end: Array,
+    at_middle: float | None = None,
+    noise: float = 0.0,
 ) -> Smoothness:
     """Whether the slope or the value of ``fun`` jumps between two points.
 
     Bisection closes in on the place where the slope changes most, until a parabola fits there or
-    rounding hides the change. ``at_middle`` is the value halfway, if it is known.
+    rounding hides the change. ``at_middle`` is the value halfway and ``noise`` the error of the
+    values, where they are known.
     """
     box = np.minimum(start, end), np.maximum(start, end)
 
@@ -66,7 +71,7 @@ def smoothness(
     values = np.array(
         [at(0), at(0.25), at(0.5) if at_middle is None else at_middle, at(0.75), at(1)]
     )
-    noise, differences = EPSILON * np.abs(values).max(), []
+    noise, differences = max(noise, EPSILON * np.abs(values).max()), []
     for halvings in range(_MOST_HALVINGS):
         second_differences = np.diff(values, 2)
         k = int(np.argmax(np.abs(second_differences)))

@@ -105,8 +105,8 @@ def is_resolved(site: Site, worth: Worth, model: Prediction, share: float) -> bo
     slopes = site.y @ site.J + (site.held.sides != 0) * site.gradient
     # A large offset of x must excuse nothing, so a unit above 1 counts only as far as f has fallen.
     size = min(largest(slopes * site.units), max(worth.fall, largest(slopes)))
-    if abs(site.f) <= DEFAULT_ACCURACY.vanishing * (fall := min(worth.fall, 1.0)):
-        size = max(size, fall)
+    if abs(site.f) <= DEFAULT_ACCURACY.vanishing * min(worth.fall, 1.0):
+        size = max(size, worth.fall)
     is_small = abs(site.f) < size and max(model.hidden, site.noise) < share * size
     return is_small or worth.is_resolved(model.hidden)
 
@@ -167,4 +167,6 @@ def _smoothness_along(site: Site, probes: Array) -> Smoothness:
     spans = np.abs(probes / site.units).max(axis=1, initial=1.0)
     move = (uneven(len(probes)) / spans) @ probes / max(len(probes), 1) ** 0.5
     move = move * (np.abs(move) < np.minimum(x - lb, ub - x))
-    return smoothness(site.change, x - move, x + move, 0.0) if move.any() else Smoothness.SMOOTH
+    if not move.any():
+        return Smoothness.SMOOTH
+    return smoothness(site.change, x - move, x + move, at_middle=0.0, noise=site.noise)
