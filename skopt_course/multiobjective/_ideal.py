@@ -79,5 +79,6 @@ def _equally_precise(
         model.slopes(found.x, lengths) + model.rounding_errors(found.x, lengths) / EPSILON
         for found in minimizers
     ]
-    least = np.diagonal([found.f for found in minimizers])
-    return replace(problem, origin=least, scale=np.diagonal(sizes))
+    least, scale = np.diagonal([found.f for found in minimizers]), np.diagonal(sizes)
+    # The origin lies below the least values, since beside a sum of zero no error is small.
+    return replace(problem, origin=least - scale, scale=scale)

@@ -195,7 +195,8 @@ class MultiobjectiveProblem:
             fᵢ(x) ≤ fᵢ(y)    for every i and every feasible y
 
         Unless the problem is known to be convex, the least value of each objective is the lowest
-        that several starts find.
+        that several starts find. Values that differ by no more than the solvers' errors, or by
+        a thousand times their own rounding, count as equal.
 
         Parameters
         ----------
