@@ -28,6 +28,8 @@ _FLAT_SHARE = 1e-7
 _NEARLY_FLAT_SHARE = 1e-2
 #: Errors may hide a decrease of this share of the change of f over a unit.
 _HIDDEN_SHARE = 1e-9
+#: A curvature is no mere error of measurement if it changes L by this share of f over a probe.
+_CLEAR_CURVATURE = 1e-6
 #: Multipliers whose terms are this many times the gradient's come from dependent rows.
 _HUGE = 1e9
 #: How far a variable without effect is moved back, as shares of the way.
@@ -85,7 +87,7 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
         )
     # A probe is empty if f was not finite along it, and then nothing is known of that direction.
     is_settled = spans.all() and is_resolved(site, worth, model, _HIDDEN_SHARE)
-    is_settled = is_settled and not _is_cusp(site, worth)
+    is_settled = is_settled and not (_is_cusp(site, worth) or _is_contradicted(site, worth, model))
     polish = (
         model.step
         if _SHORTEST_VISIBLE_STEP < largest(model.step / site.units) <= _LONGEST_STRETCHED_PROBE
@@ -109,6 +111,18 @@ def is_resolved(site: Site, worth: Worth, model: Prediction, share: float) -> bo
         size = max(size, worth.fall)
     is_small = abs(site.f) < size and max(model.hidden, site.noise) < share * size
     return is_small or worth.is_resolved(model.hidden)
+
+
+def _is_contradicted(site: Site, worth: Worth, model: Prediction) -> bool:
+    """Whether L rises along a probe on which the model curves clearly downward.
+
+    The probes have then left a curved valley, and the model's prediction means nothing.
+    """
+    clear = _CLEAR_CURVATURE * max(worth.scale, min(worth.variation, 1.0))
+    is_short = np.abs(model.probes / site.units).max(axis=1, initial=0.0) <= 1
+    suspects = model.probes[is_short & (model.curvatures < -max(clear, SIGNIFICANT * site.noise))]
+    points = (site.x + sign * probe for probe in suspects for sign in (1, -1))
+    return any(site.change(x) > 0 for x in points if np.array_equal(x, site.region.clip(x)))
 
 
 def _curves_down(site: Site, move: Array, needed: float) -> bool:
