@@ -223,3 +223,15 @@ def test_gtol_bounds_the_largest_entry_of_the_gradient(name):
         return minimize(f, x0, method=name, tol=0.01, options=options).nit
 
     assert steps() == 0 < steps(norm=2)
+
+
+@pytest.mark.parametrize("x0", [START, [-2, 1], [2, 2]])
+def test_a_maxfun_that_suffices_for_scipy(x0):
+    result = minimize(rosen, x0, method="L-BFGS-B", options={"maxfun": 200})
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-4)
+
+
+def test_maxfun_brings_no_tolerance_in_the_units_of_f():
+    result = minimize(lambda x: 1e-12 * rosen(x), START, method="L-BFGS-B", options={"maxfun": 999})
+    assert_allclose(result.x, 1, atol=1e-4)

@@ -16,6 +16,8 @@ from ..constrained.constraints import DICT_KEYS, named_constraints
 from ..unconstrained import Wolfe
 from .methods import SCIPY_METHODS
 
+#: The default ftol of SciPy's L-BFGS-B. A maxfun that was chosen for SciPy pays for no more digits.
+_DEFAULT_FTOL = 2.2e-9
 #: SciPy's default for c1, the share of the predicted decrease that Wolfe's rule asks for.
 _DEFAULT_C1 = 1e-4
 #: SciPy's default for c2, the share of the slope that Wolfe's rule lets remain.
@@ -70,10 +72,11 @@ def translate(
 ) -> dict[str, Any]:
     """The options under our names, for the method of this name; None for `minimize`'s choice."""
     ours = {key: value for key, value in options.items() if key not in _WITHOUT_EFFECT}
+    most_evaluations = _most_evaluations(ours)
     extras = Extras(
-        tolerances=_tolerances(name, ours),
+        tolerances=_tolerances(name, ours, has_maxfun=most_evaluations < math.inf),
         steps=_steps(ours),
-        most_evaluations=_most_evaluations(ours),
+        most_evaluations=most_evaluations,
         norm_order=_norm_order(name, ours),
         observer=observer,
     )
@@ -95,10 +98,11 @@ def translate(
     return ours
 
 
-def _tolerances(name: str | None, options: dict[str, Any]) -> Tolerances:
+def _tolerances(name: str | None, options: dict[str, Any], has_maxfun: bool) -> Tolerances:
     ftol, xtol, xrtol = (_number(options, key) for key in ("ftol", "xtol", "xrtol"))
     if ftol is None and name in SCIPY_METHODS and SCIPY_METHODS[name].ends_by_value:
-        ftol = 0.0  # With any ftol, the verdict may end a run that has not reached gtol.
+        # With any ftol, even zero, the verdict may end a run that has not reached gtol.
+        ftol = _DEFAULT_FTOL if has_maxfun else 0.0
     return Tolerances(ftol=ftol, xtol=xtol or xrtol)
 
 
