@@ -12,11 +12,11 @@ from .probes import (
     MOST_GROWTH,
     RISE_TOLERANCE,
     curvature_matrix,
-    is_overrated,
+    is_parabolic,
     sized_probe,
 )
 from .site import Site
-from .worth import SIGNIFICANT
+from .worth import RESOLVED, SIGNIFICANT
 
 #: A probe is to raise L by this multiple of its noise: far above rounding, and still very short.
 RISE = 1e6
@@ -112,9 +112,7 @@ def dense_model(site: Site, negligible: float = 0.0) -> Prediction:
     # The decrease that the errors could hide.
     hidden = float(np.sum((errors / roots) ** 2))
     if is_curved_valley:
-        # Without a known curvature, a slope that the errors hide may go on for a whole unit.
-        is_open = overrated | ~axes.is_measured
-        hidden += _CURVED_VALLEY_FACTOR * gain + float(np.sum(errors[is_open] / spans[is_open]))
+        hidden += _CURVED_VALLEY_FACTOR * gain + _hidden_in_valley(site, axes, overrated)
     if axes.is_blocked:
         hidden = math.inf
 
@@ -136,7 +134,7 @@ def _axes_within_valley(site: Site, harmless: float) -> tuple[_PrincipalAxes, Ar
     """The principal axes, which of their curvatures are overrated, and whether any ever was.
 
     A straight probe climbs out of a curved valley, and overrates the curvature along it. Then all
-    probes are taken again with a smaller rise, unless the valley is level as far as can be told.
+    probes are taken again with a smaller rise, unless the valley is certainly level.
     """
     V = _first_probes(site)
     reach = site.units * (1 if site.held.rows.any() else _LONGEST_PROBE_ALONG_AXIS)
@@ -146,11 +144,20 @@ def _axes_within_valley(site: Site, harmless: float) -> tuple[_PrincipalAxes, Ar
         V, reach = axes.V, axes.reach
         overrated = np.zeros(len(V), dtype=bool)
         for k in np.flatnonzero(axes.has_turned & axes.is_measured):
-            overrated[k] = is_overrated(site, V[k], axes.sizes[k])
+            overrated[k] = not is_parabolic(site, V[k], axes.curvatures[k])
         is_curved_valley |= overrated.any()
-        if not axes.slopes[overrated].any():
+        is_level = not axes.slopes[overrated].any()
+        is_certain = _hidden_in_valley(site, axes, overrated) <= RESOLVED / 2 * abs(site.f)
+        if not overrated.any() or (is_level and is_certain):
             break
     return axes, overrated, is_curved_valley
+
+
+def _hidden_in_valley(site: Site, axes: _PrincipalAxes, overrated: Array) -> float:
+    """Without a known curvature, a slope that the errors hide may go on for a whole unit."""
+    is_unknown = overrated | ~axes.is_measured
+    spans = np.abs(axes.V[is_unknown] / site.units).max(axis=1)
+    return float(np.sum(axes.errors[is_unknown] / spans))
 
 
 def _first_probes(site: Site) -> Array:

@@ -98,10 +98,10 @@ def sized_probe(site: Site, v: Array, reach: Array, rise: float) -> Probe:
     return found
 
 
-def is_overrated(site: Site, v: Array, size: float) -> bool:
-    """Whether a tenth of the probe shows less curvature than it would on a parabola."""
-    tenth = _take_probe(site, v / 10, _uses_values(site, size / 100))
-    return not 100 * abs(tenth.curvature) > size / 2
+def is_parabolic(site: Site, v: Array, curvature: float) -> bool:
+    """Whether a tenth of the probe shows about a hundredth of its curvature, as on a parabola."""
+    tenth = _take_probe(site, v / 10, _uses_values(site, abs(curvature) / 100))
+    return 1 / 2 < 100 * tenth.curvature / curvature < 2
 
 
 def curvature_matrix(site: Site, probes: list[Probe], central: bool) -> Array:
