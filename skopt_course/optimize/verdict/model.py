@@ -12,7 +12,7 @@ from .probes import (
     MOST_GROWTH,
     RISE_TOLERANCE,
     curvature_matrix,
-    is_parabolic,
+    share_at_tenth,
     sized_probe,
 )
 from .site import Site
@@ -36,6 +36,9 @@ _LEAST_SHARE_AFTER_TURNING = 3e-2
 _HARMLESS_SHARE = 0.1
 #: A curved valley may hold this many times the decrease that its overrated curvature allows.
 _CURVED_VALLEY_FACTOR = 1e2
+#: A valley has a curvature of its own if a tenth of a probe confirms this share. A quartic
+#: would give 0.01.
+_LEAST_QUADRATIC_SHARE = 0.015
 #: The curvatures are measured at most this often.
 _MOST_ROUNDS = 4
 #: Where the curvature is lost in rounding, a step goes this many probes far, or one unit.
@@ -98,7 +101,7 @@ def dense_model(site: Site, negligible: float = 0.0) -> Prediction:
     they hide far less.
     """
     harmless = _HARMLESS_SHARE * max(negligible, SIGNIFICANT * site.noise)
-    axes, overrated, is_curved_valley = _axes_within_valley(site, harmless)
+    axes, hidden_in_valley = _axes_within_valley(site, harmless)
     V, sizes, slopes, errors = axes.V, axes.sizes, axes.slopes, axes.errors
 
     # Newton's step. Each curvature is raised as far as is needed to keep the step trustworthy.
@@ -111,8 +114,8 @@ def dense_model(site: Site, negligible: float = 0.0) -> Prediction:
 
     # The decrease that the errors could hide.
     hidden = float(np.sum((errors / roots) ** 2))
-    if is_curved_valley:
-        hidden += _CURVED_VALLEY_FACTOR * gain + _hidden_in_valley(site, axes, overrated)
+    if hidden_in_valley is not None:
+        hidden += hidden_in_valley + _CURVED_VALLEY_FACTOR * gain
     if axes.is_blocked:
         hidden = math.inf
 
@@ -130,34 +133,41 @@ def dense_model(site: Site, negligible: float = 0.0) -> Prediction:
     )
 
 
-def _axes_within_valley(site: Site, harmless: float) -> tuple[_PrincipalAxes, Array, bool]:
-    """The principal axes, which of their curvatures are overrated, and whether any ever was.
+def _axes_within_valley(site: Site, harmless: float) -> tuple[_PrincipalAxes, float | None]:
+    """The principal axes and, in a curved valley, the decrease that may be hidden along it.
 
     A straight probe climbs out of a curved valley, and overrates the curvature along it. Then all
     probes are taken again with a smaller rise, unless the valley is certainly level.
     """
     V = _first_probes(site)
     reach = site.units * (1 if site.held.rows.any() else _LONGEST_PROBE_ALONG_AXIS)
-    is_curved_valley = False
+    hidden = None
     for rise in np.maximum(np.multiply(_RISES, site.noise), 1e-280):
         axes = _principal_axes(site, V, reach, rise, harmless)
         V, reach = axes.V, axes.reach
-        overrated = np.zeros(len(V), dtype=bool)
+        shares = np.ones(len(V))
         for k in np.flatnonzero(axes.has_turned & axes.is_measured):
-            overrated[k] = not is_parabolic(site, V[k], axes.curvatures[k])
-        is_curved_valley |= overrated.any()
-        is_level = not axes.slopes[overrated].any()
-        is_certain = _hidden_in_valley(site, axes, overrated) <= RESOLVED / 2 * abs(site.f)
-        if not overrated.any() or (is_level and is_certain):
+            shares[k] = share_at_tenth(site, V[k], axes.curvatures[k])
+        is_parabola = (shares > 1 / 2) & (shares < 2)
+        if hidden is None and is_parabola.all():
             break
-    return axes, overrated, is_curved_valley
+        hidden = _hidden_in_valley(site, axes, ~(is_parabola & axes.is_measured), shares)
+        is_level = not axes.slopes[~is_parabola].any() and hidden <= RESOLVED / 2 * abs(site.f)
+        if is_parabola.all() or is_level:
+            break
+    return axes, hidden
 
 
-def _hidden_in_valley(site: Site, axes: _PrincipalAxes, overrated: Array) -> float:
-    """Without a known curvature, a slope that the errors hide may go on for a whole unit."""
-    is_unknown = overrated | ~axes.is_measured
-    spans = np.abs(axes.V[is_unknown] / site.units).max(axis=1)
-    return float(np.sum(axes.errors[is_unknown] / spans))
+def _hidden_in_valley(site: Site, axes: _PrincipalAxes, is_unknown: Array, shares: Array) -> float:
+    """The decrease that the errors may hide along the probes whose curvature is unknown."""
+    errors = axes.errors[is_unknown]
+    if len(errors) == 1 and axes.is_measured[is_unknown].all():
+        # Along a single valley L is at² + bt⁴, and the probe and its tenth together give a.
+        share, curvature = shares[is_unknown][0], axes.curvatures[is_unknown][0]
+        if curvature > 0 and _LEAST_QUADRATIC_SHARE < share < 1:
+            return float(errors[0] ** 2 / ((share - 0.01) * curvature))
+    # Without a known curvature, a slope that the errors hide may go on for a whole unit.
+    return float(np.sum(errors / np.abs(axes.V[is_unknown] / site.units).max(axis=1)))
 
 
 def _first_probes(site: Site) -> Array:

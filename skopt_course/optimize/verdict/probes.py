@@ -98,10 +98,10 @@ def sized_probe(site: Site, v: Array, reach: Array, rise: float) -> Probe:
     return found
 
 
-def is_parabolic(site: Site, v: Array, curvature: float) -> bool:
-    """Whether a tenth of the probe shows about a hundredth of its curvature, as on a parabola."""
+def share_at_tenth(site: Site, v: Array, curvature: float) -> float:
+    """The share of a probe's curvature that a tenth of it confirms: 1 for t², and 0.01 for t⁴."""
     tenth = _take_probe(site, v / 10, _uses_values(site, abs(curvature) / 100))
-    return 1 / 2 < 100 * tenth.curvature / curvature < 2
+    return 100 * tenth.curvature / curvature
 
 
 def curvature_matrix(site: Site, probes: list[Probe], central: bool) -> Array:
