@@ -68,7 +68,7 @@ def differentiate(
     return parabolas(fun, x, value, steps, lower, upper, curvatures).slopes
 
 
-class Parabolas(NamedTuple):
+class AxisDerivatives(NamedTuple):
     """First and second derivatives along the axes. The last index is that of the variable."""
 
     slopes: Array
@@ -83,7 +83,7 @@ def parabolas(
     lower: Any,
     upper: Any,
     curvatures: Array | None = None,
-) -> Parabolas:
+) -> AxisDerivatives:
     """Fit a parabola along each axis: to two samples, or to one if its curvature is given."""
     value, steps = np.asarray(value), np.maximum(steps, FINEST * np.abs(x))
     below, above = np.maximum(x - lower, 0.0), np.maximum(upper - x, 0.0)
@@ -102,7 +102,7 @@ def parabolas(
                     slopes[i] = chord - found[i] * t / 2
                 if np.isfinite(slopes[i]).all() or not np.isfinite(value).all():
                     break
-    return Parabolas(slopes.T, found.T)
+    return AxisDerivatives(slopes.T, found.T)
 
 
 def _stencils(

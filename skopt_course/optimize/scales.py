@@ -95,7 +95,7 @@ def learn_scales(objective: Objective, x: Array) -> Scales:
     with np.errstate(all="ignore"), frozen_steps():
         scales = _from_diagonal(objective.differences, value, sizes)
         if scales is None:
-            terms = max(abs(value), np.abs(gradient) @ np.abs(x))  # They may cancel in f.
+            terms = max(abs(value), float(np.abs(gradient) @ np.abs(x)))  # They may cancel in f.
             # A given gradient has rounding errors too, which must not pass for a tiny curvature.
             noise = objective.gradient_noise(x, terms) + _GRADIENT_ROUNDING * abs(value) / sizes
             guess, bounds = Scales(sizes, abs(value)), (objective.lower, objective.upper)

@@ -84,9 +84,9 @@ class Differences:
         """The derivatives at x, where ``value`` is fun(x)."""
         is_fitted = self.scheme != "cs" and not self.given and np.isfinite(value).all()
         if is_fitted and (stale := self._stale(x, value, lower, upper)).any():
-            slopes = self._fit(fun, x, value, lower, upper, USUAL, stale)
+            fitted = self._fit(fun, x, value, lower, upper, USUAL, stale)
             if stale.all():
-                return slopes
+                return fitted
         steps = self.steps_at(x)
         if not is_fitted or self.scheme != "3-point" or _is_frozen.get():
             return differentiate(
