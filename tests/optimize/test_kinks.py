@@ -200,6 +200,12 @@ def test_a_dispersion_that_runs_off_is_noise_and_no_kink(seed, is_logarithmic):
         assert result.get("cause") == "noise"
 
 
+def test_a_start_on_a_jump_is_not_called_noise():
+    result = minimize(lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2 + 5 * (x[1] >= 0), [3, 0])
+    assert result.get("cause") != "noise"
+    assert not result.success or result.fun < 1e-8
+
+
 @pytest.mark.parametrize(
     ("fun", "x0", "constraints"),
     [

@@ -24,7 +24,7 @@ KINK = Ending(
 )
 NOISY = Ending(
     Status.STALLED,
-    "The values of fun are noisy or jump near x, which hides whether x is a minimum. Look for "
+    "The values of fun are noisy near x, which hides whether x is a minimum. Look for "
     "large terms that cancel, as when a variable grows without limit, or for float32.",
     cause=Cause.NOISE,
 )
@@ -49,7 +49,7 @@ class Finding(NamedTuple):
     #: By how much rounding alone may raise f over that step.
     noise: float = 0.0
     has_kink: bool = False
-    #: Whether noise or a jump in the values of f leaves the question open.
+    #: Whether noise in the values of f leaves the question open.
     is_noisy: bool = False
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.arrays import EPSILON, Array, largest
 from .._loop import Tolerances
+from ..noise import uneven
 from ..objective import Objective
 from ..stepping import frozen_steps
 from .finding import Finding
@@ -44,6 +45,8 @@ _MOST_DIRECTIONS_EVER_PROBED = 1000
 #: Conjugate gradients may take this many products on a face that is too large to probe in all
 #: directions.
 _MOST_PRODUCTS = 5000
+#: Noise must also be found this many units away from x.
+_BESIDE = 1e-6
 #: How often the set of held constraints may change.
 _FACES = 8
 
@@ -134,7 +137,12 @@ class Judge:
 
             # Step 3. Add the constraints that block a large gain, or drop those whose multipliers
             # have the wrong sign. If there are none of either, the values nearby must agree.
-            if not model.gain <= worth.negligible(STALLED_ACCURACY, model.step) + model.hidden:
+            is_small = model.gain <= worth.negligible(STALLED_ACCURACY, model.step) + model.hidden
+            # Along a face on which f is zero, rounding predicts long steps that gain nothing.
+            has_vanished = (
+                abs(site.f) <= model.gain <= DEFAULT_ACCURACY.vanishing * min(worth.fall, 1)
+            )
+            if not (is_small or has_vanished):
                 held = with_blocking(site, model.step)
             else:
                 held = still_pressing(site, step, worth.negligible_slack(DEFAULT_ACCURACY.slack))
@@ -148,9 +156,12 @@ class Judge:
 
 def _is_noisy(site: Site, worth: Worth) -> bool:
     """Whether the noise of f could hide a decrease that matters. A constant f has none to hide."""
-    size = max(worth.scale, min(worth.variation, 1.0))
-    is_constant = not (worth.fall or site.g.any())
-    return not is_constant and SIGNIFICANT * site.f_noise > STALLED_ACCURACY.step * size
+    limit = STALLED_ACCURACY.step * max(worth.scale, min(worth.variation, 1.0)) / SIGNIFICANT
+    if site.f_noise <= limit or not (worth.fall or site.g.any()):
+        return False
+    # A single jump through x looks like noise too, but another method may get past it.
+    beside = site.region.clip(site.x + _BESIDE * site.units * uneven(len(site.x)))
+    return site.noise_at(beside) > limit / 10
 
 
 def is_stationary(

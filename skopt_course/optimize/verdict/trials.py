@@ -82,9 +82,7 @@ def confirm(site: Site, worth: Worth, model: Prediction, x0: Array, negligible: 
                 is_saddle = curvature < -site.noise and _curves_down(site, move, needed)
                 return Finding(False, y, lower, is_saddle=bool(is_saddle))
     if (shape := _smoothness_along(site, model.probes)) != Smoothness.SMOOTH:
-        return Finding(
-            False, y, has_kink=shape == Smoothness.KINK, is_noisy=shape == Smoothness.JUMP
-        )
+        return Finding(False, y, has_kink=shape == Smoothness.KINK)
     # A probe is empty if f was not finite along it, and then nothing is known of that direction.
     is_settled = spans.all() and is_resolved(site, worth, model, _HIDDEN_SHARE)
     is_settled = is_settled and not (_is_cusp(site, worth) or _is_contradicted(site, worth, model))
