@@ -30,6 +30,8 @@ _PRICE_FACTOR = 10.0
 _ALLOWED_VIOLATION = 1e-8
 #: Noise that hides a decrease of this share of f's size leaves the question open.
 _RESOLVED = 1e-6
+#: An f that has nearly vanished counts as this share of its earlier size, but at most as 1.
+_NEARLY_ZERO = 1e-3
 #: The rows that were taken as linear must still be so within this many units of the solution.
 _LINEAR_REACH = 1e-3
 #: The verdict on a point also holds for an equally good one within this many units.
@@ -208,7 +210,7 @@ class _KinkSearch:
     def _is_resolved(self, bundle: Bundle) -> bool:
         """Whether the noise is small beside f or, where f is all but zero, beside its fall."""
         size = self.size if abs(bundle.value) <= margin_of(bundle) else abs(bundle.value)
-        size = min(max(size, 1.0), bundle.variation)
+        size = min(max(size, min(_NEARLY_ZERO * self.size, 1.0)), bundle.variation)
         return bundle.worthwhile <= _RESOLVED * size or not bundle.variation
 
     def report(self, bundle: Bundle) -> Iterate:
