@@ -12,7 +12,6 @@ from ..optimize.constrained.constraints import Constraints
 from ..optimize.constrained.derivatives import lengths
 from ..optimize.noise import measure_noise, uneven
 from ..optimize.objective import read_start
-from ..optimize.stepping import Differences
 from ._objectives import Functions, Polynomials, coefficients, read_objectives
 
 #: An objective's curvature is judged by its gradient up to this many lengths away.
@@ -92,8 +91,7 @@ class VectorProblem:
         """Let the constraints that have no ``jac`` fit their steps anew at the next point."""
         for block in self.rows.blocks:
             if block.differences:
-                # The block's jac refers to this very object, so it is reset in place.
-                vars(block.differences).update(vars(Differences(block.differences.scheme)))
+                block.differences.reset()
 
     def infeasibility(self, x: Array) -> float:
         """About how far x is from the feasible set, in its lengths."""

@@ -63,6 +63,10 @@ class Differences:
 
     def __init__(self, scheme: str = "3-point") -> None:
         self.scheme = scheme
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything but the scheme, so that the steps are fitted anew at the next point."""
         self.steps: Any = None
         self.given: Callable[[Array], Array] | None = None
         self.errors: Any = 0.0

@@ -96,7 +96,8 @@ class Stationarity:
         spent = self.objective.work
         finding = self.examine(point, stuck)
         if finding.verdict:
-            if finding.polish is not None:
+            # A caller who gives ftol does not want to pay for more digits.
+            if finding.polish is not None and not self.judge.tolerances.ftol:
                 polished = Point(self.objective, self.admit(point.x + finding.polish), 1.0)
                 if polished.value <= point.value + finding.noise and polished.is_usable():
                     self._settled, self.is_saddle = finding.verdict, False

@@ -141,7 +141,7 @@ def _axes_within_valley(site: Site, harmless: float) -> tuple[_PrincipalAxes, fl
     """
     V = _first_probes(site)
     reach = site.units * (1 if site.held.rows.any() else _LONGEST_PROBE_ALONG_AXIS)
-    hidden = None
+    hidden: float | None = None
     for rise in np.maximum(np.multiply(_RISES, site.noise), 1e-280):
         axes = _principal_axes(site, V, reach, rise, harmless)
         V, reach = axes.V, axes.reach
