@@ -173,6 +173,9 @@ class Result(OptimizeResult):
         The largest violation of a constraint, and the largest entry of the Lagrangian's gradient.
     multipliers : Multipliers
         For problems with constraints or bounds.
+    cause : str
+        Present if the method met a ``"kink"``, ``"noise"``, a ``"flat direction"`` or a
+        ``"wrong derivative"``, or if it ``"runs off"`` to infinity.
 
     Examples
     --------

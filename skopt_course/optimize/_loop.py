@@ -153,6 +153,7 @@ class Run:
         name: str,
         fun: Any,
         x0: Any,
+        *,
         args: Any = (),
         jac: Any = None,
         hess: Any = None,

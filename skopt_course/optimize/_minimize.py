@@ -53,7 +53,7 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> Result:
-    """Minimize a smooth function, with or without constraints, and check the answer.
+    """Minimize a function, with or without constraints, and check the answer.
 
     ::
 
@@ -63,7 +63,8 @@ def minimize(
     Newton's method if second derivatives are given, and otherwise with BFGS or L-BFGS. With them
     it starts with SQP, unless there are many variables: then with L-BFGS for bounds alone, and
     with the augmented Lagrangian for a few rows without Hessians. If a method fails another takes
-    over, and a saddle point is left downhill.
+    over, and a saddle point is left downhill. At a kink, such as that of an absolute value, a
+    bundle method finishes the run.
 
     Parameters
     ----------
