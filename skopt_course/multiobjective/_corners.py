@@ -13,7 +13,7 @@ from ._endless import far_minimum, first_minimum
 from ._global import lowest_minimum, starting_points
 from ._infimum import has_no_minimum
 from ._model import VectorProblem
-from ._normalized import SAME_POINT, NormalizedProblem, SubproblemSolution
+from ._normalized import SAME_POINT, FrontPoint, NormalizedProblem
 from ._subproblem import Subproblem
 from ._zero_weights import repaired
 
@@ -24,9 +24,9 @@ class Corners(NamedTuple):
     #: The problem, in units in which the corners fill the unit box.
     problem: NormalizedProblem
     #: First the best minimum in each objective, then those that are best in all but one.
-    minima: list[SubproblemSolution]
+    minima: list[FrontPoint]
     #: The failed minimization of each objective that has no minimum, by its index.
-    endless: dict[int, SubproblemSolution]
+    endless: dict[int, FrontPoint]
 
 
 def find_corners(model: VectorProblem, budget: Budget) -> Corners:
@@ -59,7 +59,7 @@ def find_corners(model: VectorProblem, budget: Budget) -> Corners:
     return Corners(problem.rescaled_to(corners), corners, {})
 
 
-def _is_among(problem: NormalizedProblem, minima: list[SubproblemSolution], x: Array) -> bool:
+def _is_among(problem: NormalizedProblem, minima: list[FrontPoint], x: Array) -> bool:
     f = problem.model.f.values(x)
     differences = (np.array([minimum.f for minimum in minima]) - f) / problem.scale
     return bool(np.linalg.norm(differences, axis=1).min() <= SAME_POINT)
@@ -67,8 +67,8 @@ def _is_among(problem: NormalizedProblem, minima: list[SubproblemSolution], x: A
 
 def _corners_of_endless_front(
     problem: NormalizedProblem,
-    minimizers: dict[int, SubproblemSolution],
-    endless: dict[int, SubproblemSolution],
+    minimizers: dict[int, FrontPoint],
+    endless: dict[int, FrontPoint],
 ) -> Corners:
     """The corners that exist, and minima some way along the front in place of the others."""
     # The points far out that the failed runs have reached may dominate a local minimum.
@@ -90,7 +90,7 @@ def _corners_of_endless_front(
     return Corners(problem.rescaled_to(corners), corners, endless)
 
 
-def describe_endless(endless: dict[int, SubproblemSolution]) -> str:
+def describe_endless(endless: dict[int, FrontPoint]) -> str:
     """Which objectives have no minimum, and why."""
     return " and ".join(
         f"objectives[{i}] is unbounded below"
@@ -100,7 +100,7 @@ def describe_endless(endless: dict[int, SubproblemSolution]) -> str:
     )
 
 
-def _no_minimum(problem: NormalizedProblem, endless: dict[int, SubproblemSolution]) -> NoFrontError:
+def _no_minimum(problem: NormalizedProblem, endless: dict[int, FrontPoint]) -> NoFrontError:
     result = next(iter(endless.values())).result
     if not problem.budget.seconds_left():
         result.update(
@@ -117,7 +117,7 @@ def _no_minimum(problem: NormalizedProblem, endless: dict[int, SubproblemSolutio
     )
 
 
-def minimum_not_found(name: str, failure: SubproblemSolution) -> NoFrontError:
+def minimum_not_found(name: str, failure: FrontPoint) -> NoFrontError:
     """The error for a minimization that has failed, though not for want of a lower bound."""
     cause = f"No minimum of {name} was found ({failure.status})."
     if failure.status == Status.INFEASIBLE:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from ._layout import along_pieces
-from ._normalized import SubproblemSolution
+from ._normalized import FrontPoint
 from ._survey import Survey
 from ._targets import FrontTargets, spaced_objectives
 
@@ -40,9 +40,7 @@ def survey_curve(survey: Survey) -> None:
         survey.prune_and_rescale()
 
 
-def plan_curve(
-    survey: Survey, count: int, epsilon: bool
-) -> tuple[list[SubproblemSolution], FrontTargets]:
+def plan_curve(survey: Survey, count: int, epsilon: bool) -> tuple[list[FrontPoint], FrontTargets]:
     """Even points along the surveyed pieces: those that are known, and targets for the rest."""
     is_joined = np.diff(np.flatnonzero(_tried_positions(survey)[1])) == 1
     lengths = np.linalg.norm(np.diff(survey.F[:, spaced_objectives(epsilon)], axis=0), axis=1)

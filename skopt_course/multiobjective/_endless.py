@@ -10,7 +10,7 @@ from ..optimize.constrained.derivatives import stack
 from ._global import starting_points
 from ._highs import solve_lp
 from ._infimum import has_no_minimum
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._subproblem import SMALL_WEIGHT, Subproblem
 
 #: The front is followed for this distance in the normalized objectives, where one unit is their
@@ -19,8 +19,8 @@ _DISTANCES = (4.0, 1.0, 0.25)
 
 
 def first_minimum(
-    problem: NormalizedProblem, rivals: list[SubproblemSolution]
-) -> tuple[NormalizedProblem, SubproblemSolution] | None:
+    problem: NormalizedProblem, rivals: list[FrontPoint]
+) -> tuple[NormalizedProblem, FrontPoint] | None:
     """Some minimum that none of the ``rivals`` dominates, and units that suit the front there.
 
     Lowering all objectives at the same rate usually gives one. Otherwise the course's auxiliary
@@ -47,7 +47,7 @@ def _normalized_at(problem: NormalizedProblem, x: Array) -> Array:
         return np.nan_to_num(problem.normalized(problem.model.f.values(x)), posinf=0.0, neginf=0.0)
 
 
-def _scale_at(problem: NormalizedProblem, minimum: SubproblemSolution) -> Array:
+def _scale_at(problem: NormalizedProblem, minimum: FrontPoint) -> Array:
     """The objectives' slopes, unless the front's trade-off is too steep in those units."""
     slopes, weights = problem.model.slopes(minimum.x), minimum.weights
     terms = weights * slopes
@@ -56,7 +56,7 @@ def _scale_at(problem: NormalizedProblem, minimum: SubproblemSolution) -> Array:
     return slopes
 
 
-def _is_undominated(found: SubproblemSolution, rivals: list[SubproblemSolution]) -> bool:
+def _is_undominated(found: FrontPoint, rivals: list[FrontPoint]) -> bool:
     """Whether the solver succeeded, and no rival is lower in every objective."""
     return found.success and not any((rival.f < found.f).all() for rival in rivals)
 
@@ -64,9 +64,9 @@ def _is_undominated(found: SubproblemSolution, rivals: list[SubproblemSolution])
 def far_minimum(
     problem: NormalizedProblem,
     lowered: Array,
-    known: list[SubproblemSolution],
-    rivals: list[SubproblemSolution],
-) -> SubproblemSolution:
+    known: list[FrontPoint],
+    rivals: list[FrontPoint],
+) -> FrontPoint:
     """A minimum beyond the known ones in the objectives that the mask ``lowered`` marks.
 
     It stands in for a corner that does not exist. If none is found, the nearest known one does.
@@ -83,9 +83,7 @@ def far_minimum(
     return known[k]
 
 
-def _on_unbounded_edge(
-    problem: NormalizedProblem, lowered: Array, known: SubproblemSolution
-) -> SubproblemSolution:
+def _on_unbounded_edge(problem: NormalizedProblem, lowered: Array, known: FrontPoint) -> FrontPoint:
     """For two linear objectives, a minimum beyond the last vertex of the front.
 
     The last edge runs along the direction d of the recession cone that lowers one objective by a

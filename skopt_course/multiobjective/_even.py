@@ -3,7 +3,7 @@
 from .._base.runtime.budget import Budget
 from ._curve import plan_curve, survey_curve
 from ._layout import farthest_points
-from ._normalized import SubproblemSolution
+from ._normalized import FrontPoint
 from ._other_pieces import find_other_pieces
 from ._surface import plan_surface, survey_surface
 from ._survey import Survey, distinct_minima
@@ -15,7 +15,7 @@ _SURVEYS = 3
 _REFILLS = 6
 
 
-def even_front(survey: Survey, count: int, epsilon: bool) -> list[SubproblemSolution]:
+def even_front(survey: Survey, count: int, epsilon: bool) -> list[FrontPoint]:
     """Up to ``count`` minima, evenly spaced along the front or, with ``epsilon``, in ε."""
     if len(survey.minima) == 1 and not find_other_pieces(survey):
         return survey.minima
@@ -47,7 +47,7 @@ def even_front(survey: Survey, count: int, epsilon: bool) -> list[SubproblemSolu
     return distinct_minima(survey.problem, chosen + [spare[k] for k in filling])
 
 
-def _still_minima(survey: Survey, chosen: list[SubproblemSolution]) -> list[SubproblemSolution]:
+def _still_minima(survey: Survey, chosen: list[FrontPoint]) -> list[FrontPoint]:
     """The chosen points that nothing known dominates. The survey forgets the others too."""
     known = {id(solution) for solution in chosen}
     survey.keep_minima(chosen + [other for other in survey.minima if id(other) not in known])

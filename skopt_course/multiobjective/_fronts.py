@@ -9,7 +9,7 @@ from ._corners import Corners, describe_endless, find_corners
 from ._even import even_front
 from ._layout import simplex_points
 from ._model import VectorProblem
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._results import ParetoFront
 from ._subproblem import Subproblem
 from ._survey import Survey, distinct_minima
@@ -58,7 +58,7 @@ def compute_front(
     )
 
 
-def _trace(corners: Corners, count: int, method: str) -> tuple[list[SubproblemSolution], int]:
+def _trace(corners: Corners, count: int, method: str) -> tuple[list[FrontPoint], int]:
     """The minima that a method finds, and the number of subproblems that it failed to solve."""
     if method == "exact":
         return _vertices(corners.problem, corners.minima)
@@ -88,7 +88,7 @@ def _outcome(
     )
 
 
-def _weighted_sums(corners: Corners, count: int) -> tuple[list[SubproblemSolution], int]:
+def _weighted_sums(corners: Corners, count: int) -> tuple[list[FrontPoint], int]:
     """Even weights on the normalized objectives, each from the best point so far."""
     problem, s, failures = corners.problem, corners.problem.model.s, 0
     solved = corners.minima[:s]
@@ -113,8 +113,8 @@ def _weighted_sums(corners: Corners, count: int) -> tuple[list[SubproblemSolutio
 
 
 def _vertices(
-    problem: NormalizedProblem, corners: list[SubproblemSolution]
-) -> tuple[list[SubproblemSolution], int]:
+    problem: NormalizedProblem, corners: list[FrontPoint]
+) -> tuple[list[FrontPoint], int]:
     """Minimize along the normal of each chord: that finds a new vertex, or proves it an edge."""
     ends, failures = distinct_minima(problem, corners), 0
     # The vertices so far, from the left, and a stack of those that are known farther right.
@@ -133,9 +133,7 @@ def _vertices(
     return done + ahead, failures
 
 
-def _normal(
-    problem: NormalizedProblem, left: SubproblemSolution, right: SubproblemSolution
-) -> Array:
+def _normal(problem: NormalizedProblem, left: FrontPoint, right: FrontPoint) -> Array:
     """The weights at which both ends of a chord are equally good."""
     normal = np.abs((right.f - left.f) / problem.scale)[::-1]
     return normal / normal.sum()
@@ -143,9 +141,9 @@ def _normal(
 
 def _is_below(
     problem: NormalizedProblem,
-    left: SubproblemSolution,
-    middle: SubproblemSolution,
-    right: SubproblemSolution,
+    left: FrontPoint,
+    middle: FrontPoint,
+    right: FrontPoint,
 ) -> bool:
     """Whether the middle point lies below the chord of the other two."""
     rounding = 8 * EPSILON * np.abs(left.f)

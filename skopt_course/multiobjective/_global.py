@@ -6,7 +6,7 @@ from .._base.arrays import Array
 from ..optimize import Status
 from ..optimize.noise import guarded
 from ._model import VectorProblem
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._subproblem import Subproblem
 
 #: Without convexity, a sum is minimized from x0 and from this many other points.
@@ -35,9 +35,7 @@ def starting_points(model: VectorProblem, x: Array) -> list[Array]:
     return [x, *(low + (high - low) * (strata + random.random(strata.shape)) / _OTHER_STARTS)]
 
 
-def lowest_minimum(
-    problem: NormalizedProblem, weights: Array, starts: list[Array]
-) -> SubproblemSolution:
+def lowest_minimum(problem: NormalizedProblem, weights: Array, starts: list[Array]) -> FrontPoint:
     """The lowest minimum of the weighted sum that is found; or else the failure."""
     subproblem = Subproblem(problem, weights)
     best = _best_of(subproblem, starts)
@@ -58,7 +56,7 @@ def lowest_minimum(
     return best
 
 
-def _best_of(subproblem: Subproblem, starts: list[Array]) -> SubproblemSolution:
+def _best_of(subproblem: Subproblem, starts: list[Array]) -> FrontPoint:
     """The lowest weighted sum from several starts. For a convex problem one success will do."""
     model, best = subproblem.model, subproblem.solve(starts[0])
 
@@ -78,7 +76,7 @@ def _best_of(subproblem: Subproblem, starts: list[Array]) -> SubproblemSolution:
     return best
 
 
-def _lower_basin(model: VectorProblem, weights: Array, best: SubproblemSolution) -> Array | None:
+def _lower_basin(model: VectorProblem, weights: Array, best: FrontPoint) -> Array | None:
     """A feasible point with a lower w'f, from moving one variable at a time across its range.
 
     Only variables with two bounds are scanned: elsewhere the functions may not be defined.

@@ -11,7 +11,7 @@ from ._corners import minimum_not_found
 from ._global import lowest_minimum, starting_points
 from ._infimum import has_no_minimum
 from ._model import VectorProblem
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._subproblem import Subproblem
 
 #: A variable that is zero at every minimizer counts as this share of its usual length.
@@ -63,7 +63,7 @@ def find_ideal_minimum(model: VectorProblem, budget: Budget) -> Array | None:
     return None
 
 
-def _observed_lengths(model: VectorProblem, minimizers: list[SubproblemSolution]) -> Array:
+def _observed_lengths(model: VectorProblem, minimizers: list[FrontPoint]) -> Array:
     """The variables' lengths, but shorter for those that are small wherever they were seen."""
     sizes = np.abs([model.x0, *(found.x for found in minimizers)]).max(axis=0)
     usual = np.min([model.lengths(found.x) for found in minimizers], axis=0)
@@ -71,7 +71,7 @@ def _observed_lengths(model: VectorProblem, minimizers: list[SubproblemSolution]
 
 
 def _equally_precise(
-    problem: NormalizedProblem, minimizers: list[SubproblemSolution], lengths: Array
+    problem: NormalizedProblem, minimizers: list[FrontPoint], lengths: Array
 ) -> NormalizedProblem:
     """Units in which neither the slope nor the rounding of one objective hides the others."""
     model = problem.model

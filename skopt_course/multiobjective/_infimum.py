@@ -10,7 +10,7 @@ from .._base.arrays import Array, largest
 from ..optimize import Status
 from ..optimize.noise import guarded
 from ._model import VectorProblem
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._subproblem import Subproblem
 
 #: The solver is restarted this many times as far from x0 as its last answer.
@@ -36,7 +36,7 @@ _SHRINKING = 0.55
 _NEAR_BOUND = 1e-6
 
 
-def has_no_minimum(subproblem: Subproblem, solution: SubproblemSolution) -> bool:
+def has_no_minimum(subproblem: Subproblem, solution: FrontPoint) -> bool:
     """Whether the subproblem is unbounded, or there is evidence that no point attains its infimum.
 
     ``solution`` is the solver's answer, with or without success.
@@ -50,7 +50,7 @@ def has_no_minimum(subproblem: Subproblem, solution: SubproblemSolution) -> bool
         return _ends_at_a_pole(subproblem, solution) or _runs_off(subproblem, solution)
 
 
-def _ends_at_a_pole(subproblem: Subproblem, solution: SubproblemSolution) -> bool:
+def _ends_at_a_pole(subproblem: Subproblem, solution: FrontPoint) -> bool:
     """Whether x tends to a bound at which an objective is infinite, as 1/x and log x are at 0."""
     model, x, counted = subproblem.model, solution.x, subproblem.weights > 0
     near = _NEAR_BOUND * model.lengths(x)
@@ -59,7 +59,7 @@ def _ends_at_a_pole(subproblem: Subproblem, solution: SubproblemSolution) -> boo
     return bool(np.isinf(f).any() and (f <= solution.f)[counted].all())
 
 
-def _runs_off(subproblem: Subproblem, solution: SubproblemSolution) -> bool:
+def _runs_off(subproblem: Subproblem, solution: FrontPoint) -> bool:
     """Restart from farther out. The solver comes back to a minimum, if there is one."""
     problem, model = subproblem.problem, subproblem.model
     lengths = model.lengths(model.x0)
@@ -86,13 +86,13 @@ def _runs_off(subproblem: Subproblem, solution: SubproblemSolution) -> bool:
     return True
 
 
-def _rise(problem: NormalizedProblem, solution: SubproblemSolution, f: Array) -> float:
+def _rise(problem: NormalizedProblem, solution: FrontPoint, f: Array) -> float:
     """How much higher f is than a solution, in the weighted sum for which that is stationary."""
     theta, used = solution.weights, solution.weights > 0
     return float(theta[used] @ (f - solution.f)[used] / (theta @ problem.scale))
 
 
-def _has_failed_far_out(problem: NormalizedProblem, solution: SubproblemSolution) -> bool:
+def _has_failed_far_out(problem: NormalizedProblem, solution: FrontPoint) -> bool:
     """The evidence that is left where no restart is possible, as on a steeply curved boundary."""
     is_far = largest(problem.normalized(solution.f)) > _FAR
     return is_far and not solution.success and problem.model.infeasibility(solution.x) <= _FEASIBLE
@@ -102,9 +102,7 @@ def _unbounded_part(model: VectorProblem, move: Array) -> Array:
     return move * np.isinf(np.where(move > 0, model.ub, model.lb))
 
 
-def _flattens_gradually(
-    problem: NormalizedProblem, level: SubproblemSolution, farther: Array
-) -> bool:
+def _flattens_gradually(problem: NormalizedProblem, level: FrontPoint, farther: Array) -> bool:
     """Whether a level stretch has no first point. That of max(0, -x)² has one, and exp(-x) none.
 
     Walk back along the stretch, and see where the objectives, or the violation, rise.

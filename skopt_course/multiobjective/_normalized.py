@@ -14,7 +14,7 @@ from ._model import VectorProblem
 SAME_POINT = 1e-6
 
 
-class SubproblemSolution(NamedTuple):
+class FrontPoint(NamedTuple):
     """A subproblem's answer. With ``weights`` (θ, summing to one) and ``multipliers``, in the
     caller's units, x solves the multiobjective KKT system."""
 
@@ -55,7 +55,7 @@ class NormalizedProblem:
         """F, for one vector of objectives or a row of them each."""
         return (f - self.origin) / self.scale
 
-    def rescaled_to(self, solutions: list[SubproblemSolution]) -> "NormalizedProblem":
+    def rescaled_to(self, solutions: list[FrontPoint]) -> "NormalizedProblem":
         """The units in which these solutions fill the unit box, in each objective that varies."""
         model, f = self.model, np.array([solution.f for solution in solutions])
         scale = np.ptp(f, axis=0)

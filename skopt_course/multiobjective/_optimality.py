@@ -11,7 +11,7 @@ from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Status
 from ._global import starting_points
 from ._model import VectorProblem
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._results import MinimumCheck, ParetoKKTCheck
 from ._subproblem import Subproblem
 
@@ -72,7 +72,7 @@ def _auxiliary_problems(
 
 
 def _dominating_point(
-    problem: NormalizedProblem, found: SubproblemSolution, strict: bool, tol: float
+    problem: NormalizedProblem, found: FrontPoint, strict: bool, tol: float
 ) -> Array | None:
     """The solver's point, if it is better in one objective or, with ``strict``, in all."""
     model, x = problem.model, found.x

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Array
 from ._layout import farthest_points
-from ._normalized import SubproblemSolution
+from ._normalized import FrontPoint
 from ._subproblem import Subproblem
 from ._survey import Survey
 
@@ -54,7 +54,7 @@ def _promising(survey: Survey, x: Array, F: Array) -> Array:
     return chosen[farthest_points(F[chosen], _MOST_STARTS, survey.problem.budget, survey.F)]
 
 
-def _descend(survey: Survey, start: Array, target: Array) -> SubproblemSolution | None:
+def _descend(survey: Survey, start: Array, target: Array) -> FrontPoint | None:
     """The minimum on the ray through a sample, unless it belongs to a known piece."""
     problem = survey.problem
 

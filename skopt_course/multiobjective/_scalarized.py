@@ -22,7 +22,7 @@ from ..optimize.constrained.derivatives import stack
 from ..optimize.constrained.problem import SMALL
 from ..optimize.noise import guarded
 from ..optimize.objective import Estimated
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._objectives import Polynomials
 
 
@@ -94,7 +94,7 @@ class ScalarizedProblem:
             return None
         return np.append(x, np.max(self._in_rows @ F - self.levels)) if self.is_minimax else x
 
-    def read(self, result: Result) -> SubproblemSolution:
+    def read(self, result: Result) -> FrontPoint:
         """Take a solver's answer back to the caller's problem."""
         n, k = self.model.n, len(self.levels)
         x, y = result.x[:n], result.get("multipliers")
@@ -109,7 +109,7 @@ class ScalarizedProblem:
         if result.success and not np.isfinite(f).all():
             message = "Another objective is not finite at x."
             result.update(success=False, status=Status.STALLED, message=message)
-        return SubproblemSolution(
+        return FrontPoint(
             x=x,
             f=f,
             weights=weights / total,

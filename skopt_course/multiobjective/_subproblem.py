@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Array, largest
 from ..optimize import Result, Status, minimize, solve_qp
 from ._highs import solve_lp
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._regular import MOST_VARIABLES, SQPIterate, sqp_iterates
 from ._scalarized import ScalarizedProblem
 
@@ -33,7 +33,7 @@ class Subproblem(ScalarizedProblem):
         """The search for the minimum on the diagonal ray through a normalized target."""
         return cls(problem, np.full(len(target), SMALL_WEIGHT), levels=target, minimax=True)
 
-    def solve(self, start: Array, *, try_other_methods: bool = True) -> SubproblemSolution:
+    def solve(self, start: Array, *, try_other_methods: bool = True) -> FrontPoint:
         """Use HiGHS, `solve_qp` or SQP. If SQP fails, `minimize` may try its other methods."""
         found = self.solve_unless(lambda x: False, start, try_other_methods=try_other_methods)
         assert found is not None
@@ -46,7 +46,7 @@ class Subproblem(ScalarizedProblem):
         *,
         try_other_methods: bool = True,
         at_any_step: bool = False,
-    ) -> SubproblemSolution | None:
+    ) -> FrontPoint | None:
         """`solve`, or None if SQP comes to an x that is no news. That saves checking it.
 
         ``is_known`` is asked at a KKT point or, with ``at_any_step``, at each iterate.
@@ -71,7 +71,7 @@ class Subproblem(ScalarizedProblem):
             model.forget_difference_steps()
         return self.read(result)
 
-    def unchecked_kkt_point(self, start: Array) -> SubproblemSolution | None:
+    def unchecked_kkt_point(self, start: Array) -> FrontPoint | None:
         """The KKT point that a few steps of SQP lead to, if any. It may be no minimum."""
         if self.model.is_linear or self.model.n > MOST_VARIABLES:
             return None
@@ -84,7 +84,7 @@ class Subproblem(ScalarizedProblem):
                     return self.read(iterate.result())._replace(is_checked=False)
         return None
 
-    def solve_on_face(self, start: Array) -> SubproblemSolution:
+    def solve_on_face(self, start: Array) -> FrontPoint:
         """`solve`, for a weighted sum that may be zero all over a face, as F is at its origin.
 
         Beside zero no error of a difference is small, so after a stall the origin is moved.

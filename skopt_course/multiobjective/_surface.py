@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ._layout import centres, farthest_points, project_diagonally
-from ._normalized import SAME_POINT, SubproblemSolution
+from ._normalized import SAME_POINT, FrontPoint
 from ._survey import Survey
 from ._targets import DRAWS_PER_TARGET, FrontTargets, interpolated_targets, spaced_objectives
 
@@ -44,7 +44,7 @@ def survey_surface(survey: Survey) -> None:
 
 def plan_surface(
     survey: Survey, count: int, epsilon: bool
-) -> tuple[list[SubproblemSolution], FrontTargets]:
+) -> tuple[list[FrontPoint], FrontTargets]:
     """Even points on the surveyed surface: its corners, and targets for the rest."""
     s, budget, spaced = survey.problem.model.s, survey.problem.budget, spaced_objectives(epsilon)
     # A corner may have turned out to be dominated, so the minimum nearest to it is taken.

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Array
 from ._layout import project_diagonally
-from ._normalized import SAME_POINT, NormalizedProblem, SubproblemSolution
+from ._normalized import SAME_POINT, FrontPoint, NormalizedProblem
 from ._points import pareto_minima
 from ._subproblem import SMALL_WEIGHT, Subproblem
 
@@ -18,9 +18,7 @@ _FEW_FAILURES = 3
 _ERROR = 1e-9
 
 
-def distinct_minima(
-    problem: NormalizedProblem, solutions: list[SubproblemSolution]
-) -> list[SubproblemSolution]:
+def distinct_minima(problem: NormalizedProblem, solutions: list[FrontPoint]) -> list[FrontPoint]:
     """Those that no other dominates, even but for rounding, and that repeat no earlier one."""
     f = np.array([solution.f for solution in solutions])
     F = problem.normalized(f)
@@ -37,9 +35,9 @@ class Survey:
     x: Array
     F: Array
 
-    def __init__(self, problem: NormalizedProblem, corners: list[SubproblemSolution]) -> None:
+    def __init__(self, problem: NormalizedProblem, corners: list[FrontPoint]) -> None:
         self.problem, self.corners = problem, corners
-        self.minima: list[SubproblemSolution] = []
+        self.minima: list[FrontPoint] = []
         #: A point, in the caller's units, of each ray that was tried.
         self.rays: list[Array] = []
         self.failures = 0
@@ -50,12 +48,12 @@ class Survey:
         """Whether the deadline is still ahead."""
         return self.problem.budget.seconds_left() > 0
 
-    def normalized(self, solutions: list[SubproblemSolution]) -> Array:
+    def normalized(self, solutions: list[FrontPoint]) -> Array:
         """F of each solution, a row each."""
         f = np.reshape([solution.f for solution in solutions], (-1, self.problem.model.s))
         return self.problem.normalized(f)
 
-    def keep_minima(self, solutions: list[SubproblemSolution]) -> None:
+    def keep_minima(self, solutions: list[FrontPoint]) -> None:
         """Know only the distinct minima among these."""
         self._store(distinct_minima(self.problem, solutions))
 
@@ -95,15 +93,13 @@ class Survey:
             self._add_ray(target)
             self._add(found)
 
-    def checked(self, found: SubproblemSolution) -> SubproblemSolution | None:
+    def checked(self, found: FrontPoint) -> FrontPoint | None:
         """The point itself if it has passed its check, or else the minimum that it leads to."""
         if found.is_checked:
             return found
         return self.solve_toward(self.problem.normalized(found.f), found.x)
 
-    def solve_toward(
-        self, target: Array, start: Array, epsilon: bool = False
-    ) -> SubproblemSolution | None:
+    def solve_toward(self, target: Array, start: Array, epsilon: bool = False) -> FrontPoint | None:
         """The minimum on the ray through a normalized target, or else one beside that ray.
 
         With ``epsilon``, the target's entries bound all objectives but the last instead.
@@ -133,15 +129,15 @@ class Survey:
     def _add_ray(self, target: Array) -> None:
         self.rays.append(self.problem.origin + self.problem.scale * target)
 
-    def _add(self, found: SubproblemSolution) -> None:
+    def _add(self, found: FrontPoint) -> None:
         self.minima.append(found)
         self.x = np.vstack([self.x, found.x])
         self.F = np.vstack([self.F, self.problem.normalized(found.f)])
 
-    def _is_dominated(self, solution: SubproblemSolution) -> bool:
+    def _is_dominated(self, solution: FrontPoint) -> bool:
         gains = self.problem.normalized(solution.f) - self.F
         return bool(((gains.min(axis=1) >= 0) & (gains.max(axis=1) > SAME_POINT)).any())
 
-    def _store(self, minima: list[SubproblemSolution]) -> None:
+    def _store(self, minima: list[FrontPoint]) -> None:
         self.minima, self.x = minima, np.array([solution.x for solution in minima])
         self.F = self.normalized(minima)

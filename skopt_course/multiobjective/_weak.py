@@ -11,7 +11,7 @@ from ..optimize import Result, Status, minimize
 from ..optimize.noise import uneven
 from ._highs import solve_lp
 from ._layout import farthest_points, simplex_points
-from ._normalized import SAME_POINT, NormalizedProblem, SubproblemSolution
+from ._normalized import SAME_POINT, FrontPoint, NormalizedProblem
 from ._subproblem import SMALL_WEIGHT, Subproblem
 from ._zero_weights import TIE, is_strictly_convex, optimal_face, repaired
 
@@ -27,8 +27,8 @@ class FaceSegment(NamedTuple):
     """A segment across the face of some weights, from a minimum to a far end."""
 
     weights: Array
-    minimum: SubproblemSolution
-    end: SubproblemSolution
+    minimum: FrontPoint
+    end: FrontPoint
 
 
 class WeakMinima:
@@ -38,7 +38,7 @@ class WeakMinima:
     """
 
     def __init__(
-        self, problem: NormalizedProblem, minima: list[SubproblemSolution], is_endless: Array
+        self, problem: NormalizedProblem, minima: list[FrontPoint], is_endless: Array
     ) -> None:
         self.problem, self.model, self.minima = problem, problem.model, minima
         self._has_minimum = ~is_endless
@@ -46,12 +46,12 @@ class WeakMinima:
         self.failures = 0
         self.has_unbounded_face = False
 
-    def with_end_vertices(self) -> list[SubproblemSolution]:
+    def with_end_vertices(self) -> list[FrontPoint]:
         """An exact front, with one more vertex where an end goes on parallel to an axis."""
         before, after = self._end_vertex(0, self.minima[0]), self._end_vertex(1, self.minima[-1])
         return [*before, *self.minima, *after]
 
-    def with_samples(self, count: int) -> list[SubproblemSolution]:
+    def with_samples(self, count: int) -> list[FrontPoint]:
         """The minima and up to ``count`` weak ones, which lie on segments across their faces."""
         segments, budget = list(self._segments()), self.problem.budget
         steps = max(count // max(len(segments), 2), 1)
@@ -69,7 +69,7 @@ class WeakMinima:
         kept = [weak[k] for k in farthest_points(on_grid, count, budget)]
         return sorted(self.minima + kept, key=lambda solution: tuple(solution.f))
 
-    def _end_vertex(self, i: int, corner: SubproblemSolution) -> list[SubproblemSolution]:
+    def _end_vertex(self, i: int, corner: FrontPoint) -> list[FrontPoint]:
         """The minimizer of objective i that is worst in the other one, unless it is the corner."""
         if not self._has_minimum[i]:
             return []
@@ -108,9 +108,7 @@ class WeakMinima:
                     ends.append(end)
                     yield FaceSegment(weights, minimum, end)
 
-    def _far_end(
-        self, weights: Array, start: SubproblemSolution, direction: Array
-    ) -> SubproblemSolution:
+    def _far_end(self, weights: Array, start: FrontPoint, direction: Array) -> FrontPoint:
         """The point of the face that is farthest in a direction, or else ``start``."""
         if not direction.any():
             return start
@@ -142,7 +140,7 @@ class WeakMinima:
             max_time=seconds,
         )
 
-    def _on_face(self, weights: Array, known: SubproblemSolution, x: Array) -> SubproblemSolution:
+    def _on_face(self, weights: Array, known: FrontPoint, x: Array) -> FrontPoint:
         """The minimizer that x leads to, if it is near x and as good as ``known``; else that."""
         if self.model.is_quadratic:  # A convex problem's minimizers all have the same multipliers.
             return known._replace(x=x, f=self.model.f.values(x))
@@ -152,10 +150,10 @@ class WeakMinima:
         is_level = abs(weights @ ((found.f - known.f) / self.problem.scale)) <= TIE
         return found if found.success and is_level and move_back <= _MOST_MOVE_BACK * way else known
 
-    def _is_dominated(self, point: SubproblemSolution, by: SubproblemSolution) -> bool:
+    def _is_dominated(self, point: FrontPoint, by: FrontPoint) -> bool:
         """Whether a minimum dominates the point, which is then only a weak minimum."""
         rises = (point.f - by.f) / self.problem.scale
         return bool(rises.max() > SAME_POINT and rises.min() > -SAME_POINT)
 
-    def _is_apart(self, a: SubproblemSolution, b: SubproblemSolution) -> bool:
+    def _is_apart(self, a: FrontPoint, b: FrontPoint) -> bool:
         return largest((a.x - b.x) / self.model.lengths(a.x)) > SAME_POINT

@@ -7,7 +7,7 @@ from .._base.result import join_multipliers
 from .._base.runtime.budget import Budget
 from ..optimize import Multipliers, Result
 from ._model import VectorProblem
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._subproblem import Subproblem
 from ._zero_weights import is_unique, repaired
 
@@ -29,9 +29,7 @@ def minimize_weighted_sum(
     return _report(model, alpha, found, kind="weak minimum")
 
 
-def _report(
-    model: VectorProblem, alpha: Array, found: SubproblemSolution, kind: str | None
-) -> Result:
+def _report(model: VectorProblem, alpha: Array, found: FrontPoint, kind: str | None) -> Result:
     """The solver's result, in the caller's units."""
     x, result, rows = found.x, found.result, model.rows
     y = Multipliers(*(alpha.sum() * part for part in vars(found.multipliers).values()))

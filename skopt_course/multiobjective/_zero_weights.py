@@ -10,7 +10,7 @@ from ..optimize.constrained.derivatives import stack
 from ..optimize.constrained.problem import SMALL
 from ..optimize.polytope_ends import polytope_ends
 from ._highs import solve_lp
-from ._normalized import NormalizedProblem, SubproblemSolution
+from ._normalized import FrontPoint, NormalizedProblem
 from ._subproblem import SMALL_WEIGHT, Subproblem
 
 #: The sequences of weights that stand in for zero, in the order in which they are tried. Where the
@@ -75,9 +75,7 @@ def optimal_face(problem: NormalizedProblem, weights: Array, x: Array) -> tuple[
     return stack([G, q[None]], len(q)), np.append(h, q @ x), A, b, lb, ub
 
 
-def repaired(
-    problem: NormalizedProblem, weights: Array, weak: SubproblemSolution
-) -> SubproblemSolution:
+def repaired(problem: NormalizedProblem, weights: Array, weak: FrontPoint) -> FrontPoint:
     """Among the minimizers of a weighted sum, one that is best in the objectives of weight zero.
 
     It has no ``success`` if there is none.
@@ -89,9 +87,7 @@ def repaired(
     return _by_vanishing_weights(problem, weights, weak)
 
 
-def _over_optimal_face(
-    problem: NormalizedProblem, weights: Array, weak: SubproblemSolution
-) -> SubproblemSolution:
+def _over_optimal_face(problem: NormalizedProblem, weights: Array, weak: FrontPoint) -> FrontPoint:
     rest, face = Subproblem(problem, 1.0 * (weights == 0)), optimal_face(problem, weights, weak.x)
     if problem.model.is_linear:
         result = solve_lp(rest.quadratic[1], *face, max_time=problem.max_time)
@@ -102,8 +98,8 @@ def _over_optimal_face(
 
 
 def _by_vanishing_weights(
-    problem: NormalizedProblem, weights: Array, weak: SubproblemSolution
-) -> SubproblemSolution:
+    problem: NormalizedProblem, weights: Array, weak: FrontPoint
+) -> FrontPoint:
     """Follow the minima as the small weights go to zero.
 
     Holding the weighted sum at its least value instead would leave a feasible set with no
@@ -132,7 +128,7 @@ def _by_vanishing_weights(
 
 
 def _has_overshot(
-    problem: NormalizedProblem, weights: Array, near: SubproblemSolution, last: SubproblemSolution
+    problem: NormalizedProblem, weights: Array, near: FrontPoint, last: FrontPoint
 ) -> bool:
     """Whether the last solve has gone on into a level stretch, where points are only weak minima.
 

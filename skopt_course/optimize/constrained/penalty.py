@@ -133,7 +133,7 @@ def penalty_steps(
             point = found.point
 
 
-class _Penalty(NamedTuple):
+class _PenaltyFunction(NamedTuple):
     """A penalty p, as a function of the violations."""
 
     function: Term
@@ -154,7 +154,7 @@ class _Penalty(NamedTuple):
 
 def _choose_penalty(
     problem: Problem, penalty: Any, eps0: float | None
-) -> tuple[PenalizedRows, _Penalty]:
+) -> tuple[PenalizedRows, _PenaltyFunction]:
     """The rows to penalize, and p. Bounds are among them only for a smooth p with a given ε₀."""
     if eps0 is not None:
         rows = PenalizedRows(problem, with_bounds=True)
@@ -165,11 +165,11 @@ def _choose_penalty(
     return rows, _read_penalty(penalty, rows, eps0)
 
 
-def _read_penalty(penalty: Any, rows: PenalizedRows, eps0: float | None) -> _Penalty:
+def _read_penalty(penalty: Any, rows: PenalizedRows, eps0: float | None) -> _PenaltyFunction:
     """The caller's exponent or function. Without ``eps0``, it is scaled to the units of f."""
     scales, f_scale = rows.scales(rows.start), rows.start.scale
     if not len(rows):
-        return _Penalty(functions.power(2, scales), order=2.0, natural_eps=1.0)
+        return _PenaltyFunction(functions.power(2, scales), order=2.0, natural_eps=1.0)
     if callable(penalty):
         p = functions.differenced("penalty", penalty)
         at_zero, nearby = p(0 * scales).total, p(DEFAULT_EPS0 * scales).total
@@ -188,8 +188,8 @@ def _read_penalty(penalty: Any, rows: PenalizedRows, eps0: float | None) -> _Pen
         natural_eps = float(scales.min() ** q / f_scale)
         in_units_of_f = functions.weighted(f_scale, functions.power(q, scales))
     if eps0 is None:
-        return _Penalty(in_units_of_f, order=q, natural_eps=1.0)
-    return _Penalty(p, order=q, natural_eps=min(natural_eps, eps0))
+        return _PenaltyFunction(in_units_of_f, order=q, natural_eps=1.0)
+    return _PenaltyFunction(p, order=q, natural_eps=min(natural_eps, eps0))
 
 
 def _on_violations(p: Term, rows: PenalizedRows) -> Term:

@@ -20,7 +20,7 @@ import numpy as np
 from ..._base.arrays import EPSILON, Array, largest
 from .merit import Cut, ExactPenaltyMerit
 from .metric import GradientMetric
-from .polyhedra import Inequalities, shortest_vector
+from .polyhedra import StepLimits, shortest_vector
 
 #: A decrease below this share of |f|, or of its variation if that is less, is not worthwhile.
 _ACCURACY = 1e-9
@@ -206,7 +206,7 @@ class Bundle:
             return self.x if trial is None else trial
         return self.x
 
-    def _solve(self, feasible: Inequalities, target: float) -> Array | None:
+    def _solve(self, feasible: StepLimits, target: float) -> Array | None:
         """The step in the metric's axes, if there is one. Its multipliers give `subgradient`."""
         G, slack, count = self.gradients, np.maximum(feasible.slack, 0.0), len(self.cuts)
         A, b = np.vstack([G, feasible.A]), np.concatenate([self._errors - target, slack])

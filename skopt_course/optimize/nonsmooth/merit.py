@@ -11,7 +11,7 @@ from ..._base.arrays import EPSILON, Array, largest, to_dense
 from ..noise import guarded, measure_noise
 from ..objective import Objective
 from ..verdict import Region
-from .polyhedra import Inequalities
+from .polyhedra import StepLimits
 
 #: A row counts as linear if it follows its tangent but for this share of its terms.
 _LINEAR = 1e-9
@@ -97,9 +97,9 @@ class ExactPenaltyMerit:
         """Whether any part of φ's gradient comes from differences."""
         return self.objective.scheme is not None or bool(self.prices.any())
 
-    def steps_from(self, x: Array) -> Inequalities:
+    def steps_from(self, x: Array) -> StepLimits:
         """The steps d for which x + d keeps the linear rows and the bounds."""
-        return Inequalities(self.region, x, self.J, self.is_linear)
+        return StepLimits(self.region, x, self.J, self.is_linear)
 
     def sample(self, x: Array, axes: Array, change: float, noise: float) -> Cut | None:
         """A cut at a random point near x, or None if no gradient there predicts the values.

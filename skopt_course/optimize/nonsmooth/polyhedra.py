@@ -29,7 +29,7 @@ def shortest_vector(A: Array, b: Array) -> tuple[Array | None, Array]:
     return (-residual[:-1] / residual[-1] if distance > _EMPTY else None), u / norms
 
 
-class Inequalities:
+class StepLimits:
     """Ad ≤ slack: the steps d from x that keep some linear rows and the bounds."""
 
     def __init__(self, region: Region, x: Array, J: Array, is_linear: Array) -> None:

@@ -11,7 +11,7 @@ from ..constrained.kkt import active_set
 from ..constrained.problem import ConstrainedPoint, Problem
 from ..noise import generic, guarded, inward
 from .classify import Classification, classify, is_convex_program
-from .kkt_newton import ActiveSet, NewtonSolution, solve_kkt_equations
+from .kkt_newton import AssumedActive, NewtonSolution, solve_kkt_equations
 from .kkt_points import KKTPoint
 from .residuals import point_to_check
 
@@ -77,7 +77,7 @@ class KKTCollection:
         if problem is not None:
             self.add_from(x, self._active_at(problem.start))
 
-    def add_from(self, start: Array, active: ActiveSet) -> None:
+    def add_from(self, start: Array, active: AssumedActive) -> None:
         """Solve an active set's KKT equations, and keep the solution if it is a new KKT point."""
         rough = self._solve(start, active)
         if rough is None or self._is_known(rough):
@@ -98,11 +98,11 @@ class KKTCollection:
         if point.direction is None or not self._has_representative(point):
             self.points.append(point)
 
-    def _solve(self, start: Array, active: ActiveSet) -> NewtonSolution | None:
+    def _solve(self, start: Array, active: AssumedActive) -> NewtonSolution | None:
         problem = self._usable_problem(np.where(active.free, start, active.held_at))
         return None if problem is None else solve_kkt_equations(problem.start, self.scales, active)
 
-    def _refine(self, x: Array, active: ActiveSet) -> NewtonSolution | None:
+    def _refine(self, x: Array, active: AssumedActive) -> NewtonSolution | None:
         """Solve again from near a solution, with the finite differences that are best there."""
         problem = self._usable_problem(x)
         if problem is None:
@@ -198,11 +198,11 @@ class KKTCollection:
             for old in self.points
         )
 
-    def _active_at(self, point: ConstrainedPoint) -> ActiveSet:
+    def _active_at(self, point: ConstrainedPoint) -> AssumedActive:
         point, rows = point.problem.at(point.x), point.problem.constraints
         point.lengths = self.scales
         active, at_lower, at_upper = active_set(point, _TOLERANCE)
-        return ActiveSet(active, np.select([at_lower, at_upper], [rows.lb, rows.ub], np.nan))
+        return AssumedActive(active, np.select([at_lower, at_upper], [rows.lb, rows.ub], np.nan))
 
     def _value(self, x: Array) -> float:
         return float(guarded(self.problem.objective.value, self.problem.constraints.clip(x), 0.0))

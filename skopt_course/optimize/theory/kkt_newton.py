@@ -37,7 +37,7 @@ _SOLVED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class ActiveSet:
+class AssumedActive:
     """The rows and the bounds that are treated as equations."""
 
     rows: Array
@@ -49,7 +49,7 @@ class ActiveSet:
         """Which variables may move."""
         return np.isnan(self.held_at)
 
-    def is_same(self, other: "ActiveSet") -> bool:
+    def is_same(self, other: "AssumedActive") -> bool:
         """Whether both have the same rows and bounds."""
         same_bounds = np.array_equal(self.held_at, other.held_at, equal_nan=True)
         return same_bounds and np.array_equal(self.rows, other.rows)
@@ -60,7 +60,7 @@ class NewtonSolution(NamedTuple):
 
     point: ConstrainedPoint
     #: It includes the bounds that blocked a step.
-    active: ActiveSet
+    active: AssumedActive
     #: The length of the step that Newton's method would take next, in scales.
     last_step: float
     #: In each row, a direction of one scale's length along which the equations hardly change.
@@ -77,7 +77,7 @@ class _Linearization(NamedTuple):
 
 
 def solve_kkt_equations(
-    start: ConstrainedPoint, scales: Array, active: ActiveSet, avoid_flat: bool = False
+    start: ConstrainedPoint, scales: Array, active: AssumedActive, avoid_flat: bool = False
 ) -> NewtonSolution | None:
     """Take Newton's steps from the start. A bound that blocks one joins the active set.
 
@@ -120,7 +120,7 @@ def solve_kkt_equations(
 
 
 def _linearize(
-    point: ConstrainedPoint, scales: Array, active: ActiveSet, y: Array
+    point: ConstrainedPoint, scales: Array, active: AssumedActive, y: Array
 ) -> _Linearization:
     free, k = active.free, int(active.rows.sum())
     J = (to_dense(point.jacobian) * scales)[np.ix_(active.rows, free)]
@@ -141,7 +141,9 @@ def _linearize(
     )
 
 
-def _least_squares_multipliers(point: ConstrainedPoint, scales: Array, active: ActiveSet) -> Array:
+def _least_squares_multipliers(
+    point: ConstrainedPoint, scales: Array, active: AssumedActive
+) -> Array:
     J = (to_dense(point.jacobian) * scales)[np.ix_(active.rows, active.free)]
     norms = np.linalg.norm(J, axis=1)
     norms[norms == 0] = 1.0
@@ -152,7 +154,7 @@ def _least_squares_multipliers(point: ConstrainedPoint, scales: Array, active: A
     return y
 
 
-def _flat_directions(K: Array, scales: Array, active: ActiveSet) -> Array:
+def _flat_directions(K: Array, scales: Array, active: AssumedActive) -> Array:
     """The moves of x that change neither the active rows nor the gradient along them."""
     n_free = int(active.free.sum())
     tangents = null_space(K[n_free:, :n_free], _NEARLY_SINGULAR) if n_free else np.zeros((0, 0))

@@ -20,7 +20,7 @@ from ..objective import Objective, OutOfTime, read_start
 from .active_sets import active_sets, row_choices
 from .collection import KKTCollection
 from .duality import seconds_left
-from .kkt_newton import ActiveSet
+from .kkt_newton import AssumedActive
 from .kkt_points import KKTPoints
 
 #: Beyond this many variables, the dense Hessians of thousands of Newton steps take too long.
@@ -187,7 +187,7 @@ def _starts(found: KKTCollection, random: np.random.Generator) -> Iterator[Array
 
 def _active_sets_for_each_start(
     rows: Constraints, n_starts: int, random: np.random.Generator
-) -> tuple[ActiveSet, Iterator[list[ActiveSet]]]:
+) -> tuple[AssumedActive, Iterator[list[AssumedActive]]]:
     """The set of the equalities alone, and for each start some larger sets.
 
     The starts go through all sets in turn. If there are too many for that, they draw theirs.
@@ -198,13 +198,13 @@ def _active_sets_for_each_start(
     choices = row_choices(rows.n_inequalities, m, lower, upper)
     most_rows = min(n - int(is_fixed.sum()), len(choices))
 
-    def as_active_set(chosen: Any) -> ActiveSet:
+    def as_active_set(chosen: Any) -> AssumedActive:
         is_chosen = np.isin(np.arange(m + len(lower) + len(upper)), chosen)
         chosen_rows, at_lower, at_upper = np.split(is_chosen, [m, m + len(lower)])
         held_at = np.where(is_fixed, rows.lb, np.nan)
         held_at[lower[at_lower]] = rows.lb[lower[at_lower]]
         held_at[upper[at_upper]] = rows.ub[upper[at_upper]]
-        return ActiveSet(rows=chosen_rows | rows.is_equality, held_at=held_at)
+        return AssumedActive(rows=chosen_rows | rows.is_equality, held_at=held_at)
 
     def drawn() -> Iterator[list[int]]:
         while True:
