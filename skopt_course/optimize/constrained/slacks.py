@@ -10,9 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, NonlinearConstraint
 
-from ..._base.arrays import Array, Matrix, to_dense
+from ..._base.arrays import Array, Matrix, largest, to_dense
 from ..._base.result import Result
-from .._loop import Run
+from .._loop import Iterates, Run
+from ..verdict import RUNS_OFF
+from ..verdict.rays import FAR
 from .constraints import Constraints
 from .derivatives import read_hessian
 from .linearized import slack_columns
@@ -106,4 +108,19 @@ def solve_with_slacks(
     if f.lengths is not None:
         relaxation.unit = inner.objective.lengths = np.append(f.lengths, np.ones(k))
     monitor = Monitor(inner, relaxation, MOST_IDLE_SQP_STEPS, refit=False)
-    return inner.follow(monitor.iterates(sqp_steps(relaxation, inner.budget)), MOST_SQP_STEPS)
+    iterates = monitor.iterates(sqp_steps(relaxation, inner.budget))
+    return inner.follow(_until_slacks_run_off(iterates, s), MOST_SQP_STEPS)
+
+
+def _until_slacks_run_off(iterates: Iterates, first_slacks: Array) -> Iterates:
+    """End a run whose penalty is too weak to hold it. That needs no proof: ε just gets smaller."""
+    limit = FAR * max(largest(first_slacks), 1.0)
+    while True:
+        try:
+            iterate = next(iterates)
+        except StopIteration as end:
+            return end.value
+        yield iterate
+        slacks = iterate.x[len(iterate.x) - len(first_slacks) :]
+        if largest(slacks) > limit:
+            return RUNS_OFF

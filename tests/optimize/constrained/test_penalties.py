@@ -108,3 +108,13 @@ def test_the_rule_needs_no_number_for_tol(method):
 def test_bad_arguments_are_named(method, name, value):
     with pytest.raises(ValueError, match=name):
         method(course, [1, 1], constraints=ROWS, **{name: value})
+
+
+def test_an_exact_penalty_that_is_too_weak_is_given_up_early():
+    ellipsoid = NonlinearConstraint(lambda x: x**2 @ [1, 2, 4], -np.inf, 48)
+    result = exact_penalty_method(
+        lambda x: -x.prod(), [1, 1, 1], jac=lambda x: -x.prod() / x, constraints=ellipsoid
+    )
+    assert result.success
+    assert result.fun == pytest.approx(-16 * 2**0.5)
+    assert result.nfev < 1000
