@@ -5,7 +5,8 @@ import warnings
 
 from sklearn.exceptions import ConvergenceWarning
 
-from ..optimize import Certificate, Status
+from .._base.certificate import Certificate
+from .._base.result import Status
 
 #: Frames between the user and a warning: this package, and the decorator around ``fit``.
 _OWN_MODULES = ("skopt_course.", "sklearn.callback.")

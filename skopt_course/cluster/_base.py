@@ -11,6 +11,7 @@ from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.arrays import Array, Matrix, to_dense
+from .._base.result import Status
 from .._base.runtime.blocks import Blocks, LocalBlocks
 from .._base.runtime.budget import Budget
 from .._dask import is_dask, lazy_on_dask
@@ -31,7 +32,6 @@ from .._solvers.clustering import (
     training_labels,
     unit_rows,
 )
-from ..optimize import Status
 
 #: The starts of ``n_init="auto"`` where neither k-means++ nor refinement guards against bad luck.
 _UNGUARDED_STARTS = 10

@@ -81,6 +81,7 @@ import sys, sklearn.svm
 sys.modules["sklearn.callback"] = None  # As in scikit-learn 1.6.
 import skopt_course
 assert "qpsolvers" not in sys.modules  # It imports every back end that is installed.
+assert "skopt_course.optimize.verdict" not in sys.modules
 model = skopt_course.SoftMarginSVC().fit([[0], [2], [4]], [0, 1, 2])
 assert model.predict([[2.1]]) == 1 and not hasattr(model, "set_callbacks")
 """
