@@ -3,7 +3,10 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
-exclude_docs: __pycache__/
+exclude_docs: |
+  __pycache__/
+  /reference_links.py
+hooks: [docs/reference_links.py]
 validation:
   links:
     anchors: warn
@@ -36,4 +39,4 @@ nav:
   - Optimization:
       [course.md, minimize.md, unconstrained.md, constrained.md, verdict.md, feasible-sets.md,
        quadratic-programs.md, optimality.md, multiobjective.md, games.md]
-  - About: [benchmarks.md, limits.md, architecture.md, reference.md]
+  - About: [benchmarks.md, limits.md, architecture.md, reference.md, docstrings.md]
