@@ -9,7 +9,7 @@ from skopt_course.plot import ClusterDisplay
 
 X, _ = make_blobs(75, centers=[[0, 0], [5, 0], [2, 5]], cluster_std=0.7, random_state=0)
 X = np.vstack([X, [[12, 1], [13, 0], [12.5, -1], [13, 2], [12, -2]]])
-start = [[-2, 1], [-1, -2], [-1, 4]]
+start = [[-2, 2], [2, -2], [-1, 4]]
 models = {
     "k-means": KMeansLloyd(3, init=start, history=True),
     "k-median": KMedian(3, init=start, history=True),

@@ -2,14 +2,13 @@
 
 from time import perf_counter
 
-from sklearn import model_selection
+from sklearn import model_selection, svm
 from sklearn.datasets import load_digits
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
-from skopt_course import KernelSVC
 from skopt_course.model_selection import GridSearchCV
+from skopt_course.svm import SVC
 
 GRID = {"svm__C": [0.1, 1, 10, 100, 1000], "svm__gamma": [0.0001, 0.001, 0.01, 0.1]}
 
@@ -26,10 +25,9 @@ def tune(search_class, classifier):
     return search_class(pipeline, GRID).fit(X_train, y_train), perf_counter() - start
 
 
-# With SVC's rule for tied votes, both searches see the same scores.
 for name, search_class, classifier in [
-    ("scikit-learn", model_selection.GridSearchCV, SVC()),
-    ("skopt_course", GridSearchCV, KernelSVC(break_ties=False)),
+    ("scikit-learn", model_selection.GridSearchCV, svm.SVC()),
+    ("skopt_course", GridSearchCV, SVC()),
 ]:
     search, seconds = tune(search_class, classifier)
     best = search.best_estimator_["svm"]
