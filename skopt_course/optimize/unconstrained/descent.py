@@ -20,7 +20,26 @@ _DIAGNOSED = 1_000
 
 
 class Direction:
-    """Where to go from a point. A method overrides `at`, and the rest if it has a memory."""
+    """Where to go from a point. A method overrides `at`, and the rest if it has a memory.
+
+    Limits, history, callbacks and the status come with `descend`.
+
+    Examples
+    --------
+    This method moves the coordinate with the steepest slope:
+
+    >>> from skopt_course.optimize import Quadratic
+    >>> from skopt_course.optimize.unconstrained.steps import read_step_rule
+    >>> class Coordinate(Direction):
+    ...     def at(self, point):
+    ...         g = point.gradient
+    ...         return np.where(abs(g) == abs(g).max(), -g, 0.0)
+    >>> run = Run("coordinate_descent", Quadratic([[8, 4], [4, 8]], [0, -12]), [0, 0], args=(),
+    ...           jac=None, hess=None, tol=None, max_iter=None, max_time=None, callback=None,
+    ...           history=False, options={})
+    >>> descend(run, Coordinate(), read_step_rule("exact")).x.round(6)
+    array([-1.,  2.])
+    """
 
     #: Whether the method evaluates Hessians anyway, so that the final check may do so too.
     uses_hessian = False
