@@ -85,11 +85,7 @@ def load(
 
 def load_text(name: str, *, hashed: bool = False, rows: int | None = None) -> tuple[Any, Any]:
     """The first ``rows`` of some shuffled sentences, as TF-IDF of words and pairs of words."""
-    if path := file_of(name):
-        with np.load(path) as file:
-            text, y = file["text"], file["y"]
-    else:
-        text, y = _generate_text(*_TEXTS[name])
+    text, y = read_text(name)
     order = np.random.default_rng(0).permutation(len(y))[:rows]
     if hashed:
         counter = HashingVectorizer(ngram_range=(1, 2), alternate_sign=False, norm=None)
@@ -97,6 +93,14 @@ def load_text(name: str, *, hashed: bool = False, rows: int | None = None) -> tu
         return TfidfTransformer(sublinear_tf=True).fit_transform(counts), y[order]
     vectorizer = TfidfVectorizer(sublinear_tf=True, ngram_range=(1, 2))
     return vectorizer.fit_transform(text[order]), y[order]
+
+
+def read_text(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The sentences of a data set, and their labels."""
+    if path := file_of(name):
+        with np.load(path) as file:
+            return file["text"], file["y"]
+    return _generate_text(*_TEXTS[name])
 
 
 def split(X: np.ndarray, y: np.ndarray) -> Split:
