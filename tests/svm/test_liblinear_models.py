@@ -182,6 +182,12 @@ def test_a_huge_cost_on_separable_rows(model):
     assert model.score(X, y) == 1
 
 
+@pytest.mark.parametrize("C", np.geomspace(2e5, 4e6, 12))
+def test_a_cost_that_magnifies_rounding_to_about_the_tolerance(C):
+    X, y = datasets.load_digits(n_class=4, return_X_y=True)
+    assert LinearSVC(loss="hinge", C=C).fit(X, y).certificate_.optimal
+
+
 @pytest.mark.parametrize("outlier", [1e4, 1e10, 1e15])
 def test_an_outlier_counts_only_by_its_side(outlier):
     X, y = table(LinearSVR())

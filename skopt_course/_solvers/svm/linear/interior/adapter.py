@@ -5,7 +5,7 @@ machines follows Ferris and Munson (2002), "Interior-point methods for massive s
 vector machines".
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -26,7 +26,10 @@ from ..dual import LinearDual
 _THRESHOLDS = Thresholds(polish_gap=1e-2, undecided=3, last_gap=1e-20)
 #: If a polished point fails the check, it is polished again with these clearances in turn, as
 #: shares of the targets' spread. See `SupportVectorProblem.narrowed`.
-_CLEARANCES = (0.0, 1e-13, 1e-11, 1e-9, 2e-8)
+_CLEARANCES = (1e-13, 1e-11, 1e-9, 2e-8)
+#: So is a point that passes with a larger relative gap than this. That gap is C times the rounding
+#: of the rows on the margin, and a later check that adds in another order could fail.
+_CLEAR_GAP = 1e-9
 #: About this many rows of all blocks together are sampled for the problem's `Units`.
 _SAMPLE_ROWS = 4096
 
@@ -113,6 +116,16 @@ def _follow_path(
     def judged(theta: Array, states: States) -> Checked:
         return check(multipliers(states), theta, driver.nit, driver.status or Status.STALLED)
 
+    def with_clearances(theta: Array, guesses: States) -> Iterator[Checked]:
+        yield judged(theta, guesses)
+        for clearance in _CLEARANCES:
+            narrower = duals.map(_pieces, clipping, clearance * summary.units.spread)
+            polished = polish(narrower, guesses, theta, ridge, summary.is_hard)
+            if polished is None:
+                return
+            theta, guesses = polished
+            yield judged(theta, guesses)
+
     def is_infeasible(states: States) -> bool:
         return summary.is_hard and is_ray(multipliers(states))
 
@@ -122,17 +135,19 @@ def _follow_path(
         return judged(driver.theta, None)
     first_failure = None
     for theta, guesses in driver.polished_points(blocks, _THRESHOLDS, is_infeasible):
-        for clearance in _CLEARANCES:
-            if clearance:
-                narrower = duals.map(_pieces, clipping, clearance * summary.units.spread)
-                polished = polish(narrower, guesses, theta, ridge, summary.is_hard)
-                if polished is None:
-                    break
-                theta, guesses = polished
-            solution = judged(theta, guesses)
-            if solution.certificate.optimal:
-                return solution
-            first_failure = first_failure or solution
+        passed = None
+        for solution in with_clearances(theta, guesses):
+            is_optimal, gap = solution.certificate.optimal, solution.certificate.relative_gap
+            if passed and not (is_optimal and gap < passed.certificate.relative_gap):
+                break
+            if not is_optimal:
+                first_failure = first_failure or solution
+                continue
+            passed = solution
+            if gap <= _CLEAR_GAP:
+                break
+        if passed:
+            return passed
     last = judged(driver.theta, driver.states)
     return last if driver.status or last.certificate.optimal else first_failure or last
 
