@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.metrics import accuracy_score, r2_score
 
 from .._dask import is_dask
 
@@ -30,6 +29,8 @@ def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     are_codes = type(y) is np.ndarray and y.dtype.kind == predictions.dtype.kind in "biu"
     if are_codes and sample_weight is None and y.shape == predictions.shape:
         return float(np.mean(y == predictions))  # Validation would outlast the prediction.
+    from sklearn.metrics import accuracy_score, r2_score
+
     metric = accuracy_score if is_classifier(self) else r2_score
     return metric(y, predictions, sample_weight=sample_weight)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn import svm
 from sklearn.base import ClassifierMixin
 
 from .._base.arrays import Array, Matrix, squared_norms, to_dense
@@ -82,7 +81,7 @@ class _MarginClassifier(ClassifierMixin, SupportVectorMachine):
         break_ties, losses = exported_tie_rule(self)
         C = float(getattr(self, "C", math.inf))
         # Our tol is a duality gap, which means nothing to libsvm.
-        return super()._export(C=C, tol=svm.SVC().tol, break_ties=break_ties, losses=losses)
+        return super()._export(C=C, tol=self._counterpart()().tol, break_ties=break_ties, losses=losses)
 
     def _adopt(self, other: Any) -> None:
         if other.kernel != "linear":

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
-from sklearn import svm
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -195,7 +194,9 @@ class SupportVectorMachine(Estimator, ABC):
 
     @classmethod
     def _counterpart(cls) -> type:
-        return getattr(svm, cls._sklearn_name)
+        import sklearn.svm
+
+        return getattr(sklearn.svm, cls._sklearn_name)
 
     def _export(self, **arguments: Any) -> Any:
         """The counterpart with these arguments, and with all but the features of this model."""
