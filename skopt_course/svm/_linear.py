@@ -81,7 +81,8 @@ class _MarginClassifier(ClassifierMixin, SupportVectorMachine):
         break_ties, losses = exported_tie_rule(self)
         C = float(getattr(self, "C", math.inf))
         # Our tol is a duality gap, which means nothing to libsvm.
-        return super()._export(C=C, tol=self._counterpart()().tol, break_ties=break_ties, losses=losses)
+        theirs = self._counterpart()()
+        return super()._export(C=C, tol=theirs.tol, break_ties=break_ties, losses=losses)
 
     def _adopt(self, other: Any) -> None:
         if other.kernel != "linear":
