@@ -109,12 +109,16 @@ def test_many_large_pairs_keep_many_threads_busy_and_give_the_same_model(request
         alone = KernelSVC().fit(X, y)
     request.getfixturevalue("many_threads")
     workers = set()
+
+    def note_worker():
+        workers.add(threading.get_ident())
+        if len(workers) < 12:
+            time.sleep(0.005)  # On few cores, one thread could take all tasks before others wake.
+
     # The kernel products of the solver, and those of the check.
     for module, name in [(products, "add_sums"), (_loops, "add_products_between_classes")]:
         loop = getattr(module, name)
-        monkeypatch.setattr(
-            module, name, lambda *a, loop=loop: workers.add(threading.get_ident()) or loop(*a)
-        )
+        monkeypatch.setattr(module, name, lambda *a, loop=loop: note_worker() or loop(*a))
     assert_array_equal(KernelSVC().fit(X, y).dual_coef_, alone.dual_coef_)
     assert len(workers) >= 12
 
