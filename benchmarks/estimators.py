@@ -9,12 +9,12 @@ from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.metrics import accuracy_score, r2_score
 
 from .data import Split
-from .measure import measure
-from .table import OURS, Contender, Figures
+from .measure import Measurement, measure
+from .table import Contender, Figures
 
 INTELEX = "intelex"
 #: Enough rows to load a library's code and start its threads.
-_WARM_UP_ROWS = 300
+WARM_UP_ROWS = 300
 
 
 def build(path: str, **arguments: Any) -> Any:
@@ -23,12 +23,20 @@ def build(path: str, **arguments: Any) -> Any:
     return getattr(import_module(module), name)(**arguments)
 
 
+def measure_fit(model: Any, X: Any, y: Any, runs: int) -> Measurement:
+    """Time fits of clones of a model, after an untimed one to the first rows."""
+    few = slice(WARM_UP_ROWS)
+    return measure(
+        lambda: clone(model).fit(X, y), runs=runs, warm_up=lambda: clone(model).fit(X[few], y[few])
+    )
+
+
 def supervised(
     paths: dict[str, str],
     arguments: dict[str, Any],
     load: Callable[[], Split],
     describe: Callable[[Any, Split], Figures],
-    quick: bool,
+    runs: int,
 ) -> list[Contender]:
     """One contender for each name and class path, to fit and predict with the same arguments.
 
@@ -37,10 +45,12 @@ def supervised(
 
     def run(name: str) -> Figures:
         model, data = build(paths[name], **arguments), load()
-        clone(model).fit(data.X[:_WARM_UP_ROWS], data.y[:_WARM_UP_ROWS])
-        timed = partial(measure, quick=quick, least_runs=2 if paths[name].startswith(OURS) else 1)
-        fit = timed(lambda: clone(model).fit(data.X, data.y))
-        predict = timed(lambda: fit.result.predict(data.X_test))
+        fit = measure_fit(model, data.X, data.y, runs)
+        predict = measure(
+            partial(fit.result.predict, data.X_test),
+            runs=runs,
+            warm_up=partial(fit.result.predict, data.X_test[:WARM_UP_ROWS]),
+        )
         column, score = ("accuracy", accuracy_score) if is_classifier(model) else ("R2", r2_score)
         figures = {
             "fit s": fit.seconds,

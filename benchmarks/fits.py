@@ -22,8 +22,10 @@ from scipy import optimize as scipy_optimize
 from scipy.special import expit
 
 from skopt_course import optimize
+from skopt_course.optimize.constrained.monitor import KKT_TOLERANCE
 
 from . import data
+from .table import OURS, Figures
 
 NIST = data.FOLDER / "reference" / "nist_nonlinear"
 #: A value counts as the minimum within this share of it, plus rounding where it is next to zero.
@@ -32,6 +34,12 @@ ACCURACY, ROUNDING = 1e-6, 1e-20
 ROWS = 1000
 #: Idle bounds lie this many times the size of the start or the solution from zero.
 IDLE = 1e3
+#: SciPy's `minimize` runs at its defaults, as users call it, and at the tolerance of our methods.
+SOLVERS: dict[str, Callable[..., Any]] = {
+    OURS: optimize.minimize,
+    "scipy": scipy_optimize.minimize,
+    "scipy, our tol": partial(scipy_optimize.minimize, tol=KKT_TOLERANCE),
+}
 
 
 def _rational(b: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -194,7 +202,7 @@ def likelihoods() -> Iterator[Fit]:
     yield likelihood("least squares", "engel", np.hstack([X, X**2, X**3]), y)
 
 
-def runs(fit: Fit, ours: bool = True, seed: int = 0) -> Iterator[Verdict]:
+def runs(fit: Fit, solver: str = OURS, seed: int = 0) -> Iterator[Verdict]:
     """With and without jac, idle bounds and random units. Each side picks its method."""
     random = np.random.default_rng([crc32(fit.name.encode()), seed])
     for has_jac, has_bounds, has_units in product([True, False], repeat=3):
@@ -210,7 +218,7 @@ def runs(fit: Fit, ours: bool = True, seed: int = 0) -> Iterator[Verdict]:
         }
         with warnings.catch_warnings(action="ignore"):
             started = perf_counter()
-            result = (optimize if ours else scipy_optimize).minimize(**arguments)
+            result = SOLVERS[solver](**arguments)
             seconds, x = perf_counter() - started, result.x / units
             value = fit.fun(x)
             is_false = result.success and not is_within(value, fit.polish(x, limits))
@@ -222,6 +230,11 @@ def runs(fit: Fit, ours: bool = True, seed: int = 0) -> Iterator[Verdict]:
             f"jac {has_jac:d}, bounds {has_bounds:d}, units {has_units:d}: {result.status}, "
             f"f {value:.9g} (minimum {fit.minimum:.9g}), {result.nit} steps, {result.nfev} values",
         )
+
+
+def false_successes(solver: str, count: int) -> Figures:
+    """The column, unless the solver was not asked for the accuracy by which it would be judged."""
+    return {} if solver == "scipy" else {"false successes": count}
 
 
 def is_within(value: float, least: float) -> bool:

@@ -41,7 +41,7 @@ METHODS = (
     "barrier_method",
     "rosen_gradient_projection",
 )
-#: At their default tolerances both stop short of many records.
+#: These tolerances are tighter than ours. At their defaults both stop short of many records.
 PEERS = {
     "SLSQP": {"maxiter": 1000, "ftol": 1e-10},
     "trust-constr": {"maxiter": 1000, "gtol": 1e-12},

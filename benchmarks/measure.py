@@ -8,41 +8,42 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from time import perf_counter
 from typing import Any
-
-#: A call is repeated until it has used this many seconds, or has run this often.
-_SECONDS, _QUICK_SECONDS, _MOST_RUNS = 3.0, 0.2, 2000
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """What a call returned, its best time, and how far it raised the process's memory."""
+    """What a call returned, its median time, and how far it raised the process's memory."""
 
     result: Any
     seconds: float
     peak_mb: float
 
 
-def measure(call: Callable[[], Any], *, quick: bool = False, least_runs: int = 1) -> Measurement:
-    """Run a call once if it is slow, and several times if it is fast.
+def measure(
+    call: Callable[[], Any], *, runs: int, warm_up: Callable[[], Any] | None = None
+) -> Measurement:
+    """Time a call, after an untimed one that loads its code and starts its threads and workers.
 
-    Code that is slower on its first use needs ``least_runs=2``. The memory is that of the
-    second run where there is one, and is NaN on systems other than Linux.
+    All contenders of a row must get the same ``runs`` and the same kind of ``warm_up``. That is the
+    call itself, unless a slow row gives the same work on a small input. The memory is that of the
+    first timed run, and is NaN on systems other than Linux.
     """
-    allowed = _QUICK_SECONDS if quick else _SECONDS
-    times: list[float] = []
-    while len(times) < least_runs or (sum(times) < allowed and len(times) < _MOST_RUNS):
-        result = None
-        watched = len(times) < 2
-        if watched:
-            before = _reset_peak()
-        start = perf_counter()
-        result = call()
-        times.append(perf_counter() - start)
-        if watched:
-            peak = _status_mb("VmHWM") - before
-    return Measurement(result, min(times), peak)
+    (warm_up or call)()
+    before = _reset_peak()
+    result, seconds = timed(call)
+    peak_mb = _status_mb("VmHWM") - before
+    times = [seconds, *(timed(call)[1] for _ in range(runs - 1))]
+    return Measurement(result, median(times), peak_mb)
+
+
+def timed(call: Callable[[], Any]) -> tuple[Any, float]:
+    """What a call returned, and its seconds."""
+    start = perf_counter()
+    result = call()
+    return result, perf_counter() - start
 
 
 def peak_resident_mb() -> float:

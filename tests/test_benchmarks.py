@@ -33,8 +33,19 @@ def test_targets_are_judged_by_row_and_by_mean():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
 def test_peak_memory_counts_what_is_freed_again():
-    run = measure(lambda: np.ones(2**23).sum(), quick=True)
+    run = measure(lambda: np.ones(2**23).sum(), runs=1)
     assert run.peak_mb == pytest.approx(64, abs=8)
+
+
+def test_the_warm_up_is_not_timed_and_the_time_is_the_median(monkeypatch):
+    clock, durations = [0.0], iter([100.0, 1.0, 9.0, 2.0])
+    monkeypatch.setattr("benchmarks.measure.perf_counter", lambda: clock[0])
+
+    def call():
+        clock[0] += next(durations)
+
+    assert measure(call, runs=3).seconds == 2
+    assert next(durations, None) is None
 
 
 def test_a_row_runs_without_the_data_folder(tmp_path):

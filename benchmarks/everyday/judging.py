@@ -33,7 +33,11 @@ class Attempt(NamedTuple):
     constraint_calls: int
     seconds: float
     claimed: bool
-    is_false: bool
+    reached: bool
+
+    @property
+    def is_false(self) -> bool:
+        return self.claimed and not self.reached
 
 
 def counting(problem: dict[str, Any], counts: Counter[str]) -> dict[str, Any]:
@@ -58,20 +62,20 @@ def counting(problem: dict[str, Any], counts: Counter[str]) -> dict[str, Any]:
 def attempt(
     solve: Callable[..., Any], problem: dict[str, Any], minimum: float | None = None
 ) -> Attempt:
-    """Run one library's `minimize` at its defaults. ``minimum`` is that of a convex problem."""
+    """Run one library's `minimize`. ``minimum`` is that of a convex problem."""
     counts: Counter[str] = Counter()
     with warnings.catch_warnings(action="ignore"):
         started = perf_counter()
         result = solve(**counting(problem, counts))
         seconds = perf_counter() - started
-        is_false = bool(result.success) and not is_minimum(problem, result.x, minimum)
+        reached = is_minimum(problem, result.x, minimum)
     return Attempt(
         value=float(result.fun),
         calls=counts["objective"],
         constraint_calls=counts["constraints"],
         seconds=seconds,
         claimed=bool(result.success),
-        is_false=is_false,
+        reached=reached,
     )
 
 

@@ -19,7 +19,10 @@ MEANS, MEDIAN, KMEANS = "skopt_course.KMeansLloyd", "skopt_course.KMedian", "skl
 LLOYD, ELKAN, PLAIN, TEN_STARTS = "Lloyd", "Elkan", "cdist + median", "KMeans(n_init=10)"
 CLUSTERS = {"letter": 26, "shuttle": 50, "diamonds": 100, "fashion": 50, "birch1": 100}
 #: The first iterations are the ones in which bounds help least, so a limit is no favour to us.
-ITERATIONS, MEDIAN_ITERATIONS, SEEDS = 50, 10, 5
+ITERATIONS = 50
+MEDIAN_ITERATIONS = 10
+SEEDS = 5
+WARM_UP_ROWS = 4_000
 REFERENCE = data.FOLDER / "reference" / "clustering"
 
 #: From the rows and the first centres to the number of iterations and the last centres.
@@ -62,11 +65,11 @@ def plain_medians(X: np.ndarray, centres: np.ndarray) -> tuple[int, np.ndarray]:
     return MEDIAN_ITERATIONS, centres
 
 
-def per_iteration(descend: Descent, metric: str, name: str, quick: bool) -> Figures:
+def per_iteration(descend: Descent, metric: str, name: str) -> Figures:
     X = points(name)
     start = X[np.random.default_rng(0).choice(len(X), CLUSTERS[name], replace=False)]
-    descend(X[:4_000], start)
-    run = measure(lambda: descend(X, start), quick=quick, least_runs=1 if quick else 2)
+    warm_up = partial(descend, X[:WARM_UP_ROWS], start)
+    run = measure(partial(descend, X, start), runs=1, warm_up=warm_up)
     n_iter, centres = run.result
     cost = cdist(X, centres, metric).min(axis=1).sum()
     return {"ms / iteration": 1e3 * run.seconds / n_iter, "iterations": n_iter, "cost": cost}
@@ -76,7 +79,7 @@ def iteration_rows(descents: dict[str, Descent], metric: str, quick: bool) -> li
     modules = {INTELEX: "sklearnex", "faiss": "faiss"}
 
     def contender(who: str, name: str) -> Contender:
-        run = partial(per_iteration, descents[who], metric, name, quick)
+        run = partial(per_iteration, descents[who], metric, name)
         return Contender(who, run, modules.get(who))
 
     names = ["letter"] if quick else CLUSTERS
@@ -111,13 +114,12 @@ def median_table() -> Table:
 
 def default_fits(path: str, reference: dict[str, str], **arguments: int) -> Figures:
     X, k = points(reference["name"]), int(reference["k"])
-    build(path, n_clusters=k).fit(X[:1_000])
 
     def costs() -> list[float]:
         models = (build(path, n_clusters=k, random_state=s, **arguments) for s in range(SEEDS))
         return [model.fit(X).inertia_ for model in models]
 
-    run = measure(costs)
+    run = measure(costs, runs=1, warm_up=partial(build(path, n_clusters=k).fit, X[:WARM_UP_ROWS]))
     excess = np.mean(run.result) / float(reference["sse"]) - 1
     return {"fit s": run.seconds / SEEDS, "% above best": 100 * excess}
 
@@ -141,8 +143,8 @@ def quality_table() -> Table:
 
 def memory(path: str) -> Figures:
     X = make_blobs(1_000_000, 16, centers=256, random_state=0)[0]
-    build(path).fit(X[:1_000])
-    run = measure(lambda: build(path, n_clusters=256, random_state=0).fit(X))
+    fit = build(path, n_clusters=256, random_state=0).fit
+    run = measure(partial(fit, X), runs=1, warm_up=partial(build(path).fit, X[:WARM_UP_ROWS]))
     return {
         "fit s": run.seconds,
         "peak MB": run.peak_mb,

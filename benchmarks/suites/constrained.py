@@ -9,6 +9,7 @@ from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target
 
 
 def sweep(method: str) -> Figures:
+    problems.judge(method, "HS21", record=0.0)  # An untimed warm-up.
     judged = (problems.judge(method, *entry) for entry in problems.records().items())
     verdicts = [verdict for verdict in judged if verdict]
     return {

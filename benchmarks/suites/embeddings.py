@@ -47,8 +47,11 @@ FITS = {
 
 def whole_fits(who: str, name: str, quick: bool) -> Figures:
     X, k = problem(name, quick)
-    FITS[who](X[:1_000], 80, 0)
-    run = measure(lambda: [FITS[who](X, k, seed) for seed in range(SEEDS)], quick=quick)
+    run = measure(
+        lambda: [FITS[who](X, k, seed) for seed in range(SEEDS)],
+        runs=1,
+        warm_up=partial(FITS[who], X[:1_000], 80, 0),
+    )
     distances = [pairwise_distances_argmin_min(X, centres)[1] for centres in run.result]
     cost = np.square(distances, dtype=float).sum() / SEEDS
     return {"fit s": run.seconds / SEEDS, "cost": cost, "peak MB": run.peak_mb}
@@ -58,7 +61,7 @@ def per_iteration(who: str, name: str) -> Figures:
     X, k = problem(name, False)
     start = X[np.random.default_rng(0).choice(len(X), k, replace=False)]
     descend = estimator(MEANS, ITERATIONS) if who == OURS else partial(faiss_descent, n=ITERATIONS)
-    run = measure(lambda: descend(X, start), least_runs=3)
+    run = measure(lambda: descend(X, start), runs=1)
     return {"ms / iteration": 1e3 * run.seconds / run.result[0], "iterations": run.result[0]}
 
 

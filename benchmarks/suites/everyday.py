@@ -1,20 +1,17 @@
-"""`minimize` on everyday problems, smooth and with kinks, beside SciPy's at its defaults."""
+"""`minimize` on everyday problems, smooth and with kinks, beside SciPy's."""
 
 from functools import partial
 
 import numpy as np
-from scipy import optimize as scipy_optimize
-
-from skopt_course import optimize
 
 from ..everyday import SMOOTH
 from ..everyday.judging import Attempt, attempt
 from ..everyday.kinked import KINKED, KNOWN_MINIMA
+from ..fits import SOLVERS, false_successes
 from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_figure
 
 PROBLEMS = SMOOTH | KINKED
 GROUPS = {"smooth": list(SMOOTH), "with kinks": list(KINKED), "all": list(PROBLEMS)}
-SOLVERS = {OURS: optimize.minimize, "scipy": scipy_optimize.minimize}
 #: A run is slow only if it takes more than this many seconds.
 SLOW_SECONDS = 2.0
 #: A run is slow only if it takes more than this many times SciPy's time.
@@ -25,6 +22,7 @@ QUICK_STRIDE = 5
 
 def run(name: str, library: str) -> Attempt:
     minimum = KNOWN_MINIMA[name]() if name in KNOWN_MINIMA else None
+    attempt(SOLVERS[library], PROBLEMS[name](), np.inf)  # An untimed warm-up, without the polish.
     return attempt(SOLVERS[library], PROBLEMS[name](), minimum)
 
 
@@ -35,7 +33,8 @@ def one(name: str, library: str) -> Figures:
         "calls": found.calls,
         "constraint calls": found.constraint_calls,
         "s": found.seconds,
-        "success": "false" if found.is_false else "yes" if found.claimed else "no",
+        "success": found.claimed,
+        "reached": found.reached,
     }
 
 
@@ -43,23 +42,24 @@ def sweep(names: list[str], library: str) -> Figures:
     attempts = [run(name, library) for name in names]
     return {
         "problems": len(attempts),
-        "true successes": sum(a.claimed and not a.is_false for a in attempts),
-        "false successes": sum(a.is_false for a in attempts),
+        "reached": sum(a.reached for a in attempts),
+        "successes": sum(a.claimed for a in attempts),
+        **false_successes(library, sum(a.is_false for a in attempts)),
         "median calls": float(np.median([a.calls for a in attempts])),
         "median s": float(np.median([a.seconds for a in attempts])),
         "most s": max(a.seconds for a in attempts),
-        "_calls": [a.calls if a.claimed and not a.is_false else np.nan for a in attempts],
+        "_calls": [a.calls if a.reached else np.nan for a in attempts],
         "_seconds": [a.seconds for a in attempts],
     }
 
 
 def call_ratio(outcome: Outcome) -> float:
-    """The median, over the problems on which both have a true success."""
+    """The median, over the problems whose minimum both reach."""
     return float(np.nanmedian(np.divide(outcome[OURS]["_calls"], outcome["scipy"]["_calls"])))
 
 
 def slow_runs(outcome: Outcome) -> float:
-    ours, theirs = (np.array(outcome[library]["_seconds"]) for library in SOLVERS)
+    ours, theirs = (np.array(outcome[library]["_seconds"]) for library in (OURS, "scipy"))
     return int(np.sum((ours > SLOW_SECONDS) & (ours > SLOW_RATIO * theirs)))
 
 

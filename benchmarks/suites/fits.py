@@ -1,4 +1,4 @@
-"""`minimize` on curve and likelihood fits in raw units, beside SciPy's at its defaults."""
+"""`minimize` on curve and likelihood fits in raw units, beside SciPy's."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .. import fits
-from ..table import OURS, Contender, Figures, Row, Table, own_figure
+from ..table import Contender, Figures, Row, Table, own_figure
 
 GROUPS: dict[str, Callable[[], Iterable[fits.Fit]]] = {
     "NIST, second start": partial(fits.curve_fits, 2),
@@ -15,14 +15,15 @@ GROUPS: dict[str, Callable[[], Iterable[fits.Fit]]] = {
 }
 
 
-def sweep(group: str, ours: bool) -> Figures:
-    verdicts = [verdict for fit in GROUPS[group]() for verdict in fits.runs(fit, ours)]
+def sweep(group: str, solver: str) -> Figures:
+    list(fits.runs(fits.nist("Misra1a", 2), solver))  # An untimed warm-up.
+    verdicts = [verdict for fit in GROUPS[group]() for verdict in fits.runs(fit, solver)]
     return {
         "runs": len(verdicts),
         "reached": sum(v.reached for v in verdicts),
         "share reached": float(np.mean([v.reached for v in verdicts])),
         "successes": sum(v.claimed for v in verdicts),
-        "false successes": sum(v.is_false for v in verdicts),
+        **fits.false_successes(solver, sum(v.is_false for v in verdicts)),
         "median s": float(np.median([v.seconds for v in verdicts])),
         "most s": max(v.seconds for v in verdicts),
     }
@@ -32,10 +33,7 @@ def tables(quick: bool) -> list[Table]:
     if quick or not fits.NIST.is_dir():
         return []
     rows = [
-        Row(
-            group,
-            [Contender(name, partial(sweep, group, name == OURS)) for name in (OURS, "scipy")],
-        )
+        Row(group, [Contender(name, partial(sweep, group, name)) for name in fits.SOLVERS])
         for group in GROUPS
     ]
     targets = [

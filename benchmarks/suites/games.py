@@ -75,18 +75,18 @@ def is_right(enumerate_: Callable[..., Any], game: dict[str, Any]) -> bool:
     return bool(close.any(axis=0).all() and close.any(axis=1).all())
 
 
-def enumeration(enumerate_: Callable[..., Any], n: int, top: int, quick: bool) -> Figures:
+def enumeration(enumerate_: Callable[..., Any], n: int, top: int) -> Figures:
     A, B = np.random.default_rng(n).integers(0, top + 1, (2, n, n))
-    enumerate_(np.eye(3, dtype=int), np.eye(3, dtype=int))  # Imports are not part of the time.
-    run = measure(lambda: enumerate_(A, B), quick=quick or n > 12)
+    run = measure(
+        partial(enumerate_, A, B), runs=1, warm_up=partial(enumerate_, A[:3, :3], B[:3, :3])
+    )
     return {"s": run.seconds, "equilibria": len(run.result)}
 
 
 def one_equilibrium(solve: Callable[..., Any], n: int, zero_sum: bool) -> Figures:
     A, B = np.random.default_rng(n).random((2, n, n))
     B = -A if zero_sum else B
-    solve(np.eye(2), -np.eye(2))
-    run = measure(lambda: solve(A, B))
+    run = measure(partial(solve, A, B), runs=1, warm_up=partial(solve, A[:3, :3], B[:3, :3]))
     x, y = run.result
     return {"s": run.seconds, "regret": max((A @ y).max() - x @ A @ y, (x @ B).max() - x @ B @ y)}
 
@@ -119,7 +119,7 @@ def cournot(n: int) -> Figures:
         Player(lambda q, i=i: q[i] * (q.sum() - margins[i]), 1, bounds=(0, capacities[i]))
         for i in range(n)
     ]
-    run = measure(ConvexGame(firms).solve)
+    run = measure(ConvexGame(firms).solve, runs=1)
     q = run.result.x
     room = margins - (q.sum() - q)
     best = np.clip(room / 2, 0, capacities)
@@ -131,7 +131,7 @@ def enumeration_table(quick: bool) -> Table:
     cases = [(n, top) for n in (10, 12, 14) for top in (10**6, 99, 4)]
     rows = []
     for n, top in cases[:1] if quick else cases:
-        timed = partial(enumeration, n=n, top=top, quick=quick)
+        timed = partial(enumeration, n=n, top=top)
         contenders = [Contender(OURS, partial(timed, ours))]
         if shutil.which("lrsnash"):
             contenders.append(Contender("lrsnash", partial(timed, lrsnash)))

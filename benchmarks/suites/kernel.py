@@ -9,8 +9,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.utils import gen_batches
 
 from .. import data
-from ..estimators import INTELEX, build, certificate, supervised
-from ..measure import measure
+from ..estimators import INTELEX, build, certificate, measure_fit, supervised
 from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_figure, speedup
 
 CLASSIFIERS = {
@@ -28,7 +27,9 @@ PROBLEMS = {
     "fashion-10": (10, {"name": "fashion", "rows": 12_500}),
     "adult": (1, {"name": "adult"}),
 }
-QUICK_PROBLEMS, QUICK_ROWS = ("spam", "fashion-10"), 2_000
+RUNS = 3
+QUICK_PROBLEMS = "spam", "fashion-10"
+QUICK_ROWS = 2_000
 #: The large fit draws this many rows of magic, and adds noise of this size so that none repeats.
 MANY_ROWS, NOISE = 200_000, 0.1
 
@@ -70,7 +71,7 @@ def row(name: str, quick: bool) -> Row:
     def load() -> data.Split:
         return data.split(*data.load(**source))
 
-    return Row(name, supervised(CLASSIFIERS, {"C": C}, load, describe, quick))
+    return Row(name, supervised(CLASSIFIERS, {"C": C}, load, describe, 1 if quick else RUNS))
 
 
 def many_rows(who: str) -> Figures:
@@ -79,14 +80,14 @@ def many_rows(who: str) -> Figures:
     drawn = random.integers(len(y), size=MANY_ROWS)
     X, y = X[drawn] + NOISE * random.standard_normal((MANY_ROWS, X.shape[1])), y[drawn]
     model, tenth = build(CLASSIFIERS[who]), MANY_ROWS // 10
-    small = measure(lambda: model.fit(X[:tenth], y[:tenth]), least_runs=2)
-    whole = measure(lambda: model.fit(X, y))
+    small = measure_fit(model, X[:tenth], y[:tenth], runs=1)
+    whole = measure_fit(model, X, y, runs=1)
     return {
         "fit s": whole.seconds,
         "peak MB": whole.peak_mb,
         "time / time of a tenth": whole.seconds / small.seconds,
-        "support vectors": len(model.support_),
-    } | certificate(model)
+        "support vectors": len(whole.result.support_),
+    } | certificate(whole.result)
 
 
 def large_table() -> Table:
@@ -111,7 +112,7 @@ def six_classes() -> data.Split:
 
 def six_classes_table() -> Table:
     """Pairs of this size leave SVC's cache ample, and the work around SMO counts for most."""
-    contenders = supervised(CLASSIFIERS, {"C": 10}, six_classes, describe, False)
+    contenders = supervised(CLASSIFIERS, {"C": 10}, six_classes, describe, RUNS)
     title = "KernelSVC: RBF, C=10, on letter's first six classes"
     return Table(title, [Row("letter-6", contenders)], [speedup("fit s", "SVC", at_least=6)])
 

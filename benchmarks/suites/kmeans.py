@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -48,11 +47,10 @@ def mean_of_fits(
 ) -> Figures:
     """Every contender fits once with each seed, after an untimed fit to a few rows."""
     X = load()
-    build(path, n_clusters=k).fit(X[:WARM_UP_ROWS])
     models = [build(path, n_clusters=k, random_state=seed, **arguments) for seed in range(n_seeds)]
-    start = perf_counter()
-    costs = [model.fit(X).inertia_ for model in models]
-    return {"fit s": (perf_counter() - start) / n_seeds, "cost": float(np.mean(costs))}
+    warm_up = partial(build(path, n_clusters=k).fit, X[:WARM_UP_ROWS])
+    run = measure(lambda: [model.fit(X).inertia_ for model in models], runs=1, warm_up=warm_up)
+    return {"fit s": run.seconds / n_seeds, "cost": float(np.mean(run.result))}
 
 
 def excess_cost(ours: str, peer: str, **bounds: Any) -> Target:
@@ -104,7 +102,7 @@ def limits_table() -> Table:
 def equal_clusters(n_rows: int) -> Figures:
     X = first_rows("airline", n_rows)
     model = build(PATHS[REFINED], n_clusters=20, size_max=len(X) // 20, random_state=0)
-    run = measure(lambda: model.fit(X))
+    run = measure(partial(model.fit, X), runs=1, warm_up=partial(model.fit, X[:WARM_UP_ROWS]))
     return {
         "fit s": run.seconds,
         "iterations": model.n_iter_,
@@ -130,8 +128,8 @@ def one_column(who: str) -> Figures:
         model = build(PATHS[REFINED if who == OURS else who], n_clusters=20, random_state=0)
         return model.fit_predict(column[:, None])
 
-    labels_of(values[:WARM_UP_ROWS])
-    run = measure(lambda: labels_of(values), least_runs=2)
+    warm_up = partial(labels_of, values[:WARM_UP_ROWS])
+    run = measure(partial(labels_of, values), runs=1, warm_up=warm_up)
     labels = np.asarray(run.result)
     means = np.bincount(labels, values) / np.bincount(labels)
     cost = float(np.square(values - means[labels]).sum())

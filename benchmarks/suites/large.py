@@ -23,7 +23,7 @@ _METHODS = {
 def solve(method: str) -> Figures:
     Q = sparse.diags_array([-1.0, 4.0, -1.0], offsets=[-1, 0, 1], shape=(_N, _N))
     f = optimize.Quadratic(Q, np.random.default_rng(0).standard_normal(_N))
-    run = measure(lambda: _METHODS[method](f, np.zeros(_N)), quick=True)
+    run = measure(lambda: _METHODS[method](f, np.zeros(_N)), runs=1)
     return {
         "status": str(run.result.status),
         "steps": run.result.nit,

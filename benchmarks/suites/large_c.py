@@ -4,9 +4,8 @@ from functools import partial
 from typing import Any
 
 from .. import data
-from ..estimators import build
-from ..measure import measure
-from ..table import OURS, Contender, Figures, Row, Table, speedup
+from ..estimators import build, measure_fit
+from ..table import Contender, Figures, Row, Table, speedup
 from .small import CLASSIFIERS
 
 SETTINGS = {
@@ -18,8 +17,8 @@ SETTINGS = {
 
 def fit(who: str, arguments: dict[str, Any]) -> Figures:
     (X, y), model = data.load("magic", rows=5000), build(CLASSIFIERS[who], **arguments)
-    run = measure(lambda: model.fit(X, y), least_runs=2 if who == OURS else 1)
-    return {"fit s": run.seconds, "steps": int(model.n_iter_[0]), "peak MB": run.peak_mb}
+    run = measure_fit(model, X, y, runs=1)
+    return {"fit s": run.seconds, "steps": int(run.result.n_iter_[0]), "peak MB": run.peak_mb}
 
 
 def tables(quick: bool) -> list[Table]:

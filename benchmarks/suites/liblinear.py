@@ -11,7 +11,7 @@ from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 from sklearn.multiclass import OneVsRestClassifier
 
 from .. import data
-from ..estimators import build, certificate
+from ..estimators import WARM_UP_ROWS, build, certificate, measure_fit
 from ..measure import measure
 from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_figure, speedup
 
@@ -28,6 +28,9 @@ CLASSIFICATIONS = (
 TEXTS = ("polarity", "banking77")
 QUICK_PROBLEMS = ("polarity", "letter")
 QUICK_ROWS = 2_000
+RUNS = 5
+#: scikit-learn takes many seconds for these, so they are timed once.
+SLOW = "banking77_embedded", "fashion", "diamonds"
 #: Small tables in their own units, which makes any C large: the loader, the first rows, and C.
 RAW_TABLES = {
     "digits, 400 rows, C = 10": (load_digits, 400, 10),
@@ -42,6 +45,10 @@ RAW_TABLES = {
 
 def load(name: str, quick: bool) -> data.Split:
     return data.split(*data.load(name, rows=QUICK_ROWS if quick else None))
+
+
+def runs_of(name: str, quick: bool) -> int:
+    return 1 if quick or name in SLOW else RUNS
 
 
 def describe(coef: np.ndarray, intercept: np.ndarray, labels: Any, split: data.Split) -> Figures:
@@ -63,9 +70,8 @@ def estimator(package: str, name: str, quick: bool) -> Figures:
     split = load(name, quick)
     model = build(f"{package}.svm.{'LinearSVR' if name == 'diamonds' else 'LinearSVC'}")
     with warnings.catch_warnings(action="ignore"):
-        fit = measure(
-            lambda: model.fit(split.X, split.y), quick=quick, least_runs=1 + (package == OURS)
-        )
+        fit = measure_fit(model, split.X, split.y, runs_of(name, quick))
+    model = fit.result
     plane = np.atleast_2d(model.coef_), model.intercept_, getattr(model, "classes_", None)
     figures = {"fit s": fit.seconds, "peak MB": fit.peak_mb}
     return figures | describe(*plane, split) | certificate(model)
@@ -80,7 +86,12 @@ def multicore(name: str, quick: bool) -> Figures:
     options = (
         f"-q -B 1 -e 1e-4 -m {cpu_count()} -s {1 if split.X.shape[0] < split.X.shape[1] else 2}"
     )
-    fit = measure(lambda: train(codes, sparse.csr_matrix(split.X), options), quick=quick)
+
+    def fit_to(n_rows: int | None) -> Any:
+        return train(codes[:n_rows], sparse.csr_matrix(split.X[:n_rows]), options)
+
+    runs = runs_of(name, quick)
+    fit = measure(partial(fit_to, None), runs=runs, warm_up=partial(fit_to, WARM_UP_ROWS))
     order = np.argsort(fit.result.get_labels())[-1 if len(labels) == 2 else 0 :]
     coef, intercept = zip(*(fit.result.get_decfun(int(i)) for i in order), strict=True)
     return {"fit s": fit.seconds} | describe(np.array(coef), np.array(intercept), labels, split)
@@ -91,7 +102,7 @@ def one_vs_rest(package: str, quick: bool) -> Figures:
     split = load("banking77", quick)
     model = OneVsRestClassifier(build(f"{package}.svm.LinearSVC"))
     with warnings.catch_warnings(action="ignore"):
-        fit = measure(lambda: model.fit(split.X, split.y), quick=quick, least_runs=2)
+        fit = measure(lambda: model.fit(split.X, split.y), runs=runs_of("banking77", quick))
     coef = np.vstack([each.coef_ for each in model.estimators_])
     intercept = np.hstack([each.intercept_ for each in model.estimators_])
     return {"fit s": fit.seconds} | describe(coef, intercept, model.classes_, split)
@@ -103,25 +114,22 @@ def growth(name: str, quick: bool) -> Figures:
     noise = 0.1 * np.random.default_rng(0).standard_normal((10 * len(X), X.shape[1]))
     model = build(f"{OURS}.svm.{'LinearSVR' if name == 'diamonds' else 'LinearSVC'}")
     X, y = np.tile(X, (10, 1)) + noise, np.tile(y, 10)
-    tenth, whole = (
-        measure(partial(model.fit, X[:n], y[:n]), quick=quick, least_runs=2).seconds
-        for n in (len(y) // 10, len(y))
-    )
+    tenth, whole = (measure_fit(model, X[:n], y[:n], 1).seconds for n in (len(y) // 10, len(y)))
     return {"rows": len(y), "fit s": whole, "time / time of a tenth": whole / tenth}
 
 
-def raw_table(package: str, name: str, quick: bool) -> Figures:
+def raw_table(package: str, name: str) -> Figures:
     loader, rows, C = RAW_TABLES[name]
     X, y = (part[:rows] for part in loader(return_X_y=True))
     model = build(f"{package}.svm.LinearSVC", C=C, penalty="l1" if "L1" in name else "l2")
     with warnings.catch_warnings(action="ignore"):
-        fit = measure(lambda: model.fit(X, y), quick=quick, least_runs=5)
+        fit = measure(lambda: model.fit(X, y), runs=RUNS)
     return {"fit s": fit.seconds} | certificate(model)
 
 
-def raw_row(name: str, quick: bool) -> Row:
+def raw_row(name: str) -> Row:
     packages = {OURS: OURS, PEER: "sklearn"}
-    return Row(name, [Contender(c, partial(raw_table, packages[c], name, quick)) for c in packages])
+    return Row(name, [Contender(c, partial(raw_table, packages[c], name)) for c in packages])
 
 
 def row(name: str, quick: bool) -> Row:
@@ -164,7 +172,7 @@ def tables(quick: bool) -> list[Table]:
         for name in ("letter", "adult", "diamonds")[2 * quick :]
     ]
     names = QUICK_PROBLEMS if quick else CLASSIFICATIONS
-    raw = [raw_row(name, quick) for name in list(RAW_TABLES)[: 1 if quick else None]]
+    raw = [raw_row(name) for name in list(RAW_TABLES)[: 1 if quick else None]]
     return [
         Table("LinearSVC", [row(name, quick) for name in names], classifier),
         Table(

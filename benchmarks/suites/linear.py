@@ -15,7 +15,9 @@ PROBLEMS = {
     "shuttle": {"name": "shuttle", "binary": True},
     "raw-cancer": {"name": "cancer", "raw": True},
 }
-QUICK_PROBLEMS, QUICK_ROWS = ("letter",), 3_000
+RUNS = 1
+QUICK_PROBLEMS = ("letter",)
+QUICK_ROWS = 3_000
 
 
 def primal_objective(model: Any, split: data.Split) -> Figures:
@@ -29,8 +31,8 @@ def row(name: str, quick: bool) -> Row:
     def load() -> data.Split:
         return data.split(*data.load(**PROBLEMS[name], rows=QUICK_ROWS if quick else None))
 
-    ours = supervised({OURS: "skopt_course.SoftMarginSVC"}, {}, load, primal_objective, quick)
-    return Row(name, ours + supervised(PEERS, {"kernel": "linear"}, load, primal_objective, quick))
+    ours = supervised({OURS: "skopt_course.SoftMarginSVC"}, {}, load, primal_objective, RUNS)
+    return Row(name, ours + supervised(PEERS, {"kernel": "linear"}, load, primal_objective, RUNS))
 
 
 def tables(quick: bool) -> list[Table]:

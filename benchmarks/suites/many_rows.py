@@ -20,6 +20,7 @@ from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_f
 
 HELD_OUT = 50_000
 N_COMPONENTS = 1000
+WARM_UP_ROWS = N_COMPONENTS
 EXACT = "SVC on a tenth"
 NYSTROEM = "Nystroem, linear SVM"
 SAMPLE = "exact, 5 s"
@@ -43,9 +44,12 @@ def jittered_letter(n_rows: int) -> data.Split:
 
 
 def fit_and_score(model: Any, split: data.Split) -> Figures:
+    def fit_to(n_rows: int | None) -> Any:
+        return clone(model).fit(split.X[:n_rows], split.y[:n_rows])
+
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        fit = measure(lambda: clone(model).fit(split.X, split.y))
-    predict = measure(lambda: fit.result.score(split.X_test, split.y_test), quick=True)
+        fit = measure(partial(fit_to, None), runs=1, warm_up=partial(fit_to, WARM_UP_ROWS))
+    predict = measure(lambda: fit.result.score(split.X_test, split.y_test), runs=1)
     figures = {"fit s": fit.seconds, "peak MB": fit.peak_mb, "predict s": predict.seconds}
     figures["score"] = predict.result
     if hasattr(fit.result, "certificate_"):

@@ -11,7 +11,7 @@ from scipy import optimize as scipy_optimize
 from skopt_course.optimize import minimize
 
 from .. import applications
-from ..measure import measure
+from ..measure import Measurement, measure
 from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_figure
 
 Problem = Callable[[int], applications.Arguments]
@@ -23,21 +23,30 @@ SAME, SOLVED = 1e-10, 1e-6
 PATIENCE = 20.0
 #: Below this many seconds, SLSQP's time sets no target.
 QUICK = 0.1
+#: The timed runs of a problem with up to so many variables. A larger one is timed once.
+RUNS = 3
+FEW_VARIABLES = 200
+WARM_UP_VARIABLES = 50
 
 
-def ours(problem: Problem, n: int, quick: bool) -> Figures:
-    run = measure(partial(minimize, **problem(n)), quick=quick)
+def measure_solver(solve: Callable[..., Any], problem: Problem, n: int) -> Measurement:
+    runs = RUNS if n <= FEW_VARIABLES else 1
+    warm_up = partial(solve, **problem(WARM_UP_VARIABLES))
+    return measure(partial(solve, **problem(n)), runs=runs, warm_up=warm_up)
+
+
+def ours(problem: Problem, n: int) -> Figures:
+    run = measure_solver(minimize, problem, n)
     result = run.result
     return {"s": run.seconds, "steps": result.nit, "fun": result.fun, "solved": int(result.success)}
 
 
-def peer(method: str, problem: Problem, n: int, quick: bool) -> Figures:
-    arguments = problem(n)
-    least = minimize(**arguments).fun
+def peer(method: str, problem: Problem, n: int) -> Figures:
+    least = minimize(**problem(n)).fun
     is_stopped, limits = method == "L-BFGS-B", {"maxiter": 10**6}
     options = {"ftol": 0, "gtol": 0, "maxfun": 10**6} if is_stopped else {"ftol": 1e-10}
 
-    def solve() -> Any:
+    def solve(**arguments: Any) -> Any:
         deadline = perf_counter() + PATIENCE
 
         def watch(intermediate_result: Any) -> None:
@@ -50,7 +59,7 @@ def peer(method: str, problem: Problem, n: int, quick: bool) -> Figures:
                 **arguments, method=method, options=options | limits, callback=watch
             )
 
-    run = measure(solve, quick=quick)
+    run = measure_solver(solve, problem, n)
     result = run.result
     solved = abs(result.fun - least) <= (SAME if is_stopped else SOLVED) * abs(least)
     return {"s": run.seconds, "steps": result.nit, "fun": result.fun, "solved": int(solved)}
@@ -69,8 +78,8 @@ def tables(quick: bool) -> list[Table]:
             Row(
                 f"{problem.__name__.replace('_', ' ')} {n:,}",
                 [
-                    Contender(OURS, partial(ours, problem, n, quick)),
-                    Contender(method, partial(peer, method, problem, n, quick)),
+                    Contender(OURS, partial(ours, problem, n)),
+                    Contender(method, partial(peer, method, problem, n)),
                 ],
             )
             for problem in problems

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..estimators import build, certificate
-from ..measure import Measurement, measure
+from ..estimators import build, certificate, measure_fit
+from ..measure import Measurement
 from ..table import OURS, Contender, Figures, Row, Table, own_figure
 
 
-def fit(X: Any, quick: bool) -> Measurement:
+def fit(X: Any) -> Measurement:
     """Fit to labels from a random hyperplane, with noise of a third of the signal."""
     random = np.random.default_rng(1)
     signal = X @ random.standard_normal(X.shape[1])
     y = signal + signal.std() / 3 * random.standard_normal(len(signal)) > 0
-    return measure(lambda: build("skopt_course.SoftMarginSVC").fit(X, y), quick=quick, least_runs=2)
+    return measure_fit(build("skopt_course.SoftMarginSVC"), X, y, runs=1)
 
 
 def figures(X: Any, run: Measurement) -> Figures:
@@ -26,7 +26,7 @@ def figures(X: Any, run: Measurement) -> Figures:
 
 def tall(quick: bool) -> Figures:
     X = np.random.default_rng(0).standard_normal((50_000 if quick else 1_000_000, 50))
-    tenth, whole = fit(X[: len(X) // 10], quick), fit(X, quick)
+    tenth, whole = fit(X[: len(X) // 10]), fit(X)
     return figures(X, whole) | {
         "peak / X": whole.peak_mb * 2**20 / X.nbytes,
         "time / time of a tenth": whole.seconds / tenth.seconds,
@@ -35,7 +35,7 @@ def tall(quick: bool) -> Figures:
 
 def wide(quick: bool) -> Figures:
     X = sparse.random_array((2_000 if quick else 20_000, 100_000), density=1e-3, rng=0).tocsr()
-    return figures(X, fit(X, quick))
+    return figures(X, fit(X))
 
 
 def tables(quick: bool) -> list[Table]:

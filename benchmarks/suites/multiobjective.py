@@ -14,7 +14,10 @@ from scipy.spatial import KDTree
 from ..measure import measure
 from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_figure, speedup
 
-_POINTS, _GENERATIONS, _REFERENCE_POINTS = 100, 200, 5000
+_POINTS = 100
+_GENERATIONS = 200
+_REFERENCE_POINTS = 5000
+_RUNS = 3
 _NSGA, _FILTER, _SORTING = "NSGA-II", "pymoo", "pymoo's sorting"
 
 
@@ -109,7 +112,7 @@ def nsga_front(name: str) -> np.ndarray:
 
 
 def judge_front(front: Callable[[str], np.ndarray], name: str) -> Figures:
-    run, case = measure(partial(front, name), least_runs=2), CASES[name]
+    run, case = measure(partial(front, name), runs=_RUNS), CASES[name]
     return {
         "front s": run.seconds,
         "points": len(run.result),
@@ -127,7 +130,7 @@ def judge_filter(name: str, points: Callable[[], np.ndarray]) -> Figures:
 
         sorting = partial(NonDominatedSorting().do, only_non_dominated_front=True)
         call = find_non_dominated if name == _FILTER else sorting
-    run = measure(partial(call, data := points()), least_runs=2)
+    run = measure(partial(call, data := points()), runs=_RUNS)
     return {
         "filter s": run.seconds,
         "minima": len(data[run.result]),

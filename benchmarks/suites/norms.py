@@ -9,12 +9,15 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .. import data
-from ..estimators import build, certificate
+from ..estimators import WARM_UP_ROWS, build, certificate, measure_fit
 from ..measure import Measurement, measure
 from ..table import OURS, Contender, Figures, Outcome, Row, Table, Target, own_figure, speedup
 
 NORMS = {"L1": 1, "L2": 2, "Linf": np.inf}
-QUICK_ROWS, WARM_UP_ROWS = 2_000, 200
+QUICK_ROWS = 2_000
+#: The timed runs of a row, unless a peer solves a linear program of all the diamonds. That is timed
+#: once.
+RUNS = 5
 #: Fits X and y, and returns the slopes followed by the intercept.
 Peer = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -48,19 +51,23 @@ PEERS: dict[str, dict[str, Peer]] = {
 }
 
 
-def fit(p: float, X: np.ndarray, y: np.ndarray, quick: bool, **loss: float) -> Measurement:
-    model = partial(build, "skopt_course.NormRegression", p=p, **loss)
-    return measure(lambda: model().fit(X, y), quick=quick, least_runs=2)
+def fit(p: float, X: np.ndarray, y: np.ndarray, runs: int, **loss: float) -> Measurement:
+    return measure_fit(build("skopt_course.NormRegression", p=p, **loss), X, y, runs)
+
+
+def fit_peer(peer: Peer, X: np.ndarray, y: np.ndarray, runs: int) -> Measurement:
+    warm_up = partial(peer, X[:WARM_UP_ROWS], y[:WARM_UP_ROWS])
+    return measure(partial(peer, X, y), runs=runs, warm_up=warm_up)
 
 
 def on_diamonds(name: str, peer: Peer | None, quick: bool) -> Figures:
     X, y = data.load("diamonds", rows=QUICK_ROWS if quick else None)
+    runs = RUNS if name == "L2" else 1
     if peer is None:
-        run = fit(NORMS[name], X, y, quick)
+        run = fit(NORMS[name], X, y, runs)
         theta = np.append(run.result.coef_, run.result.intercept_)
     else:
-        peer(X[:WARM_UP_ROWS], y[:WARM_UP_ROWS])
-        run = measure(lambda: peer(X, y), quick=quick)
+        run = fit_peer(peer, X, y, runs)
         theta = run.result
     objective = float(np.linalg.norm(y - X @ theta[:-1] - theta[-1], NORMS[name]))
     figures = {"fit s": run.seconds, "peak MB": run.peak_mb, "objective": objective}
@@ -71,7 +78,7 @@ def growth(p: float, **loss: float) -> Figures:
     random = np.random.default_rng(0)
     X = random.standard_normal((1_000_000, 20))
     y = X @ random.standard_normal(20) + random.standard_t(3, len(X))
-    tenth, whole = fit(p, X[:100_000], y[:100_000], False, **loss), fit(p, X, y, False, **loss)
+    tenth, whole = fit(p, X[:100_000], y[:100_000], RUNS, **loss), fit(p, X, y, RUNS, **loss)
     return {
         "fit s": whole.seconds,
         "peak / X": whole.peak_mb * 2**20 / X.nbytes,
@@ -91,12 +98,11 @@ def pinball(peer: str, quantile: float, alpha: float) -> Figures:
     X, y = data.load("diamonds")
     loss = {"quantile": quantile, "alpha": alpha}
     if peer == OURS:
-        run = fit(1, X, y, False, **loss)
+        run = fit(1, X, y, runs=1, **loss)
         theta = np.append(run.result.coef_, run.result.intercept_)
     else:
         given = {"quantile": quantile} if peer == "statsmodels" else loss
-        PEERS["L1"][peer](X[:WARM_UP_ROWS], y[:WARM_UP_ROWS], **given)
-        run = measure(lambda: PEERS["L1"][peer](X, y, **given))
+        run = fit_peer(partial(PEERS["L1"][peer], **given), X, y, runs=1)
         theta = run.result
     r = y - X @ theta[:-1] - theta[-1]
     objective = np.maximum(quantile * r, (quantile - 1) * r).mean() + alpha * abs(theta[:-1]).sum()
@@ -129,8 +135,8 @@ def several_targets(who: str, count: int) -> Figures:
     X, y = data.load("diamonds")
     Y = y[:, None] + np.random.default_rng(0).standard_normal((len(y), count))
     if who == OURS:
-        return {"fit s": fit(2, X, Y, False).seconds}
-    return {"fit s": measure(partial(build(f"sklearn.linear_model.{who}").fit, X, Y)).seconds}
+        return {"fit s": fit(2, X, Y, RUNS).seconds}
+    return {"fit s": measure_fit(build(f"sklearn.linear_model.{who}"), X, Y, RUNS).seconds}
 
 
 def targets_table() -> Table:
@@ -148,10 +154,10 @@ def wide(who: str, shape: tuple[int, int], quantile: float, alpha: float) -> Fig
     X = random.standard_normal(shape)
     y = X[:, 0] + X[:, 1] + random.standard_t(2, len(X))
     if who == OURS:
-        run = fit(1, X, y, False, quantile=quantile, alpha=alpha)
+        run = fit(1, X, y, RUNS, quantile=quantile, alpha=alpha)
     else:
         peer = build(f"sklearn.linear_model.{who}", quantile=quantile, alpha=alpha)
-        run = measure(lambda: peer.fit(X, y), least_runs=2)
+        run = measure_fit(peer, X, y, RUNS)
     r, coef = y - run.result.predict(X), run.result.coef_
     objective = np.maximum(quantile * r, (quantile - 1) * r).mean() + alpha * abs(coef).sum()
     return {"fit s": run.seconds, "objective": float(objective)} | certificate(run.result)
@@ -189,7 +195,7 @@ def ties(n_continuous: int) -> Figures:
     group = random.choice(30, n, p=shares / shares.sum())
     y = np.where(random.random(n) < 0.7, 0, random.poisson(1 + group))
     X = np.column_stack([np.eye(30)[group, 1:], random.standard_normal((n, n_continuous))])
-    tied, untied = (fit(1, X, y, False, quantile=quantile) for quantile in (0.7, 0.95))
+    tied, untied = (fit(1, X, y, RUNS, quantile=quantile) for quantile in (0.7, 0.95))
     figures = {"fit s": tied.seconds, "time / time at 0.95": tied.seconds / untied.seconds}
     return figures | certificate(tied.result)
 

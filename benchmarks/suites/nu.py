@@ -22,7 +22,9 @@ PROBLEMS = {
     "NuSVC, letter-26": ("NuSVC", 0.5, {"name": "letter"}),
     "NuSVR, diamonds": ("NuSVR", 0.5, {"name": "diamonds", "rows": 25_000}),
 }
-QUICK_PROBLEMS, QUICK_ROWS = ("one class 0.5, magic", "NuSVC, spam"), 2_000
+RUNS = 1
+QUICK_PROBLEMS = "one class 0.5, magic", "NuSVC, spam"
+QUICK_ROWS = 2_000
 
 
 def describe(model: Any, split: data.Split) -> Figures:
@@ -43,7 +45,7 @@ def row(name: str, quick: bool) -> Row:
     if kind == "OneClassSVM":
         del paths[INTELEX]
     load = partial(data.load, **source | ({"rows": QUICK_ROWS} if quick else {}))
-    return Row(name, supervised(paths, {"nu": nu}, lambda: data.split(*load()), describe, quick))
+    return Row(name, supervised(paths, {"nu": nu}, lambda: data.split(*load()), describe, RUNS))
 
 
 def tables(quick: bool) -> list[Table]:

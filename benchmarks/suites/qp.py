@@ -1,4 +1,4 @@
-"""solve_qp on the Maros-Meszaros problems, beside OSQP and PIQP at their defaults."""
+"""solve_qp on the Maros-Meszaros problems, beside OSQP and PIQP at our tolerance."""
 
 import warnings
 from functools import partial
@@ -11,13 +11,24 @@ from ..table import OURS, Contender, Figures, Row, Table, own_figure
 
 _QUICK_VARIABLES = 100
 _ALL = "Maros-Meszaros"
+#: The default of `solve_qp`.
+_TOLERANCE = 1e-8
+_ACCURATE = {"eps_abs": _TOLERANCE, "eps_rel": _TOLERANCE}
+#: OSQP's own limit of 4,000 steps suits its own tolerance, so it gets a time limit instead.
+_OSQP_SECONDS = 2
+_SETTINGS = {
+    "osqp": _ACCURATE | {"polishing": True, "max_iter": 10**9, "time_limit": _OSQP_SECONDS},
+    "piqp": _ACCURATE,
+}
 
 
 def bare(solver: str, *arguments: Any) -> tuple[np.ndarray | None, bool]:
     import qpsolvers
 
     with warnings.catch_warnings(action="ignore"):
-        solution = qpsolvers.solve_problem(qpsolvers.Problem(*arguments), solver)
+        solution = qpsolvers.solve_problem(
+            qpsolvers.Problem(*arguments), solver, **_SETTINGS[solver]
+        )
     return solution.x, bool(solution.found)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from .. import data
-from ..estimators import build, certificate
+from ..estimators import WARM_UP_ROWS, build, certificate, measure_fit
 from ..measure import measure
 from ..table import OURS, Contender, Figures, Row, Table, own_figure, speedup
 from .norms import quant_reg
@@ -43,6 +43,7 @@ rows <- as.matrix(read.table("rows"))
 x <- rows[, -1]
 y <- rows[, 1]
 taus <- scan("taus", quiet=TRUE)
+# This fit is also the untimed warm-up.
 start <- rq.fit.pfn(x, y, 0.5)$coefficients
 cat(system.time(result <- {expression})[["elapsed"]], file="seconds")
 write.table(result, "result", row.names=FALSE, col.names=FALSE)
@@ -84,12 +85,16 @@ def many_quantiles(who: str, quick: bool) -> Figures:
         seconds, thetas = in_r(R_PROCESSES[who], X, y)
     elif who == OURS:
         model = build("skopt_course.linear_model.MultiQuantileRegressor", quantiles=QUANTILES)
-        seconds = measure(lambda: model.fit(X, y), quick=quick, least_runs=2).seconds
+        run = measure_fit(model, X, y, runs=1)
+        seconds, model = run.seconds, run.result
         thetas, checked = np.column_stack([model.coef_, model.intercept_]), certificate(model)
     else:
         fit = one_fit if who == SEPARATE else quant_reg
-        fit(X, y, 0.5)
-        run = measure(lambda: [fit(X, y, quantile) for quantile in QUANTILES], quick=quick)
+        run = measure(
+            lambda: [fit(X, y, quantile) for quantile in QUANTILES],
+            runs=1,
+            warm_up=partial(fit, X[:WARM_UP_ROWS], y[:WARM_UP_ROWS], 0.5),
+        )
         seconds, thetas = run.seconds, np.array(run.result)
     residuals = y[:, None] - X @ thetas[:, :-1].T - thetas[:, -1]
     loss = np.sum(residuals * (QUANTILES - (residuals < 0)))
@@ -104,7 +109,7 @@ def bootstrap(who: str) -> Figures:
     elif who == OURS:
         model = build("skopt_course.linear_model.QuantileRegressor", alpha=0).fit(X, y)
         summary = partial(model.summary, X, y, se="bootstrap", n_draws=N_DRAWS, random_state=0)
-        run = measure(summary, least_runs=2)
+        run = measure(summary, runs=1, warm_up=partial(summary, n_draws=2))
         seconds, errors = run.seconds, run.result.std_error
     else:
         random = np.random.default_rng(0)
@@ -113,8 +118,7 @@ def bootstrap(who: str) -> Figures:
             counts = np.bincount(random.integers(len(y), size=len(y)), minlength=len(y))
             return one_fit(X, y, 0.5, counts)
 
-        refit()
-        run = measure(lambda: [refit() for _ in range(N_DRAWS)])
+        run = measure(lambda: [refit() for _ in range(N_DRAWS)], runs=1, warm_up=refit)
         seconds, errors = run.seconds, np.std(run.result, axis=0, ddof=1)
     return {"s": seconds, "mean standard error": float(stats.gmean(errors))}
 

@@ -19,6 +19,9 @@ CLASSIFIERS = {OURS: "skopt_course.KernelSVC", "SVC": "sklearn.svm.SVC"}
 #: The rows of the data sets that one row is predicted for, and that a path of C is fitted to.
 ONE_ROW = {"iris": None, "cancer": None, "digits": None, "spam": None, "letter": 5000}
 PATHS = {"digits": None, "letter": 5000, "spam": None, "magic": 5000}
+#: The timed runs of a call that takes about a millisecond, and of a path of C.
+RUNS = 101
+PATH_RUNS = 3
 COSTS = np.logspace(-1, 3, 13)
 #: Tables of up to 200 rows, each given by a data set and how many of its rows are taken.
 FEW_LABELLED_ROWS = [("cancer", 30), ("cancer", 100), ("iris", 150), ("wine", 178), ("digits", 200)]
@@ -46,7 +49,7 @@ COUNTERPARTS = {
 
 def default_fit(model: Any, dataset: str, n_rows: int | None) -> Figures:
     X, y = data.load(dataset, rows=n_rows)
-    return {"seconds": measure(lambda: model.fit(X, y), least_runs=5).seconds}
+    return {"seconds": measure(lambda: model.fit(X, y), runs=RUNS).seconds}
 
 
 def namesakes() -> Table:
@@ -79,16 +82,16 @@ def every_estimator() -> Table:
     return Table("The other estimators", rows, [speedup("seconds", "scikit-learn", at_least=1)])
 
 
-def one_fit(quick: bool, dataset: str, name: str, **arguments: Any) -> Figures:
+def one_fit(dataset: str, name: str, **arguments: Any) -> Figures:
     X, y = data.load(dataset)
     model = build(CLASSIFIERS[name], **arguments)
-    return {"seconds": measure(lambda: model.fit(X, y), quick=quick, least_runs=5).seconds}
+    return {"seconds": measure(lambda: model.fit(X, y), runs=RUNS).seconds}
 
 
-def one_row(quick: bool, dataset: str, name: str) -> Figures:
+def one_row(dataset: str, name: str) -> Figures:
     X, y, X_test, _ = data.split(*data.load(dataset, rows=ONE_ROW[dataset]))
     model, rows = build(CLASSIFIERS[name]).fit(X, y), X_test[:30, None]
-    run = measure(lambda: [model.predict(row) for row in rows], quick=quick, least_runs=2)
+    run = measure(lambda: [model.predict(row) for row in rows], runs=RUNS)
     return {"seconds": run.seconds / len(rows)}
 
 
@@ -100,16 +103,14 @@ def rising_c(dataset: str, warm_start: bool) -> Figures:
         for C in COSTS:
             model.set_params(C=C).fit(X, y)
 
-    return {"seconds": measure(fit_all, least_runs=2).seconds}
+    return {"seconds": measure(fit_all, runs=PATH_RUNS).seconds}
 
 
 def tables(quick: bool) -> list[Table]:
     def beside_svc(run: Any, dataset: str) -> Row:
-        return Row(dataset, [Contender(n, partial(run, quick, dataset, n)) for n in CLASSIFIERS])
+        return Row(dataset, [Contender(n, partial(run, dataset, n)) for n in CLASSIFIERS])
 
-    jobs = [
-        Contender(f"n_jobs={n}", partial(one_fit, quick, "digits", OURS, n_jobs=n)) for n in (1, 2)
-    ]
+    jobs = [Contender(f"n_jobs={n}", partial(one_fit, "digits", OURS, n_jobs=n)) for n in (1, 2)]
     fits = Table(
         "One fit of KernelSVC",
         [beside_svc(one_fit, "cancer"), Row("digits", jobs)],

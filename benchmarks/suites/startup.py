@@ -48,7 +48,7 @@ def first_calls(job: str, runs: int) -> Figures:
         with TemporaryDirectory() as folder:
             command = "-m", "benchmarks.first_calls", job, folder
             times.append([*printed(*command), *printed(*command)])
-    first, second, row, rows, row_again, rows_again = 1000 * np.min(times, axis=0)
+    first, second, row, rows, row_again, rows_again = 1000 * np.median(times, axis=0)
     return {
         "second fit ms": second,
         "first fit, extra ms": first - second,
@@ -58,11 +58,11 @@ def first_calls(job: str, runs: int) -> Figures:
 
 
 def import_time(runs: int) -> Figures:
-    return {"import s": min(printed("-c", IMPORT)[0] for _ in range(runs))}
+    return {"import s": np.median([printed("-c", IMPORT) for _ in range(runs)])}
 
 
 def workers(library: str, runs: int) -> Figures:
-    new, warm = np.min([printed("-c", WORKERS, library) for _ in range(runs)], axis=0)
+    new, warm = np.median([printed("-c", WORKERS, library) for _ in range(runs)], axis=0)
     return {"new workers s": new, "warm workers s": warm, "start s": new - warm}
 
 

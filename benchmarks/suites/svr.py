@@ -16,7 +16,9 @@ REGRESSORS = {
     INTELEX: "sklearnex.svm.SVR",
 }
 #: A fifth of the rows is held out.
-ROWS, QUICK_ROWS = 25_000, 2_000
+ROWS = 25_000
+QUICK_ROWS = 2_000
+RUNS = 1
 
 
 def primal_objective(model: Any, split: data.Split) -> Figures:
@@ -36,7 +38,7 @@ def tables(quick: bool) -> list[Table]:
         return data.split(*data.load("diamonds", rows=QUICK_ROWS if quick else ROWS))
 
     rows = [
-        Row(kernel, supervised(REGRESSORS, {"kernel": kernel}, load, primal_objective, quick))
+        Row(kernel, supervised(REGRESSORS, {"kernel": kernel}, load, primal_objective, RUNS))
         for kernel in (["rbf"] if quick else ["rbf", "linear"])
     ]
     targets = [

@@ -12,6 +12,7 @@ from ..table import OURS, Figures, Outcome, Row, Table, Target, speedup
 
 HASHED, SOFT = "hashed to 2**20", "SoftMarginSVC"
 CLASSIFIERS = {OURS: "skopt_course.KernelSVC", "SVC": "sklearn.svm.SVC"}
+RUNS = 1
 QUICK_ROWS = 1_000
 
 
@@ -24,12 +25,12 @@ def row(name: str, kernel: str, quick: bool) -> Row:
         return data.split(*read(name, rows=QUICK_ROWS if quick else None))
 
     arguments = {"kernel": kernel, "break_ties": False}
-    contenders = supervised(CLASSIFIERS, arguments, load, describe, quick)
+    contenders = supervised(CLASSIFIERS, arguments, load, describe, RUNS)
     if kernel == "linear":
-        contenders += supervised({SOFT: f"{OURS}.{SOFT}"}, {}, load, describe, quick)
+        contenders += supervised({SOFT: f"{OURS}.{SOFT}"}, {}, load, describe, RUNS)
     if name != "banking77_embedded":
         hashed = partial(load, partial(data.load_text, hashed=True))
-        contenders += supervised({HASHED: CLASSIFIERS[OURS]}, arguments, hashed, describe, quick)
+        contenders += supervised({HASHED: CLASSIFIERS[OURS]}, arguments, hashed, describe, RUNS)
     return Row(name if kernel == "rbf" else f"{name}, {kernel}", contenders)
 
 

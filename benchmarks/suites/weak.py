@@ -15,6 +15,11 @@ from ..measure import measure
 from ..table import OURS, Contender, Figures, Row, Table, speedup
 from .small import CLASSIFIERS
 
+RUNS = 3
+#: Fits to so few rows take milliseconds, and need more runs for a steady median.
+FEW_ROWS = 400
+RUNS_OF_FEW_ROWS = 31
+
 
 def precomputed() -> tuple[Any, Any]:
     X, y = data.load("spam")
@@ -66,8 +71,9 @@ def covering_tube(n_rows: int, who: str) -> Figures:
 
 
 def timed(model: Any, X: Any, y: Any) -> Figures:
+    runs = RUNS_OF_FEW_ROWS if len(y) <= FEW_ROWS else RUNS
     with warnings.catch_warnings(action="ignore"):  # Few rows of each class look like numbers.
-        return {"fit s": measure(lambda: model.fit(X, y), least_runs=2).seconds}
+        return {"fit s": measure(lambda: model.fit(X, y), runs=runs).seconds}
 
 
 def tables(quick: bool) -> list[Table]:
