@@ -4,6 +4,7 @@ Each function returns the keyword arguments for `minimize`. For the convex probl
 `KNOWN_MINIMA` gives the least value by an independent route, which is most often a linear program.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,10 @@ def _least_by_lp(cost: Array, A: Array, b: Array, bounds: Any, **equalities: Any
 def _least_by_slsqp(fun: Any, jac: Any, z0: Array, **limits: Any) -> float:
     """The minimum of a smooth convex reformulation."""
     options = {"ftol": 1e-15, "maxiter": 2000}
-    return float(minimize(fun, z0, jac=jac, method="SLSQP", options=options, **limits).fun)
+    with warnings.catch_warnings():
+        # The SLSQP of older SciPy warns when rounding takes a step past a bound.
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        return float(minimize(fun, z0, jac=jac, method="SLSQP", options=options, **limits).fun)
 
 
 def _portfolio_data() -> tuple[Array, Array]:
