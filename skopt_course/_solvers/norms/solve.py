@@ -39,6 +39,8 @@ _MOST_FALLBACK_ROWS = 1000
 _MOST_FALLBACK_ENTRIES = 20_000
 #: Entries in a block. Most steps touch few of its rows, so smaller ones only add overhead.
 _BLOCK_ENTRIES = 2**22
+#: Up to this many entries of X and y stay in one block. A second thread would gain them little.
+_MOST_ENTRIES_FOR_ONE_THREAD = 2**20
 #: A fit holds this many matrices the size of the triangular factor at once.
 _COPIES_OF_FACTOR = 8
 #: The memory that Python's tables take for each basis function.
@@ -50,11 +52,12 @@ _HIGHS_BYTES_PER_ENTRY = 400
 def cut_into_blocks(X: Matrix, y: Array, weights: Array) -> LocalBlocks:
     """Rows in memory, as `solve` takes them."""
     n, d = X.shape
-    if X.size <= _BLOCK_ENTRIES // 2:
+    size = X.size + y.size
+    if size <= _MOST_ENTRIES_FOR_ONE_THREAD:
         return LocalBlocks([(X, y, weights)])
     # Each block returns a d x d matrix, which must stay small beside the block.
     block_entries = max(_BLOCK_ENTRIES, 8 * d * d)
-    n_blocks = 2 * math.ceil(X.size / (2 * block_entries))
+    n_blocks = 2 * math.ceil(size / (2 * block_entries))
     parts = spans(n, math.ceil(n / n_blocks))
     return LocalBlocks([(X[rows], y[rows], weights[rows]) for rows in parts])
 
