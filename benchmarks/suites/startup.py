@@ -16,7 +16,7 @@ ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 IMPORT = """
 import time, sklearn.svm
 start = time.perf_counter()
-import skopt_course
+from skopt_course.svm import SVC
 print(time.perf_counter() - start)
 """
 #: scikit-learn's search, over the `SVC` of the library that its argument names.
@@ -78,7 +78,7 @@ def tables(quick: bool) -> list[Table]:
         ],
     )
     imports = Table(
-        "The import, beyond that of sklearn.svm",
+        "The import of SVC, beyond that of sklearn.svm",
         [Row("import", [Contender(OURS, partial(import_time, runs))])],
         [own_figure("import s", at_most=0.3)],
     )

@@ -1,7 +1,8 @@
 """The optimization core: problems in, checked answers out."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from .._base.lazy import LazyNames
 
 if TYPE_CHECKING:
     from ._public import *
@@ -54,13 +55,6 @@ __all__ = [
     "wolfe_dual",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    """Load the methods on first use. The estimators need only `qp`, and so start sooner."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}._public"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+_names = LazyNames(__name__, {"._public": __all__})
+__getattr__ = _names.load
+__dir__ = _names.listing

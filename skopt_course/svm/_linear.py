@@ -25,6 +25,9 @@ from .._estimator.scoring import score
 from .._solvers.svm import PathPoint, Settings, check_solver, solve_distributed
 from .._solvers.svm.decisions import OneVsOne
 from .._solvers.svm.model import DualModel
+
+# These classifiers solve small problems by OSQP, whose import would be most of a first fit.
+from .._solvers.svm.qp import formulations  # noqa: F401
 from ._one_vs_one import check_voting_arguments, exported_tie_rule
 
 

@@ -80,6 +80,7 @@ def test_import_loads_no_qp_back_end_and_needs_no_callback_module():
 import sys, sklearn.svm
 sys.modules["sklearn.callback"] = None  # As in scikit-learn 1.6.
 import skopt_course
+skopt_course.SoftMarginSVC
 assert "qpsolvers" not in sys.modules  # It imports every back end that is installed.
 assert "skopt_course.optimize.verdict" not in sys.modules
 model = skopt_course.SoftMarginSVC().fit([[0], [2], [4]], [0, 1, 2])

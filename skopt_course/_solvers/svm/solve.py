@@ -19,7 +19,6 @@ from ..._base.result import Status
 from ..._base.runtime.blas import single_threaded_blas
 from ..._base.runtime.blocks import Blocks
 from ...exceptions import ProblemTooLargeError
-from ...optimize.qp.backends import installed_backends
 from ..kernels import Gram
 from ..kernels.columns import is_wide
 from ..kernels.semidefinite import are_convex, is_convex
@@ -38,7 +37,6 @@ from .linear.interior import solve_blocks, solve_factored, solve_in_memory
 from .linear.least_violation import raise_c_to_its_limit
 from .outliers import solve_despite_outliers
 from .problem import Settings, Solution, SupportVectorProblem
-from .qp.formulations import solve_with_backend
 from .reductions import solve_as_ordinary
 from .routes import ON_FEATURES, SAMPLE_ROWS, SMALL_DATA, Facts, Route, table_for, wants_course_qp
 from .smo import SmoAnswers, SmoOptions, solve_by_smo, solve_one_by_smo
@@ -50,7 +48,11 @@ _OWN_SOLVERS = ("auto", "smo", "interior-point")
 
 def check_solver(solver: object) -> None:
     """Raise a `ValueError` unless ``solver`` names one of our solvers or a qpsolvers back end."""
-    if solver not in _OWN_SOLVERS and solver not in installed_backends():
+    if solver in _OWN_SOLVERS:
+        return
+    from ...optimize.qp.backends import installed_backends
+
+    if solver not in installed_backends():
         choices = [*_OWN_SOLVERS, *installed_backends()]
         raise ValueError(f"Unknown solver {solver!r}. Choose one of {choices}.")
 
@@ -305,6 +307,8 @@ def _smo(task: _SolverInput, route: Route) -> Solution:
 
 
 def _qp(task: _SolverInput, route: Route) -> Solution:
+    from .qp.formulations import solve_with_backend  # Few fits get here, and OSQP is slow to load.
+
     return solve_with_backend(task.problem, task.settings, feasible_start(task.problem, task.start))
 
 
