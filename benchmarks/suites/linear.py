@@ -15,7 +15,7 @@ PROBLEMS = {
     "shuttle": {"name": "shuttle", "binary": True},
     "raw-cancer": {"name": "cancer", "raw": True},
 }
-RUNS = 1
+RUNS = 3
 QUICK_PROBLEMS = ("letter",)
 QUICK_ROWS = 3_000
 
