@@ -1,5 +1,8 @@
 """The ways in which the same numbers can lie in memory."""
 
+import pickle
+
+import cloudpickle
 import numpy as np
 from scipy import sparse
 
@@ -8,6 +11,14 @@ def unaligned(array):
     memory = np.empty(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
     memory[:] = array
     return memory
+
+
+def after_sending(value):
+    """A copy as a cluster may deliver it, with each array at an odd address in a message."""
+    buffers = []
+    message = cloudpickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    memory = [unaligned(np.frombuffer(buffer.raw(), np.uint8)) for buffer in buffers]
+    return pickle.loads(message, buffers=memory)
 
 
 def with_arrays(X, form, index_type):

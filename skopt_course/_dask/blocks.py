@@ -22,10 +22,11 @@ from scipy import sparse
 from .._base.runtime.blas import single_threaded_blas
 from .._base.runtime.blocks import States, Step
 from .._base.runtime.threads import raise_if_cancelled
+from .._base.runtime.transfers import AlignedOnArrival
 
 
 @dataclass(frozen=True)
-class _TaskResult:
+class _TaskResult(AlignedOnArrival):
     """A task's result: for each block, what stays on the worker and the summary that may leave."""
 
     values: Sequence[Any]
@@ -51,7 +52,7 @@ def _size(value: Any, seen: set[int]) -> int:
     return sys.getsizeof(value)
 
 
-class _Call:
+class _Call(AlignedOnArrival):
     """A function and its small arguments, opaque so that Dask does not search them for tasks."""
 
     def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
@@ -83,8 +84,8 @@ def _zipped(*states: _TaskResult) -> _TaskResult:
     return _TaskResult(list(zip(*(state.values for state in states), strict=True)))
 
 
-def _summaries(held: _TaskResult) -> Sequence[Any]:
-    return held.summaries
+def _summaries(held: _TaskResult) -> _TaskResult:
+    return _TaskResult((), held.summaries)
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,8 @@ class DaskBlocks:
         raise_if_cancelled()
         run, states = _Call(step, arguments).keeping_states, states or [None] * len(self.groups)
         held = dask.persist(*_tasks(_name(step), run, self.groups, states), optimize_graph=False)
-        summaries = dask.compute(*_tasks("summaries", _summaries, held), optimize_graph=False)
-        return held, self._in_order(summaries)
+        sent = dask.compute(*_tasks("summaries", _summaries, held), optimize_graph=False)
+        return held, self._in_order([group.summaries for group in sent])
 
     def map(self, function: Callable[..., Any], *arguments: Any) -> "DaskBlocks":
         """See `Blocks.map`."""

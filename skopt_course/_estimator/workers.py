@@ -1,6 +1,7 @@
 """Spreading the independent tasks of one fit over threads, processes or a cluster."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
@@ -8,12 +9,20 @@ from joblib.parallel import ThreadingBackend, get_active_backend
 
 from .._base.runtime.blas import single_threaded_blas
 from .._base.runtime.threads import parallel_map, thread_limit
+from .._base.runtime.transfers import AlignedOnArrival
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 #: Each batch carries a copy of the data to its worker, so there are few; several even the load.
 _BATCHES_PER_WORKER = 4
+
+
+@dataclass(frozen=True)
+class _Parcel(AlignedOnArrival):
+    """What goes to one of joblib's workers, or comes back."""
+
+    content: Any
 
 
 class Workers:
@@ -78,7 +87,8 @@ class Workers:
     ) -> list[Answer]:
         n_batches = min(len(items), _BATCHES_PER_WORKER * self.count)
         parallel = Parallel(self._n_jobs, return_as="generator" if self.streams else "list")
-        batches = parallel(delayed(_run)(function, items[i::n_batches]) for i in range(n_batches))
+        parcels = (_Parcel((function, items[i::n_batches])) for i in range(n_batches))
+        batches = (parcel.content for parcel in parallel(map(delayed(_run), parcels)))
         answers: list[Any] = [None] * len(items)
         for i, batch in enumerate(batches):
             answers[i::n_batches] = batch
@@ -87,6 +97,7 @@ class Workers:
         return answers
 
 
-def _run(function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+def _run(parcel: _Parcel) -> _Parcel:
+    function, items = parcel.content
     with single_threaded_blas():
-        return [function(item) for item in items]
+        return _Parcel([function(item) for item in items])

@@ -239,7 +239,7 @@ def _trial(problems: PenalizedProblems, start: LossPoint, length: Array) -> tupl
     values = np.empty(start.values.shape)
     sums = np.empty((len(LossSums._fields), len(length)))
     is_classifier, epsilon = problems.epsilon is None, problems.epsilon or 0.0
-    # On a cluster, an array that has been sent from elsewhere may not be aligned.
+    # On a cluster, a chunk that has been sent from elsewhere may not be aligned.
     target, cost = c_ordered(problems.target), c_ordered(problems.cost)
     before, change = c_ordered(start.values), c_ordered(start.change)
     _loops.move_outputs(
