@@ -24,26 +24,37 @@ class AlignedOnArrival:
 
 def _with_aligned_arrays(value: Any) -> Any:
     """A deep copy that shares all arrays but the unaligned ones. Pickle does the traversal."""
-    shared: dict[int, Any] = {}
-    originals = []  # They are kept alive, so that no other object gets their id.
-
-    class Writer(pickle.Pickler):
-        def persistent_id(self, part: Any) -> int | None:
-            if not isinstance(part, _SHARED):
-                return None
-            if id(part) not in shared:
-                shared[id(part)] = _aligned(part) if isinstance(part, np.ndarray) else part
-                originals.append(part)
-            return id(part)
-
-    class Reader(pickle.Unpickler):
-        def persistent_load(self, key: int) -> Any:
-            return shared[key]
-
     message = io.BytesIO()
-    Writer(message).dump(value)
-    return Reader(io.BytesIO(message.getvalue())).load()
+    writer = _SharingPickler(message)
+    writer.dump(value)
+    parts = {key: _aligned(part) for key, part in writer.shared.items()}
+    return _SharingUnpickler(io.BytesIO(message.getvalue()), parts).load()
 
 
-def _aligned(array: np.ndarray) -> np.ndarray:
-    return array if array.flags.aligned else array.copy("K")
+def _aligned(part: Any) -> Any:
+    return part.copy("K") if isinstance(part, np.ndarray) and not part.flags.aligned else part
+
+
+class _SharingPickler(pickle.Pickler):
+    """Writes only the id of each part that is `_SHARED`, and keeps the part."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.shared: dict[int, Any] = {}
+
+    def persistent_id(self, part: Any) -> int | None:
+        if not isinstance(part, _SHARED):
+            return None
+        self.shared[id(part)] = part
+        return id(part)
+
+
+class _SharingUnpickler(pickle.Unpickler):
+    """Puts the given parts in the places of their ids."""
+
+    def __init__(self, file: io.BytesIO, parts: dict[int, Any]) -> None:
+        super().__init__(file)
+        self._parts = parts
+
+    def persistent_load(self, key: int) -> Any:
+        return self._parts[key]
